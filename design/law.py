@@ -1,0 +1,202 @@
+"""Assembles a control law's `Model` by the conventions that let it connect to its plant.
+
+A law reads the plant's signals by name and `<output>_ref`, writes the plant's inputs, and keeps
+its tuning in parameters, so that it stays adjustable in generated code and in sweeps.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+from ..symbolic import Equation, InputError, Model, ModelError, Variable
+from ..symbolic import expression as ex
+from ..symbolic.definitions import needed_by
+from ..symbolic.entries import as_float
+from ..symbolic.errors import suggest
+from ..symbolic.evaluation import float_values
+from ..symbolic.expression import Node, Operand
+from ..symbolic.names import unique_name
+
+T = TypeVar("T")
+
+
+class LawBuilder:
+    """Collects a law's pieces under names that do not collide with the plant's.
+
+    Nodes may use the plant's own symbols. `build` makes its states and disturbances inputs of the
+    law, and carries over its parameters and definitions as far as they are used. The symbol of a
+    plant input means the value that the law applies.
+    """
+
+    def __init__(self, plant: Model, method: str, *, sample_time: float | None = None) -> None:
+        self.plant = plant
+        self.name = f"{plant.name}_{method}"
+        self.sample_time = sample_time
+        self._notes: list[str] = []
+        self._parameters: dict[str, Variable] = {}
+        self._states: dict[str, Variable] = {}
+        self._signals: dict[str, Variable] = {}
+        self._references: dict[str, Variable] = {}
+        self._dynamics: dict[str, Equation] = {}
+        self._outputs: dict[str, Equation] = {}
+        self._limits: dict[str, tuple[Node | None, Node | None]] = {}
+        self._definitions = {
+            name: plant.definitions.get(name) or plant.outputs[name] for name in plant.formulas
+        }
+        self._taken = {*plant.linked, *map(reference_name, plant.outputs)}
+
+    def note(self, sentence: str) -> None:
+        """Adds to the law's description."""
+        if sentence not in self._notes:
+            self._notes.append(sentence)
+
+    def signal(self, name: str) -> Node:
+        """A quantity of the plant as a measured input, with the value it has in the plant."""
+        entry = self.plant.entry(name)
+        value = value_of(self.plant, ex.symbol(name))
+        self._signals[name] = Variable(value, unit=entry.unit, doc=entry.doc)
+        return ex.symbol(name)
+
+    def reference(self, output: str, value: float, order: int = 0) -> Node:
+        """The input `<output>_ref`, or its derivative `<output>_ref_d<order>`."""
+        name = reference_name(output, order)
+        if name in self.plant.linked:  # the plant carries its own reference
+            return self.signal(name)
+        unit = "" if order or output not in self.plant.linked else self.plant.entry(output).unit
+        doc = f"derivative {order} of the reference" if order else f"reference for {output}"
+        self._references[name] = Variable(value, unit=unit, doc=doc)
+        self._taken.add(name)
+        return ex.symbol(name)
+
+    def parameter(self, name: str, value: float, *, unit: str = "", doc: str = "") -> Node:
+        name = self._claim(name)
+        self._parameters[name] = Variable(value, unit=unit, doc=doc)
+        return ex.symbol(name)
+
+    def state(self, name: str, value: float = 0.0, *, unit: str = "", doc: str = "") -> Node:
+        return self.adopt(self._claim(name), Variable(value, unit=unit, doc=doc))
+
+    def adopt(self, name: str, variable: Variable) -> Node:
+        """A state under exactly this name, in place of any plant variable that has it."""
+        self._taken.add(name)
+        self._states[name] = variable
+        return ex.symbol(name)
+
+    def set_dynamics(self, state: Node, node: Operand) -> None:
+        """The state's rate, or in a discrete law its next value."""
+        self._dynamics[state.value] = Equation(node)
+
+    def integrate(self, state: Node, rate: Node) -> None:
+        """The state's rate, which a discrete law integrates by Euler's method."""
+        self.set_dynamics(state, state + self.sample_time * rate if self.sample_time else rate)
+
+    def define(self, name: str, node: Operand, *, unit: str = "", doc: str = "") -> Node:
+        name = self._claim(name)
+        self._definitions[name] = Equation(node, unit, doc)
+        return ex.symbol(name)
+
+    def include(self, model: Model) -> None:
+        """Makes the further definitions of a model derived from the plant usable by name."""
+        for name in model.formulas:
+            if name not in self.plant.linked:
+                self._definitions[name] = model.definitions.get(name) or model.outputs[name]
+        self._taken.update(model.linked)
+
+    def limits(self, name: str) -> tuple[Node | None, Node | None]:
+        """The parameters `<input>_min` and `<input>_max`; None for a limit that it lacks."""
+        if name not in self._limits:
+            entry = self.plant.variables[name]
+            low, high = (
+                self.parameter(f"{name}_{side}", bound, unit=entry.unit)
+                if math.isfinite(bound)
+                else None
+                for side, bound in (("min", entry.min), ("max", entry.max))
+            )
+            self._limits[name] = low, high
+        return self._limits[name]
+
+    def limited(self, name: str, node: Node) -> Node:
+        """The node kept within the limits of a plant input."""
+        return between(node, *self.limits(name))
+
+    def output(self, name: str, node: Operand, *, unit: str = "", doc: str = "") -> Node:
+        """What the law writes to a plant input, or any further signal that it publishes."""
+        entry = self.plant.variables.get(name) or Variable(0)
+        self._outputs[name] = Equation(node, unit or entry.unit, doc or entry.doc)
+        self._taken.add(name)
+        return ex.symbol(name)
+
+    def build(self) -> Model:
+        supplied = {*self._signals, *self._states, *self._outputs}
+        formulas = {n: e.node for n, e in self._definitions.items() if n not in supplied}
+        roots = [e.node for section in (self._dynamics, self._outputs) for e in section.values()]
+        needed = needed_by(roots, formulas)
+        used = set(ex.names_in([*roots, *needed.values()])) - supplied
+        for name in self.plant.variables:
+            if name in used and name not in self.plant.parameters:
+                self.signal(name)
+        signals = {n: self._signals[n] for n in self.plant.linked if n in self._signals}
+        parameters = {**self._parameters, **self.plant.parameters}
+        return Model(
+            self.name,
+            description=" ".join(self._notes),
+            sample_time=self.sample_time,
+            parameters={name: entry for name, entry in parameters.items() if name in used},
+            states=self._states,
+            inputs=signals | self._references,
+            definitions={name: e for name, e in self._definitions.items() if name in needed},
+            dynamics=self._dynamics,
+            outputs=self._outputs,
+        )
+
+    def _claim(self, wanted: str) -> str:
+        name = unique_name(wanted, self._taken)
+        self._taken.add(name)
+        return name
+
+
+def reference_name(output: str, order: int = 0) -> str:
+    return f"{output}_ref_d{order}" if order else f"{output}_ref"
+
+
+def between(node: Node, low: Node | None, high: Node | None) -> Node:
+    """The node within two limits, either of which may be absent."""
+    if low is None:
+        return node if high is None else ex.minimum(node, high)
+    return ex.maximum(node, low) if high is None else ex.clip(node, low, high)
+
+
+def value_of(model: Model, node: Node) -> float:
+    """An expression in the model's names, at the model's values."""
+    return float_values(model.link([node]), model.values)[0]
+
+
+def finite(option: str, value: object) -> float:
+    try:
+        number = as_float(value, option)
+    except ModelError as error:
+        raise InputError(str(error)) from None
+    if not math.isfinite(number):
+        raise InputError(f"{option} must be finite, not {value}")
+    return number
+
+
+def positive(option: str, value: object, *, or_zero: bool = False) -> float:
+    """An option's value, which must be a finite number above zero."""
+    number = finite(option, value)
+    if number < 0 or not (number or or_zero):
+        raise InputError(f"{option} must be {'at least' if or_zero else 'above'} zero, not {value}")
+    return number
+
+
+def per_name(option: str, given: T | Mapping[str, T] | None, names: Iterable[str]) -> dict[str, T]:
+    """An option that is one value for all the names, or a mapping from some of them."""
+    names = list(names)
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(names, given)
+    for name in given:
+        if name not in names:
+            raise InputError(f"{option} does not apply to '{name}'. {suggest(name, names)}")
+    return {name: given[name] for name in names if name in given}
