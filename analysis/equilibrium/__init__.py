@@ -1,0 +1,1 @@
+"""Operating points: finding an equilibrium, and proving that it is one."""

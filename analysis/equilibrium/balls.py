@@ -1,0 +1,136 @@
+"""A model's expressions at one point, in ball arithmetic at flint's working precision."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+from flint import acb, arb
+
+from ...symbolic import expression as ex
+from ...symbolic.derivatives import gradients
+from ...symbolic.expression import Node
+from ..linear.precise import Row, as_rounded, is_zero
+
+_FLOAT_DIGITS = 13
+_FLOAT_ERROR = 1e-14
+
+
+def is_rounded(number: float | Fraction) -> bool:
+    """Whether a number has so many digits that it must have come out of a float calculation."""
+    numerator = abs(ex.exact(number).numerator)
+    while numerator and numerator % 10 == 0:
+        numerator //= 10
+    return numerator >= 10 ** (_FLOAT_DIGITS - 1)
+
+
+def has_rounded_data(nodes: Iterable[Node], values: Mapping[str, float]) -> bool:
+    """Whether the nodes use a rounded constant, or a rounded one of these values."""
+    return any(
+        is_rounded(node.value if node.op == "const" else values.get(node.value, 0))
+        for node in ex.postorder(nodes)
+        if node.op in ("const", "symbol")
+    )
+
+
+def ball(number: float | Fraction, *, widen: bool = False) -> arb:
+    """The decimal that a number denotes; with `widen`, a rounded one with its error."""
+    fraction = ex.exact(number)
+    value = arb(fraction.numerator) / fraction.denominator
+    return value * arb(1, _FLOAT_ERROR) if widen and is_rounded(fraction) else value
+
+
+def ball_values(
+    nodes: Iterable[Node],
+    values: Mapping[str, arb],
+    results: dict[Node, arb] | None = None,
+    *,
+    widen: bool = False,
+) -> list[arb]:
+    """Each linked node's value at time zero. What cancels is exactly zero, and overlap is a tie."""
+
+    def visit(node: Node, args: list[arb]) -> arb:
+        if node.op == "const":
+            return ball(node.value, widen=widen)
+        if node.op == "symbol":
+            return arb(0) if node is ex.TIME else values[node.value]
+        value = _OPERATIONS[node.op](*args)
+        return arb(0) if value.contains(0) and value.is_finite() else value
+
+    return ex.fold(nodes, visit, results)
+
+
+class BallJacobian:
+    """The exact derivatives of linked nodes with respect to some names, as sparse rows."""
+
+    def __init__(self, nodes: Sequence[Node], names: Sequence[str]) -> None:
+        self.nodes, self.names = nodes, names
+
+    @cached_property
+    def gradients(self) -> list[dict[str, Node]]:
+        return gradients(self.nodes, self.names)
+
+    def at(self, values: Mapping[str, arb], *, rounded: bool) -> list[Row]:
+        """Raises `FloatingPointError` with the row and the name of an entry that is not finite."""
+        columns = {name: column for column, name in enumerate(self.names)}
+        results: dict[Node, arb] = {}
+        rows: list[Row] = [{} for _ in self.nodes]
+        for index, gradient in enumerate(self.gradients):
+            entries = ball_values(gradient.values(), values, results)
+            for name, entry in zip(gradient, entries, strict=True):
+                if not entry.is_finite():
+                    raise FloatingPointError(index, name)
+                if not is_zero(acb(entry)):
+                    rows[index][columns[name]] = acb(entry)
+        return as_rounded(rows) if rounded else rows
+
+
+def _order(a: arb, b: arb) -> float:
+    """The sign of a - b, or NaN."""
+    difference = a - b
+    if not difference.is_finite():
+        return float("nan")
+    return 0 if difference.contains(0) else 1 if difference > 0 else -1
+
+
+def _comparison(op: str) -> Callable[[arb, arb], arb]:
+    return lambda a, b: arb(int(getattr(operator, op)(_order(a, b), 0)))
+
+
+def _choose(a: arb, b: arb, wanted: int) -> arb:
+    order = _order(a, b)
+    return a if order in (0, wanted) else b if order == -wanted else arb.nan()
+
+
+def _power(base: arb, exponent: arb) -> arb:
+    if exponent.is_integer():
+        return base ** exponent.unique_fmpz()
+    return base if base.is_zero() and exponent > 0 else base**exponent
+
+
+def _interpolate(x: arb, *entries: arb) -> arb:
+    xs, ys = entries[: len(entries) // 2], entries[len(entries) // 2 :]
+    x = _OPERATIONS["clip"](x, xs[0], xs[-1])
+    k = next((k for k in range(1, len(xs)) if x < xs[k]), len(xs) - 1)
+    return ys[k - 1] + (ys[k] - ys[k - 1]) * (x - xs[k - 1]) / (xs[k] - xs[k - 1])
+
+
+_OPERATIONS: dict[str, Callable[..., arb]] = {
+    **{op: getattr(arb, op) for op in ex.UNARY_FUNCTIONS if op not in ("abs", "sign", "log10")},
+    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "abs")},
+    **{op: _comparison(op) for op in ex.COMPARISONS},
+    "div": operator.truediv,
+    "pow": _power,
+    "pi": arb.pi,
+    "atan2": arb.atan2,
+    "log10": lambda x: x.log() / arb(10).log(),
+    "sign": lambda x: arb(_order(x, arb(0))),
+    "min": lambda a, b: _choose(a, b, -1),
+    "max": lambda a, b: _choose(a, b, 1),
+    "clip": lambda x, low, high: _choose(_choose(x, low, 1), high, -1),
+    "and": lambda a, b: a * b,
+    "or": lambda a, b: a + b - a * b,
+    "not": lambda a: 1 - a,
+    "where": lambda condition, a, b: b if condition.is_zero() else a,
+    "interp": _interpolate,
+}

@@ -1,0 +1,89 @@
+"""`OperatingPoint`: a model's values at one point, by name."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ...symbolic import InputError, Model, evaluate
+from ...symbolic.display import Result, latex_table, table
+from ...symbolic.errors import suggest
+from ...symbolic.evaluation import Evaluation
+
+
+@dataclass(frozen=True, repr=False)
+class OperatingPoint(Result):
+    """A point of a model; `model` has it as its values, and `point["name"]` reads any of them."""
+
+    model: Model
+    is_equilibrium: bool = True
+    targets: dict[str, float] = field(default_factory=dict)
+    freed: tuple[str, ...] = ()
+    family: tuple[str, ...] = ()
+    """What can move along a family of equilibria; empty if this one is isolated."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def states(self) -> dict[str, float]:
+        return {name: variable.value for name, variable in self.model.states.items()}
+
+    @property
+    def inputs(self) -> dict[str, float]:
+        return {name: variable.value for name, variable in self.model.inputs.items()}
+
+    @property
+    def disturbances(self) -> dict[str, float]:
+        return {name: variable.value for name, variable in self.model.disturbances.items()}
+
+    @property
+    def outputs(self) -> dict[str, float]:
+        return dict(self._evaluation.outputs)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The states, inputs and disturbances, and any parameter that was freed."""
+        freed = {name: self.model.variables[name].value for name in self.freed}
+        return self.states | self.inputs | self.disturbances | freed
+
+    def __getitem__(self, name: str) -> float:
+        known = self._evaluation.definitions | self.outputs | self.model.values
+        if name not in known:
+            raise InputError(
+                f"{self.model.name} has nothing named '{name}'. {suggest(name, known)}"
+            )
+        return known[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "point": self.values,
+            "outputs": self.outputs,
+            "family": self.family,
+            "notes": self.notes,
+        }
+
+    def to_latex(self) -> str:
+        return latex_table(self._rows(), ["name", "value", "unit", "role"])
+
+    def __str__(self) -> str:
+        kind = "An equilibrium" if self.is_equilibrium else "The given point"
+        return "\n\n".join([f"{kind} of {self.model.name}", table(self._rows()), *self.notes])
+
+    @cached_property
+    def _evaluation(self) -> Evaluation:
+        return evaluate(self.model)
+
+    def _rows(self) -> list[tuple[str, float, str, str]]:
+        model = self.model
+        roles = dict.fromkeys(model.outputs, "output") | dict.fromkeys(model.states, "state")
+        roles |= dict.fromkeys(model.inputs, "input") | dict.fromkeys(
+            model.disturbances, "disturbance"
+        )
+        marks = dict.fromkeys(self.freed, ", freed") | dict.fromkeys(self.targets, ", target")
+        return [
+            (
+                name,
+                value,
+                model.entry(name).unit,
+                roles.get(name, "parameter") + marks.get(name, ""),
+            )
+            for name, value in (self.values | self.outputs).items()
+        ]

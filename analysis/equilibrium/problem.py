@@ -1,0 +1,96 @@
+"""The equations that an operating point must satisfy, and what may move to satisfy them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ...symbolic import InputError, Model, Variable
+from ...symbolic import expression as ex
+from ...symbolic.entries import as_float
+from ...symbolic.errors import suggest
+from ...symbolic.numeric import NumericFunction
+from .balls import BallJacobian, has_rounded_data
+from .newton import Equations
+from .search import Search
+
+
+class Problem:
+    """One equation a state, then one a target, in the states and the freed names."""
+
+    def __init__(
+        self,
+        model: Model,
+        targets: Mapping[str, float] | None = None,
+        free: Iterable[str] | None = None,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(
+                f"expected a Model, not a {type(model).__name__}: read a file with load()"
+            )
+        self.model = model
+        self.targets = {
+            name: _target(model, name, value) for name, value in (targets or {}).items()
+        }
+        self.freed = _freed(model, free) if free is not None else [*model.inputs] if targets else []
+        self.unknowns = [*model.states, *self.freed]
+        rates = zip(model.states, model.linked_dynamics, strict=True)
+        self.residuals = [
+            rate - ex.symbol(name) if model.is_discrete else rate for name, rate in rates
+        ]
+        self.residuals += [model.linked[name] - value for name, value in self.targets.items()]
+        self.jacobian = BallJacobian(self.residuals, self.unknowns)
+        self.typical = [_typical(model.variables[name]) for name in self.unknowns]
+
+    @cached_property
+    def is_rounded(self) -> bool:
+        """Whether any of the given numbers came out of a float calculation."""
+        unknown = set(self.unknowns)
+        known = {name: value for name, value in self.model.values.items() if name not in unknown}
+        return has_rounded_data(self.residuals, known)
+
+    def search(self, effort: float, *, bounded: bool = True) -> Search:
+        """A floating-point search. Its variables are the unknowns, then the other inputs."""
+        names = list(dict.fromkeys([*self.unknowns, *self.model.inputs]))
+        variables = [self.model.variables[name] for name in names]
+        function = NumericFunction(self.residuals, names, self.model.values)
+        equations = Equations(
+            lambda point: (function(point), function.jacobian(point)),
+            np.array([variable.min if bounded else -math.inf for variable in variables]),
+            np.array([variable.max if bounded else math.inf for variable in variables]),
+            np.array([_typical(variable) for variable in variables]),
+        )
+        guess = np.array([variable.value for variable in variables])
+        effort = max(effort / (1 + (len(names) / 40) ** 2), 60)
+        return Search(
+            equations, guess, np.arange(len(self.unknowns)), len(self.model.states), effort
+        )
+
+
+def _typical(variable: Variable) -> float:
+    span = variable.max - variable.min
+    return abs(variable.value) or (span / 2 if 0 < span < 2 else 1.0)
+
+
+def _target(model: Model, name: str, value: float) -> float:
+    if name not in model.linked:
+        known = [*model.outputs, *model.states, *model.definitions]
+        raise InputError(f"{model.name} has no output or state '{name}'. {suggest(name, known)}")
+    if name in model.variables and name not in model.states and name not in model.outputs:
+        raise InputError(f"'{name}' is given, not computed: set its value instead of a target")
+    if not math.isfinite(number := as_float(value, f"the target for {name}")):
+        raise InputError(f"the target for {name} must be finite, not {number}")
+    return number
+
+
+def _freed(model: Model, names: Iterable[str]) -> list[str]:
+    freed = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    known = [*model.inputs, *model.disturbances, *model.parameters]
+    for name in freed:
+        if name not in known:
+            raise InputError(
+                f"'{name}' is not an input, disturbance or parameter of {model.name}, so it cannot "
+                f"be freed. {suggest(name, known)}"
+            )
+    return freed

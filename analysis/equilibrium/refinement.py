@@ -1,0 +1,161 @@
+"""Tells a true equilibrium from a small residual, by converging to it in high precision.
+
+At a true root Newton's steps shrink without end. Where the residual only fades with distance, as
+exp(-x) does, or has a minimum just above zero, they do not, however small the residual is.
+"""
+
+import random
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
+
+from flint import acb, arb, ctx
+
+from ..linear.precise import Row, add_multiple
+from .balls import ball, ball_values
+from .problem import Problem
+
+Balls = dict[str, arb]
+
+_FAR = 1e4  # times a state's typical size: beyond it, rounding no longer excuses a residual
+
+
+@dataclass(frozen=True)
+class _Pivot:
+    equation: int
+    column: int
+    row: Row
+    below: list[tuple[int, acb]]  # later equations, and the multiple of this one added to each
+
+
+def refine(
+    problem: Problem, start: Mapping[str, float], *, held: Container[int] = (), reach: float = 1e3
+) -> Balls | None:
+    """Every variable at the solution near `start`, to the working precision; None if there is none.
+
+    The unknowns at the positions in `held` stay put, and no step may exceed `reach` in relative size.
+    """
+    sizes = zip(problem.unknowns, problem.typical, strict=True)
+    scales = [max(abs(start[name]), size) for name, size in sizes]
+    bits = ctx.prec
+    with ctx.workprec(2 * bits):
+        values = {name: ball(value) for name, value in {**problem.model.values, **start}.items()}
+        try:
+            error = _converge(problem, values, scales, held, bits, reach)
+        except FloatingPointError:
+            return None
+    if error is None:
+        return None
+    for name, scale in zip(problem.unknowns, scales, strict=True):
+        value = values[name] + arb(0, error * scale)
+        values[name] = arb(0) if value.contains(0) else value
+    return values if _satisfied(problem, values) else None
+
+
+def family(problem: Problem, values: Balls) -> list[str]:
+    """The unknowns that differ among the solutions next to this one."""
+    point = {name: float(values[name]) for name in problem.unknowns}
+    sizes = zip(point.values(), problem.typical, strict=True)
+    scales = [max(abs(value), size) for value, size in sizes]
+    try:
+        pivots = _factor(problem.jacobian.at(values, rounded=problem.is_rounded), scales, ())
+    except FloatingPointError:
+        return []
+    # A singular Jacobian may also mean a multiple root, so walk a little way and solve again.
+    loose = sorted(set(range(len(point))) - {pivot.column for pivot in pivots})
+
+    def moved_by(columns: Sequence[int], distance: float) -> set[str]:
+        start, draw = dict(point), random.Random(0)
+        for column in columns:
+            start[problem.unknowns[column]] += distance * scales[column] * (1 + draw.random())
+        found = refine(problem, start, held=set(loose))
+        changes = zip(point, scales, strict=True) if found else ()
+        return {
+            n for n, scale in changes if found and abs(float(found[n]) - point[n]) > 1e-12 * scale
+        }
+
+    moved = moved_by(loose, 1e-4) if loose else set()
+    for column in [] if moved else loose[:20]:
+        moved |= moved_by([column], 1e-4) or moved_by([column], -1e-4)
+    return [name for name in point if name in moved]
+
+
+def _converge(
+    problem: Problem,
+    values: Balls,
+    scales: list[float],
+    held: Container[int],
+    bits: int,
+    reach: float,
+) -> arb | None:
+    """Newton's method in place. Returns a bound on the relative error, or None on failure."""
+    pivots: list[_Pivot] = []
+    previous, is_slow, stalls = None, False, 0
+    for count in range(4 * bits):
+        residuals = ball_values(problem.residuals, values)
+        if not all(residual.is_finite() for residual in residuals):
+            return None
+        if all(residual.is_zero() for residual in residuals):
+            return 100 * previous if previous and is_slow else arb(2) ** -bits if count else arb(0)
+        if count == 0 or is_slow:
+            pivots = _factor(problem.jacobian.at(values, rounded=problem.is_rounded), scales, held)
+        step = _solve(pivots, residuals)
+        size = max((abs(change / scales[j]).mid() for j, change in step.items()), default=arb(0))
+        if size > reach:
+            return None
+        for column, change in step.items():
+            name = problem.unknowns[column]
+            values[name] = (values[name] + change).mid()
+        if size < arb(2) ** -bits:
+            return arb(2) ** -bits
+        # Convergence stays linear at a multiple root, which gets half the bits.
+        if is_slow and previous and 1e-4 * previous < size < arb(2) ** (-bits // 2):
+            return 100 * size
+        is_slow = previous is not None and bool(size > 1e-4 * previous)
+        stalls += previous is not None and bool(size > 0.95 * previous)
+        if stalls > 3:
+            return None
+        previous = size
+    return None
+
+
+def _satisfied(problem: Problem, values: Balls) -> bool:
+    """Newton leaves out dependent equations: they must hold too, to the rounding of the data."""
+    if all(residual.is_zero() for residual in ball_values(problem.residuals, values)):
+        return True
+    sizes = zip(problem.unknowns, problem.typical, strict=True)
+    if not problem.is_rounded or any(abs(values[name]) > _FAR * size for name, size in sizes):
+        return False
+    widened = {name: ball(value, widen=True) for name, value in problem.model.values.items()}
+    widened |= {name: values[name] for name in problem.unknowns}
+    return all(r.is_zero() for r in ball_values(problem.residuals, widened, widen=True))
+
+
+def _factor(rows: list[Row], scales: list[float], held: Container[int]) -> list[_Pivot]:
+    """Gaussian elimination that passes over equations which depend on earlier ones."""
+    pivots = []
+    for index, row in enumerate(rows):
+        if not (columns := [column for column in row if column not in held]):
+            continue
+        column = max(columns, key=lambda j: abs(row[j].real * scales[j]).mid())
+        rest = {j: entry for j, entry in row.items() if j != column}
+        below = [
+            (later, -rows[later].pop(column) / row[column])
+            for later in range(index + 1, len(rows))
+            if column in rows[later]
+        ]
+        for later, factor in below:
+            add_multiple(rows[later], factor, rest)
+        pivots.append(_Pivot(index, column, row, below))
+    return pivots
+
+
+def _solve(pivots: list[_Pivot], residuals: list[arb]) -> dict[int, arb]:
+    right = list(residuals)
+    for pivot in pivots:
+        for later, factor in pivot.below:
+            right[later] += factor.real * right[pivot.equation]
+    step: dict[int, arb] = {}
+    for pivot in reversed(pivots):
+        known = sum(entry.real * step[j] for j, entry in pivot.row.items() if j in step)
+        step[pivot.column] = (-(right[pivot.equation] + known) / pivot.row[pivot.column].real).mid()
+    return step

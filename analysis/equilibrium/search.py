@@ -1,0 +1,197 @@
+"""Ways to reach an equilibrium from a guess, from the quickest to the most patient."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .newton import Array, Equations, least_change_inverse, newton
+
+
+class _OutOfEffortError(Exception):
+    """The search has used up its evaluations."""
+
+
+@dataclass
+class Search:
+    """A search over the states and inputs of a model.
+
+    `whole` has one equation a state, then one a target; its variables are the states, then the
+    inputs. Those outside `unknown` must end at their value in `guess`, but may move on the way.
+    """
+
+    whole: Equations
+    guess: Array
+    unknown: np.ndarray
+    states: int
+    effort: float  # evaluations left: a count, not a time, so that results are repeatable
+
+    def candidates(self) -> Iterator[Array]:
+        """Points that look like solutions, those nearest to the guess first."""
+        draw = np.random.default_rng(0)
+        try:
+            yield from self._from(self.guess)
+            for start in self._other_inputs():
+                for settled in self._settle(start):
+                    yield from self._follow(settled)
+            for attempt in range(200):
+                start = self._scatter(draw, 0.1 * 1.15 ** (attempt % 40))
+                yield from self._from(start) if attempt % 4 == 3 else self._solve(start)
+        except _OutOfEffortError:
+            return
+
+    def equations(self, point: Array, columns: np.ndarray, rows: int | None = None) -> Equations:
+        """The first `rows` equations in some of the variables, with the others as at `point`."""
+
+        def evaluate(values: Array) -> tuple[Array, Array]:
+            self.effort -= 1
+            if self.effort < 0:
+                raise _OutOfEffortError
+            residual, jacobian = self.whole.evaluate(_with(point, columns, values))
+            return residual[:rows], jacobian[:rows, columns]
+
+        whole = self.whole
+        return Equations(
+            evaluate, whole.lower[columns], whole.upper[columns], whole.typical[columns]
+        )
+
+    def _from(self, start: Array) -> Iterator[Array]:
+        yield from self._solve(start)
+        for settled in self._settle(start):
+            yield from self._solve(settled)
+            yield from self._follow(settled)
+        yield from self._follow(start)
+
+    def _solve(self, start: Array) -> Iterator[Array]:
+        found, solved = newton(self.equations(self.guess, self.unknown), start[self.unknown])
+        if solved:
+            yield _with(self.guess, self.unknown, found)
+
+    def _settle(self, start: Array) -> Iterator[Array]:
+        """An equilibrium for the inputs of `start`, whatever the targets."""
+        states = np.arange(self.states)
+        found = relax(self.equations(start, states, self.states), start[states])
+        if found is not None:
+            yield _with(start, states, found)
+
+    def _follow(self, start: Array) -> Iterator[Array]:
+        """Move the fixed inputs to their values, and take the residual at `start` down to zero."""
+        everything = self.equations(start, np.arange(len(start)))
+        offset, _ = everything.evaluate(start)
+        shift = _with(self.guess - start, self.unknown, 0)
+
+        def homotopy(values: Array) -> tuple[Array, Array]:
+            progress = values[-1]
+            residual, jacobian = everything.evaluate(
+                _with(start + progress * shift, self.unknown, values[:-1])
+            )
+            along = jacobian[:, shift != 0] @ shift[shift != 0] + offset
+            return residual - (1 - progress) * offset, np.column_stack(
+                [jacobian[:, self.unknown], along]
+            )
+
+        own = self.equations(start, self.unknown)
+        path = Equations(
+            homotopy,
+            np.append(own.lower, -np.inf),
+            np.append(own.upper, np.inf),
+            np.append(own.typical, 1),
+        )
+        for direction in (1, -1):
+            for crossing in follow(path, np.append(start[self.unknown], 0), direction):
+                yield from self._solve(_with(start, self.unknown, crossing[:-1]))
+
+    def _other_inputs(self) -> Iterator[Array]:
+        """The guess may suit other inputs than the ones asked for: try some, one input at a time."""
+        for factor in (0.3, 3, 0.08, 12, 0.01):
+            for index in range(self.states, len(self.guess)):
+                value = factor * (self.guess[index] or self.whole.typical[index])
+                value = np.clip(value, self.whole.lower[index], self.whole.upper[index])
+                if value != self.guess[index]:
+                    yield _with(self.guess, np.array([index]), value)
+
+    def _scatter(self, draw: np.random.Generator, spread: float) -> Array:
+        """A random start: over the whole range where there is one, else around the guess."""
+        lower, upper, size = self.whole.lower, self.whole.upper, len(self.guess)
+        start = np.where(self.guess == 0, self.whole.typical, self.guess) * np.exp(
+            spread * draw.normal(size=size)
+        )
+        start *= np.where(
+            draw.random(size) < np.where(self.guess == 0, 0.5, min(spread / 4, 0.3)), -1, 1
+        )
+        start = np.where(
+            start < lower, 2 * lower - start, np.where(start > upper, 2 * upper - start, start)
+        )
+        start = np.where(
+            np.isfinite(upper - lower), lower + draw.random(size) * (upper - lower), start
+        )
+        return _with(self.guess, self.unknown, np.clip(start, lower, upper)[self.unknown])
+
+
+def relax(equations: Equations, start: Array) -> Array | None:
+    """Let the dynamics run, by implicit Euler steps that grow without limit.
+
+    Short steps lead out of closed branches, where the Jacobian says nothing. Long ones damp
+    unstable modes too, and turn into Newton's method.
+    """
+    if (values := equations.finite(start)) is None:
+        return None
+    scale = equations.scale(start)
+    rate = max(abs(values[0] / scale).max(initial=0), abs(np.diag(values[1])).max(initial=0))
+    point, interval, failures = start, 0.1 / (rate or 1), 0
+    for count in range(120):
+        if count % 4 == 0:
+            found, solved = newton(equations, point, iterations=25 if count == 0 else 8)
+            if solved:
+                return found
+        step = replace(equations, evaluate=_implicit_euler(equations, point, interval))
+        found, solved = newton(step, point, iterations=10, tolerance=1e-7)
+        if solved:
+            point, interval, failures = found, 3 * interval, 0
+        else:
+            interval, failures = interval / 4, failures + 1
+        if failures > 8 or (abs(point) > 1e12 * scale).any():
+            break
+    return None
+
+
+def follow(path: Equations, start: Array, direction: int) -> Iterator[Array]:
+    """Follow a curve of solutions round its folds; yield where the last unknown passes one.
+
+    Moore-Penrose continuation: predict along the tangent, correct by least change.
+    """
+    point, length = start, 0.1
+    heading = np.append(np.zeros(len(start) - 1), direction)
+    for _ in range(100):
+        if length < 1e-7 or (values := path.finite(point)) is None:
+            return
+        scale = path.scale(point)
+        tangent = heading - least_change_inverse(values[1], scale) @ (values[1] @ heading)
+        if not (size := np.linalg.norm(tangent / scale)) > 1e-12:
+            return
+        predicted = path.advance(point, length * tangent / size)
+        found, solved = newton(path, predicted, iterations=6, tolerance=1e-7)
+        if not solved or np.linalg.norm((found - predicted) / scale) > length:
+            length /= 4
+            continue
+        if (point[-1] < 1) != (found[-1] < 1):
+            yield point + (found - point) * (1 - point[-1]) / (found[-1] - point[-1])
+        if np.linalg.norm((found - point) / scale) < 0.01 * length or abs(found[-1]) > 1e6:
+            return
+        point, heading, length = found, tangent / size, min(2 * length, 0.5)
+
+
+def _implicit_euler(
+    equations: Equations, start: Array, interval: float
+) -> Callable[[Array], tuple[Array, Array]]:
+    def evaluate(point: Array) -> tuple[Array, Array]:
+        rates, jacobian = equations.evaluate(point)
+        return rates - (point - start) / interval, jacobian - np.eye(len(start)) / interval
+
+    return evaluate
+
+
+def _with(point: Array, columns: np.ndarray, values: Array | float) -> Array:
+    changed = point.copy()
+    changed[columns] = values
+    return changed

@@ -1,0 +1,1 @@
+"""Limits on control: sensitivity bounds, pairings, margins and nonlinearity."""

@@ -1,0 +1,1 @@
+"""Linear analysis: Jacobians, poles, zeros and hidden modes."""

@@ -1,0 +1,119 @@
+"""Eigenvalues of a ball matrix, each with a stability verdict that rounding cannot flip."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from flint import acb_mat
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import eig, matrix_balance
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from .polynomials import roots
+from .precise import (
+    Row,
+    as_rounded,
+    from_floats,
+    is_zero,
+    to_floats,
+    uncertainty,
+    with_enough_precision,
+)
+from .reduction import Square, SystemMatrix, zero_dynamics
+
+LARGEST_EXACT_BLOCK = 64  # coupled states; the characteristic polynomial costs the fourth power
+_WANTED_ACCURACY = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Eigenvalues, least stable first, and their sides: -1 stable, 0 marginal, 1 unstable."""
+
+    values: NDArray[np.complex128]
+    sides: NDArray[np.int_]
+    certain: bool = True  # False if a large block's verdicts rest on floating-point error bounds
+
+    @property
+    def is_stable(self) -> bool:
+        return bool((self.sides < 0).all())
+
+    def on_side(self, side: int) -> NDArray[np.complex128]:
+        return self.values[self.sides == side]
+
+
+def eigenvalues(matrix: Square, *, discrete: bool) -> Spectrum:
+    """Split into irreducible blocks and solve each.
+
+    LAPACK's answer stands where its error bounds settle every verdict. A block with repeated,
+    marginal or widely spread eigenvalues is solved from its characteristic polynomial instead.
+    """
+    found: list[tuple[complex, int]] = []
+    certain = True
+    for block in _irreducible_blocks(matrix):
+        values, errors = _float_eigenvalues(block)
+        distances = abs(values) - 1 if discrete else values.real
+        decided = abs(distances) > 1e4 * errors
+        accurate = decided.all() and (errors <= _WANTED_ACCURACY * abs(values)).all()
+        if not accurate and len(block) <= LARGEST_EXACT_BLOCK:
+            found += roots(_characteristic_polynomial(block), discrete=discrete)
+            continue
+        certain &= bool(decided.all())
+        marginal = abs(distances) <= np.minimum(10 * errors, 1e-8 * abs(values).max())
+        found += zip(values, np.where(marginal, 0, np.sign(distances)).astype(int), strict=True)
+    found.sort(key=lambda item: (-(abs(item[0]) if discrete else item[0].real), -item[0].imag))
+    return Spectrum(
+        np.array([value for value, _ in found], dtype=complex),
+        np.array([side for _, side in found], dtype=int),
+        certain,
+    )
+
+
+def matrix_zeros(
+    a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike, *, discrete: bool = False
+) -> NDArray[np.complex128]:
+    """The finite invariant zeros of a system given as float matrices."""
+    matrix = np.block([[np.asarray(a, float), np.asarray(b)], [np.asarray(c), np.asarray(d)]])
+    size = len(np.asarray(a))
+
+    def calculate() -> Spectrum:
+        rows = as_rounded(from_floats(matrix))
+        reduced, _ = zero_dynamics(SystemMatrix(rows[:size], rows[size:]))
+        return eigenvalues(reduced, discrete=discrete)
+
+    return with_enough_precision(calculate).values
+
+
+def _irreducible_blocks(matrix: Square) -> Iterator[list[Row]]:
+    position = {state: index for index, state in enumerate(matrix)}
+    edges = [(position[i], position[j]) for i, row in matrix.items() for j in row]
+    starts, ends = np.array(edges, dtype=np.int32).reshape(-1, 2).T
+    graph = csr_array((np.ones(len(edges)), (starts, ends)), shape=(len(matrix), len(matrix)))
+    count, labels = connected_components(graph, connection="strong")
+    states = np.array(list(matrix))
+    for label in range(count):
+        local = {int(state): index for index, state in enumerate(states[labels == label])}
+        yield [{local[j]: entry for j, entry in matrix[i].items() if j in local} for i in local]
+
+
+def _float_eigenvalues(block: list[Row]) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """LAPACK's eigenvalues, and a first-order bound on the error of each."""
+    size = len(block)
+    entries, doubt = to_floats(block, size), np.zeros((size, size))
+    if not np.isfinite(entries).all():
+        return np.zeros(size, dtype=complex), np.full(size, np.inf)
+    for i, row in enumerate(block):
+        for j, entry in row.items():
+            doubt[i, j] = float(uncertainty(entry))
+    with np.errstate(all="ignore"):
+        balanced, (scales, _) = matrix_balance(entries, permute=False, separate=True)
+        values, left, right = eig(balanced, left=True)
+        # The stated rounding of the data is a generous bound: about 10,000 times the real one.
+        error = np.finfo(float).eps * np.linalg.norm(balanced, 1)
+        error += np.linalg.norm(doubt * scales / scales[:, None], 1) / 1e4
+        return values, error / abs(np.sum(left.conj() * right, axis=0))
+
+
+def _characteristic_polynomial(block: list[Row]) -> Row:
+    dense = acb_mat([[row.get(j, 0) for j in range(len(block))] for row in block])
+    return {k: value for k, value in enumerate(dense.charpoly().coeffs()) if not is_zero(value)}

@@ -1,0 +1,100 @@
+"""The Jacobians as formulas, in the model's own names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ...symbolic import Equation, Model
+from ...symbolic import expression as ex
+from ...symbolic.definitions import needed_by
+from ...symbolic.derivation import Derivation
+from ...symbolic.display import Result
+from ...symbolic.expression import Node
+
+if TYPE_CHECKING:
+    import sympy
+
+_SHORT = 16  # nodes: a derivative this short reads better in place than under a name
+
+
+@dataclass(frozen=True, repr=False)
+class SymbolicJacobians(Result):
+    """Unpacks to the SymPy matrices A, B, C and D, whose other symbols are in `definitions`."""
+
+    model: Model
+    entries: dict[str, list[list[Node]]]
+    formulas: dict[str, Node]
+
+    @property
+    def definitions(self) -> dict[str, sympy.Expr]:
+        """The model's definitions and their derivatives, each after those it uses."""
+        return {name: Equation(node).expr for name, node in self.formulas.items()}
+
+    def __iter__(self) -> Iterator[sympy.Matrix]:
+        import sympy
+
+        for letter, (rows, columns) in _axes(self.model).items():
+            cells = [Equation(node).expr for row in self.entries[letter] for node in row]
+            yield sympy.Matrix(len(rows), len(columns), cells)
+
+    def to_dict(self) -> dict[str, Any]:
+        matrices = {k: [list(map(str, row)) for row in rows] for k, rows in self.entries.items()}
+        return matrices | {"definitions": {name: str(node) for name, node in self.formulas.items()}}
+
+    def to_latex(self) -> str:
+        import sympy
+
+        lines = [f"{letter} &= {sympy.latex(m)}" for letter, m in zip("ABCD", self, strict=True)]
+        lines += [
+            f"{sympy.latex(sympy.Symbol(n))} &= {sympy.latex(e)}"
+            for n, e in self.definitions.items()
+        ]
+        return r"\begin{aligned} " + r" \\ ".join(lines) + r" \end{aligned}"
+
+    def __str__(self) -> str:
+        lines = [f"The Jacobians of {self.model.name}; entries that are not listed are zero", ""]
+        for letter, (rows, columns) in _axes(self.model).items():
+            for row, nodes in zip(rows, self.entries[letter], strict=True):
+                cells = zip(columns, nodes, strict=True)
+                lines += [
+                    f"{letter}[{row}, {name}] = {node}"
+                    for name, node in cells
+                    if node is not ex.ZERO
+                ]
+        if self.formulas:
+            lines += ["", "where", *(f"  {name} = {node}" for name, node in self.formulas.items())]
+        return "\n".join(lines)
+
+
+def symbolic_jacobians(model: Model) -> SymbolicJacobians:
+    """Differentiates through the definitions without inlining them."""
+    sheet = Derivation(model)
+    rates = [equation.node for equation in model.dynamics.values()]
+    outputs = [equation.node for equation in model.outputs.values()]
+    entries = {
+        letter: [
+            [sheet.partial(node, name) for name in columns]
+            for node in (rates if letter in "AB" else outputs)
+        ]
+        for letter, (_, columns) in _axes(model).items()
+    }
+    short: dict[str, Node] = {}
+    formulas = dict(model.formulas)
+    for name, formula in sheet.needed(_flat(entries)).items():
+        if name not in model.formulas:
+            (formulas[name],) = ex.substitute([formula], short)
+            if len(list(ex.postorder([formulas[name]]))) <= _SHORT:
+                short[name] = formulas.pop(name)
+    entries = {k: [ex.substitute(row, short) for row in rows] for k, rows in entries.items()}
+    return SymbolicJacobians(model, entries, needed_by(_flat(entries), formulas))
+
+
+def _flat(entries: dict[str, list[list[Node]]]) -> list[Node]:
+    return [node for rows in entries.values() for row in rows for node in row]
+
+
+def _axes(model: Model) -> dict[str, tuple[list[str], list[str]]]:
+    x, u, y = list(model.states), list(model.inputs), list(model.outputs)
+    return {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u)}

@@ -1,0 +1,64 @@
+"""`symloop linearize`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import (
+    InputsOption,
+    JsonOption,
+    ModelArgument,
+    OutputsOption,
+    PlotOption,
+    SetOption,
+    TargetOption,
+    assignments,
+    name_list,
+    open_model,
+)
+from ..output import show
+from .trim import FreeOption
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("linearize")
+    def command(
+        model: ModelArgument,
+        no_trim: Annotated[
+            bool, typer.Option("--no-trim", help="Stay at the model's values.")
+        ] = False,
+        targets: TargetOption = None,
+        free: FreeOption = None,
+        symbolic: Annotated[
+            bool, typer.Option("--symbolic", help="Print the Jacobians as formulas instead.")
+        ] = False,
+        out: Annotated[
+            Path | None, typer.Option(help="Save the linear model (.mat or .toml).")
+        ] = None,
+        plot: PlotOption = None,
+        settings: SetOption = None,
+        inputs: InputsOption = None,
+        outputs: OutputsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Exact Jacobians, poles, zeros and hidden modes at an equilibrium."""
+        from ...analysis.linear.linearization import linearize
+        from ...analysis.linear.symbolic_jacobians import symbolic_jacobians
+        from ...symbolic import InputError
+
+        plant = open_model(model, settings, inputs, outputs)
+        if symbolic:
+            if out or plot:
+                raise InputError("--symbolic only prints formulas: leave out --out and --plot")
+            show(symbolic_jacobians(plant), as_json)
+            return
+        if out and out.suffix.lower() not in (".mat", ".toml"):
+            raise InputError(f"{out}: the name given to --out must end in .mat or .toml")
+        wanted = assignments(targets, "--target")
+        linear = linearize(plant, trim=not no_trim, targets=wanted, free=name_list(free))
+        if out and out.suffix.lower() == ".mat":
+            linear.save_mat(out)
+        elif out:
+            linear.to_model().save(out)
+        show(linear, as_json, plot=plot)

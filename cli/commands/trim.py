@@ -1,0 +1,50 @@
+"""`symloop trim`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import (
+    InputsOption,
+    JsonOption,
+    ModelArgument,
+    OutputsOption,
+    SetOption,
+    TargetOption,
+    assignments,
+    name_list,
+    open_model,
+)
+from ..output import show
+
+FreeOption = Annotated[
+    str | None,
+    typer.Option(
+        "--free", metavar="A,B", help="What trimming may move; the inputs if there is a target."
+    ),
+]
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("trim")
+    def command(
+        model: ModelArgument,
+        targets: TargetOption = None,
+        free: FreeOption = None,
+        out: Annotated[
+            Path | None, typer.Option(help="Save the model with the equilibrium as its values.")
+        ] = None,
+        settings: SetOption = None,
+        inputs: InputsOption = None,
+        outputs: OutputsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Find an equilibrium, stable or not, from the model's values."""
+        from ...analysis.equilibrium.trim import trim
+
+        plant = open_model(model, settings, inputs, outputs)
+        point = trim(plant, targets=assignments(targets, "--target"), free=name_list(free))
+        if out:
+            point.model.save(out)
+        show(point, as_json)
