@@ -1,0 +1,185 @@
+"""Vector relative degree and the decoupling matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+from ...symbolic import AnalysisError, Model
+from ...symbolic.display import Result
+from ...symbolic.errors import listing
+from ...symbolic.exact import Judge, Regime, Undecided, Undefined
+from ...symbolic.exact.echelon import Echelon
+from ...symbolic.exact.flow import Course, Flow
+from ...symbolic.progress import progress
+from .degree_report import ClosedForms, closed_forms, degree_latex, degree_text
+from .output_derivatives import OutputDerivatives, output_derivatives
+
+
+@dataclass(frozen=True, repr=False)
+class RelativeDegree(Result):
+    """How often each output must be differentiated before an input shows; None if none ever does.
+
+    `rank` is the generic rank of the decoupling matrix, and `rank_at_point` its rank at the model's
+    values, or None if it has no value there. `disturbance_degrees` has the disturbances that show
+    no later than the inputs. `generic_degrees` are the degrees for almost all parameter values.
+    """
+
+    model: Model
+    degrees: dict[str, int | None]
+    acting_inputs: dict[str, tuple[str, ...]]
+    disturbance_degrees: dict[str, dict[str, int]]
+    rank: int
+    rank_at_point: int | None
+    regular_at_point: bool
+    regime: Regime
+    judge: Judge = field(compare=False)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(self.model.inputs)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(self.model.outputs)
+
+    @property
+    def decouplable(self) -> bool:
+        return self.rank == len(self.degrees)
+
+    @property
+    def internal_states(self) -> int | None:
+        """The order of the dynamics that the outputs do not show; None unless decouplable."""
+        shown = sum(degree or 0 for degree in self.degrees.values())
+        return len(self.model.states) - shown if self.decouplable else None
+
+    @cached_property
+    def derivatives(self) -> OutputDerivatives:
+        """The Lie derivatives, drift terms and decoupling matrix as named formulas."""
+        if missing := [name for name, degree in self.degrees.items() if degree is None]:
+            raise AnalysisError(
+                f"the relative degree of {listing(missing)} is undefined: none of the inputs of "
+                f"{self.model.name} ({listing(self.inputs) or 'it has none'}) ever reaches it. "
+                f"Choose other inputs or outputs. {self.regime}".strip()
+            )
+        return output_derivatives(self.judge, {y: r or 0 for y, r in self.degrees.items()})
+
+    @cached_property
+    def generic_degrees(self) -> dict[str, int | None]:
+        if not self.model.parameters:
+            return self.degrees
+        try:
+            judge = Judge(self.model, vary=self.model.parameters, side=self.judge.side)
+            return _search(judge)[1].degrees
+        except (Undefined, Undecided):  # as when a negative base has its whole exponent varied
+            return self.degrees
+
+    @cached_property
+    def closed_forms(self) -> ClosedForms | None:
+        """The formulas made readable, and where the matrix is singular; None if they are too long."""
+        return closed_forms(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        forms = self.closed_forms
+        return {
+            "relative_degree": self.degrees,
+            "decouplable": self.decouplable,
+            "regular_at_point": self.regular_at_point,
+            "internal_states": self.internal_states,
+            "inputs": self.inputs,
+            "rank": self.rank,
+            "rank_at_point": self.rank_at_point,
+            "disturbance_degree": self.disturbance_degrees,
+            "generic_degree": self.generic_degrees,
+            "regime": self.regime.conditions,
+            "formulas": forms and forms.to_dict(),
+        }
+
+    def to_latex(self) -> str:
+        return degree_latex(self)
+
+    def __str__(self) -> str:
+        return degree_text(self)
+
+
+class _Found(NamedTuple):
+    degrees: dict[str, int | None]
+    acting_inputs: dict[str, tuple[str, ...]]
+    disturbance_degrees: dict[str, dict[str, int]]
+    rank: int
+
+
+def relative_degree(model: Model) -> RelativeDegree:
+    """The vector relative degree from all the model's inputs to all its outputs, decided exactly.
+
+    It holds for the given parameter values, in the regime of the model's values, with disturbances
+    held constant. Inputs need not enter affinely. In a discrete model it counts samples of delay.
+    """
+    if not model.outputs:
+        raise AnalysisError(f"{model.name} has no outputs. Choose a state or a definition as one.")
+    with progress("Finding the relative degree"):
+        sides = [_search(judge) for judge in Judge.around(model)]
+        flow, found = max(sides, key=lambda side: side[1].rank)
+        ranks = [_rank_at_point(*side) for side in sides]
+    same_all_round = all(other.degrees == found.degrees for _, other in sides)
+    return RelativeDegree(
+        model,
+        *found,
+        rank_at_point=ranks[sides.index((flow, found))],
+        regular_at_point=same_all_round and all(rank == len(model.outputs) for rank in ranks),
+        regime=flow.judge.regime,
+        judge=flow.judge,
+    )
+
+
+def _search(judge: Judge) -> tuple[Flow, _Found]:
+    model = judge.model
+    size, width = len(model.states), len(model.inputs)
+    flow = Flow(judge, [*model.inputs, *model.disturbances])
+    reachable = set(flow.tape.symbols) & {*model.inputs, *model.disturbances}
+
+    def find(course: Course) -> _Found:
+        degrees: dict[str, int | None] = dict.fromkeys(model.outputs)
+        acting: dict[str, tuple[str, ...]] = dict.fromkeys(model.outputs, ())
+        disturbed: dict[str, dict[str, int]] = {name: {} for name in model.outputs}
+        matrix = Echelon(course.arithmetic, width)
+        for index, output in enumerate(model.outputs if reachable else ()):
+            # An input that has not shown after as many derivatives as there are states never will.
+            for order, row in enumerate(islice(course.output_rows(index), len(flow.rates) + 1)):
+                signals = zip(flow.columns[size:], row[size:], strict=True)
+                shown = [name for name, entry in signals if not course.arithmetic.is_zero(entry)]
+                for name in (name for name in shown if name in model.disturbances):
+                    disturbed[output].setdefault(name, order)
+                if inputs := tuple(name for name in shown if name in model.inputs):
+                    degrees[output], acting[output] = order, inputs
+                    matrix.add(row[size : size + width])
+                    break
+        return _Found(degrees, acting, disturbed, matrix.rank)
+
+    return flow, flow.decide(find)
+
+
+def _rank_at_point(flow: Flow, found: _Found) -> int | None:
+    model = flow.judge.model
+    size, width = len(model.states), len(model.inputs)
+    degrees = {name: degree for name, degree in found.degrees.items() if degree is not None}
+
+    def rank(course: Course) -> int:
+        chains = [(course.output_rows(i), degrees.get(y)) for i, y in enumerate(model.outputs)]
+        rows = [next(islice(chain, order, None)) for chain, order in chains if order is not None]
+        return Echelon(course.arithmetic, width, (row[size : size + width] for row in rows)).rank
+
+    if not degrees:
+        return 0
+    try:
+        return flow.decide(rank, at_point=True)
+    except Undefined:
+        # Some other derivative may be infinite here, as in an empty tank, while the matrix is fine.
+        formulas = output_derivatives(flow.judge, degrees)
+    try:
+        judge = Judge(model, definitions=formulas.definitions, side=flow.judge.side)
+        return judge.rank(formulas.decoupling, at_point=True)
+    except Undefined:
+        return None

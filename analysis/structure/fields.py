@@ -1,0 +1,125 @@
+"""A model's drift and input vector fields, with its definitions kept by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+
+from ...symbolic import Model
+from ...symbolic import expression as ex
+from ...symbolic.derivation import Derivation
+from ...symbolic.exact import Judge, Undefined
+from ...symbolic.exact.regime import SWITCHES
+from ...symbolic.expression import ONE, ZERO, Node
+
+Field = dict[str, Node]
+
+
+class Rewriting:
+    """A change to expressions that passes through definitions, copying and naming those it alters."""
+
+    def __init__(
+        self,
+        sheet: Derivation,
+        suffix: str,
+        replacements: Mapping[str, Node],
+        visit: Callable[[Node, list[Node]], Node] = ex.rebuild,
+    ) -> None:
+        self._sheet, self._suffix, self._visit = sheet, suffix, visit
+        self._known = {ex.symbol(name): node for name, node in replacements.items()}
+
+    def __call__(self, node: Node) -> Node:
+        for name, formula in self._sheet.needed([node]).items():
+            if (symbol := ex.symbol(name)) not in self._known:
+                (changed,) = ex.fold([formula], self._visit, self._known)
+                self._known[symbol] = symbol if changed is formula else self._name(name, changed)
+        return ex.fold([node], self._visit, self._known)[0]
+
+    def _name(self, name: str, formula: Node) -> Node:
+        stem, found, count = name.rpartition(f"_{self._suffix}")
+        if found and (not count or count.isdecimal()):
+            return named(self._sheet, f"{stem}{found}{int(count or 1) + 1}", formula)
+        return named(self._sheet, f"{name}_{self._suffix}", formula)
+
+
+class Fields:
+    """The dynamics as f(x) + g(x) u, or else their expansion about the given inputs.
+
+    Switches on the inputs themselves, such as a saturation, are frozen as they are at the model's
+    values. All other switches stay, so the fields hold in every regime.
+    """
+
+    def __init__(self, judge: Judge) -> None:
+        self.model: Model = judge.model
+        self.sheet = Derivation(self.model)
+        self._judge = judge
+        freeze = Rewriting(self.sheet, "regime", {}, self._freeze)
+        self.dynamics = {name: freeze(e.node) for name, e in self.model.dynamics.items()}
+        self.outputs = {name: freeze(ex.symbol(name)) for name in self.model.outputs}
+        self.base = dict.fromkeys(self.model.inputs, ZERO)
+        self.at_base = Rewriting(self.sheet, "drift", self.base)
+        self.affine = self.is_affine(self.dynamics.values())
+        if not self.affine:
+            self.base = {name: ex.constant(v.value) for name, v in self.model.inputs.items()}
+            self.at_base = Rewriting(self.sheet, "nominal", self.base)
+
+    @cached_property
+    def drift(self) -> Field:
+        """The dynamics with the inputs at `base`, and time's own rate."""
+        sample_time = self.model.sample_time
+        pattern = "Lf_{}" if sample_time is None else "{}_next"
+        rates = {
+            name: named(self.sheet, pattern.format(name), self.at_base(rate))
+            for name, rate in self.dynamics.items()
+        }
+        return rates | {"t": ONE if sample_time is None else ex.TIME + sample_time}
+
+    def of_input(self, name: str) -> Field:
+        """How an input moves each state. It depends on the inputs unless they enter affinely."""
+        return {state: self.sheet.partial(rate, name) for state, rate in self.dynamics.items()}
+
+    def judge(self, vary: Iterable[str] = ()) -> Judge:
+        """A judge in the same regime that knows all definitions made so far."""
+        return Judge(self.model, definitions=self.sheet.formulas, vary=vary, side=self._judge.side)
+
+    def is_affine(self, nodes: Iterable[Node]) -> bool:
+        """Whether each node equals its first-order expansion about `base`."""
+        residuals = []
+        for node in nodes:
+            slopes = [self.at_base(self.sheet.partial(node, name)) for name in self.base]
+            residuals.append(node - self.at_base(node) - self.away_from_base(slopes))
+        try:
+            return all(self.judge().zeros(residuals))
+        except Undefined:
+            return False
+
+    def away_from_base(self, slopes: Sequence[Node]) -> Node:
+        offsets = (ex.symbol(name) - value for name, value in self.base.items())
+        return ex.total(slope * offset for slope, offset in zip(slopes, offsets, strict=True))
+
+    def _freeze(self, node: Node, args: list[Node]) -> Node:
+        if node.op in SWITCHES and (branch := self._judge.branch(node)) is not None:
+            tested = node.args[:1] if node.op in ("where", "interp") else node.args
+            if any(self.sheet.depends_on(arg, self.model.inputs) for arg in tested):
+                return ex.fold([branch], ex.rebuild, dict(zip(node.args, args, strict=True)))[0]
+        return ex.rebuild(node, args)
+
+
+def named(sheet: Derivation, name: str, formula: Node) -> Node:
+    """A new definition's symbol, unless the formula is no longer than a name."""
+    return (
+        sheet.define(name, formula)
+        if (formula.args[0] if formula.op == "neg" else formula).args
+        else formula
+    )
+
+
+def bracket(
+    sheet: Derivation, first: Field, second: Field, labels: tuple[str, str] = ("La", "Lb")
+) -> Field:
+    """[a, b] = (db/dx) a - (da/dx) b."""
+    return {
+        name: sheet.along(second.get(name, ZERO), first, labels[0])
+        - sheet.along(first.get(name, ZERO), second, labels[1])
+        for name in first | second
+    }

@@ -1,0 +1,160 @@
+"""Lie derivatives and Lie brackets, in the model's own names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from ...symbolic import AnalysisError, Equation, InputError, Model
+from ...symbolic import expression as ex
+from ...symbolic.display import Result
+from ...symbolic.entries import Expression, as_node
+from ...symbolic.errors import suggest
+from ...symbolic.evaluation import float_values
+from ...symbolic.exact import Judge
+from ...symbolic.expression import ZERO, Node
+from ...symbolic.latex import latex_name, to_latex
+from .fields import Field, Fields, bracket, named
+from .formulas import is_printable, new_definitions, readable, sheet_with
+
+FieldLike: TypeAlias = "str | Mapping[str, Expression] | LieExpression | None"
+
+
+@dataclass(frozen=True, repr=False)
+class LieExpression(Result):
+    """A Lie derivative (one entry) or a vector field (an entry for each state).
+
+    Short entries are in the model's variables; long ones use its definitions and `definitions`.
+    """
+
+    model: Model
+    entries: dict[str, Node]
+    definitions: dict[str, Node]
+    is_field: bool
+
+    @property
+    def linked(self) -> list[Node]:
+        """The entries in terms of the model's variables alone."""
+        return sheet_with(self.model, self.definitions).link(self.entries.values())
+
+    @property
+    def expr(self) -> Any:
+        """A SymPy expression, or a column matrix for a field."""
+        import sympy
+
+        entries = [Equation(node).expr for node in self.entries.values()]
+        return sympy.Matrix(entries) if self.is_field else entries[0]
+
+    @property
+    def value(self) -> Any:
+        """A number at the model's values, or a number for each state by name."""
+        values = float_values(self.linked, self.model.values)
+        return dict(zip(self.entries, values, strict=True)) if self.is_field else values[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        parts = {"entries": self.entries, "definitions": self.definitions}
+        texts = {key: {n: str(node) for n, node in part.items()} for key, part in parts.items()}
+        return texts | {"value": self.value}
+
+    def to_latex(self) -> str | None:
+        if not is_printable([*self.entries.values(), *self.definitions.values()]):
+            return None
+        entries = r" \\ ".join(map(to_latex, self.entries.values()))
+        first = rf"&\begin{{bmatrix}} {entries} \end{{bmatrix}}" if self.is_field else f"&{entries}"
+        rest = [f"{latex_name(n)} &= {to_latex(node)}" for n, node in self.definitions.items()]
+        return r"\begin{aligned} " + r" \\ ".join([first, *rest]) + r" \end{aligned}"
+
+    def __str__(self) -> str:
+        if not is_printable([*self.entries.values(), *self.definitions.values()]):
+            return f"Too long to print, with {len(self.definitions)} definitions. Its value: {self.value}"
+        sign = ":" if self.is_field else " ="
+        lines = [f"{name}{sign} {node}" for name, node in self.entries.items()]
+        named_parts = [f"  {name} = {node}" for name, node in self.definitions.items()]
+        return "\n".join(lines + ["where"] * bool(named_parts) + named_parts)
+
+
+def lie_derivative(
+    model: Model, of: Expression | LieExpression, along: FieldLike = None, *, order: int = 1
+) -> LieExpression:
+    """The rate of `of`, a name or an expression, along a vector field, taken `order` times.
+
+    The field is the drift (None), an input's or a disturbance's (its name), a mapping from states
+    to expressions, or a bracket. The drift is the dynamics at zero input, and carries d/dt too.
+    """
+    if not isinstance(order, int) or order < 0:
+        raise InputError(f"order must be a whole number from 0 up, not {order!r}")
+    fields = _fields(model)
+    field, label = _field(fields, along)
+    if isinstance(of, LieExpression) and of.is_field:
+        raise InputError("a Lie derivative is of one expression; use lie_bracket for two fields")
+    node = _checked(model, of.linked[0] if isinstance(of, LieExpression) else of)
+    stem = node.value if node.op == "symbol" else "h"
+    for _ in range(order):
+        node = fields.sheet.along(named(fields.sheet, stem, node), field, label)
+    name = f"{label}{order if order != 1 else ''}_{stem}"
+    return _expression(fields, {name: node}, is_field=False)
+
+
+def lie_bracket(model: Model, first: FieldLike, second: FieldLike) -> LieExpression:
+    """[a, b] = (db/dx) a - (da/dx) b, for two fields given as for `lie_derivative`."""
+    fields = _fields(model)
+    (a, a_label), (b, b_label) = _field(fields, first), _field(fields, second)
+    result = bracket(fields.sheet, a, b, (a_label, b_label))
+    return _expression(
+        fields, {name: result.get(name, ZERO) for name in model.states}, is_field=True
+    )
+
+
+def _fields(model: Model) -> Fields:
+    if model.is_discrete:
+        raise AnalysisError(
+            f"{model.name} is discrete, so it has no vector fields. "
+            "relative_degree(model).derivatives gives its outputs' later samples."
+        )
+    return Fields(Judge(model))
+
+
+def _field(fields: Fields, given: FieldLike) -> tuple[Field, str]:
+    model = fields.model
+    if given is None:
+        if not fields.affine:
+            raise AnalysisError(
+                f"the inputs of {model.name} do not enter affinely, so it has no drift of its own. "
+                "Hold them with model.select(inputs=[]), or give the field as a mapping."
+            )
+        return fields.drift, "Lf"
+    if isinstance(given, LieExpression) and given.is_field:
+        return dict(zip(given.entries, given.linked, strict=True)), "Lv"
+    if isinstance(given, Mapping):
+        for name in given:
+            if name not in model.states:
+                raise InputError(
+                    f"{model.name} has no state '{name}'. {suggest(name, model.states)}"
+                )
+        return {name: _checked(model, entry) for name, entry in given.items()}, "Lv"
+    signals = [*model.inputs, *model.disturbances]
+    if not isinstance(given, str) or given not in signals:
+        raise InputError(
+            f"a vector field is None for the drift, a mapping or an input's name, not {given!r:.60}. "
+            + suggest(str(given), signals)
+        )
+    return fields.of_input(given), "Lg" if signals == [given] else f"Lg_{given}"
+
+
+def _checked(model: Model, expression: Expression) -> Node:
+    node = as_node(expression)
+    for name in ex.names_in([node]):
+        if name != "t":
+            model.entry(name)
+    return node
+
+
+def _expression(fields: Fields, entries: Mapping[str, Node], *, is_field: bool) -> LieExpression:
+    sheet = fields.sheet
+    shown = {name: readable(sheet, node) for name, node in entries.items()}
+    for name, node in shown.items():
+        if node is ex.symbol(name) and name in sheet.formulas:
+            shown[name] = sheet.formulas[name]
+    definitions = new_definitions(sheet, fields.model, shown.values())
+    return LieExpression(fields.model, shown, definitions, is_field)

@@ -1,0 +1,83 @@
+"""Where a matrix of formulas loses rank, as a few short conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ...symbolic import expression as ex
+from ...symbolic.derivation import Derivation
+from ...symbolic.exact.rational import TooLarge, vanishing_factors
+from ...symbolic.exact.regime import written_size
+from ...symbolic.expression import ONE, ZERO, Node
+
+MOST_ROWS = 6
+_READABLE = 60
+
+
+def determinant(matrix: Sequence[Sequence[Node]]) -> Node:
+    """By minors, with no division. A wide matrix gives the sum of its squared largest minors."""
+    minors: dict[tuple[int, ...], Node] = {(): ONE}
+    for row in matrix:
+        larger: dict[tuple[int, ...], Node] = {}
+        for columns, minor in minors.items():
+            for j in (j for j, entry in enumerate(row) if entry is not ZERO and j not in columns):
+                key = tuple(sorted((*columns, j)))
+                sign = (-1) ** sum(column > j for column in columns)
+                larger[key] = larger.get(key, ZERO) + sign * row[j] * minor
+        minors = larger
+    found = [minor for minor in minors.values() if minor is not ZERO]
+    return found[0] if len(found) == 1 else ex.total(minor**2 for minor in found)
+
+
+def zero_conditions(node: Node, sheet: Derivation, moving: Sequence[str]) -> list[Node]:
+    """Expressions in the `moving` variables, one of which is zero wherever the node is."""
+    found: dict[Node, None] = {}
+    seen: set[Node] = set()
+    irreducible: set[Node] = set()
+    waiting = [node]
+    while waiting:
+        part = inner = waiting.pop()
+        while inner.op == "symbol" and inner.value in sheet.formulas:
+            inner = sheet.formulas[inner.value]
+        if part in seen or inner.op in ("exp", "cosh") or not sheet.depends_on(part, moving):
+            continue
+        seen.add(part)
+        if inner.op == "mul":
+            waiting += inner.args
+        elif inner.op == "pow" and inner.args[1].op == "const" and inner.args[1].value < 0:
+            continue
+        elif inner.op in ("neg", "div", "sqrt", "abs", "pow"):
+            waiting.append(inner.args[0])
+        elif inner.op in ("add", "sub") and inner not in irreducible:
+            factors = _factors(inner, sheet)
+            irreducible.update(factors)
+            seen.discard(inner)
+            waiting += factors
+        elif not _is_positive(inner):
+            found[part] = None
+    return list(reversed(found))
+
+
+def _factors(node: Node, sheet: Derivation) -> list[Node]:
+    """Short factors in the variables if there are such, else in the names that the node uses."""
+    for form in (sheet.link([node])[0], node):
+        with suppress(TooLarge):
+            factors = vanishing_factors(form)
+            if all(written_size(factor) <= _READABLE for factor in factors):
+                return factors
+    return [node]
+
+
+def _is_positive(node: Node) -> bool:
+    """Whether the node is plainly a positive number plus squares."""
+    terms = []
+    while node.op == "add":
+        node, last = node.args
+        terms.append(last)
+    terms.append(node)
+    squares = [
+        t for t in terms if t.op == "pow" and t.args[1].op == "const" and t.args[1].value % 2 == 0
+    ]
+    numbers = [t for t in terms if t.op == "const" and t.value > 0]
+    return bool(numbers) and len(numbers) + len(squares) == len(terms)

@@ -1,0 +1,160 @@
+"""Smooth expressions as a straight-line program over a handful of operations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from .. import expression as ex
+from ..expression import Node
+from .arithmetic import Arithmetic, NoValue, Number
+
+_BINARY = ("add", "sub", "mul")
+_LEAVES = ("const", "symbol")
+
+
+class Tape:
+    """Steps `(op, first, second)` that compute nodes without branches; `results` says which.
+
+    Beside const, symbol, add, sub and mul there are only functions of one step: inverse, exp, log,
+    sin, cos, asin, atan, pi, and root, whose `second` is an exponent between 0 and 1. `slopes`
+    maps each function that involves a name in `differentiate` to the step of its derivative.
+    """
+
+    def __init__(self, nodes: Iterable[Node], differentiate: Iterable[str] = ()) -> None:
+        self.steps: list[tuple[str, Any, Any]] = []
+        self._numbers: dict[tuple[str, Any, Any], int] = {}
+        self._zero, self._one = self._constant(0), self._constant(1)
+        self.results = ex.fold(nodes, self._lower)
+        self.result_count = len(self.steps)
+        self.slopes: dict[int, int] = {}
+        names = list(differentiate)
+        while missing := [step for step in self.steps_that_use(names) if self._lacks_slope(step)]:
+            self.slopes |= {step: self._slope(step) for step in missing}
+
+    @property
+    def constants(self) -> list[Fraction]:
+        return [value for op, value, _ in self.steps if op == "const"]
+
+    @property
+    def symbols(self) -> list[str]:
+        return [name for op, name, _ in self.steps if op == "symbol"]
+
+    def steps_that_use(self, names: Iterable[str]) -> list[int]:
+        wanted = set(names)
+        found: dict[int, None] = {}
+        for step, (op, first, second) in enumerate(self.steps if wanted else ()):
+            if op in _LEAVES:
+                uses = op == "symbol" and first in wanted
+            else:
+                uses = first in found or (op in _BINARY and second in found)
+            if uses:
+                found[step] = None
+        return list(found)
+
+    def evaluate(self, arithmetic: Arithmetic, point: Mapping[str, Number]) -> list[Number]:
+        """The value of every step."""
+        values: list[Number] = []
+        try:
+            for op, first, second in self.steps:
+                if op in _LEAVES:
+                    values.append(point[first] if op == "symbol" else arithmetic.number(first))
+                elif op in _BINARY:
+                    a, b = values[first], values[second]
+                    values.append(a * b if op == "mul" else a + b if op == "add" else a - b)
+                elif op != "inverse":
+                    values.append(arithmetic.function(op, values[first], second))
+                elif arithmetic.is_zero(values[first]):
+                    raise NoValue
+                else:
+                    values.append(1 / values[first])
+        except NoValue as failure:
+            failure.step = len(values)
+            raise
+        finally:
+            arithmetic.observe(values)
+        return values
+
+    def _step(self, op: str, first: Any, second: Any = None) -> int:
+        key = (op, first, second)
+        if key not in self._numbers:
+            self._numbers[key] = len(self.steps)
+            self.steps.append(key)
+        return self._numbers[key]
+
+    def _constant(self, value: Fraction | int) -> int:
+        return self._step("const", Fraction(value))
+
+    def _divide(self, top: int, bottom: int) -> int:
+        return self._step("mul", top, self._step("inverse", bottom))
+
+    def _lower(self, node: Node, args: Sequence[int]) -> int:
+        step, op = self._step, node.op
+        if op in _LEAVES:
+            return step(op, node.value)
+        if op == "pi":
+            return step(op, self._zero)
+        x = args[0]
+        match op:
+            case "neg":
+                return step("sub", self._zero, x)
+            case "div":
+                return self._divide(x, args[1])
+            case "sqrt":
+                return self._power(x, Fraction(1, 2))
+            case "pow" if node.args[1].op == "const":
+                return self._power(x, node.args[1].value)
+            case "pow":
+                return step("exp", step("mul", args[1], step("log", x)))
+            case "log10":
+                return self._divide(step("log", x), step("log", self._constant(10)))
+            case "tan":
+                return self._divide(step("sin", x), step("cos", x))
+            case "acos":
+                right_angle = self._divide(step("pi", self._zero), self._constant(2))
+                return step("sub", right_angle, step("asin", x))
+            case "sinh" | "cosh" | "tanh":
+                return self._hyperbolic(op, step("exp", x))
+        return step(op, *args)
+
+    def _hyperbolic(self, op: str, growth: int) -> int:
+        decay = self._step("inverse", growth)
+        difference, total = self._step("sub", growth, decay), self._step("add", growth, decay)
+        if op == "tanh":
+            return self._divide(difference, total)
+        return self._divide(difference if op == "sinh" else total, self._constant(2))
+
+    def _power(self, base: int, exponent: Fraction) -> int:
+        whole = math.floor(exponent)
+        result = self._one if whole == exponent else self._step("root", base, exponent - whole)
+        if whole < 0:
+            base = self._step("inverse", base)
+        for place, bit in enumerate(reversed(f"{abs(whole):b}")):
+            base = self._step("mul", base, base) if place else base
+            if bit == "1":
+                result = base if result == self._one else self._step("mul", result, base)
+        return result
+
+    def _lacks_slope(self, step: int) -> bool:
+        return step not in self.slopes and self.steps[step][0] not in (*_LEAVES, *_BINARY)
+
+    def _slope(self, own: int) -> int:
+        step, (op, x, exponent) = self._step, self.steps[own]
+        match op:
+            case "inverse":
+                return step("sub", self._zero, step("mul", own, own))
+            case "root":
+                return self._divide(step("mul", self._constant(exponent), own), x)
+            case "log":
+                return step("inverse", x)
+            case "sin":
+                return step("cos", x)
+            case "cos":
+                return step("sub", self._zero, step("sin", x))
+            case "asin":
+                return step("inverse", step("cos", own))
+            case "atan":
+                return step("inverse", step("add", self._one, step("mul", x, x)))
+        return own  # exp
