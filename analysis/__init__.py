@@ -1,0 +1,1 @@
+"""What a model can do: operating points, linear analysis, structure and bifurcations."""

@@ -1,0 +1,71 @@
+"""The entry point: finds the commands, and turns errors into plain messages."""
+
+import importlib
+import io
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Annotated
+
+import typer
+
+from . import commands, methods
+
+
+def build_app() -> typer.Typer:
+    app = _group(commands, "Compile control engineering from equations to code.")
+    design = _group(methods, "Derive a controller or an observer, and save it as a model file.")
+    app.add_typer(design, name="design")
+
+    @app.callback()
+    def options(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        ] = False,
+    ) -> None: ...
+
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Runs the command, and exits 0, or 2 for a mistake or a question with no answer."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy console cannot show every name
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"warning: {message}", file=sys.stderr
+        )
+        try:
+            build_app()(args=arguments, prog_name="symloop")
+        except Exception as error:
+            from ..symbolic import SymloopError  # late, to keep --help quick
+
+            if not isinstance(error, SymloopError):
+                raise
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)
+
+
+def _group(package: ModuleType, summary: str) -> typer.Typer:
+    app = typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    for module in pkgutil.iter_modules(package.__path__):
+        importlib.import_module(f"{package.__name__}.{module.name}").register(app)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from ..symbolic.version import VERSION
+
+        print(f"symloop {VERSION}")
+        raise typer.Exit

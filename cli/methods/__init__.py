@@ -1,0 +1,1 @@
+"""One module a `symloop design` method. Each has `register(app)`."""

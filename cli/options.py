@@ -1,0 +1,91 @@
+"""The arguments that commands share, and how their text is read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..symbolic import Model
+
+ModelArgument = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A built-in name, a .toml file or file.py[:variable]."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a value of the model. Repeatable."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+InputsOption = Annotated[
+    str | None, typer.Option("--inputs", metavar="A,B", help="The inputs to use; all by default.")
+]
+OutputsOption = Annotated[
+    str | None,
+    typer.Option("--outputs", metavar="A,B", help="The outputs, states or definitions to use."),
+]
+TargetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--target", metavar="OUTPUT=VALUE", help="Trim to this; frees an input. Repeatable."
+    ),
+]
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Save a plot (.png, .svg or .pdf).")
+]
+
+
+def open_model(
+    source: str,
+    settings: list[str] | None = None,
+    inputs: str | None = None,
+    outputs: str | None = None,
+) -> Model:
+    """The model that MODEL names, with --set, --inputs and --outputs applied."""
+    from .model_source import find_model
+
+    model = find_model(source).with_values(assignments(settings))
+    return model.select(inputs=name_list(inputs), outputs=name_list(outputs))
+
+
+def name_list(text: str | None) -> list[str] | None:
+    """The names in `a,b`, or None for an option that was not given."""
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def assignments(items: list[str] | None, option: str = "--set") -> dict[str, float]:
+    """The numbers in repeated NAME=VALUE options."""
+    pairs = (split_assignment(item, option) for item in items or [])
+    return {name: read_number(value, f"{option} {name}") for name, value in pairs}
+
+
+def split_assignment(item: str, option: str, form: str = "NAME=VALUE") -> tuple[str, str]:
+    from ..symbolic import InputError
+
+    name, _, value = (part.strip() for part in item.partition("="))
+    if not (name and value):
+        raise InputError(f"{option} takes {form}, not '{item}'")
+    return name, value
+
+
+def read_number(text: str, place: str) -> float:
+    """A finite number, or arithmetic such as `pi/4`."""
+    from ..symbolic import InputError, ModelError
+    from ..symbolic.model_reader import constant_value
+
+    try:
+        return constant_value(text)
+    except ModelError:
+        raise InputError(f"{place}: '{text}' is not a finite number, like 0.5 or 1e-3") from None
+
+
+def read_range(item: str, option: str, form: str = "NAME=FROM:TO") -> tuple[str, list[float]]:
+    """The name and the numbers of an option such as NAME=FROM:TO or NAME=FROM:TO:COUNT."""
+    from ..symbolic import InputError
+
+    name, text = split_assignment(item, option, form)
+    if text.count(":") != form.count(":"):
+        raise InputError(f"{option} takes {form}, not '{item}'")
+    return name, [read_number(part, f"{option} {name}") for part in text.split(":")]

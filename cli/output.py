@@ -1,0 +1,24 @@
+"""Prints a command's answer, for a person or for a program."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+
+def show(result: Any, as_json: bool, *, plot: Path | None = None) -> None:
+    """Prints a `Result`, after saving its plot if one is asked for."""
+    if plot is not None:
+        from ..symbolic.figures import save_figure
+
+        save_figure(result.plot(), plot)
+    if as_json:
+        show_json(result.to_dict() | ({"plot": plot} if plot else {}))
+    else:
+        print(f"{result}\n\nSaved the plot as {plot}" if plot else result)
+
+
+def show_json(content: Mapping[str, Any]) -> None:
+    from ..symbolic.display import jsonable
+
+    print(json.dumps(jsonable(content), allow_nan=False))

@@ -1,0 +1,1 @@
+"""Controllers, observers and signal blocks. Each method returns a `Model`."""

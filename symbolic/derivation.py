@@ -1,0 +1,76 @@
+"""A working sheet for deriving new equations from a model's, without inlining its definitions."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from . import expression as ex
+from .definitions import link, needed_by
+from .derivatives import chain_rule
+from .expression import ONE, ZERO, Node, Operand
+from .model import Model
+from .names import unique_name
+
+
+class Derivation:
+    """A model's formulas, and those derived from them.
+
+    Differentiating through a definition `w` defines `<label>_w`, so a derivative of any order
+    stays about as long, and as readable, as the model.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.formulas: dict[str, Node] = dict(model.formulas)
+        self.taken = {*model.variables, *model.formulas}
+        self._rates: dict[object, dict[Node, Node]] = {}
+        self._links: dict[Node, Node] = {}
+
+    def reserve(self, wanted: str) -> str:
+        """A name that nothing else has or will get: the wanted one if it is free."""
+        name = unique_name(wanted, self.taken)
+        self.taken.add(name)
+        return name
+
+    def define(self, wanted: str, formula: Operand) -> Node:
+        """Names a formula, and returns the symbol that stands for it."""
+        name = self.reserve(wanted)
+        self.formulas[name] = ex.as_number(formula)
+        return ex.symbol(name)
+
+    def along(self, node: Node, rates: Mapping[str, Node], label: str) -> Node:
+        """The rate of a node when the named variables change at the given rates."""
+        known = self._rates.setdefault(
+            (label, *rates.items()), {ex.symbol(name): rate for name, rate in rates.items()}
+        )
+        for name, formula in self.needed([node]).items():
+            named = ex.symbol(name)
+            if named not in known:
+                inner = ex.fold(formula.args or [formula], chain_rule, known)
+                rate = chain_rule(formula, inner, named) if formula.args else inner[0]
+                is_trivial = not (rate.args[0] if rate.op == "neg" else rate).args
+                known[named] = rate if is_trivial else self.define(_rate_name(label, name), rate)
+        return ex.fold([node], chain_rule, known)[0]
+
+    def partial(self, node: Node, name: str) -> Node:
+        """The partial derivative with respect to one variable."""
+        return self.along(node, {name: ONE}, f"d{name}")
+
+    def depends_on(self, node: Node, names: Iterable[str]) -> bool:
+        """Whether the node mentions any of the variables, directly or through a formula."""
+        return node is not ZERO and not set(names).isdisjoint(ex.names_in(self.link([node])))
+
+    def needed(self, nodes: Iterable[Node]) -> dict[str, Node]:
+        """The formulas that the nodes need, each after those it uses."""
+        return needed_by(nodes, self.formulas)
+
+    def link(self, nodes: Iterable[Node]) -> list[Node]:
+        """The nodes in terms of variables alone."""
+        nodes = list(nodes)
+        link(self.needed(nodes), self._links)
+        return ex.fold(nodes, ex.rebuild, self._links)
+
+
+def _rate_name(label: str, name: str) -> str:
+    """Lf_h for the rate of h, then Lf2_h for the rate of that."""
+    if repeated := re.fullmatch(rf"{re.escape(label)}(\d*)_(.+)", name):
+        return f"{label}{int(repeated[1] or 1) + 1}_{repeated[2]}"
+    return f"{label}_{name}"

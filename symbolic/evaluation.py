@@ -1,0 +1,128 @@
+"""Plain floating-point evaluation: the reference for what each operation means."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import expression as ex
+from .display import Result, latex_table, number, table
+from .errors import AnalysisError
+from .expression import Node
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+def _interpolate(x: float, *entries: float) -> Any:
+    return np.interp(x, entries[: len(entries) // 2], entries[len(entries) // 2 :])
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{op: getattr(np, op) for op in ex.UNARY_FUNCTIONS if op not in ("asin", "acos", "atan")},
+    **{op: getattr(np, f"arc{op[1:]}") for op in ("asin", "acos", "atan", "atan2")},
+    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", *ex.COMPARISONS)},
+    **{op: getattr(np, f"logical_{op}") for op in ("and", "or", "not")},
+    "div": np.divide,
+    "pow": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "clip": np.clip,
+    "where": lambda condition, a, b: a if condition else b,
+    "interp": _interpolate,
+    "pi": lambda: math.pi,
+}
+
+
+def float_values(
+    nodes: Iterable[Node], values: Mapping[str, float], results: dict[Node, float] | None = None
+) -> list[float]:
+    """Each linked node's value, NaN or infinite outside its domain. Time is 0 unless given."""
+
+    def visit(node: Node, args: list[float]) -> float:
+        if node.op == "const":
+            return float(node.value)
+        if node.op == "symbol":
+            return float(values.get("t", 0.0) if node is ex.TIME else values[node.value])
+        return float(_OPERATIONS[node.op](*args))
+
+    with np.errstate(all="ignore"):
+        return ex.fold(nodes, visit, results)
+
+
+def explain_non_finite(model: Model, values: Mapping[str, float]) -> str | None:
+    """Which equation first turns non-finite at these values and why, or None if none matters."""
+    values = model.values | dict(values)
+    results: dict[Node, float] = {}
+    for name, formula in model.formulas.items():
+        (values[name],) = float_values([formula], values, results)
+    places = {f"the dynamics of '{name}'": e.node for name, e in model.dynamics.items()}
+    places |= {f"the output '{name}'": e.node for name, e in model.outputs.items()}
+    for place, root in places.items():
+        if not math.isfinite(float_values([root], values, results)[0]):
+            return _trace(model, place, root, results)
+    return None
+
+
+def _trace(model: Model, place: str, node: Node, results: Mapping[Node, float]) -> str:
+    """Follows non-finite values down to the operation whose own arguments are all finite."""
+    while True:
+        if node.op == "symbol" and node.value in model.formulas:
+            place, node = f"the definition '{node.value}'", model.formulas[node.value]
+            continue
+        args = [node.args[1 if results[node.args[0]] else 2]] if node.op == "where" else node.args
+        spoiled = [arg for arg in args if not math.isfinite(results[arg])]
+        if not spoiled:
+            break
+        node = spoiled[0]
+    causes = [f"{str(a)[:80]} = {number(results[a])}" for a in node.args if a.op != "const"]
+    detail = f", with {' and '.join(causes)}" if causes else ""
+    return f"{place} is not finite: {str(node)[:160]} gives {results[node]}{detail}"
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation(Result):
+    """A model's equations at its values. A definition in a closed branch may be NaN."""
+
+    model: Model
+    dynamics: dict[str, float]
+    outputs: dict[str, float]
+    definitions: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"dynamics": self.dynamics, "outputs": self.outputs, "definitions": self.definitions}
+
+    def to_latex(self) -> str:
+        return latex_table(self._rows(), ["quantity", "value", "unit"])
+
+    def __str__(self) -> str:
+        return f"{self.model.name} at its given values\n\n" + table(self._rows())
+
+    def _rows(self) -> list[tuple[str, float, str]]:
+        side = "next {}" if self.model.is_discrete else "d{}/dt"
+        rates = [(side.format(n), v, self.model.dynamics[n].unit) for n, v in self.dynamics.items()]
+        return rates + [(n, v, self.model.entry(n).unit) for n, v in self.outputs.items()]
+
+
+def evaluate(model: Model, *, time: float = 0.0) -> Evaluation:
+    """The dynamics, outputs and definitions at the model's values."""
+    values = model.values | {"t": time}
+    results: dict[Node, float] = {}
+
+    def named(names: Iterable[str], nodes: Iterable[Node]) -> dict[str, float]:
+        return dict(zip(names, float_values(nodes, values, results), strict=True))
+
+    dynamics = named(model.states, model.linked_dynamics)
+    outputs = named(model.outputs, model.linked_outputs)
+    if not all(map(math.isfinite, [*dynamics.values(), *outputs.values()])):
+        raise AnalysisError(
+            f"{model.name} is outside its domain at these values: "
+            f"{explain_non_finite(model, values)}. Change them, or guard it with max or where."
+        )
+    definitions = named(model.definitions, (model.linked[name] for name in model.definitions))
+    return Evaluation(model, dynamics, outputs, definitions)

@@ -1,0 +1,92 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+
+from .errors import InputError, suggest
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
+    """A file's text, from UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" as its line end."""
+    try:
+        with open(path, "rb") as file:
+            # Reading in blocks keeps memory in step with the file, not with the limit.
+            data = bytearray()
+            while len(data) <= max_bytes and (block := file.read(1 << 20)):
+                data += block
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.{_similar_file(Path(path))}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: the file is larger than the limit of {max_bytes:,} bytes")
+    for encoding in _likely_encodings(data):
+        with suppress(UnicodeDecodeError):
+            if "\0" not in (text := data.decode(encoding)):
+                return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+@contextmanager
+def replacing(path: str | PathLike[str]) -> Iterator[Path]:
+    """A scratch path to write to, which takes the place of `path` only if the block succeeds."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path} is a folder: give the name of a file")
+    scratch = None
+    try:
+        if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
+            yield target
+            return
+        target = target.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = target.with_name(f".symloop-{secrets.token_hex(6)}{target.suffix}")
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        if scratch is not None:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def write_text(path: str | PathLike[str], text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def _likely_encodings(data: bytearray) -> list[str]:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return [encoding]
+    start = data[:400]
+    if 0 in start:  # UTF-16 without a mark: Latin letters have one zero byte each
+        return ["utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"]
+    return ["utf-8", "cp1252"]
+
+
+def _similar_file(path: Path) -> str:
+    with suppress(OSError):
+        if alike := sorted(p.name for p in path.parent.iterdir() if p.suffix == path.suffix):
+            return " " + suggest(path.name, alike)
+    return ""

@@ -1,0 +1,298 @@
+"""`Model`: the one type of plants, controllers, observers and closed loops."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+from os import PathLike
+from types import MappingProxyType
+from typing import Any, TypeVar
+
+from . import expression as ex
+from .definitions import link, needed_by
+from .entries import Equation, Expression, Variable, as_float
+from .errors import InputError, ModelError, located, suggest
+from .expression import Node
+from .files import write_text
+from .model_display import model_latex, model_text
+from .model_writer import model_toml
+from .names import checked_name
+from .sections import EQUATION_SECTIONS, SECTIONS, VARIABLE_SECTIONS, check_names
+
+Entry = TypeVar("Entry", Variable, Equation)
+
+
+class Model:
+    """An immutable dynamic system, or a static law if it has no states.
+
+    A variable is a number or a `Variable`. An equation is text in the syntax of model files, a
+    SymPy expression or an `Equation`. With a `sample_time`, `dynamics` gives each state's next
+    value instead of its rate. The order of each mapping is the order of its vector.
+    """
+
+    name: str
+    description: str
+    sample_time: float | None
+    parameters: Mapping[str, Variable]
+    states: Mapping[str, Variable]
+    inputs: Mapping[str, Variable]
+    disturbances: Mapping[str, Variable]
+    definitions: Mapping[str, Equation]
+    dynamics: Mapping[str, Equation]
+    outputs: Mapping[str, Equation]
+    formulas: Mapping[str, Node]
+    """The definitions and outputs, each after those it uses."""
+    linked: Mapping[str, Node]
+    """Every variable, definition and output in terms of the variables and time alone."""
+    linked_dynamics: tuple[Node, ...]
+
+    def __init__(
+        self,
+        name: str = "model",
+        *,
+        description: str = "",
+        sample_time: float | None = None,
+        parameters: Mapping[str, Variable | float] | None = None,
+        states: Mapping[str, Variable | float] | None = None,
+        inputs: Mapping[str, Variable | float] | None = None,
+        disturbances: Mapping[str, Variable | float] | None = None,
+        definitions: Mapping[str, Equation | Expression] | None = None,
+        dynamics: Mapping[str, Equation | Expression] | None = None,
+        outputs: Mapping[str, Equation | Expression] | None = None,
+    ) -> None:
+        if not (isinstance(name, str) and name.strip() and isinstance(description, str)):
+            raise ModelError("name and description must be text, and the name not empty")
+        fields = vars(self)
+        fields.update(
+            name=name,
+            description=description,
+            sample_time=_checked_sample_time(sample_time),
+            parameters=_section("parameters", parameters, Variable),
+            states=_section("states", states, Variable),
+            inputs=_section("inputs", inputs, Variable),
+            disturbances=_section("disturbances", disturbances, Variable),
+            definitions=_section("definitions", definitions, Equation),
+            dynamics=_section("dynamics", dynamics, Equation),
+            outputs=_section("outputs", outputs, Equation),
+        )
+        check_names(self)
+        fields["dynamics"] = MappingProxyType({name: self.dynamics[name] for name in self.states})
+        fields.update(self._links())
+
+    def _links(self) -> dict[str, object]:
+        named = {name: equation.node for name, equation in self.definitions.items()}
+        for name, equation in self.outputs.items():
+            if name not in named and name not in self.variables:
+                named[name] = equation.node
+        formulas = needed_by(map(ex.symbol, named), named)
+        known: dict[Node, Node] = {}
+        link(formulas, known)
+        names = [*self.variables, *formulas]
+        linked = ex.fold(map(ex.symbol, names), ex.rebuild, known)
+        dynamics = ex.fold((e.node for e in self.dynamics.values()), ex.rebuild, known)
+        return {
+            "formulas": MappingProxyType(formulas),
+            "linked": MappingProxyType(dict(zip(names, linked, strict=True))),
+            "linked_dynamics": tuple(dynamics),
+        }
+
+    @cached_property
+    def variables(self) -> Mapping[str, Variable]:
+        """The parameters, states, inputs and disturbances together."""
+        return MappingProxyType(
+            {**self.parameters, **self.states, **self.inputs, **self.disturbances}
+        )
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The value of every variable, by name."""
+        return {name: variable.value for name, variable in self.variables.items()}
+
+    @property
+    def linked_outputs(self) -> tuple[Node, ...]:
+        return tuple(self.linked[name] for name in self.outputs)
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.sample_time is not None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The SHA-256 of the saved form: the same for equal models, on any machine."""
+        return hashlib.sha256(self.to_toml().encode()).hexdigest()
+
+    def entry(self, name: str) -> Variable | Equation:
+        """The output, variable or definition of that name, for its unit and doc."""
+        found = [s[name] for s in (self.outputs, self.variables, self.definitions) if name in s]
+        if not found:
+            raise InputError(
+                f"{self.name} has nothing named '{name}'. {suggest(name, self.linked)}"
+            )
+        return next((entry for entry in found if entry.unit), found[0])
+
+    def link(self, nodes: Iterable[Node]) -> list[Node]:
+        """Expressions in this model's names, rewritten in terms of its variables alone."""
+        return ex.substitute(nodes, self.linked)
+
+    def replace(self, **changes: Any) -> Model:
+        """A model with some of the constructor's arguments changed."""
+        return Model(**(self._arguments() | changes))
+
+    def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Model:
+        """The same equations with other values for any variables, within their min and max."""
+        sections = {section: dict(getattr(self, section)) for section in VARIABLE_SECTIONS}
+        for name, value in {**(values or {}), **named}.items():
+            entries = next((entries for entries in sections.values() if name in entries), None)
+            if entries is None:
+                reason = "is computed by" if name in self.formulas else "is not a variable of"
+                raise InputError(
+                    f"'{name}' {reason} {self.name}, so it cannot be set. "
+                    + suggest(name, self.variables)
+                )
+            with located(name):
+                entries[name] = dataclasses.replace(entries[name], value=value)
+        changed = copy.copy(self)
+        vars(changed).update({key: MappingProxyType(entries) for key, entries in sections.items()})
+        for stale in ("variables", "fingerprint"):
+            vars(changed).pop(stale, None)
+        return changed
+
+    def select(
+        self, *, inputs: Iterable[str] | None = None, outputs: Iterable[str] | None = None
+    ) -> Model:
+        """The model with these inputs and outputs, in this order.
+
+        Other inputs become disturbances and other outputs definitions. A disturbance may be
+        chosen as an input, and any variable or definition as an output.
+        """
+        changes: dict[str, object] = {}
+        if inputs is not None:
+            signals = {**self.disturbances, **self.inputs}
+            chosen = self._chosen(inputs, signals, "input")
+            changes["inputs"] = {name: signals.pop(name) for name in chosen}
+            changes["disturbances"] = signals
+        if outputs is not None:
+            chosen = self._chosen(outputs, {**self.outputs, **self.linked}, "output")
+            changes["outputs"] = {name: self._as_output(name) for name in chosen}
+            changes["definitions"] = dict(self.definitions) | {
+                name: equation
+                for name, equation in self.outputs.items()
+                if name not in chosen and equation.node is not ex.symbol(name)
+            }
+        return self.replace(**changes) if changes else self
+
+    def pruned(self, *, inputs: bool = False) -> Model:
+        """The model without the definitions and parameters that nothing uses.
+
+        With `inputs`, unused inputs and disturbances go too.
+        """
+        roots = [e.node for section in (self.dynamics, self.outputs) for e in section.values()]
+        used = set(ex.names_in([*roots, *needed_by(roots, self.formulas).values()]))
+        sections = ["definitions", "parameters", *(["inputs", "disturbances"] if inputs else [])]
+        return self.replace(
+            **{s: {n: e for n, e in getattr(self, s).items() if n in used} for s in sections}
+        )
+
+    def renamed(self, names: Mapping[str, str]) -> Model:
+        """The model with some names changed everywhere, from each key to its value."""
+        self._chosen(names, self.linked, "name")
+        if len({names.get(name, name) for name in self.linked}) < len(self.linked):
+            raise InputError(
+                f"renaming {dict(names)} would give two things in {self.name} one name"
+            )
+        symbols = {old: ex.symbol(new) for old, new in names.items()}
+        sections: dict[str, dict[str, Any]] = {}
+        for section in SECTIONS:
+            sections[section] = {names.get(n, n): e for n, e in getattr(self, section).items()}
+            if section in EQUATION_SECTIONS:
+                for name, entry in sections[section].items():
+                    (node,) = ex.substitute([entry.node], symbols)
+                    sections[section][name] = Equation(node, entry.unit, entry.doc)
+        return self.replace(**sections)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Writes a model file that `load` reads back to an equal model."""
+        write_text(path, model_toml(self, readable_back=True))
+
+    def to_toml(self) -> str:
+        return model_toml(self)
+
+    def to_latex(self) -> str:
+        """The equations as one `aligned` environment."""
+        return model_latex(self)
+
+    def _chosen(self, names: Iterable[str], known: Mapping[str, object], kind: str) -> list[str]:
+        chosen = [names] if isinstance(names, str) else list(names)
+        for name in chosen:
+            if name not in known:
+                raise InputError(f"{self.name} has no {kind} '{name}'. {suggest(name, known)}")
+            if chosen.count(name) > 1:
+                raise InputError(f"the {kind} '{name}' is chosen twice")
+        return chosen
+
+    def _as_output(self, name: str) -> Equation:
+        entry = self.entry(name)
+        return self.outputs.get(name) or Equation(ex.symbol(name), entry.unit, entry.doc)
+
+    def _arguments(self) -> dict[str, Any]:
+        header = {key: getattr(self, key) for key in ("name", "description", "sample_time")}
+        return header | {section: dict(getattr(self, section)) for section in SECTIONS}
+
+    def _identity(self) -> tuple[object, ...]:
+        parts = self._arguments().values()
+        return tuple(tuple(part.items()) if isinstance(part, dict) else part for part in parts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Model is immutable: use with_values() or replace()")
+
+    def __copy__(self) -> Model:
+        twin = object.__new__(Model)
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Model, **self._arguments()), ()
+
+    def __str__(self) -> str:
+        return model_text(self)
+
+    def __repr__(self) -> str:
+        counts = (f"{len(getattr(self, s))} {s}" for s in ("states", "inputs", "outputs"))
+        return f"<Model {self.name!r}: {', '.join(counts)}>"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.to_latex()}$$"
+
+
+def _section(title: str, given: Mapping[str, Any] | None, kind: type[Entry]) -> Mapping[str, Entry]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(f"{title} must be a mapping from names, not a {type(given).__name__}")
+    entries: dict[str, Entry] = {}
+    for key, entry in (given or {}).items():
+        with located(f"[{title}] {key}"):
+            name = checked_name(key)
+            if name in entries:
+                raise ModelError("the name stands twice, with its accents encoded in two ways")
+            entries[name] = entry if isinstance(entry, kind) else kind(entry)
+    return MappingProxyType(entries)
+
+
+def _checked_sample_time(given: float | None) -> float | None:
+    if given is None:
+        return None
+    sample_time = as_float(given, "sample_time")
+    if not 0 < sample_time < math.inf:
+        raise ModelError(
+            f"sample_time must be above zero, not {given}. Leave it out if continuous."
+        )
+    return sample_time

@@ -1,0 +1,52 @@
+"""What may name a quantity in a model."""
+
+import re
+import unicodedata
+from collections.abc import Container
+
+from .errors import ModelError
+from .expression import UNARY_FUNCTIONS
+
+NAME_PATTERN = r"[^\W\d][\w\u0300-\u036f]*"
+FUNCTIONS = (*UNARY_FUNCTIONS, "atan2", "min", "max", "clip", "where", "interp")
+RESERVED = {
+    "t": "time",
+    "pi": "the constant 3.14159...",
+    **dict.fromkeys(("and", "or", "not"), "a logical operator"),
+    **dict.fromkeys(FUNCTIONS, "a function"),
+}
+
+
+def checked_name(name: str) -> str:
+    """The name in its composed Unicode form, or an error that says why it cannot be one."""
+    if not isinstance(name, str):
+        raise ModelError(f"a name must be text, not {type(name).__name__}")
+    name = unicodedata.normalize("NFC", name)
+    if not (re.fullmatch(NAME_PATTERN, name) and name.isidentifier()):
+        raise ModelError(
+            f"'{name}' is not a name: use letters, digits and underscores, not starting with a "
+            f"digit, as in '{to_name(name)}'"
+        )
+    if name in RESERVED:
+        raise ModelError(f"'{name}' is reserved for {RESERVED[name]}: rename it, say to '{name}_'")
+    return name
+
+
+def to_name(text: str) -> str:
+    """The nearest valid name to any text."""
+    letters = unicodedata.normalize("NFKC", text)
+    name = "_".join(
+        re.findall(r"\w+", "".join(c if f"_{c}".isidentifier() else " " for c in letters))
+    )
+    if not (re.fullmatch(NAME_PATTERN, name) and name.isidentifier()):
+        name = f"_{name}"
+    return f"{name}_" if name in RESERVED else name
+
+
+def unique_name(wanted: str, taken: Container[str]) -> str:
+    """The wanted name, or if it is taken the first free one of wanted_2, wanted_3 and so on."""
+    name, number = wanted, 1
+    while name in taken or name in RESERVED:
+        number += 1
+        name = f"{wanted}_{number}"
+    return name

@@ -1,0 +1,46 @@
+"""Spells `clip` and `interp` in simpler operations, so that no back end has to know them."""
+
+from collections.abc import Iterable, Sequence
+
+from . import expression as ex
+from .expression import Node
+
+
+def to_primitives(nodes: Iterable[Node]) -> list[Node]:
+    """The same functions without `clip` and `interp`."""
+    return ex.fold(nodes, lambda node, args: expand(ex.rebuild(node, args)))
+
+
+def expand(node: Node) -> Node:
+    """A `clip` or `interp` in terms of its arguments; any other node as it is."""
+    if node.op == "clip":
+        x, low, high = node.args
+        return ex.minimum(ex.maximum(x, low), high)
+    if node.op == "interp":
+        x, xs, ys = table_of(node)
+        return _bisect(ex.minimum(ex.maximum(x, xs[0]), xs[-1]), xs, ys)
+    return node
+
+
+def table_of(node: Node) -> tuple[Node, Sequence[Node], Sequence[Node]]:
+    """The x, xs and ys of an `interp`."""
+    count = len(node.args) // 2
+    return node.args[0], node.args[1 : count + 1], node.args[count + 1 :]
+
+
+def as_choice(node: Node) -> tuple[Node, Node, Node]:
+    """A `min` or `max` as the condition and two values of a `where`.
+
+    At a tie the first argument counts as chosen, or the second if the first is a constant, so a
+    signal that sits exactly on its limit keeps its derivative.
+    """
+    signal, limit = reversed(node.args) if node.args[0].op == "const" else node.args
+    return (signal < limit if node.op == "max" else signal > limit), limit, signal
+
+
+def _bisect(x: Node, xs: Sequence[Node], ys: Sequence[Node]) -> Node:
+    if len(xs) == 2:
+        return ys[0] + (ys[1] - ys[0]) / (xs[1] - xs[0]) * (x - xs[0])
+    middle = len(xs) // 2
+    below = _bisect(x, xs[: middle + 1], ys[: middle + 1])
+    return ex.where(x < xs[middle], below, _bisect(x, xs[middle:], ys[middle:]))

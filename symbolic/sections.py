@@ -1,0 +1,59 @@
+"""The sections of a model, and the rules that hold between them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from . import expression as ex
+from .errors import ModelError, suggest
+from .limits import MAX_STATES
+
+if TYPE_CHECKING:
+    from .model import Model
+
+VARIABLE_SECTIONS = ("parameters", "states", "inputs", "disturbances")
+EQUATION_SECTIONS = ("definitions", "dynamics", "outputs")
+SECTIONS = VARIABLE_SECTIONS + EQUATION_SECTIONS
+
+
+def check_names(model: Model) -> None:
+    """Refuses a name with two meanings or none, and a state without exactly one equation."""
+    homes = _homes(model)
+    for name in model.dynamics:
+        if name not in model.states:
+            lacking = [state for state in model.states if state not in model.dynamics]
+            advice = suggest(name, lacking) if lacking else "Give it a value in [states]."
+            raise ModelError(f"[dynamics] {name}: '{name}' is not a state. {advice}")
+    for name in model.states:
+        if name not in model.dynamics:
+            raise ModelError(
+                f'[states] {name}: the state has no equation. Add {name} = "..." to [dynamics], '
+                "or make it a parameter."
+            )
+    for section in EQUATION_SECTIONS:
+        for name, equation in getattr(model, section).items():
+            for used in ex.names_in([equation.node]):
+                if used not in homes and used != "t":
+                    raise ModelError(
+                        f"[{section}] {name}: unknown name '{used}'. {suggest(used, homes)}"
+                    )
+
+
+def check_state_count(count: int) -> None:
+    if count > MAX_STATES:
+        raise ModelError(f"the model has {count:,} states, and the limit is {MAX_STATES:,}")
+
+
+def _homes(model: Model) -> dict[str, str]:
+    check_state_count(len(model.states))
+    homes: dict[str, str] = {}
+    for section in (*VARIABLE_SECTIONS, "definitions", "outputs"):
+        for name, entry in getattr(model, section).items():
+            # An output may publish a quantity under its own name: level = "level".
+            if name in homes and not (section == "outputs" and entry.node is ex.symbol(name)):
+                raise ModelError(
+                    f"[{section}] {name}: '{name}' is already in [{homes[name]}]. "
+                    "Rename one of the two."
+                )
+            homes.setdefault(name, section)
+    return homes

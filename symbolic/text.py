@@ -1,0 +1,108 @@
+"""Prints an expression in the syntax of model files. Parsing the text gives the same node back."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from enum import IntEnum
+from fractions import Fraction
+
+from .expression import Node
+from .primitives import table_of
+
+
+class Precedence(IntEnum):
+    OR = 1
+    AND = 2
+    NOT = 3
+    COMPARISON = 4
+    SUM = 5
+    PRODUCT = 6
+    POWER = 7
+    ATOM = 8
+
+
+BINARY_OPERATORS = {
+    "or": (" or ", Precedence.OR),
+    "and": (" and ", Precedence.AND),
+    "lt": (" < ", Precedence.COMPARISON),
+    "le": (" <= ", Precedence.COMPARISON),
+    "gt": (" > ", Precedence.COMPARISON),
+    "ge": (" >= ", Precedence.COMPARISON),
+    "eq": (" == ", Precedence.COMPARISON),
+    "ne": (" != ", Precedence.COMPARISON),
+    "add": (" + ", Precedence.SUM),
+    "sub": (" - ", Precedence.SUM),
+    "mul": ("*", Precedence.PRODUCT),
+    "div": ("/", Precedence.PRODUCT),
+    "pow": ("^", Precedence.POWER),
+}
+
+# Literal text, or a node with the loosest precedence that it may have without brackets.
+Piece = str | tuple[Node, int]
+Layout = tuple[int, list[Piece]]
+
+
+def to_text(node: Node) -> str:
+    return render(node, layout)
+
+
+def render(
+    root: Node, layout_of: Callable[[Node], Layout], brackets: tuple[str, str] = ("(", ")")
+) -> str:
+    """Joins the pieces of any notation, in time linear in the text and at any depth."""
+    text: list[str] = []
+    stack: list[Piece] = [(root, 0)]
+    while stack:
+        piece = stack.pop()
+        if isinstance(piece, str):
+            text.append(piece)
+            continue
+        level, pieces = layout_of(piece[0])
+        if level < piece[1]:
+            pieces = [brackets[0], *pieces, brackets[1]]
+        stack.extend(reversed(pieces))
+    return "".join(text)
+
+
+def layout(node: Node) -> Layout:
+    """A node's own precedence and its pieces."""
+    op, args = node.op, node.args
+    if op == "const":
+        text = number_text(node.value)
+        level = Precedence.PRODUCT if "/" in text else Precedence.ATOM
+        return (Precedence.SUM if node.value < 0 else level), [text]
+    if not args:
+        return Precedence.ATOM, [node.value or op]
+    if op == "pow":
+        return Precedence.POWER, [(args[0], Precedence.ATOM), "^", (args[1], Precedence.ATOM)]
+    if op in BINARY_OPERATORS:
+        sign, level = BINARY_OPERATORS[op]
+        return level, [(args[0], level), sign, (args[1], level + 1)]
+    if op == "neg":
+        return Precedence.SUM, ["-", (args[0], Precedence.PRODUCT)]
+    if op == "not":
+        return Precedence.NOT, ["not ", (args[0], Precedence.ATOM)]
+    if op == "interp":
+        x, xs, ys = table_of(node)
+        return Precedence.ATOM, ["interp(", (x, 0), ", [", *listed(xs), "], [", *listed(ys), "])"]
+    return Precedence.ATOM, [f"{op}(", *listed(args), ")"]
+
+
+def listed(nodes: Sequence[Node]) -> list[Piece]:
+    pieces: list[Piece] = []
+    for node in nodes:
+        pieces += [", ", (node, 0)]
+    return pieces[1:]
+
+
+def number_text(value: Fraction) -> str:
+    """A fraction's exact text: a decimal where one ends, else a quotient."""
+    places = value.denominator.bit_length()
+    scaled, remainder = divmod(abs(value.numerator) * 10**places, value.denominator)
+    if remainder:
+        return str(value)
+    if not scaled:
+        return "0"
+    digits = str(scaled).rstrip("0")
+    decimal = Decimal(f"{'-' * (value < 0)}{digits}e{len(str(scaled)) - len(digits) - places}")
+    is_plain = -5 < decimal.adjusted() < max(6, len(digits))
+    return f"{decimal:f}" if is_plain else f"{decimal:e}".replace("e+", "e")
