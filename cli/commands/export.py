@@ -1,0 +1,57 @@
+"""`symloop export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import InputsOption, JsonOption, ModelArgument, OutputsOption, SetOption, open_model
+from ..output import show
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("export")
+    def command(
+        model: ModelArgument,
+        out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+        lang: Annotated[str, typer.Option(metavar="c|python", help="The target.")] = "c",
+        precision: Annotated[str, typer.Option(metavar="double|single", help="For C.")] = "double",
+        sample_time: Annotated[
+            float | None,
+            typer.Option(
+                help="Discretise a continuous model first, which gives it a step function."
+            ),
+        ] = None,
+        discretization: Annotated[
+            str,
+            typer.Option(metavar="auto|zoh|tustin|rk4|euler", help="The method for --sample-time."),
+        ] = "auto",
+        jacobians: Annotated[bool, typer.Option(help="Include the Jacobians.")] = True,
+        bare: Annotated[
+            bool, typer.Option("--bare", help="No CMake files, example or self-test.")
+        ] = False,
+        force: Annotated[
+            bool, typer.Option("--force", help="Overwrite files that symloop did not write.")
+        ] = False,
+        settings: SetOption = None,
+        inputs: InputsOption = None,
+        outputs: OutputsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Write a plant or a control law as code."""
+        from ...codegen import export
+        from ...symbolic import InputError
+
+        found = open_model(model, settings, inputs, outputs)
+        if sample_time is not None:
+            from ...symbolic.discretize import discretize
+
+            found = discretize(found, sample_time, method=discretization)
+        elif discretization != "auto":
+            raise InputError("--discretization needs --sample-time")
+        show(
+            export(
+                found, out, lang, precision=precision, jacobians=jacobians, bare=bare, force=force
+            ),
+            as_json,
+        )

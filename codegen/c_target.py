@@ -1,0 +1,207 @@
+"""The C target: a header and a source file, with a CMake project, an example and a self-test."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ..symbolic import Model
+from .listing import Field, Line, Listing, renaming
+from .names import Scope
+from .precision import check_range, lost_in_single
+from .printers.c import HELPERS, CPrinter
+from .program import LEAVES, Program
+from .reserved import C_FILES, C_MACRO_FAMILIES, C_WORDS
+from .routines import Entry, Routines, build_routines
+from .selftest import selftest_cases
+from .stamp import seal, stamp
+from .target import Generated, Options
+from .templating import render
+from .text import note
+
+_ARGUMENTS = ("k", "p", "t", "x", "u", "d", "y", "dx", "nonzeros")
+_SLOW = ("div", "sqrt")
+_CALLS = (
+    "pow",
+    "exp",
+    "log",
+    "log10",
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "sinh",
+    "cosh",
+    "tanh",
+)
+_LOADS_AT_THE_TOP = 24  # beyond this many, each is read where first needed, which spares registers
+
+
+class Function(NamedTuple):
+    name: str
+    results: list[str]
+    lines: list[Line]
+    unused: list[str]
+
+
+class Cost(NamedTuple):
+    total: int
+    slow: int
+    calls: int
+
+
+def generate_c(model: Model, options: Options) -> Generated:
+    """The files of the C target."""
+    code = CCode(build_routines(model, jacobians=options.jacobians), options.precision)
+    name, warnings = code.name, []
+    if options.precision == "single":
+        check_range(code.routines)
+        warnings += lost_in_single(code.routines)
+    templates = {f"{name}.c": "source.c", f"{name}.h": "header.h"}
+    cases = None if options.bare else selftest_cases(code.routines, options.precision)
+    if not options.bare:
+        templates |= {
+            "CMakeLists.txt": "CMakeLists.txt",
+            f"cmake/{name}.symloop.cmake": "model.cmake",
+        }
+        templates[f"programs/{name}_example.c"] = "example.c"
+        if cases:
+            templates[f"programs/{name}_selftest.c"] = "selftest.c"
+        else:
+            warnings.append(
+                f"there is no self-test, since {model.name} has no finite results near its own values"
+            )
+    context = code.context() | {"cases": cases}
+    files = {
+        path: seal(render(f"c/{template}.j2", **context)) for path, template in templates.items()
+    }
+    return Generated(files, code.listing.renamed, warnings)
+
+
+def c_name(model: Model) -> str:
+    """The prefix of every C name of this model, and the stem of its files."""
+    return Scope(C_FILES).claim(model.name).replace("__", "_")
+
+
+class CCode:
+    """A model's routines with their C names. Targets that wrap the C code find those names here."""
+
+    def __init__(self, routines: Routines, precision: str = "double") -> None:
+        model = routines.model
+        self.routines, self.precision, self.name = routines, precision, c_name(model)
+        self._printer = CPrinter(precision)
+        sections = {
+            "x": model.states,
+            "u": model.inputs,
+            "d": model.disturbances,
+            "y": model.outputs,
+        }
+        self.vectors = {
+            letter: self._positions(letter, section) for letter, section in sections.items()
+        }
+        self._reads = {
+            name: (f"{letter}[{field.name}]", field.comment)
+            for letter in "xud"
+            for name, field in zip(sections[letter], self.vectors[letter], strict=True)
+        }
+        words = {*C_WORDS, f"{self.name}_SAMPLE_TIME", f"SYMLOOP_{self.name}_H"}
+        positions = (field.name for fields in self.vectors.values() for field in fields)
+        self.listing = Listing(
+            routines,
+            fields=Scope(words, C_MACRO_FAMILIES),
+            variables=Scope([*words, *_ARGUMENTS, *HELPERS.values(), *positions], C_MACRO_FAMILIES),
+            access="->",
+        )
+
+    def context(self) -> dict[str, Any]:
+        """What the templates need."""
+        routines, plan, printer = self.routines, self.routines.plan, self._printer
+        counts = {f"N{letter.upper()}": len(fields) for letter, fields in self.vectors.items()}
+        counts |= {
+            f"{name.upper()}_NONZEROS": len(pattern) for name, pattern in routines.patterns.items()
+        }
+        costs = {"init": _cost([plan.init])} | {
+            name: _cost([program]) for name, program in plan.functions.items()
+        }
+        if routines.steps:
+            costs["step"] = _cost([plan.functions["dynamics"], plan.functions["outputs"]])
+        return {
+            "name": self.name,
+            "stamp": stamp(routines.model),
+            "kind": routines.kind,
+            "description": routines.model.description,
+            "sample_time": routines.model.sample_time,
+            "steps": routines.steps,
+            "patterns": routines.patterns,
+            "precision": self.precision,
+            "real": printer.real,
+            "suffix": printer.suffix,
+            "size": 4 if printer.suffix else 8,
+            "number": lambda value: printer.number(float(value)),
+            "numbers": lambda values: ", ".join(map(printer.number, values)),
+            "counts": counts,
+            "costs": costs,
+            "vectors": self.vectors,
+            "parameters": self.listing.parameters,
+            "constants": self.listing.constants,
+            "renamed": renaming(self.listing.renamed),
+            "helpers": plan.whole.operations,
+            "init": self._init(),
+            "functions": [self._function(name) for name in plan.functions],
+        }
+
+    def _positions(self, letter: str, section: Mapping[str, Any]) -> list[Field]:
+        names = Scope().claim_all(section)
+        return [
+            Field(
+                f"{self.name}_{letter}_{names[name]}",
+                note(entry.unit, entry.doc),
+                getattr(entry, "value", 0.0),
+            )
+            for name, entry in section.items()
+        ]
+
+    def _init(self) -> Function:
+        lines = self.listing.init(self._printer) or [Line("result", "k->unused", "0")]
+        return Function(
+            "init", [], lines, [] if self.routines.plan.init.leaves("parameter") else ["p"]
+        )
+
+    def _function(self, name: str) -> Function:
+        program = self.routines.plan.functions[name]
+        targets = {entry: self._target(entry) for entry in program.results}
+        variables = program.leaves("variable")
+        results = ["dx" if name.startswith("dynamics") else "y"] + ["nonzeros"] * name.endswith(
+            "jacobian"
+        )
+        used = {self._reads[name][0][0] if name in self._reads else "t" for name in variables}
+        used |= {target.partition("[")[0] for target in targets.values()} | (
+            {"k"} if program.leaves("stored") else set()
+        )
+        lines = []
+        pending = {name: None for name in self._reads if name in variables}
+        if 0 < len(pending) <= _LOADS_AT_THE_TOP:
+            lines, pending = [*map(self._load, pending), Line("blank", "", "")], {}
+        for line in self.listing.function(name, self._printer, targets):
+            lines += [*(self._load(name) for name in line.reads if name in pending), line]
+        return Function(
+            name,
+            results,
+            lines,
+            [argument for argument in [*"ktxud", *results] if argument not in used],
+        )
+
+    def _target(self, entry: Entry) -> str:
+        if entry.derived:
+            return f"nonzeros[{entry.position}]"
+        array, letter = ("dx", "x") if entry.function == "dynamics" else ("y", "y")
+        return f"{array}[{self.vectors[letter][entry.position].name}]"
+
+    def _load(self, name: str) -> Line:
+        return Line("number", self.listing.locals[name], *self._reads[name])
+
+
+def _cost(programs: Iterable[Program]) -> Cost:
+    ops = [op for program in programs for op, _, _ in program.instructions if op not in LEAVES]
+    return Cost(len(ops), sum(op in _SLOW for op in ops), sum(op in _CALLS for op in ops))

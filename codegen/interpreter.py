@@ -1,0 +1,53 @@
+"""Run a program directly, in any precision. This is the yardstick for passes and for rounding error."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .program import CONDITIONS, LEAVES, Program
+
+_UFUNCS = {
+    "sub": "subtract",
+    "mul": "multiply",
+    "div": "divide",
+    "neg": "negative",
+    "pow": "power",
+    "min": "minimum",
+    "max": "maximum",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "atan2": "arctan2",
+    "lt": "less",
+    "le": "less_equal",
+    "gt": "greater",
+    "ge": "greater_equal",
+    "eq": "equal",
+    "ne": "not_equal",
+    "and": "logical_and",
+    "or": "logical_or",
+    "not": "logical_not",
+}
+_NEVER_ROUNDED = CONDITIONS | {"where", "min", "max", "neg", "abs", "sign"}
+
+
+def interpret(
+    program: Program,
+    values: Mapping[Any, ArrayLike],
+    *,
+    dtype: type[np.floating[Any]] = np.float64,
+    rounding: Callable[[NDArray[Any]], NDArray[Any]] | None = None,
+) -> list[NDArray[Any]]:
+    """The value of every instruction, given those of the leaves by name. `rounding` disturbs each inexact one."""
+    computed: list[NDArray[Any]] = []
+    with np.errstate(all="ignore"):
+        for op, args, value in program.instructions:
+            if op in LEAVES:
+                result = np.asarray(value if op == "constant" else values[value], dtype=dtype)
+            else:
+                result = getattr(np, _UFUNCS.get(op, op))(*(computed[arg] for arg in args))
+            exact = op in _NEVER_ROUNDED or (op == "constant" and value.is_integer())
+            computed.append(result if exact or rounding is None else rounding(result))
+    return computed

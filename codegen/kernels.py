@@ -1,0 +1,135 @@
+"""C function bodies for any nodes of a model, one lane or several at a time. The simulator is built on these."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import factorial
+from typing import Any
+
+from ..symbolic import InputError, Model
+from ..symbolic import expression as ex
+from ..symbolic.expression import Node
+from .lowering import definition_labels, lower
+from .plan import optimise
+from .printers.base import Printer
+from .printers.c import KernelPrinter, LanePrinter
+from .program import Instruction, Program
+from .statements import lay_out
+from .templating import render
+
+# None of these changes a result, or assumes that there is no NaN.
+COMPILER_FLAGS = ("-O2", "-fno-math-errno", "-fno-trapping-math")
+WIDTHS = (1, 2, 4, 8)
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """C statements: `init` fills `sl_real k[constant_count]`, which each of the `bodies` reads."""
+
+    constant_count: int
+    init: str
+    bodies: Mapping[str, str]
+    operations: Mapping[str, int]
+
+
+def print_kernels(
+    model: Model,
+    functions: Mapping[str, Mapping[str, Node]],
+    *,
+    lanes: int = 1,
+    fixed: Mapping[str, str] | None = None,
+    varying: Mapping[str, str] | None = None,
+) -> Kernels:
+    """Print functions, each given as C lvalues and the nodes to assign to them, for use after `prelude(lanes)`.
+
+    `fixed` and `varying` give the C expression that reads each symbol: by default p[i] for parameters, and t, x[i],
+    u[i] and d[i] for the rest. Work on fixed symbols alone goes into `init`. Lvalues must not overlap what is read.
+    """
+    fixed = _indexed(p=list(model.parameters)) if fixed is None else fixed
+    if varying is None:
+        varying = {"t": "t"} | _indexed(
+            x=list(model.states), u=list(model.inputs), d=list(model.disturbances)
+        )
+    keys = {name: [(name, target) for target in targets] for name, targets in functions.items()}
+    nodes = model.link(
+        ex.as_number(node) for targets in functions.values() for node in targets.values()
+    )
+    results = dict(zip((key for group in keys.values() for key in group), nodes, strict=True))
+    # Names stop the regrouping of products at definitions, as in an export.
+    plan = optimise(lower(results, fixed, definition_labels(model)), keys)
+    slots = {slot: f"k[{position}]" for position, slot in enumerate(plan.init.results)}
+    reads: dict[Any, str] = {**varying, **fixed}
+    reads.update(slots)
+    printer = KernelPrinter() if lanes == 1 else LanePrinter()
+    return Kernels(
+        constant_count=max(len(slots), 1),
+        init=_body(plan.init, printer, reads, slots),
+        bodies={
+            name: _body(program, printer, reads, {key: key[1] for key in keys[name]})
+            for name, program in plan.functions.items()
+        },
+        operations={name: program.operations.total() for name, program in plan.functions.items()},
+    )
+
+
+@cache
+def prelude(lanes: int = 1) -> str:
+    """The types and functions that kernels of this width use. Every width has the same names."""
+    if lanes not in WIDTHS:
+        raise InputError(f"lanes must be one of {WIDTHS}, not {lanes}")
+    if lanes == 1:
+        return render("kernel/scalar.h.j2")
+    series = {
+        "exp": [1 / factorial(n) for n in range(2, 14)],
+        "log": [2 / (2 * n + 1) for n in range(1, 11)],
+        "sin": [(-1) ** n / factorial(2 * n + 1) for n in range(1, 9)],
+        "cos": [(-1) ** n / factorial(2 * n) for n in range(1, 9)],
+        "atan": [(-1) ** n / (2 * n + 1) for n in range(1, 21)],
+    }
+    return render(
+        "kernel/vector.h.j2",
+        lanes=lanes,
+        series={name: _estrin(terms) for name, terms in series.items()},
+    )
+
+
+@cache
+def native_lanes() -> int:
+    """The number of doubles in this processor's widest vectors."""
+    try:
+        from numpy._core._multiarray_umath import __cpu_features__ as features
+    except ImportError:
+        return 2
+    return 8 if features.get("AVX512DQ") else 4 if features.get("AVX2") else 2
+
+
+def _estrin(terms: Sequence[float]) -> str:
+    """A polynomial in z, given z2 and z4, in groups of four terms that the processor can sum side by side."""
+    parts = [repr(term) for term in terms]
+    for power in ("z", "z2"):
+        pairs = (parts[start : start + 2] for start in range(0, len(parts), 2))
+        parts = [f"({f' + {power} * '.join(pair)})" for pair in pairs]
+    return " + z4 * (".join(parts) + ")" * (len(parts) - 1)
+
+
+def _indexed(**vectors: Sequence[str]) -> dict[str, str]:
+    return {
+        name: f"{array}[{position}]"
+        for array, names in vectors.items()
+        for position, name in enumerate(names)
+    }
+
+
+def _body(
+    program: Program, printer: Printer, reads: Mapping[Any, str], targets: Mapping[Any, str]
+) -> str:
+    def leaf(instruction: Instruction) -> str:
+        code = reads[instruction.value]
+        return code if re.fullmatch(r"\w+((\.|->)\w+|\[[^]]*\])*", code) else f"({code})"
+
+    declarations = {"number": "const sl_real ", "condition": "const sl_mask ", "result": ""}
+    statements = lay_out(program, printer, leaf=leaf, local="v{}".format, targets=targets)
+    return "".join(
+        f"    {declarations[kind]}{target} = {code};\n" for kind, target, code, _, _ in statements
+    )

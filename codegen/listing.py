@@ -1,0 +1,153 @@
+"""Statements for people to read: the model's own names, with its units, docs and equations beside them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .names import Scope, suggest_name
+from .printers.base import Printer
+from .printers.formula import formulas
+from .program import CONDITIONS, Instruction, Program
+from .routines import Entry, Routines
+from .statements import Statement, lay_out
+from .text import note
+
+
+class Line(NamedTuple):
+    """A statement with its comment, which is still raw text."""
+
+    kind: str
+    target: str
+    code: str
+    comment: str = ""
+    reads: tuple[str, ...] = ()  # the variables that no earlier line has read
+
+
+class Field(NamedTuple):
+    """A named number in a struct, a class or a vector."""
+
+    name: str
+    comment: str
+    value: float = 0.0
+
+
+class Listing:
+    """Names everything in a model's routines for one target, and prints their statements.
+
+    `fields` names what lives in the parameter and constant structs, and `variables` what is local to a function.
+    `access` is what joins a struct to its field.
+    """
+
+    def __init__(self, routines: Routines, *, fields: Scope, variables: Scope, access: str) -> None:
+        model = routines.model
+        self._plan, self._access, self._variables = routines.plan, access, variables
+        self._fields = fields.claim_all([*model.parameters, *routines.definitions])
+        self.locals = variables.claim_all(
+            [*model.states, *model.inputs, *model.disturbances, *routines.definitions]
+        )
+        self._equations = _equations(routines.source)
+        self.parameters = [
+            Field(self._fields[name], note(parameter.unit, parameter.doc), parameter.value)
+            for name, parameter in model.parameters.items()
+        ]
+        self._slots = self._name_slots(fields)
+        self.constants = list(self._slots.values())
+        # What a user has to type, or will look for, under another name.
+        names = self.locals | {name: self._fields[name] for name in model.parameters}
+        self.renamed = {
+            name: identifier for name, identifier in names.items() if name != identifier
+        }
+
+    def init(self, printer: Printer) -> list[Line]:
+        """The statements that fill the constants `k` from the parameters `p`."""
+        targets = {slot: f"k{self._access}{field.name}" for slot, field in self._slots.items()}
+        statements = self._lay_out(self._plan.init, printer, targets, reread_results=True)
+        return [Line(kind, target, code) for kind, target, code, _, _ in statements]
+
+    def function(self, name: str, printer: Printer, targets: Mapping[Entry, str]) -> list[Line]:
+        """The statements of one function."""
+        program = self._plan.functions[name]
+        lines, done = [], 0
+        for statement in self._lay_out(program, printer, targets):
+            fresh = program.instructions[done : statement.position + 1]
+            done = statement.position + 1
+            reads = tuple(value for op, _, value in fresh if op == "variable")
+            lines.append(Line(*statement[:3], self._comment(program, statement), reads))
+        return lines
+
+    def _lay_out(
+        self, program: Program, printer: Printer, targets: Mapping[Any, str], **options: bool
+    ) -> list[Statement]:
+        scope = self._variables.copy()
+        texts = formulas(program, self._plain_name)
+
+        def local(index: int) -> str:
+            if label := program.labels.get(index):
+                return scope.claim(label.name) if label.derived else self.locals[label.name]
+            owner = program.owners[index]
+            stem = self._slots[owner].name if isinstance(owner, int) else owner.name
+            role = "case" if program.instructions[index].op in CONDITIONS else "term"
+            return scope.claim(suggest_name(texts[index] or "") or f"{stem}_{role}")
+
+        return lay_out(program, printer, leaf=self._leaf, local=local, targets=targets, **options)
+
+    def _name_slots(self, fields: Scope) -> dict[int, Field]:
+        whole = self._plan.whole
+        texts = formulas(whole)
+        parameters = {field.name: field for field in self.parameters}
+        slots = {}
+        for slot in self._plan.init.results:
+            op, _, value = whole.instructions[slot]
+            label, formula = whole.labels.get(slot), texts[slot] or ""
+            if op == "parameter":
+                slots[slot] = parameters[self._fields[value]]
+            elif label:
+                name = fields.claim(label.name) if label.derived else self._fields[label.name]
+                slots[slot] = Field(name, _joined(formula, note(label.unit, label.doc)))
+            else:
+                slots[slot] = Field(
+                    fields.claim(suggest_name(formula) or f"{whole.owners[slot].name}_const"),
+                    formula,
+                )
+        return slots
+
+    def _plain_name(self, leaf: Instruction) -> str:
+        return self._slots[leaf.value].name if leaf.op == "stored" else str(leaf.value)
+
+    def _leaf(self, leaf: Instruction) -> str:
+        if leaf.op == "variable":
+            return self.locals.get(leaf.value, "t")
+        if leaf.op == "parameter":
+            return f"p{self._access}{self._fields[leaf.value]}"
+        return f"k{self._access}{self._slots[leaf.value].name}"
+
+    def _comment(self, program: Program, statement: Statement) -> str:
+        """The unit and doc, after the equation as it was written if the code no longer shows that."""
+        source = statement.key or program.labels.get(statement.position)
+        if source is None:
+            return ""
+        if isinstance(source, Entry) and source.derived:
+            return source.name
+        equation = self._equations.get(source, "")
+        shown = equation in (statement.code.replace(f"k{self._access}", ""), "")
+        return _joined(
+            "" if shown else f"{source.name} = {equation}", note(source.unit, source.doc)
+        )
+
+
+def renaming(renamed: Mapping[str, str]) -> str:
+    """The changed names, as a phrase."""
+    return ", ".join(f"{name} is {identifier}" for name, identifier in renamed.items())
+
+
+def _equations(source: Program) -> dict[Any, str]:
+    """The model's own equations, by the label or the entry that each defines."""
+    texts = formulas(source)
+    written: dict[Any, str | None] = {label: texts[index] for index, label in source.labels.items()}
+    written |= {
+        entry: texts[index] for entry, index in source.results.items() if index not in source.labels
+    }
+    return {key: text for key, text in written.items() if text and not key.derived}
+
+
+def _joined(*parts: str) -> str:
+    return "  ".join(filter(None, parts))

@@ -1,0 +1,47 @@
+"""From the expression graph to the intermediate form."""
+
+import math
+from collections.abc import Container, Iterable, Mapping
+from typing import Any
+
+from ..symbolic import Model
+from ..symbolic import expression as ex
+from ..symbolic.expression import Node
+from ..symbolic.primitives import expand
+from .program import Builder, Label, Program
+
+
+def lower(
+    results: Mapping[Any, Node], fixed: Container[str], labels: Iterable[tuple[Node, Label]] = ()
+) -> Program:
+    """The program that computes linked nodes just as they are written. Symbols in `fixed` are its parameters."""
+    builder = Builder()
+    positions: dict[Node, int] = {}
+
+    def visit(node: Node, args: list[int]) -> int:
+        if node.op in ("const", "pi"):
+            return builder.constant(math.pi if node.op == "pi" else node.value)
+        if node.op == "symbol":
+            return builder.emit(
+                "parameter" if node.value in fixed else "variable", value=node.value
+            )
+        if (simpler := expand(node)) is not node:
+            return ex.fold([simpler], visit, positions)[0]
+        return builder.emit(node.op, *args)
+
+    lowered = dict(zip(results, ex.fold(results.values(), visit, positions), strict=True))
+    return builder.finish(
+        lowered, ((positions[node], label) for node, label in labels if node in positions)
+    )
+
+
+def definition_labels(model: Model) -> list[tuple[Node, Label]]:
+    """The definitions, and the outputs that other equations use, each as its linked node and its label."""
+    equations = [*model.formulas.values(), *(equation.node for equation in model.dynamics.values())]
+    used = {*model.definitions, *ex.names_in(equations)}
+    entries = {**model.outputs, **model.definitions}
+    return [
+        (model.linked[name], Label(name, entries[name].unit, entries[name].doc))
+        for name in model.formulas
+        if name in used
+    ]

@@ -1,0 +1,1 @@
+"""Optimisation passes. Each maps a `Program` to one that gives the same results within rounding."""

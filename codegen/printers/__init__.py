@@ -1,0 +1,1 @@
+"""Printers turn instructions into the expressions of one language."""

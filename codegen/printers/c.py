@@ -1,0 +1,65 @@
+"""C99 in either precision, and the dialect of the simulator's kernels."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from .base import Binding, Code, Printer
+
+# Written out in each file that needs them: fmin and fmax are calls, and would swallow a NaN.
+HELPERS = {"square": "square", "min": "minimum", "max": "maximum", "sign": "signum"}
+
+
+class CPrinter(Printer):
+    """Scalar C. In single precision every literal and function is a float's."""
+
+    logic: ClassVar[dict[str, str]] = {"and": " && ", "or": " || "}
+
+    def __init__(self, precision: str = "double") -> None:
+        self.real, self.suffix = ("float", "f") if precision == "single" else ("double", "")
+
+    def number(self, value: float) -> str:
+        if not self.suffix:
+            return repr(value)
+        return f"{float(str(np.float32(value)))!r}f"  # the fewest digits that give this float
+
+    def function(self, op: str) -> str:
+        return HELPERS.get(op) or ("fabs" if op == "abs" else op) + self.suffix
+
+    def operation(self, op: str, args: Sequence[Code]) -> Code:
+        if op == "where":
+            condition, taken, other = args
+            text = (
+                f"{condition.within(Binding.LOGIC)} ? {taken.within(Binding.LOGIC)} : {other.text}"
+            )
+            return Code(text, Binding.CHOICE)
+        if op == "not":
+            return Code("!" + args[0].within(Binding.ATOM), Binding.SIGN)
+        return super().operation(op, args)
+
+
+class KernelPrinter(CPrinter):
+    """One lane of a kernel: scalar C with the prelude's function names."""
+
+    def function(self, op: str) -> str:
+        return f"sl_{op}"
+
+
+class LanePrinter(Printer):
+    """Several lanes at once: both sides of a choice are computed, and a mask selects."""
+
+    logic: ClassVar[dict[str, str]] = {"and": " & ", "or": " | "}
+
+    def literal(self, value: float) -> Code:
+        return Code(f"sl_splat({value!r})", literal=True)
+
+    def function(self, op: str) -> str:
+        return "sl_select" if op == "where" else f"sl_{op}"
+
+    def operation(self, op: str, args: Sequence[Code]) -> Code:
+        if op in self.logic:
+            return Code(
+                self.logic[op].join(arg.within(Binding.ATOM) for arg in args), Binding.LOGIC
+            )
+        return super().operation(op, args)

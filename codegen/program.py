@@ -1,0 +1,148 @@
+"""The intermediate form: straight-line code in which every value is computed once."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+# A parameter is fixed between calls, a variable is not, and `stored` reads what `init` has computed.
+LEAVES = frozenset({"constant", "parameter", "variable", "stored"})
+COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
+CONDITIONS = COMPARISONS | {"and", "or", "not"}
+
+
+class Instruction(NamedTuple):
+    """One operation on earlier instructions, given by position. A leaf holds its number or name in `value`."""
+
+    op: str
+    args: tuple[int, ...] = ()
+    value: Any = None
+
+
+class Label(NamedTuple):
+    """What the model calls a value."""
+
+    name: str
+    unit: str = ""
+    doc: str = ""
+    derived: bool = False  # true for a name that the model does not contain, such as a derivative's
+
+
+@dataclass(frozen=True)
+class Program:
+    """Instructions in order of execution, the results among them, and the names of those that have one."""
+
+    instructions: tuple[Instruction, ...]
+    results: Mapping[Any, int]
+    labels: Mapping[int, Label]
+
+    @cached_property
+    def uses(self) -> Counter[int]:
+        """How often each instruction is read, by another or as a result."""
+        uses = Counter(arg for instruction in self.instructions for arg in instruction.args)
+        uses.update(self.results.values())
+        return uses
+
+    @cached_property
+    def fixed(self) -> list[bool]:
+        """For each instruction, whether it depends on no variable."""
+        fixed: list[bool] = []
+        for op, args, _ in self.instructions:
+            fixed.append(op != "variable" and all(fixed[arg] for arg in args))
+        return fixed
+
+    @cached_property
+    def owners(self) -> list[Any]:
+        """For each instruction, the first equation that it is part of: a `Label`, or the key of a result."""
+        owners: dict[int, Any] = {index: key for key, index in reversed(list(self.results.items()))}
+        owners |= self.labels
+        roots = set(owners)
+        for index in reversed(range(len(self.instructions))):
+            owners.update(
+                {arg: owners[index] for arg in self.instructions[index].args if arg not in roots}
+            )
+        return [owners[index] for index in range(len(self.instructions))]
+
+    @property
+    def operations(self) -> Counter[str]:
+        """The number of instructions of each kind, leaves aside."""
+        return Counter(op for op, _, _ in self.instructions if op not in LEAVES)
+
+    def leaves(self, op: str) -> set[Any]:
+        """What the leaves of one kind read."""
+        return {instruction.value for instruction in self.instructions if instruction.op == op}
+
+    def computing(self, results: Mapping[Any, int]) -> "Program":
+        """The program for just these results: dead code is dropped, and a value is computed when first needed."""
+        moved: dict[int, int] = {}
+        instructions: list[Instruction] = []
+        pending = list(reversed(list(results.values())))
+        while pending:
+            index = pending.pop()
+            if index in moved:
+                continue
+            op, args, value = self.instructions[index]
+            missing = [arg for arg in args if arg not in moved]
+            if missing:
+                pending += [index, *reversed(missing)]
+            else:
+                moved[index] = len(instructions)
+                instructions.append(Instruction(op, tuple(moved[arg] for arg in args), value))
+        labels = {new: self.labels[old] for old, new in moved.items() if old in self.labels}
+        return Program(
+            tuple(instructions), {key: moved[index] for key, index in results.items()}, labels
+        )
+
+
+class Builder:
+    """Collects instructions. One that is already there is reused, which eliminates common subexpressions."""
+
+    def __init__(self) -> None:
+        self.instructions: list[Instruction] = []
+        self._positions: dict[Hashable, int] = {}
+
+    def emit(self, op: str, *args: int, value: Any = None) -> int:
+        """The position of this instruction, appended if it is new."""
+        key = (op, tuple(sorted(args)) if op in ("add", "mul") else args, value)
+        position = self._positions.setdefault(key, len(self.instructions))
+        if position == len(self.instructions):
+            self.instructions.append(Instruction(op, args, value))
+        return position
+
+    def constant(self, number: float) -> int:
+        """The position of a literal."""
+        return self.emit("constant", value=float(number))
+
+    def finish(
+        self, results: Mapping[Any, int], labels: Iterable[tuple[int, Label]] = ()
+    ) -> Program:
+        """The program for these results. A value with several names keeps the first; a leaf takes none."""
+        names: dict[int, Label] = {}
+        for index, label in labels:
+            if self.instructions[index].op not in LEAVES:
+                names.setdefault(index, label)
+        return Program(tuple(self.instructions), results, names).computing(results)
+
+
+Rule = Callable[[Builder, int, list[int]], int | None]
+
+
+def rewrite(program: Program, rule: Rule) -> Program:
+    """Copy a program, letting `rule(builder, index, moved)` replace any instruction.
+
+    `moved` maps earlier positions in the old program to the new one. A rule returns None to keep an instruction.
+    """
+    builder = Builder()
+    moved: list[int] = []
+    for index, (op, args, value) in enumerate(program.instructions):
+        position = rule(builder, index, moved)
+        moved.append(
+            builder.emit(op, *(moved[arg] for arg in args), value=value)
+            if position is None
+            else position
+        )
+    results = {key: moved[index] for key, index in program.results.items()}
+    return builder.finish(
+        results, ((moved[index], label) for index, label in program.labels.items())
+    )

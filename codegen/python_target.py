@@ -1,0 +1,105 @@
+"""The Python target: one module that needs only NumPy."""
+
+from collections.abc import Mapping
+from types import ModuleType
+
+from ..symbolic import Equation, ExportError, Model, Variable
+from .listing import Field, Listing, renaming
+from .names import Scope
+from .printers.python import ArrayPrinter, PointPrinter
+from .reserved import PYTHON_FILES, PYTHON_WORDS
+from .routines import Routines, build_routines
+from .stamp import seal, stamp
+from .target import Generated, Options
+from .templating import render
+from .text import note
+
+_MATH = (
+    "acos",
+    "asin",
+    "atan",
+    "atan2",
+    "cos",
+    "cosh",
+    "exp",
+    "log",
+    "log10",
+    "pow",
+    "sin",
+    "sinh",
+    "sqrt",
+    "tan",
+    "tanh",
+)
+_USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "abs", *_MATH)
+
+
+def generate_python(model: Model, options: Options) -> Generated:
+    """The file of the Python target."""
+    if options.precision != "double":
+        raise ExportError(
+            "the Python target computes in double precision only. Export to C for single precision."
+        )
+    routines = build_routines(model, jacobians=options.jacobians)
+    listing = Listing(
+        routines,
+        fields=Scope([*PYTHON_WORDS, "float"]),
+        variables=Scope([*PYTHON_WORDS, *_USED_IN_FUNCTIONS]),
+        access=".",
+    )
+    name = Scope(PYTHON_FILES).claim(model.name)
+    sections = {"x": model.states, "u": model.inputs, "d": model.disturbances}
+    members = {
+        letter: _members(section) for letter, section in {**sections, "y": model.outputs}.items()
+    }
+    source = render(
+        "python/module.py.j2",
+        name=name,
+        stamp=stamp(model),
+        kind=routines.kind,
+        description=model.description,
+        sample_time=model.sample_time,
+        steps=routines.steps,
+        patterns=routines.patterns,
+        renamed=renaming(listing.renamed),
+        imports=[function for function in _MATH if function in routines.plan.whole.operations],
+        counts={f"N{letter.upper()}": len(fields) for letter, fields in members.items()},
+        members=members,
+        vectors={
+            letter: [
+                Field(listing.locals[name], "", variable.value)
+                for name, variable in section.items()
+            ]
+            for letter, section in sections.items()
+        },
+        parameters=listing.parameters,
+        constants=listing.constants,
+        init=listing.init(ArrayPrinter()),
+        functions=[_function(routines, listing, name) for name in routines.plan.functions],
+    )
+    return Generated({f"{name}.py": seal(source)}, listing.renamed)
+
+
+def load_python(model: Model, *, jacobians: bool = True) -> ModuleType:
+    """The generated module, imported from memory."""
+    ((path, source),) = generate_python(model, Options(jacobians=jacobians)).files.items()
+    module = ModuleType(f"symloop_generated_{model.fingerprint[:16]}")
+    exec(compile(source, path, "exec"), vars(module))
+    return module
+
+
+def _members(section: Mapping[str, Variable | Equation]) -> list[Field]:
+    names = Scope([*PYTHON_WORDS, "mro", "name", "value"]).claim_all(section)
+    return [Field(names[name], note(entry.unit, entry.doc)) for name, entry in section.items()]
+
+
+def _function(routines: Routines, listing: Listing, name: str) -> dict[str, object]:
+    targets = {entry: f"out[{row}]" for row, entry in enumerate(routines.entries(name))}
+    point = listing.function(name, PointPrinter(), targets)
+    results = {line.target: line for line in point if line.kind == "result"}
+    return {
+        "name": name,
+        "point": point,
+        "returned": [results[target] for target in targets.values()],
+        "arrays": listing.function(name, ArrayPrinter(), targets),
+    }

@@ -1,0 +1,140 @@
+"""The functions that every target exports for a model, before any language is chosen."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
+
+from ..symbolic import Model
+from ..symbolic import expression as ex
+from ..symbolic.derivatives import gradients
+from ..symbolic.expression import Node
+from .lowering import definition_labels, lower
+from .plan import Plan, optimise
+from .program import Label, Program
+
+
+class Entry(NamedTuple):
+    """One result: a position in the values, or in the Jacobian's nonzeros, of the dynamics or the outputs."""
+
+    function: str
+    position: int
+    name: str
+    unit: str = ""
+    doc: str = ""
+    derived: bool = False  # true for a nonzero of the Jacobian
+
+
+@dataclass(frozen=True)
+class Routines:
+    """A model's dynamics, outputs and Jacobians, as written (`source`) and optimised (`plan`)."""
+
+    model: Model
+    definitions: Sequence[str]
+    source: Program
+    plan: Plan
+    patterns: Mapping[
+        str, Sequence[tuple[int, int]]
+    ]  # rows, and columns over x, u and d; empty without Jacobians
+
+    @property
+    def steps(self) -> bool:
+        """Whether the model runs sample by sample: it is discrete, or a static law."""
+        return self.model.is_discrete or not self.model.states
+
+    @property
+    def kind(self) -> str:
+        if self.model.is_discrete:
+            return f"a discrete model with sample time {self.model.sample_time:g}"
+        return "a continuous model" if self.model.states else "a static law"
+
+    def entries(self, function: str) -> list[Entry]:
+        """A function's results: the values, and then any nonzeros."""
+        return sorted(
+            self.plan.functions[function].results, key=lambda entry: (entry.derived, entry.position)
+        )
+
+
+def build_routines(model: Model, *, jacobians: bool = True) -> Routines:
+    """Differentiate, lower and optimise a model."""
+    definitions = definition_labels(model)
+    values = _values(model)
+    results = {entry: node for group in values.values() for entry, node in group.items()}
+    functions = {name: list(group) for name, group in values.items()}
+    labels = list(definitions)
+    patterns: dict[str, list[tuple[int, int]]] = {}
+    if jacobians:
+        columns = {
+            name: column
+            for column, name in enumerate([*model.states, *model.inputs, *model.disturbances])
+        }
+        nodes = [*(node for node, _ in definitions), *results.values()]
+        partials = dict(zip(nodes, gradients(nodes, columns), strict=True))
+        labels += _derivative_labels(model, definitions, partials, results.values())
+        for function, group in values.items():
+            jacobian, patterns[function] = _with_nonzeros(group, partials, columns)
+            results |= jacobian
+            functions[f"{function}_jacobian"] = list(jacobian)
+    source = lower(results, model.parameters, labels)
+    return Routines(
+        model,
+        [label.name for _, label in definitions],
+        source,
+        optimise(source, functions),
+        patterns,
+    )
+
+
+def _values(model: Model) -> dict[str, dict[Entry, Node]]:
+    ending = "next" if model.is_discrete else "dot"
+    dynamics = (
+        Entry("dynamics", row, f"{name}_{ending}", equation.unit, equation.doc)
+        for row, (name, equation) in enumerate(model.dynamics.items())
+    )
+    outputs = (
+        Entry("outputs", row, name, equation.unit, equation.doc)
+        for row, (name, equation) in enumerate(model.outputs.items())
+    )
+    return {
+        "dynamics": dict(zip(dynamics, model.linked_dynamics, strict=True)),
+        "outputs": dict(zip(outputs, model.linked_outputs, strict=True)),
+    }
+
+
+def _derivative_labels(
+    model: Model,
+    definitions: Sequence[tuple[Node, Label]],
+    partials: Mapping[Node, Mapping[str, Node]],
+    values: Iterable[Node],
+) -> list[tuple[Node, Label]]:
+    """d_<definition>_d_<variable> for each slope, unless it is constant or is part of the model's own equations."""
+    slopes = [
+        (slope, Label(f"d_{label.name}_d_{name}", derived=True))
+        for node, label in definitions
+        for name, slope in partials[node].items()
+    ]
+    varies = ex.fold(
+        (slope for slope, _ in slopes),
+        lambda node, args: (
+            any(args) or (node.op == "symbol" and node.value not in model.parameters)
+        ),
+    )
+    own = set(ex.postorder(values))
+    return [(slope, label) for slope, label in compress(slopes, varies) if slope not in own]
+
+
+def _with_nonzeros(
+    values: Mapping[Entry, Node],
+    partials: Mapping[Node, Mapping[str, Node]],
+    columns: Mapping[str, int],
+) -> tuple[dict[Entry, Node], list[tuple[int, int]]]:
+    """Each value followed by its row of the Jacobian, an order that keeps few intermediate values alive."""
+    results: dict[Entry, Node] = {}
+    pattern: list[tuple[int, int]] = []
+    for entry, node in values.items():
+        results[entry] = node
+        for name in sorted(partials[node], key=columns.__getitem__):
+            nonzero = Entry(entry.function, len(pattern), f"d_{entry.name}_d_{name}", derived=True)
+            results[nonzero] = partials[node][name]
+            pattern.append((entry.position, columns[name]))
+    return results, pattern
