@@ -1,5 +1,7 @@
 """Models: writing, loading, connecting and converting them."""
 
+from .builder import Builder
+from .casadi_models import from_casadi, to_casadi
 from .connection import connect
 from .entries import Equation, Variable
 from .errors import (
@@ -13,11 +15,14 @@ from .errors import (
     SymloopWarning,
 )
 from .evaluation import evaluate
+from .mechanics import from_mechanics
 from .model import Model
 from .model_reader import from_toml, load
+from .sympy_models import from_sympy
 
 __all__ = [
     "AnalysisError",
+    "Builder",
     "DesignError",
     "Equation",
     "ExportError",
@@ -30,6 +35,10 @@ __all__ = [
     "Variable",
     "connect",
     "evaluate",
+    "from_casadi",
+    "from_mechanics",
+    "from_sympy",
     "from_toml",
     "load",
+    "to_casadi",
 ]

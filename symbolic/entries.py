@@ -74,7 +74,7 @@ def as_node(expression: Expression) -> Node:
         return ex.as_number(parse(expression))
     if isinstance(expression, Node | int | float | Fraction):
         return ex.as_number(expression)
-    from .sympy_expressions import node_from_sympy
+    from .sympy_import import node_from_sympy
 
     return ex.as_number(node_from_sympy(expression))
 

@@ -172,7 +172,7 @@ def _foldable(a: Node, b: Node) -> bool:
     return a.op == b.op == "const" and _bits(a.value) + _bits(b.value) <= MAX_FOLDED_BITS
 
 
-def _is_negative(a: Node) -> bool:
+def is_negative(a: Node) -> bool:
     return a.op == "neg" or (a.op == "const" and a.value < 0)
 
 
@@ -187,7 +187,7 @@ def _add(a: Node, b: Node) -> Node:
         return b if a is ZERO else a
     if _foldable(a, b):
         return constant(a.value + b.value)
-    if _is_negative(b):
+    if is_negative(b):
         return _subtract(a, _negate(b))
     return ZERO if a.op == "neg" and a.args[0] is b else _node("add", a, b)
 
@@ -197,7 +197,7 @@ def _subtract(a: Node, b: Node) -> Node:
         return _negate(b) if a is ZERO else a
     if _foldable(a, b):
         return constant(a.value - b.value)
-    if _is_negative(b):
+    if is_negative(b):
         return _add(a, _negate(b))
     return ZERO if a is b else _node("sub", a, b)
 
@@ -207,17 +207,17 @@ def _multiply(a: Node, b: Node) -> Node:
         return ZERO
     if a is ONE or b is ONE:
         return b if a is ONE else a
-    if _is_negative(a):
+    if is_negative(a):
         return _negate(_multiply(_negate(a), b))
-    if _is_negative(b):
+    if is_negative(b):
         return _negate(_multiply(a, _negate(b)))
     return constant(a.value * b.value) if _foldable(a, b) else _node("mul", a, b)
 
 
 def _divide(a: Node, b: Node) -> Node:
-    if _is_negative(a):
+    if is_negative(a):
         return _negate(_divide(_negate(a), b))
-    if _is_negative(b):
+    if is_negative(b):
         return _negate(_divide(a, _negate(b)))
     if b is ZERO:  # legal in a branch that is never taken
         return _node("div", a, b)
@@ -313,6 +313,20 @@ exp, log, log10 = partial(apply, "exp"), partial(apply, "log"), partial(apply, "
 sqrt, sign, atan2 = partial(apply, "sqrt"), partial(apply, "sign"), partial(apply, "atan2")
 minimum, maximum, clip = partial(apply, "min"), partial(apply, "max"), partial(apply, "clip")
 equal, unequal = partial(apply, "eq"), partial(apply, "ne")
+
+
+def asinh(x: Node) -> Node:
+    """Taken on the positive side, where the sum under the logarithm does not cancel."""
+    root = sqrt(x**2 + 1)
+    return where(x < 0, -log(root - x), log(root + x))
+
+
+def acosh(x: Node) -> Node:
+    return log(x + sqrt(x**2 - 1))
+
+
+def atanh(x: Node) -> Node:
+    return log((1 + x) / (1 - x)) / 2
 
 
 def total(terms: Iterable[Operand]) -> Node:

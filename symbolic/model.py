@@ -153,8 +153,10 @@ class Model:
                     f"'{name}' {reason} {self.name}, so it cannot be set. "
                     + suggest(name, self.variables)
                 )
-            with located(name):
+            try:
                 entries[name] = dataclasses.replace(entries[name], value=value)
+            except ModelError as error:
+                raise InputError(f"cannot set {name}: {error}") from None
         changed = copy.copy(self)
         vars(changed).update({key: MappingProxyType(entries) for key, entries in sections.items()})
         for stale in ("variables", "fingerprint"):

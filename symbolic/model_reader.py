@@ -48,7 +48,7 @@ def from_toml(text: str, *, name: str = "model") -> Model:
         fields[section] = _section(section, fields.get(section, {}))
     if not (fields["states"] or fields["dynamics"] or fields["outputs"]):
         raise ModelError("there is no model here: it needs [states] and [dynamics], or [outputs]")
-    return Model(**{"name": name} | fields)
+    return Model(fields.pop("name", name), **fields)
 
 
 def _document(text: str) -> dict[str, Any]:
@@ -124,8 +124,8 @@ def _fields(entry: object, main: str, *others: str) -> dict[str, Any]:
 
 def _variable(entry: object) -> Variable:
     fields = _fields(entry, "value", "min", "max", "unit", "doc")
-    numbers = {key: _number(fields[key], key) for key in ("value", "min", "max") if key in fields}
-    return Variable(**fields | numbers)
+    fields |= {key: _number(fields[key], key) for key in ("value", "min", "max") if key in fields}
+    return Variable(**fields)
 
 
 def _equation(entry: object) -> Equation:
