@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from . import expression as ex
 from .expression import Node
 
 Entry = tuple[int, int]
+Namer = Callable[[str, Node], Node]  # may turn an intermediate result into a definition
+
+
+def _unnamed(name: str, node: Node) -> Node:
+    return node
 
 
 @dataclass(frozen=True)
@@ -62,33 +67,41 @@ def plan_elimination(size: int, entries: Sequence[Entry]) -> Elimination:
     return Elimination(list(turn), filled, positions, operations + len(filled))
 
 
-def factor_nodes(plan: Elimination, shift: Node, entries: Sequence[Node]) -> list[Node]:
+def factor_nodes(
+    plan: Elimination, shift: Node, entries: Sequence[Node], named: Namer = _unnamed
+) -> list[Node]:
     """L and U in the order of `plan.filled`, with the reciprocals of the pivots on the diagonal."""
     lu = {(row, column): shift if row == column else ex.constant(0) for row, column in plan.filled}
     for position, entry in zip(plan.positions, entries, strict=True):
         lu[plan.filled[position]] -= entry
     for row, column in plan.filled:
         if column < row:
-            lu[row, column] *= lu[column, column]
+            lu[row, column] = named("lower", lu[row, column] * lu[column, column])
             for later in (j for i, j in plan.filled if i == column < j):
                 lu[row, later] -= lu[row, column] * lu[column, later]
         elif column == row:
-            lu[row, row] = 1 / lu[row, row]
+            lu[row, row] = named("inverse_pivot", 1 / lu[row, row])
+        else:
+            lu[row, column] = named("upper", lu[row, column])
     return list(lu.values())
 
 
-def solve_nodes(plan: Elimination, lu: Sequence[Node], right_side: Sequence[Node]) -> list[Node]:
+def solve_nodes(
+    plan: Elimination, lu: Sequence[Node], right_side: Sequence[Node], named: Namer = _unnamed
+) -> list[Node]:
     """The solution, by forward and back substitution."""
     values = [right_side[state] for state in plan.order]
     entries = list(zip(plan.filled, lu, strict=True))
     for (row, column), entry in entries:
         if column < row:
             values[row] -= entry * values[column]
+        elif column == row:
+            values[row] = named("forward", values[row])
     for (row, column), entry in reversed(entries):
         if column > row:
             values[row] -= entry * values[column]
         elif column == row:
-            values[row] *= entry
+            values[row] = named("solution", values[row] * entry)
     return [
         value for _, value in sorted(zip(plan.order, values, strict=True), key=lambda pair: pair[0])
     ]

@@ -1,0 +1,1 @@
+"""Compiling a hybrid system and running it."""

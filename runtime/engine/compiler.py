@@ -1,0 +1,140 @@
+"""Finding a C compiler, and calling it."""
+
+from __future__ import annotations
+
+import functools
+import importlib.util
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...symbolic.errors import SimulationError
+
+LIBRARY_SUFFIX = {"Windows": ".dll", "Darwin": ".dylib"}.get(platform.system(), ".so")
+_PROBE = {"probe.c": "#include <math.h>\ndouble probe(double x) { return exp(x); }\n"}
+
+
+@dataclass(frozen=True)
+class Compiler:
+    """A command that takes GCC's options, as gcc, clang and `zig cc` do."""
+
+    command: tuple[str, ...]
+
+    @property
+    def identity(self) -> str:
+        """Changes when the compiler is replaced, and costs no process to find out."""
+        programs = [Path(found).resolve() for found in map(shutil.which, self.command) if found]
+        return repr(
+            (
+                self.command,
+                [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in programs],
+            )
+        )
+
+    def build(self, files: Mapping[str, str], flags: Sequence[str]) -> bytes:
+        """The shared library made of the `.c` files among `files`, tuned to this processor if the compiler can."""
+        with tempfile.TemporaryDirectory(prefix="symloop-") as folder:
+            for name, text in files.items():
+                Path(folder, name).write_text(text, encoding="utf-8")
+            library = "library" + LIBRARY_SUFFIX
+            sources = [name for name in files if name.endswith(".c")]
+            for tuning in ([_native_flag()], []):
+                command = [
+                    *self.command,
+                    *flags,
+                    *tuning,
+                    *_shared_flags(),
+                    "-o",
+                    library,
+                    *sources,
+                    "-lm",
+                ]
+                complaint = _run(command, folder)
+                if complaint is None and Path(folder, library).is_file():
+                    return Path(folder, library).read_bytes()
+        raise SimulationError(
+            f"{shlex.join(self.command)} could not compile the generated code. Name another compiler in the CC "
+            f"environment variable, or use the method 'cvodes', which needs none. It said:\n{complaint}"
+        )
+
+    @functools.cached_property
+    def works(self) -> bool:
+        """Whether it can build anything at all; some systems have a `cc` without headers or a linker."""
+        try:
+            self.build(_PROBE, ())
+        except SimulationError:
+            return False
+        return True
+
+
+def compilers() -> tuple[Compiler, ...]:
+    """The compilers to try, best first: the one in CC alone if that is set, else the system's and then ziglang's."""
+    return _compilers(os.environ.get("CC", "").strip(), os.environ.get("PATH", ""))
+
+
+@functools.cache
+def _compilers(chosen: str, search_path: str) -> tuple[Compiler, ...]:
+    found = []
+    for program, *arguments in [_words(chosen)] if chosen else _usual_commands():
+        if path := shutil.which(program, path=search_path):
+            found.append(Compiler((os.path.abspath(path), *arguments)))
+    return tuple(found)
+
+
+def _words(command: str) -> list[str]:
+    if shutil.which(command):  # a path, perhaps with spaces in it
+        return [command]
+    try:
+        return [word.strip('"') for word in shlex.split(command, posix=os.name == "posix")]
+    except ValueError:
+        return [command]
+
+
+def _usual_commands() -> Iterator[list[str]]:
+    yield from (["cc"], ["gcc"], ["clang"])
+    package = importlib.util.find_spec("ziglang")
+    if package and package.origin:
+        yield [str(Path(package.origin).with_name("zig.exe" if os.name == "nt" else "zig")), "cc"]
+
+
+def _native_flag() -> str:
+    return "-march=native" if platform.machine().lower() in ("x86_64", "amd64") else "-mcpu=native"
+
+
+def _shared_flags() -> list[str]:
+    return ["-shared"] if os.name == "nt" else ["-shared", "-fPIC"]
+
+
+def _run(command: list[str], folder: str) -> str | None:
+    """None on success, else the end of the complaint."""
+    try:
+        done = subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False
+        )
+    except OSError as error:
+        return str(error)
+    return done.stderr.decode(errors="replace")[-2000:] if done.returncode else None
+
+
+@functools.cache
+def processor() -> str:
+    """Tells apart machines that cannot run each other's tuned code, as happens with a shared home folder."""
+    try:
+        with open("/proc/cpuinfo", encoding="utf-8", errors="replace") as listing:
+            first = listing.read(16384).split("\n\n")[0]
+    except OSError:
+        first = ""
+    features = [
+        line
+        for line in first.splitlines()
+        if line.startswith(("flags", "Features", "model", "CPU part"))
+    ]
+    return repr(
+        (platform.system(), platform.machine(), features or (platform.processor(), platform.node()))
+    )

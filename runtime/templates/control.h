@@ -1,0 +1,171 @@
+/* Step control: accept or refuse, the next size, the choice of method, and the ways in which a run can be stuck. */
+enum { WINDOW = 64, BUDGET = 1 << 20 };
+
+static inline double shortest_step(const Solver *s, int lane) { return 16 * DBL_EPSILON * AT(s->t) + 1e-40 * s->job->until; }
+
+static void choose_step(Solver *s) {
+    sl_real h = lesser(s->proposal, s->longest), left = s->stop - s->t;
+    sl_real reach = lesser(1.1 * h, s->longest * (1 + 1e-9));
+    s->h = sl_select(left <= reach, left, lesser(h, 0.5 * left));
+}
+
+/* Put the new states back within their walls, and count that as error. A state that is driven through a wall fails. */
+static sl_real wall_error(Solver *s) {
+    const sl_real *inside = within_walls(s, s->x_new);
+    sl_real worst = sl_splat(0.0);
+    for (int i = 0; i < s->n; ++i) {
+        sl_real beyond = s->x_new[i] - inside[i], error = sl_abs(beyond) * s->precision[i];
+        sl_mask driven = s->active & (error > 1.0) & (s->x[i] == inside[i]) & (beyond * s->out[i] > 0.0);
+        EACH_LANE_IN(driven) {
+            keep_point(s, lane, AT(s->t), s->x_new);
+            end_run(s, lane, UNDEFINED);
+        }
+        worst = greater(error, worst);
+    }
+    memcpy(s->x_new, inside, s->n * sizeof(sl_real));
+    return worst;
+}
+
+/* At the shortest step a jump may still miss the tolerance, by an amount that does not matter. A pole misses by more. */
+static int negligible_error(const Solver *s, int lane) {
+    for (int i = 0; i < s->n; ++i)
+        if (!(fabs(AT(s->error[i])) < 1e-6 * larger(AT(s->peak[i]), 1.0))) return 0;
+    return 1;
+}
+
+static void use_method(Solver *s, int lane, int implicit) {
+    Lane *own = &s->lanes[lane];
+    if (s->job->method != AUTOMATIC || s->implicit == implicit) return;
+    if (SL_LANES > 1) { /* lanes share a method, so the run starts again among stiff ones */
+        end_run(s, lane, STIFF);
+        return;
+    }
+    if (implicit) own->patience = own->steps - own->method_since > 100 ? 100 : 2 * own->patience;
+    own->method_since = own->steps;
+    own->stiff_steps = 0;
+    s->implicit = implicit;
+    if (implicit) evaluate_jacobian(s, s->t, s->x, s->out);
+}
+
+/* The explicit method gives way when stability limits its step, and is tried again at growing intervals. */
+static void review_method(Solver *s, int lane) {
+    Lane *own = &s->lanes[lane];
+    if (s->implicit) {
+        if (SL_LANES == 1 && !own->chattering && own->steps - own->method_since > own->patience) use_method(s, lane, 0);
+        return;
+    }
+    int unhindered = AT(s->t) < AT(s->stop) && AT(s->h) < 0.4 * AT(s->longest);
+    if (unhindered && AT(s->stiffness) > 1.0) own->stiff_steps += 2;
+    else if (own->stiff_steps) --own->stiff_steps;
+    if (own->stiff_steps >= 16) use_method(s, lane, 1);
+}
+
+/* A solution that slides along a switch would need endless steps. It is then crossed in steps of a fixed length. */
+static void review_chatter(Solver *s, int lane) {
+    Lane *own = &s->lanes[lane];
+    own->window_switches += AT(s->switched) != 0;
+    own->calm_steps = AT(s->switched) ? 0 : own->calm_steps + 1;
+    if (own->calm_steps > WINDOW / 4) own->chattering = 0;
+    if (own->steps % WINDOW) return;
+    if (own->window_switches >= WINDOW / 8 && AT(s->t) - own->window_start < WINDOW * s->job->chatter_step) {
+        own->chattering = 1;
+        s->job->chatter_time[own->run] = smaller(s->job->chatter_time[own->run], own->window_start);
+    }
+    own->window_switches = 0;
+    own->window_start = AT(s->t);
+}
+
+/* Give up where the pace of the last million attempts would need a thousand million more. */
+static void review_budget(Solver *s, int lane) {
+    Lane *own = &s->lanes[lane];
+    if (++own->attempts % BUDGET) return;
+    if (1e3 * (AT(s->t) - own->budget_start) < s->job->until - AT(s->t)) end_run(s, lane, TOO_SLOW);
+    own->budget_start = AT(s->t);
+}
+
+/* Decide on one lane's step and propose the next. `growth` is the factor that would just meet the tolerance. */
+static int judge(Solver *s, int lane, double error, double growth) {
+    Lane *own = &s->lanes[lane];
+    const double h = AT(s->h), shortest = shortest_step(s, lane);
+    const int undefined = AT(s->undefined) != 0, sliding = own->chattering && AT(s->switched) && !undefined;
+    const double least = sliding ? s->job->chatter_step : shortest;
+
+    if (h > 1e-7 * AT(s->t)) own->creeping = 0;
+    else if ((h <= shortest || (undefined && h < 1e-9 * AT(s->t))) && ++own->creeping > 500) {
+        end_run(s, lane, undefined ? UNDEFINED : STALLED);
+        return 0;
+    }
+    if (error <= 1.0) {
+        double next = h * smaller(0.9 * growth, own->rejected ? 1.0 : 6.0);
+        int cut_short = h < AT(s->proposal) && growth > 1.0 / 0.9;
+        AT(s->proposal) = larger(cut_short ? larger(next, AT(s->proposal)) : next, least);
+        own->rejected = 0;
+        return 1;
+    }
+    if (h <= 1.1 * least && error < INFINITY && (sliding || negligible_error(s, lane))) {
+        for (int i = 0; i < 3 * s->n; ++i) AT(s->dense[i]) = 0.0; /* a straight line is safest across a jump */
+        AT(s->proposal) = least;
+        return 1;
+    }
+    if (h <= 1.1 * shortest) end_run(s, lane, undefined ? UNDEFINED : STALLED);
+    AT(s->proposal) = larger(h * larger(0.8 * growth, 0.2), error < INFINITY ? least : shortest);
+    own->rejected = 1;
+    return 0;
+}
+
+static void exchange(sl_real **a, sl_real **b) {
+    sl_real *kept = *a;
+    *a = *b;
+    *b = kept;
+}
+
+static void accept_step(Solver *s, sl_mask lanes) {
+    s->watched = NO_LANE;
+    if (s->monitored) monitor_step(s, lanes);
+    if (s->job->time_count) record_step(s);
+    if (sl_any(s->active & sl_not(lanes))) {
+        merge(lanes, s->x_new, s->x, s->n);
+        merge(lanes, s->out_new, s->out, s->implicit ? s->jacobian_count : s->rate_count);
+    } else {
+        exchange(&s->x, &s->x_new);
+        exchange(&s->out, &s->out_new);
+    }
+    s->t = sl_select(lanes, sl_select(s->h == s->stop - s->t, s->stop, s->t + s->h), s->t);
+    sl_real largest = sl_splat(0.0);
+    for (int i = 0; i < s->n; ++i) {
+        s->peak[i] = greater(sl_abs(s->x[i]), s->peak[i]);
+        largest = greater(s->peak[i], largest);
+    }
+    lanes &= s->active;
+    EACH_LANE_IN(lanes) {
+        ++s->lanes[lane].steps;
+        s->lanes[lane].implicit_steps += s->implicit;
+        review_chatter(s, lane);
+        if (AT(largest) > 1e100) end_run(s, lane, DIVERGED);
+        else review_method(s, lane);
+    }
+}
+
+static void attempt_step(Solver *s) {
+    choose_step(s);
+    s->watched = s->active;
+    s->undefined = s->switched = NO_LANE;
+    sl_real error = s->implicit ? rosenbrock_step(s) : explicit_step(s);
+    if (s->walled) error = greater(wall_error(s), error);
+    error = sl_select(s->undefined, sl_splat(INFINITY), error);
+
+    sl_real growth = sl_pow(lesser(greater(error, sl_splat(1e-10)), sl_splat(1e10)), sl_splat(-0.2));
+    sl_mask accepted = NO_LANE;
+    EACH_LANE_IN(s->active) {
+        if (judge(s, lane, AT(error), AT(growth))) AT(accepted) = ON;
+        review_budget(s, lane);
+    }
+    sl_mask refused = s->active & sl_not(accepted);
+    if (sl_any(refused)) {
+        s->watched = NO_LANE;
+        if (!s->implicit) evaluate_jacobian(s, s->t, s->x, s->fresh);
+        raise_floors(s, refused, jacobian_entries(s, s->implicit ? s->out : s->fresh));
+    }
+    accepted &= s->active;
+    if (sl_any(accepted)) accept_step(s, accepted);
+}

@@ -1,0 +1,139 @@
+/* The entry point. Threads call it with the same job, and each takes runs from the queue as its lanes fall free. */
+#include "prelude.h"
+#include "system.h"
+#include "solver.h"
+#include "history.h"
+#include "evaluate.h"
+#include "linear.h"
+#include "tolerance.h"
+#include "explicit.h"
+#include "rosenbrock.h"
+#include "monitor.h"
+#include "control.h"
+#include "events.h"
+
+/* Give each array its part of `memory`, and return the length of them all. With no memory it only counts. */
+static size_t lay_out(Solver *s, sl_real *memory) {
+    const size_t n = s->n, outputs = s->jacobian_count;
+    sl_real *tallies = NULL;
+    const struct { sl_real **array; size_t length; } parts[] = {
+        {&s->p, s->system->parameters}, {&s->k, s->system->constants}, {&s->z, s->slots},
+        {&s->x, n}, {&s->x_new, n}, {&s->trial, n}, {&s->inside, n}, {&s->error, n}, {&s->work, n},
+        {&s->out, outputs}, {&s->out_new, outputs}, {&s->out_middle, s->rate_count}, {&s->out_stage, s->rate_count},
+        {&s->fresh, outputs + s->slots}, {&s->stage, 8 * n}, {&s->dense, 3 * n}, {&s->lu, s->system->filled.row_start[n]},
+        {&s->peak, n}, {&s->floor, n}, {&s->newborn, n}, {&s->precision, n}, {&s->lower, n}, {&s->upper, n},
+        {&s->points, POINTS * (s->width + 1)}, {&tallies, s->width * (sizeof(Tally) / sizeof(sl_real))},
+    };
+    size_t used = 0;
+    for (size_t i = 0; i < sizeof parts / sizeof *parts; ++i) {
+        if (memory) *parts[i].array = memory + used;
+        used += parts[i].length;
+    }
+    s->tally = (Tally *)tallies;
+    return used;
+}
+
+static void describe(Solver *s, const System *system, Job *job) {
+    s->system = system;
+    s->job = job;
+    s->n = system->states;
+    s->width = s->n + system->signals;
+    s->rate_count = s->width + 2;
+    s->jacobian_count = s->rate_count + s->n + system->pattern.row_start[s->n];
+    s->delay_base = TABLE_SLOTS * system->tables;
+    s->clock_base = s->delay_base + DELAY_SLOTS * system->delays;
+    s->noise_base = s->clock_base + CLOCK_SLOTS * system->clocks;
+    s->held_base = s->noise_base + system->noises;
+    s->slots = s->held_base + system->held;
+    s->implicit = job->method == ROSENBROCK;
+    s->monitored = job->statistics || system->delays;
+    s->resolution = smaller(larger(30 * sqrt(job->tolerance), 1e-4), 0.03);
+}
+
+static void assign_run(Solver *s, int lane, int64_t run) {
+    const Job *job = s->job;
+    Lane *own = &s->lanes[lane];
+    *own = (Lane){.run = run, .knot = own->knot, .tick = own->tick, .history = own->history, .patience = 100};
+    own->schedule = &job->schedules[job->schedule_index[run]];
+    job->chatter_time[run] = INFINITY;
+    for (int i = 0; i < s->system->parameters; ++i) AT(s->p[i]) = job->parameters[i];
+    for (int i = 0; i < job->varied; ++i) AT(s->p[job->varied_index[i]]) = job->varied_values[i * job->runs + run];
+    for (int i = 0; i < s->system->tables; ++i) own->knot[i] = own->schedule->table_start[i];
+    advance_tables(s, lane, 0.0);
+    AT(s->t) = AT(s->stop) = AT(s->latest) = 0.0;
+    AT(s->proposal) = job->until * (s->n ? 1e-4 : 1.0);
+    AT(s->longest) = job->until / 50; /* so that a solution at rest cannot stride over all that happens later */
+    AT(s->active) = ON;
+    if (SL_LANES == 1) s->implicit = job->method == ROSENBROCK;
+}
+
+static void start_delays(Solver *s, int lane) {
+    for (int line = 0; line < s->system->delays; ++line) {
+        const Delay *delay = &s->system->delay[line];
+        const sl_real *slots = delay_slots(s, line);
+        History *history = &s->lanes[lane].history[line];
+        history->count = history->cursor = history->next_break = 0;
+        remember(s, lane, line, constant_piece(-INFINITY, AT(slots[DELAY_VALUE]), -1));
+        /* A step must not need a past that it has yet to compute. */
+        if (delay->continuous && !delay->stepwise) AT(s->longest) = smaller(AT(slots[DELAY_LENGTH]), AT(s->longest));
+    }
+}
+
+/* Fill the idle lanes from the queue. Returns whether it had any more runs. */
+static int load_runs(Solver *s) {
+    sl_mask idle = sl_not(s->active), loaded = NO_LANE;
+    EACH_LANE_IN(idle) {
+        int64_t next = __atomic_fetch_add(&s->job->next, 1, __ATOMIC_RELAXED);
+        if (next >= s->job->queued) break;
+        assign_run(s, lane, s->job->queue[next]);
+        AT(loaded) = ON;
+    }
+    if (!sl_any(loaded)) return 0;
+    s->system->prepare(s->p, s->k);
+    s->system->start(s->k, &s->t, s->x, s->z, s->fresh);
+    merge(loaded, s->fresh, s->x, s->n);
+    merge(loaded, s->fresh + s->n, s->z, s->slots);
+    EACH_LANE_IN(loaded) {
+        start_scales(s, lane);
+        start_clocks(s, lane);
+        start_delays(s, lane);
+    }
+    return 1;
+}
+
+static void work(Solver *s) {
+    int more = 1;
+    for (unsigned turn = 0; !s->job->cancelled; ++turn) {
+        if (more && !sl_all(s->active)) more = load_runs(s);
+        if (!more && !sl_any(s->active)) break;
+        sl_mask arrived = s->active & (s->t >= s->stop);
+        if (sl_any(arrived)) handle_events(s, arrived);
+        else if (sl_any(s->active)) attempt_step(s);
+        if (turn % 1024 == 0) s->job->reached = SL_LANE(s->t, 0);
+    }
+}
+
+/* Returns 0, or NO_MEMORY if it could not begin. */
+EXPORT int symloop_run(const System *system, Job *job) {
+    Solver solver = {0};
+    describe(&solver, system, job);
+    const size_t counters = system->tables + system->clocks, lines = SL_LANES * system->delays;
+    char *memory = calloc(lay_out(&solver, NULL) * sizeof(sl_real) + 64, 1);
+    int64_t *cursors = calloc(SL_LANES * counters + 1, sizeof *cursors);
+    History *histories = calloc(lines + 1, sizeof *histories);
+    int status = memory && cursors && histories ? 0 : NO_MEMORY;
+    if (!status) {
+        lay_out(&solver, (sl_real *)(memory + (-(uintptr_t)memory & 63))); /* no vector straddles two cache lines */
+        EACH_LANE {
+            solver.lanes[lane].knot = cursors + lane * counters;
+            solver.lanes[lane].tick = solver.lanes[lane].knot + system->tables;
+            solver.lanes[lane].history = histories + lane * system->delays;
+        }
+        work(&solver);
+        for (size_t i = 0; i < lines; ++i) free(histories[i].pieces);
+    }
+    free(histories);
+    free(cursors);
+    free(memory);
+    return status;
+}

@@ -1,0 +1,79 @@
+/* Every evaluation of the equations between events goes through here.
+ *
+ * A state's min or max becomes a wall once the equations are found to be undefined just beyond it, as sqrt(h) is below
+ * h = 0. They are then evaluated at the wall instead. Any other min or max leaves the solution alone. */
+
+static const sl_real *within_walls(Solver *s, const sl_real *x) {
+    if (!s->walled) return x;
+    for (int i = 0; i < s->n; ++i) s->inside[i] = lesser(s->upper[i], greater(s->lower[i], x[i]));
+    return s->inside;
+}
+
+static inline sl_mask defined(const Solver *s, const sl_real *out) {
+    return all_finite(out, s->n + 2 + s->system->finite_signals);
+}
+
+static sl_mask defined_at(Solver *s, sl_real t, const sl_real *x) {
+    s->system->rates(s->k, &t, x, s->z, s->fresh);
+    return defined(s, s->fresh);
+}
+
+static void find_walls(Solver *s, sl_mask lanes, sl_real t, const sl_real *x) {
+    sl_real *probe = s->inside;
+    for (int i = 0; i < s->n; ++i)
+        probe[i] = lesser(sl_splat(s->system->maximum[i]), greater(sl_splat(s->system->minimum[i]), x[i]));
+    lanes &= defined_at(s, t, probe);
+    for (int i = 0; i < s->n; ++i) {
+        sl_real bound = probe[i], margin = 1e-12 * (sl_abs(bound) + s->peak[i] + s->floor[i]);
+        sl_mask below = lanes & (x[i] < bound) & (s->lower[i] < bound);
+        sl_mask above = lanes & (x[i] > bound) & (s->upper[i] > bound);
+        if (!sl_any(below | above)) continue;
+        probe[i] = sl_select(below, bound - margin, bound + margin);
+        sl_mask wall = sl_not(defined_at(s, t, probe));
+        probe[i] = bound;
+        s->lower[i] = sl_select(below & wall, bound, s->lower[i]);
+        s->upper[i] = sl_select(above & wall, bound, s->upper[i]);
+        s->walled |= sl_any((below | above) & wall);
+    }
+}
+
+static void recover(Solver *s, sl_mask lanes, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
+    find_walls(s, lanes, t, x);
+    x = within_walls(s, x);
+    equations(s->k, &t, x, s->z, out);
+    lanes &= sl_not(defined(s, out));
+    s->undefined |= lanes;
+    EACH_LANE_IN(lanes) keep_point(s, lane, AT(t), x);
+}
+
+/* Time is kept a hair inside the interval between two events, so that a switch at either end is seen from within. */
+static void evaluate(Solver *s, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
+    const System *system = s->system;
+    sl_real within = lesser(greater(t, s->earliest), s->latest);
+    for (int line = 0; line < system->delays; ++line)
+        if (system->delay[line].continuous) EACH_LANE_IN(s->active) recall(s, lane, line, AT(within));
+    if (system->switches_in_time) t = within;
+    equations(s->k, &t, within_walls(s, x), s->z, out);
+    sl_mask lost = s->watched & sl_not(s->undefined | defined(s, out));
+    if (sl_any(lost)) recover(s, lost, equations, t, x, out);
+}
+
+/* An infinite slope, as of a root at zero, is left out of the Jacobian; error control then limits the step. */
+static void evaluate_jacobian(Solver *s, sl_real t, const sl_real *x, sl_real *out) {
+    evaluate(s, s->system->jacobian, t, x, out);
+    for (int i = s->rate_count; i < s->jacobian_count; ++i) out[i] = sl_select(sl_finite(out[i]), out[i], sl_splat(0.0));
+}
+
+static inline const sl_real *jacobian_entries(const Solver *s, const sl_real *out) { return out + s->rate_count + s->n; }
+
+/* Both methods leave their dense output in one form, a quartic in the fraction q of the step. */
+static inline sl_real state_at(const Solver *s, int i, sl_real q) {
+    const sl_real *d = s->dense + 3 * i;
+    return s->x[i] + q * (s->x_new[i] - s->x[i] + (1.0 - q) * (d[0] + q * (d[1] + q * d[2])));
+}
+
+/* Leaves the states in s->trial. */
+static void evaluate_inside_step(Solver *s, sl_real q, sl_real *out) {
+    for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, q);
+    evaluate(s, s->system->rates, s->t + q * s->h, s->trial, out);
+}

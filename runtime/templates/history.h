@@ -1,0 +1,83 @@
+/* Delay lines: the recent past of a signal as polynomial pieces. Only one delay's worth is kept. */
+enum { GENERATIONS = 3 }; /* each trip round a delayed loop smooths a break by one order */
+
+static inline sl_real *delay_slots(const Solver *s, int line) { return s->z + s->delay_base + DELAY_SLOTS * line; }
+
+/* A new last piece, or null if memory is out. Pieces that end before `oldest` make room for it. */
+static Piece *append_piece(History *history, double oldest) {
+    if (history->count == history->capacity) {
+        int64_t stale = 0;
+        while (stale + 1 < history->count && history->pieces[stale + 1].start < oldest) ++stale;
+        if (2 * stale > history->count) {
+            history->count -= stale;
+            memmove(history->pieces, history->pieces + stale, history->count * sizeof(Piece));
+            history->cursor = history->cursor > stale ? history->cursor - stale : 0;
+            history->next_break = history->next_break > stale ? history->next_break - stale : 0;
+        } else {
+            Piece *grown = realloc(history->pieces, (2 * history->capacity + 64) * sizeof(Piece));
+            if (!grown) return NULL;
+            history->pieces = grown;
+            history->capacity = 2 * history->capacity + 64;
+        }
+    }
+    return &history->pieces[history->count++];
+}
+
+static void remember(Solver *s, int lane, int line, Piece piece) {
+    double oldest = AT(s->t) * (1 - 4 * SAME_TIME) - AT(delay_slots(s, line)[DELAY_LENGTH]);
+    Piece *place = append_piece(&s->lanes[lane].history[line], oldest);
+    if (place) *place = piece;
+    else end_run(s, lane, NO_MEMORY);
+}
+
+static Piece constant_piece(double time, double value, int generation) {
+    return (Piece){time, time, {value, value, value, value, value}, generation};
+}
+
+/* Put the delayed value at time t, and its slope, into z. */
+static void recall(Solver *s, int lane, int line, double t) {
+    History *history = &s->lanes[lane].history[line];
+    sl_real *slots = delay_slots(s, line);
+    double then = t - AT(slots[DELAY_LENGTH]);
+    int64_t at = history->cursor;
+    while (at > 0 && history->pieces[at].start > then) --at;
+    while (at + 1 < history->count && history->pieces[at + 1].start <= then) ++at;
+    history->cursor = at;
+
+    const Piece *piece = &history->pieces[at];
+    const double *v = piece->value;
+    if (!(piece->end > piece->start)) {
+        AT(slots[DELAY_VALUE]) = v[4];
+        AT(slots[DELAY_SLOPE]) = 0.0;
+        return;
+    }
+    double scale = 4 / (piece->end - piece->start), q = smaller((then - piece->start) * scale, 4) - 2;
+    double odd1 = v[3] - v[1], odd2 = v[4] - v[0];
+    double even1 = (v[3] - v[2]) + (v[1] - v[2]), even2 = (v[4] - v[2]) + (v[0] - v[2]);
+    double c1 = (8 * odd1 - odd2) * (1.0 / 12), c2 = (16 * even1 - even2) * (1.0 / 24);
+    double c3 = (odd2 - 2 * odd1) * (1.0 / 12), c4 = (even2 - 4 * even1) * (1.0 / 24);
+    AT(slots[DELAY_VALUE]) = v[2] + q * (c1 + q * (c2 + q * (c3 + q * c4)));
+    AT(slots[DELAY_SLOPE]) = scale * (c1 + q * (2 * c2 + q * (3 * c3 + q * 4 * c4)));
+}
+
+/* Note a signal's value just after an event. A jump or a kink comes out of the line later, as an event of its own. */
+static void remember_event(Solver *s, int lane, int line, double value) {
+    const Lane *own = &s->lanes[lane];
+    const History *history = &own->history[line];
+    double before = history->pieces[history->count - 1].value[4];
+    if (s->system->delay[line].stepwise && value == before) return;
+    int jumped = !(fabs(value - before) <= 1e-10 * fabs(before)) || s->system->delay[line].stepwise;
+    int generation = jumped ? 0 : own->generation < GENERATIONS ? own->generation : -1;
+    remember(s, lane, line, constant_piece(AT(s->t), value, generation));
+}
+
+/* The first break that has not come out of the line by `now`, or null. */
+static const Piece *coming_break(Solver *s, int lane, int line, double now) {
+    History *history = &s->lanes[lane].history[line];
+    double length = AT(delay_slots(s, line)[DELAY_LENGTH]);
+    for (; history->next_break < history->count; ++history->next_break) {
+        const Piece *piece = &history->pieces[history->next_break];
+        if (piece->generation >= 0 && piece->start + length > now) return piece;
+    }
+    return NULL;
+}

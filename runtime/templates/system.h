@@ -1,0 +1,51 @@
+/* What a compiled loop offers the driver. The driver is compiled once, and a loop's own library holds only its equations.
+ *
+ * k holds the constants, x the continuous states, and z everything that the driver or a sample changes:
+ *     z = [3 for each table | 3 for each delay | 2 for each clock | 1 for each noise | held values]
+ */
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT __attribute__((visibility("default")))
+#endif
+
+enum { TABLE_START, TABLE_VALUE, TABLE_SLOPE, TABLE_SLOTS };
+enum { DELAY_VALUE, DELAY_SLOPE, DELAY_LENGTH, DELAY_SLOTS };
+enum { CLOCK_DUE, CLOCK_FIRST, CLOCK_SLOTS };
+
+typedef void Equations(const sl_real *k, const sl_real *t, const sl_real *x, const sl_real *z, sl_real *out);
+
+typedef struct {
+    int source;     /* the signal that is delayed */
+    int stepwise;   /* it changes only at events */
+    int continuous; /* it is read between events too */
+} Delay;
+
+typedef struct { double numerator, denominator; } Period; /* a ratio, so that the third tick of 0.3 is 0.9 */
+typedef struct { int clock; unsigned stream; } Noise;
+typedef struct { const int *row_start, *column, *diagonal; } Pattern; /* compressed rows; diagonal is -1 where absent */
+
+typedef struct {
+    int parameters, constants, states, tables, delays, clocks, noises;
+    int held, finite_held;                /* the first finite_held values must stay finite */
+    int signals, finite_signals, errors;  /* beside the states; the last `errors` are tracking errors */
+    int switches_in_time;
+
+    void (*prepare)(const sl_real *p, sl_real *k);
+    Equations *start;    /* out = [x | z] at time zero */
+    Equations *rates;    /* out = [dx/dt | regime of the dynamics | regime of the signals | signals] */
+    Equations *jacobian; /* out = [as rates | df/dt | entries of df/dx] */
+    Equations *latch;    /* out = held values, from just before an event; may be null */
+    Equations *sample;   /* out = held values, after the clocks that are due; may be null */
+
+    /* LU of shift I - J: straight-line code for a small system, else null and the driver follows `filled`. */
+    void (*factor)(const sl_real *shift, const sl_real *entries, sl_real *lu);
+    void (*solve)(const sl_real *lu, sl_real *b);
+    Pattern pattern, filled;
+    const int *order, *position; /* the state eliminated at each turn; the place in `filled` of each Jacobian entry */
+
+    const double *minimum, *maximum;
+    const Delay *delay;
+    const Period *period;
+    const Noise *noise;
+} System;

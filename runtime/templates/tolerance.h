@@ -1,0 +1,44 @@
+/* Errors are measured against each state's own size, so that states of 1e-9 and of 1e9 get the same digits.
+ *
+ * Near zero the size is a thousandth of the largest value so far, and never less than a floor. A state that starts at
+ * zero has no size to go by, and gets a very low floor. */
+
+static void start_scales(Solver *s, int lane) {
+    double least = 1.0;
+    for (int i = 0; i < s->n; ++i)
+        if (AT(s->x[i]) != 0.0) least = smaller(fabs(AT(s->x[i])), least);
+    for (int i = 0; i < s->n; ++i) {
+        AT(s->peak[i]) = fabs(AT(s->x[i]));
+        AT(s->floor[i]) = AT(s->newborn[i]) = larger(1e-12 * least, 1e-200);
+        AT(s->lower[i]) = -INFINITY;
+        AT(s->upper[i]) = INFINITY;
+    }
+}
+
+/* A rate that is a difference of large terms is known only to their rounding, and no step can do better. */
+static void raise_floors(Solver *s, sl_mask lanes, const sl_real *entries) {
+    const Pattern *pattern = &s->system->pattern;
+    for (int i = 0; i < s->n; ++i) {
+        sl_real terms = sl_splat(0.0), damping = sl_splat(1.0);
+        for (int e = pattern->row_start[i]; e < pattern->row_start[i + 1]; ++e) {
+            if (e == pattern->diagonal[i]) damping += s->h * sl_abs(entries[e]);
+            else terms += sl_abs(entries[e] * s->x[pattern->column[e]]);
+        }
+        sl_real rounding = 20 * DBL_EPSILON / s->job->tolerance * s->h * terms / damping;
+        s->floor[i] = sl_select(lanes, greater(rounding, s->newborn[i]), s->floor[i]);
+    }
+}
+
+/* The reciprocal of the error allowed in each state over the step just tried. */
+static void set_precision(Solver *s) {
+    for (int i = 0; i < s->n; ++i) {
+        sl_real size = greater(greater(sl_abs(s->x_new[i]), sl_abs(s->x[i])), greater(1e-3 * s->peak[i], s->floor[i]));
+        s->precision[i] = 1.0 / (s->job->tolerance * size);
+    }
+}
+
+static inline sl_real scaled_norm(const Solver *s, const sl_real *v) {
+    sl_real norm = sl_splat(0.0);
+    for (int i = 0; i < s->n; ++i) norm = greater(sl_abs(v[i]) * s->precision[i], norm);
+    return sl_select(all_finite(v, s->n), norm, sl_splat(INFINITY));
+}

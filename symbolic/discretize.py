@@ -1,0 +1,277 @@
+"""From a continuous model to a discrete one, with the inputs held between samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import expression as ex
+from .derivation import Derivation
+from .derivatives import jacobian
+from .elimination import factor_nodes, plan_elimination, solve_nodes
+from .entries import Equation
+from .errors import InputError, listing, suggest
+from .evaluation import float_values
+from .expression import ONE, ZERO, Node
+from .model import Model
+from .names import unique_name
+
+METHODS = ("auto", "zoh", "tustin", "rk4", "euler")
+
+Point = Mapping[str, Node]
+Matrix = list[list[Node]]
+
+_MOST_SUBSTEPS = 8
+_LARGEST_SYMBOLIC_EXPONENTIAL = 3
+_SERIES_TERMS = 8
+_SPARE_DOUBLINGS = 12  # with the terms above: exact to rounding until a pole is 200 times as fast
+
+
+def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
+    """The model in discrete time, with the same names.
+
+    | method | what it is |
+    |---|---|
+    | zoh | exact, for dynamics that are linear in the states with constant coefficients |
+    | tustin | the bilinear rule; for nonlinear dynamics, its first Newton step (order 2) |
+    | rk4 | classical Runge-Kutta, in up to 8 substeps, as the fastest pole at the model's values needs |
+    | euler | forward Euler |
+    | auto | zoh where it applies, else rk4, or tustin if the model is too stiff for that |
+
+    Parameters stay adjustable, except that zoh fixes those in a coupled state matrix of more than
+    three states: they become definitions. Under tustin the states are half a sample behind
+    the outputs, so a state that is also an output is renamed to `<name>_stored`.
+    """
+    if method not in METHODS:
+        raise InputError(f"there is no discretization {method!r}. {suggest(str(method), METHODS)}")
+    if model.is_discrete:
+        raise InputError(
+            f"{model.name} is discrete already, with sample time {model.sample_time:g}"
+        )
+    sampled = model.replace(sample_time=sample_time)
+    if not model.states:
+        return sampled
+    stepper = _Stepper(model, sample_time)
+    if method == "auto":
+        method = "tustin" if stepper.substeps() > _MOST_SUBSTEPS else "rk4"
+        method = method if stepper.moving_coefficients() else "zoh"
+    if method == "tustin":
+        stepper = _Stepper(_with_outputs_apart(model), sample_time)
+    return stepper.as_model(getattr(stepper, method)())
+
+
+def _with_outputs_apart(model: Model) -> Model:
+    """The same model, in which each output that depends on a state only mentions a copy of itself."""
+    copies = {
+        name: unique_name(f"{name}_stored", model.linked)
+        for name in model.outputs
+        if not model.states.keys().isdisjoint(ex.names_in([model.linked[name]]))
+    }
+    inner = model.renamed(copies).select(
+        outputs=[name for name in model.outputs if name not in copies]
+    )
+    return inner.replace(
+        outputs={
+            name: Equation(ex.symbol(copies[name]), e.unit, e.doc)
+            if name in copies
+            else inner.outputs[name]
+            for name, e in model.outputs.items()
+        }
+    )
+
+
+class _Stepper:
+    """Each method returns the next states, in terms of definitions that it adds to `sheet`."""
+
+    def __init__(self, model: Model, sample_time: float) -> None:
+        self.model, self.sample_time, self.step = model, sample_time, ex.constant(sample_time)
+        self.sheet = Derivation(model)
+        self.states = {name: ex.symbol(name) for name in model.states}
+        self.rates = {name: equation.node for name, equation in model.dynamics.items()}
+        self.matrix = jacobian(model.linked_dynamics, list(model.states))
+        self.outputs = dict(model.outputs)
+        self.fixed: list[str] = []
+
+    def moving_coefficients(self) -> list[str]:
+        """What keeps the dynamics from being A x + b(u) with a constant A."""
+        names = ex.names_in(entry for row in self.matrix for entry in row)
+        moving = [name for name in names if name not in self.model.parameters]
+        nodes = list(ex.postorder(self.model.linked_dynamics))
+        branching = ex.names_in(node for node in nodes if node.op in (*ex.COMPARISONS, "sign"))
+        moving += [name for name in branching if name in self.states]
+        return list(dict.fromkeys(moving + ["t"] * (ex.TIME in set(nodes))))
+
+    def numeric_matrix(self) -> NDArray[np.float64]:
+        entries = float_values((entry for row in self.matrix for entry in row), self.model.values)
+        return np.nan_to_num(np.reshape(entries, (len(self.states), -1)), posinf=0, neginf=0)
+
+    def fastest_pole(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.numeric_matrix())).max())
+
+    def substeps(self) -> int:
+        return max(1, math.ceil(self.fastest_pole() * self.sample_time))
+
+    def euler(self) -> Point:
+        return {name: state + self.step * self.rates[name] for name, state in self.states.items()}
+
+    def rk4(self) -> Point:
+        count = min(self.substeps(), _MOST_SUBSTEPS)
+        step, point = self.step / count, dict(self.states)
+        for substep in range(count):
+            slopes: list[Point] = []
+            for stage, fraction in enumerate((0, 0.5, 0.5, 1), start=4 * substep + 1):
+                moved = (
+                    {n: x + fraction * step * slopes[-1][n] for n, x in point.items()}
+                    if slopes
+                    else point
+                )
+                rates = self._at(self.rates, moved, (substep + fraction) * step, f"stage{stage}")
+                slopes.append(
+                    {n: self._named(f"{n}_rate{stage}", rate) for n, rate in rates.items()}
+                )
+            first, second, third, fourth = slopes
+            point = {
+                n: x + step / 6 * (first[n] + 2 * (second[n] + third[n]) + fourth[n])
+                for n, x in point.items()
+            }
+        return point
+
+    def tustin(self) -> Point:
+        """The stored state is x - (T/2) f(x, u), whose next value needs no future input."""
+        slopes = {
+            (row, column): self._named(
+                f"{name}_by_{other}", self.sheet.partial(self.rates[name], other)
+            )
+            for row, name in enumerate(self.states)
+            for column, other in enumerate(self.states)
+            if self.matrix[row][column] is not ZERO
+        }
+        plan = plan_elimination(len(self.states), list(slopes))
+        lu = factor_nodes(plan, 2 / self.step, list(slopes.values()), self._named)
+        rates = [self._named(f"{name}_rate", rate) for name, rate in self.rates.items()]
+        moves = solve_nodes(plan, lu, rates, self._named)
+        half = {
+            n: self._named(f"{n}_half_step", move)
+            for n, move in zip(self.states, moves, strict=True)
+        }
+        now = {name: state + half[name] for name, state in self.states.items()}
+        outputs = self._at({name: e.node for name, e in self.outputs.items()}, now, ZERO, "now")
+        self.outputs = {
+            name: Equation(outputs[name], e.unit, e.doc) for name, e in self.outputs.items()
+        }
+        return {name: state + 2 * half[name] for name, state in self.states.items()}
+
+    def zoh(self) -> Point:
+        """x + G f(x, u), where G is the integral of exp(A s) over one sample."""
+        if moving := self.moving_coefficients():
+            raise InputError(
+                f"{self.model.name} is not linear in its states with constant coefficients, because of "
+                f"{listing(moving)}, so it has no exact zero-order hold. Use rk4 or tustin."
+            )
+        parameters = ex.names_in(entry for row in self.matrix for entry in row)
+        is_coupled = any(
+            e is not ZERO for i, row in enumerate(self.matrix) for j, e in enumerate(row) if i != j
+        )
+        if not is_coupled:
+            gains = _diagonal([self._scalar_gain(row[i]) for i, row in enumerate(self.matrix)])
+        elif parameters and len(self.states) <= _LARGEST_SYMBOLIC_EXPONENTIAL:
+            gains = self._symbolic_gains()
+        else:
+            self.fixed, gains = parameters, self._numeric_gains()
+        rates = [self._named(f"{name}_rate", rate) for name, rate in self.rates.items()]
+        return {
+            n: x + _dot(row, rates) for (n, x), row in zip(self.states.items(), gains, strict=True)
+        }
+
+    def _scalar_gain(self, pole: Node) -> Node:
+        if pole is ZERO:
+            return self.step
+        turn = self._named("pole_step", pole * self.step)
+        series = self.step * (1 + turn / 2 * (1 + turn / 3 * (1 + turn / 4)))
+        return self._named(
+            "hold_gain", ex.where(abs(turn) < 1e-3, series, (ex.exp(turn) - 1) / pole)
+        )
+
+    def _numeric_gains(self) -> Matrix:
+        from scipy.linalg import expm
+
+        size = len(self.states)
+        block = np.block([[self.numeric_matrix(), np.eye(size)], [np.zeros((size, 2 * size))]])
+        return [
+            [ex.constant(gain) for gain in row]
+            for row in expm(block * self.sample_time)[:size, size:]
+        ]
+
+    def _symbolic_gains(self) -> Matrix:
+        """A series over a small part of the sample, doubled up by G(2h) = G(h) (2 I + A G(h))."""
+        doublings = _SPARE_DOUBLINGS + math.ceil(math.log2(self.substeps()))
+        small, size = self.step / 2**doublings, len(self.states)
+        matrix = [[self._named("state_matrix", entry) for entry in row] for row in self.matrix]
+        gains = _diagonal([small] * size)
+        for term in range(_SERIES_TERMS, 1, -1):
+            gains = self._product(matrix, gains, small / term, small)
+        for _ in range(doublings):
+            gains = self._product(
+                gains, self._product(matrix, gains, ONE, ex.constant(2)), ONE, ZERO
+            )
+        return gains
+
+    def _product(self, left: Matrix, right: Matrix, scale: Node, shift: Node) -> Matrix:
+        """scale left right + shift I"""
+        columns = list(zip(*right, strict=True))
+        return [
+            [
+                self._named("hold_gain", scale * _dot(row, column) + (shift if i == j else 0))
+                for j, column in enumerate(columns)
+            ]
+            for i, row in enumerate(left)
+        ]
+
+    def _named(self, name: str, node: Node) -> Node:
+        return self.sheet.define(name, node) if node.args else node
+
+    def _at(self, nodes: Point, point: Point, later: Node, label: str) -> dict[str, Node]:
+        """The nodes at other states and a later time, through copies of the definitions that change."""
+        known = {
+            ex.symbol(name): self._named(f"{name}_{label}", node) for name, node in point.items()
+        }
+        known[ex.TIME] = ex.TIME + later
+        for name, formula in self.sheet.needed(nodes.values()).items():
+            (moved,) = ex.fold([formula], ex.rebuild, known)
+            known[ex.symbol(name)] = (
+                ex.symbol(name) if moved is formula else self._named(f"{name}_{label}", moved)
+            )
+        return dict(zip(nodes, ex.fold(nodes.values(), ex.rebuild, known), strict=True))
+
+    def as_model(self, following: Point) -> Model:
+        model = self.model
+        added = {
+            name: node for name, node in self.sheet.formulas.items() if name not in model.formulas
+        }
+        fixed = {name: model.parameters[name] for name in self.fixed}
+        return model.replace(
+            sample_time=self.sample_time,
+            parameters={
+                name: entry for name, entry in model.parameters.items() if name not in fixed
+            },
+            definitions={n: Equation(v.value, v.unit, v.doc) for n, v in fixed.items()}
+            | dict(model.definitions)
+            | added,
+            outputs=self.outputs,
+            dynamics={
+                name: Equation(node, model.states[name].unit) for name, node in following.items()
+            },
+        )
+
+
+def _diagonal(entries: Sequence[Node]) -> Matrix:
+    return [
+        [entry if i == j else ZERO for j in range(len(entries))] for i, entry in enumerate(entries)
+    ]
+
+
+def _dot(left: Sequence[Node], right: Sequence[Node]) -> Node:
+    return ex.total(a * b for a, b in zip(left, right, strict=True))
