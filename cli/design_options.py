@@ -32,7 +32,7 @@ def run_design(
     *,
     settings: list[str] | None,
     inputs: str | None,
-    outputs: str | None,
+    outputs: str | None = None,
     out: Path | None,
     as_json: bool,
 ) -> None:

@@ -1,0 +1,81 @@
+"""Small linear systems solved symbolically, with no pivot that could vanish on its own."""
+
+from collections.abc import Callable, Sequence
+
+from ...symbolic import DesignError
+from ...symbolic import expression as ex
+from ...symbolic.expression import ONE, ZERO, Node
+
+Matrix = Sequence[Sequence[Node]]
+Namer = Callable[[str, Node], Node]
+
+MOST_MINORS = 5000  # enough for any dense system of nine equations
+
+
+class Minors:
+    """Determinants by Laplace expansion. Minors are shared, and named by `define` if long."""
+
+    def __init__(self, define: Namer) -> None:
+        self._define = define
+        self._known: dict[tuple[tuple[Node, ...], ...], Node] = {}
+
+    def determinant(self, matrix: Matrix) -> Node:
+        rows = tuple(map(tuple, matrix))
+        if not rows:
+            return ONE
+        if rows not in self._known:
+            if len(self._known) > MOST_MINORS:
+                raise DesignError(
+                    "too many equations are coupled to solve them in closed form. "
+                    "Choose fewer inputs and outputs, or design on a reduced model."
+                )
+            self._known[rows] = self._expand(rows)
+        return self._known[rows]
+
+    def solve(
+        self, matrix: Matrix, right: Sequence[Node], name: Callable[[int, Node], Node]
+    ) -> list[Node]:
+        """The x with `matrix x = right`: by substitution as far as it goes, then Cramer's rule.
+
+        Every divisor is a factor of the determinant. `name` gives the symbol for each unknown.
+        """
+        rows, columns = list(range(len(matrix))), list(range(len(matrix)))
+        solved: dict[int, Node] = {}
+
+        def remainder(i: int) -> Node:
+            return right[i] - ex.total(matrix[i][j] * x for j, x in solved.items())
+
+        while single := _single_entry(matrix, rows, columns):
+            i, j = single
+            solved[j] = name(j, remainder(i) / matrix[i][j])
+            rows.remove(i)
+            columns.remove(j)
+        rest = {i: remainder(i) for i in rows}
+        divisor = self.determinant([[matrix[i][j] for j in columns] for i in rows])
+        for unknown in columns:
+            swapped = [[rest[i] if j == unknown else matrix[i][j] for j in columns] for i in rows]
+            solved[unknown] = name(unknown, self.determinant(swapped) / divisor)
+        return [solved[j] for j in sorted(solved)]
+
+    def _expand(self, rows: tuple[tuple[Node, ...], ...]) -> Node:
+        sparsest = max(range(len(rows)), key=lambda i: rows[i].count(ZERO))
+        others = rows[:sparsest] + rows[sparsest + 1 :]
+        terms = []
+        for j, entry in enumerate(rows[sparsest]):
+            if entry is not ZERO:
+                term = entry * self.determinant([row[:j] + row[j + 1 :] for row in others])
+                terms.append(-term if (sparsest + j) % 2 else term)
+        value = ex.total(terms)
+        return self._define("minor", value) if len(rows) > 2 and len(terms) > 1 else value
+
+
+def _single_entry(matrix: Matrix, rows: list[int], columns: list[int]) -> tuple[int, int] | None:
+    for i in rows:
+        filled = [j for j in columns if matrix[i][j] is not ZERO]
+        if len(filled) == 1:
+            return i, filled[0]
+    return None
+
+
+def dot(left: Sequence[Node], right: Sequence[Node]) -> Node:
+    return ex.total(a * b for a, b in zip(left, right, strict=True))

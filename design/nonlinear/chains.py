@@ -1,0 +1,202 @@
+"""Brings a plant to the form y^(r) = drift + decoupling u, with a regular decoupling matrix."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...analysis.structure import RelativeDegree, relative_degree
+from ...symbolic import DesignError, Model, SymloopError
+from ...symbolic import expression as ex
+from ...symbolic.errors import listing
+from ...symbolic.expression import Node
+from ...symbolic.names import unique_name
+from ...symbolic.numeric import NumericFunction
+from .algebra import dot
+from .channels import Stage
+from .extension import Integrator, delay_early_input, integrate_input
+from .points import Point, reach
+from .valves import InvertedValve, invertible_parts, replace_input
+
+# A trimmed point is exact only to rounding, so a gain counts as zero there if moving the point by
+# this share of each value changes the gain by more than its size.
+_NUDGE = 1e-10
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Each output as a chain of integrators. In discrete time, of forward differences."""
+
+    model: Model
+    """The plant behind its stages, at the design point, with the named Lie derivatives."""
+    at_rest: bool
+    stages: tuple[Stage, ...]
+    lower: dict[str, list[Node]]
+    """The output and its derivatives below the relative degree."""
+    drift: dict[str, Node]
+    decoupling: dict[str, list[Node]]
+    approximate: tuple[str, ...] = ()
+
+    @property
+    def internal_states(self) -> int:
+        return len(self.model.states) - sum(map(len, self.lower.values()))
+
+    @property
+    def valves(self) -> dict[str, InvertedValve]:
+        """The inputs whose command goes through an equation with no dynamics."""
+        inverted = (stage for stage in self.stages if isinstance(stage, InvertedValve))
+        return {v.name: v for v in inverted if v.name in self.model.inputs and not v.lags}
+
+    def highest(self, output: str) -> Node:
+        """y^(r), with the equations of the inverted valves in place."""
+        valves = self.valves
+        inputs = [valves[u].formula if u in valves else ex.symbol(u) for u in self.model.inputs]
+        return self.drift[output] + dot(self.decoupling[output], inputs)
+
+    def gains(self) -> NDArray[np.float64]:
+        """The decoupling matrix at the design point."""
+        nodes = self.model.link(entry for row in self.decoupling.values() for entry in row)
+        return NumericFunction(nodes, [], self.model.values)([]).reshape(len(self.drift), -1)
+
+    def reaches(self) -> NDArray[np.float64]:
+        return np.array([reach(variable) for variable in self.model.inputs.values()])
+
+
+def derive_chains(
+    point: Point, given: Model, virtual: Mapping[str, str], inner_bandwidth: float | None
+) -> Chains:
+    """The chains at a point, after whatever extension or approximation the plant needs."""
+    model = point.model
+    stages: list[Stage] = []
+    for flow, old in virtual.items():
+        model, valve = replace_input(model, flow, old, inner_bandwidth)
+        stages.append(valve)
+    # If any extension decouples the plant, one with no more integrators than this does.
+    for _ in range(len(model.states) * (len(model.outputs) - 1) + len(model.inputs) + 1):
+        degree = _defined_degree(model)
+        stage: Stage
+        if not degree.derivatives.affine:
+            model, stage = _make_affine(model, degree.derivatives.nonaffine_inputs[0])
+        elif degree.decouplable:
+            return _regular(_read(model, degree, point.at_rest, stages), given)
+        else:
+            matrix = degree.derivatives.decoupling
+            depth = 1 + sum(isinstance(stage, Integrator) for stage in stages)
+            model, stage = delay_early_input(_with_derivatives(model, degree), matrix, depth)
+            model = model.pruned()
+        stages.append(stage)
+    raise DesignError(
+        f"{listing(given.inputs)} cannot move {listing(given.outputs)} independently: the "
+        "decoupling matrix stays singular under dynamic extension. Choose other or fewer outputs."
+    )
+
+
+def _defined_degree(model: Model) -> RelativeDegree:
+    degree = relative_degree(model)
+    if missing := [name for name, order in degree.degrees.items() if order is None]:
+        regime = f" while {listing(degree.regime.conditions)}" if degree.regime.conditions else ""
+        raise DesignError(
+            f"the relative degree of {listing(missing)} is undefined: no input reaches it{regime}. "
+            "Choose another output with --outputs, or another point with --set."
+        )
+    return degree
+
+
+def _make_affine(model: Model, name: str) -> tuple[Model, Stage]:
+    for cut, valve in invertible_parts(model, name):
+        with suppress(SymloopError):
+            if valve.name not in relative_degree(cut).derivatives.nonaffine_inputs:
+                return cut, valve
+    if model.is_discrete:
+        raise DesignError(
+            f"{name} does not enter affinely, and its effect cannot be solved for it. Design on a "
+            f"continuous model, or write the effect of {name} so that it appears once."
+        )
+    return integrate_input(model, name, 1, "it does not enter affinely")
+
+
+def _with_derivatives(model: Model, degree: RelativeDegree) -> Model:
+    return model.replace(definitions={**model.definitions, **degree.derivatives.definitions})
+
+
+def _read(model: Model, degree: RelativeDegree, at_rest: bool, stages: Sequence[Stage]) -> Chains:
+    found = degree.derivatives
+    lower = {y: list(found.lie[y]) for y in model.outputs}
+    drift = dict(found.drift)
+    rows = dict(zip(model.outputs, map(list, found.decoupling), strict=True))
+    if step := model.sample_time:
+        for y in model.outputs:
+            *lower[y], drift[y] = differences([*lower[y], drift[y]], step)
+            rows[y] = [entry / ex.constant(step) ** len(lower[y]) for entry in rows[y]]
+    return Chains(_with_derivatives(model, degree), at_rest, tuple(stages), lower, drift, rows)
+
+
+def differences(samples: Sequence[Node], step: float) -> list[Node]:
+    """From y[k], y[k+1] and so on, the forward differences that take the place of derivatives."""
+    return [
+        ex.total((-1) ** (n - j) * math.comb(n, j) * samples[j] for j in range(n, -1, -1))
+        / ex.constant(step) ** n
+        for n in range(len(samples))
+    ]
+
+
+def _regular(chains: Chains, given: Model) -> Chains:
+    """The chains, approximated where an output's input term vanishes at rest."""
+    singular = DesignError(
+        f"the decoupling matrix is singular at the operating point: there "
+        f"{listing(given.inputs)} cannot steer {listing(given.outputs)}. "
+        "Choose a point where every input acts, with --set or --target."
+        + "".join(f" {stage.summary}" for stage in chains.stages)
+    )
+    while _is_singular(chains, list(chains.drift), given):
+        vanishing = [y for y in chains.drift if _is_singular(chains, [y], given)]
+        if not (vanishing and chains.at_rest and chains.internal_states > 0):
+            raise singular
+        try:
+            chains = _differentiate_on(chains, vanishing[0])
+        except SymloopError:
+            raise singular from None
+    return chains
+
+
+def _differentiate_on(chains: Chains, y: str) -> Chains:
+    """Neglects an output's input term and differentiates its drift until an input shows again."""
+    name = unique_name(f"{y}_d{len(chains.lower[y])}", chains.model.linked)
+    model = chains.model.replace(definitions={**chains.model.definitions, name: chains.drift[y]})
+    model = model.select(outputs=[name])
+    degree = _defined_degree(model)
+    if not degree.derivatives.affine or not degree.degrees[name]:
+        raise DesignError("the approximation does not apply")
+    more = _read(model, degree, chains.at_rest, chains.stages)
+    return replace(
+        chains,
+        model=more.model.select(outputs=list(chains.drift)),
+        lower=chains.lower | {y: chains.lower[y] + more.lower[name]},
+        drift=chains.drift | {y: more.drift[name]},
+        decoupling=chains.decoupling | {y: more.decoupling[name]},
+        approximate=tuple(dict.fromkeys([*chains.approximate, y])),
+    )
+
+
+def _is_singular(chains: Chains, outputs: list[str], given: Model) -> bool:
+    model = chains.model
+    names = [*model.states, *model.disturbances]
+    point = np.array([model.values[name] for name in names])
+    sizes = np.array([abs(given.values.get(name, 0.0)) or 1.0 for name in names])
+    entries = model.link(entry for y in outputs for entry in chains.decoupling[y])
+    function = NumericFunction(entries, names, model.values)
+
+    def volume(values: NDArray[np.float64]) -> float:
+        matrix = function(values).reshape(len(outputs), -1) * chains.reaches()
+        if not np.isfinite(matrix).all():
+            return math.nan
+        if len(outputs) == matrix.shape[1]:
+            return abs(float(np.linalg.det(matrix)))
+        return abs(float(np.prod(np.diag(np.linalg.qr(matrix.T, mode="r")))))
+
+    here = volume(point)
+    nudges = np.diag(_NUDGE * np.maximum(sizes, abs(point)))
+    return not here > 0 or any(abs(volume(point + nudge) - here) > here for nudge in nudges)

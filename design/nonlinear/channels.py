@@ -1,0 +1,37 @@
+"""The stages that may stand between the inputs a law is designed for and the plant's own."""
+
+from typing import NamedTuple, Protocol
+
+from ...symbolic.expression import Node
+from ..law import LawBuilder
+
+
+class Channel(NamedTuple):
+    """An input, as the law sees it."""
+
+    low: Node | None
+    high: Node | None
+    fallback: Node
+    achieved: Node | None = None
+    """What the plant gets of a command, where the limits alone do not tell."""
+
+
+class Stage(Protocol):
+    """Replaces the input `replaces` by the new input `name`."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def replaces(self) -> str: ...
+
+    @property
+    def summary(self) -> str: ...
+
+    def channel(self, law: LawBuilder, old: Channel, pace: float) -> Channel:
+        """The new input's channel. `pace` is the loop's bandwidth."""
+
+    def realise(
+        self, law: LawBuilder, commands: dict[str, Node], old: Channel, pace: float
+    ) -> Node:
+        """The command for the old input that carries out `commands[name]`."""

@@ -1,0 +1,211 @@
+"""The part that all linearizing laws share: from a wanted y^(r) to the plant's inputs."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ...symbolic import DesignError, InputError, Model, SymloopError
+from ...symbolic import expression as ex
+from ...symbolic.errors import listing
+from ...symbolic.expression import ONE, Node
+from ..law import LawBuilder, between, positive
+from .algebra import Minors, dot
+from .chains import Chains, derive_chains
+from .channels import Channel
+from .guard import blend, default_threshold, define_trust
+from .points import design_points
+from .valves import fallback_for
+from .zero_dynamics import advice_on_outputs, judge_zero_dynamics
+
+
+def choose_loop(plant: Model, inputs: Iterable[str] | None, outputs: Iterable[str] | None) -> Model:
+    """The plant with the chosen inputs and outputs, of which there must be no more than inputs."""
+    chosen = plant.select(inputs=inputs, outputs=outputs)
+    if not chosen.inputs:
+        raise DesignError(
+            f"{plant.name} has no inputs. Name a disturbance with --inputs, or add one."
+        )
+    if not chosen.outputs:
+        raise DesignError(
+            f"{plant.name} has no outputs. Choose what to control with --outputs, from "
+            f"{listing([*plant.states, *plant.definitions])}."
+        )
+    if len(chosen.outputs) > (count := len(chosen.inputs)):
+        raise DesignError(
+            f"{plant.name} has {len(chosen.outputs)} outputs ({listing(chosen.outputs)}) but "
+            f"only {listing(chosen.inputs)} to steer them: choose {count} with --outputs. "
+            + advice_on_outputs(chosen, count)
+        )
+    return chosen
+
+
+class Inverse:
+    """A law under construction that can impose any highest derivative on each output."""
+
+    def __init__(
+        self,
+        plant: Model,
+        method: str,
+        *,
+        pace: float,
+        inputs: Iterable[str] | None,
+        outputs: Iterable[str] | None,
+        target: Mapping[str, float] | None,
+        virtual: Mapping[str, str] | None,
+        inner_bandwidth: float | None,
+        fallback_below: float | None,
+        allow_unstable: bool,
+    ) -> None:
+        if inner_bandwidth is not None:
+            inner_bandwidth = positive("inner_bandwidth", inner_bandwidth)
+            if not virtual:
+                raise InputError("an inner loop needs a virtual input: name one with --virtual")
+        if fallback_below is not None and positive("fallback_below", fallback_below) > 0.8:
+            raise InputError("fallback_below is a share of the nominal gain: keep it under 0.8")
+        chosen = choose_loop(plant, inputs, outputs)
+        at_point, self.chains = _first_regular(chosen, target, virtual or {}, inner_bandwidth)
+        everything = plant.select(inputs=inputs).with_values(at_point.values)
+        self._verdict = judge_zero_dynamics(self.chains, everything, allow_unstable=allow_unstable)
+        self.law = law = LawBuilder(chosen, method, sample_time=plant.sample_time)
+        law.include(self.chains.model)
+        for name in (*chosen.states, *chosen.disturbances):
+            law.signal(name)
+        self._pace, self._minors = pace, Minors(law.define)
+        self._channels = {
+            name: Channel(*law.limits(name), fallback_for(law, name, variable))
+            for name, variable in at_point.inputs.items()
+        }
+        for stage in self.chains.stages:
+            self._channels[stage.name] = stage.channel(law, self._channels[stage.replaces], pace)
+        self._matrix = self._square_matrix()
+        self.trust = self._guard(fallback_below)
+        self.achieved: dict[str, Node] = {}
+        """What the plant gets of each input of the chains. `apply` fills it in."""
+
+    @property
+    def can_fall_short(self) -> bool:
+        """Whether a limit, an actuator or the fallback may keep the plant from following."""
+        limits = (part for c in self._channels.values() for part in (c.low, c.high, c.achieved))
+        return self.trust is not ONE or any(part is not None for part in limits)
+
+    def want(self, output: str, node: Node) -> Node:
+        """Names the demand on an output's highest derivative."""
+        order = len(self.chains.lower[output])
+        return self.law.define(f"{output}_d{order}_wanted" if order else f"{output}_wanted", node)
+
+    def solve(self, wanted: Mapping[str, Node], suffix: str = "demand") -> dict[str, Node]:
+        """The inputs that give each output the wanted highest derivative, before any limit.
+
+        Spare inputs share the work so as to move least from the design point, each by its range.
+        """
+        law, chains = self.law, self.chains
+        names = list(chains.model.inputs)
+        right = [wanted[y] - drift for y, drift in chains.drift.items()]
+        if len(names) == len(right):
+            solution = self._minors.solve(
+                self._matrix, right, lambda j, node: law.define(f"{names[j]}_{suffix}", node)
+            )
+            return dict(zip(names, solution, strict=True))
+        outputs, rows = list(chains.drift), list(chains.decoupling.values())
+        rest = [self._channels[name].fallback for name in names]
+        right = [side - dot(row, rest) for side, row in zip(right, rows, strict=True)]
+        efforts = self._minors.solve(
+            self._matrix, right, lambda i, node: law.define(f"{outputs[i]}_effort", node)
+        )
+        return {
+            name: law.define(
+                f"{name}_{suffix}", rest[j] + self._shares[j] * dot([r[j] for r in rows], efforts)
+            )
+            for j, name in enumerate(names)
+        }
+
+    def apply(
+        self, wanted: Mapping[str, Node], shape: Callable[[str, Node], Node] | None = None
+    ) -> dict[str, Node]:
+        """Writes the law's outputs, and returns by how much each y^(r) falls short of its demand.
+
+        `shape` may alter each of the plant's inputs last of all.
+        """
+        law, chains = self.law, self.chains
+        commands: dict[str, Node] = {}
+        for name, demand in self.solve(wanted).items():
+            low, high, fallback, achieved = self._channels[name]
+            command = blend(self.trust, between(demand, low, high), fallback)
+            if name not in law.plant.inputs and command.args:
+                command = law.define(f"{name}_command", command)
+            commands[name] = command
+            applied = ex.symbol(name) if name in law.plant.inputs else command
+            self.achieved[name] = applied if achieved is None else achieved
+        for stage in reversed(chains.stages):
+            old = self._channels[stage.replaces]
+            command = stage.realise(law, commands, old, self._pace)
+            commands[stage.replaces] = between(command, old.low, old.high)
+        for name in law.plant.inputs:
+            law.output(name, shape(name, commands[name]) if shape else commands[name])
+        inputs = list(self.achieved.values())
+        return {y: wanted[y] - chains.drift[y] - dot(chains.decoupling[y], inputs) for y in wanted}
+
+    def finish(self, headline: str, notes: Sequence[str] = ()) -> Model:
+        """The law, with a description of what was done and on what it rests."""
+        law, chains = self.law, self.chains
+        degrees = listing(f"{y} (relative degree {len(c)})" for y, c in chains.lower.items())
+        law.note(f"{headline} of {degrees} through {listing(law.plant.inputs)}.")
+        for stage in chains.stages:
+            law.note(stage.summary)
+        if chains.approximate:
+            law.note(
+                f"The linearization is approximate: the first input term of "
+                f"{listing(chains.approximate)} vanishes at the operating point and is neglected, "
+                "so the law holds near that point."
+            )
+        if len(chains.model.inputs) > len(chains.drift):
+            law.note("The inputs share the work by least squares.")
+        for sentence in (*notes, self._verdict):
+            law.note(sentence)
+        return law.build()
+
+    def _square_matrix(self) -> list[list[Node]]:
+        rows = list(self.chains.decoupling.values())
+        if len(rows) == len(rows[0]):
+            return rows
+        self._shares = [
+            self.law.parameter(f"{name}_range", size, doc="a larger one takes more of the work")
+            ** 2
+            for name, size in zip(self.chains.model.inputs, self.chains.reaches(), strict=True)
+        ]
+        weighted = [[w * entry for w, entry in zip(self._shares, row, strict=True)] for row in rows]
+        return [[self.law.define("coupling", dot(a, b)) for b in rows] for a in weighted]
+
+    def _guard(self, threshold: float | None) -> Node:
+        chains = self.chains
+        rows, gains = list(chains.decoupling.values()), chains.gains()
+        is_square = len(rows) == len(rows[0])
+        gram = rows if is_square else [[dot(a, b) for b in rows] for a in rows]
+        usual = default_threshold(chains.model, Minors(lambda _, node: node).determinant(gram))
+        if usual is None:
+            return ONE
+        size = self._minors.determinant(self._matrix)
+        if is_square:
+            nominal = np.linalg.det(gains)
+        else:
+            gains = gains * chains.reaches()
+            size, nominal = ex.sqrt(abs(size)), np.sqrt(np.linalg.det(gains @ gains.T))
+        return define_trust(self.law, size, nominal, threshold or usual)
+
+
+def _first_regular(
+    plant: Model,
+    target: Mapping[str, float] | None,
+    virtual: Mapping[str, str],
+    inner_bandwidth: float | None,
+) -> tuple[Model, Chains]:
+    failures: list[SymloopError] = []
+    tried: list[dict[str, float]] = []
+    for point in design_points(plant, target):
+        if point.model.values not in tried:
+            tried.append(point.model.values)
+            try:
+                return point.model, derive_chains(point, plant, virtual, inner_bandwidth)
+            except SymloopError as error:
+                failures.append(error)
+    raise failures[-1]

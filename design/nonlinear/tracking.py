@@ -1,0 +1,145 @@
+"""References, tracking errors and the polynomials that the errors are made to obey."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...symbolic import InputError
+from ...symbolic import expression as ex
+from ...symbolic.derivatives import jacobian
+from ...symbolic.entries import Expression, as_node
+from ...symbolic.errors import listing, located
+from ...symbolic.expression import ONE, ZERO, Node
+from ..law import LawBuilder, per_name, positive, value_of
+from .chains import differences
+from .guard import blend
+from .inverse import Inverse
+
+PerOutput = float | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """One output's errors from the lowest derivative up, after their integral if there is one."""
+
+    errors: list[Node]
+    feedforward: Node
+    """The reference's derivative at the relative degree."""
+    integral: Node | None = None
+    integrand: Node = ZERO
+
+    def integrate(self, inverse: Inverse, excess: Node) -> None:
+        """Integrates the error from the reference that the limited inputs could have followed."""
+        if self.integral is not None:
+            rate = self.integrand + (excess if inverse.can_fall_short else ZERO)
+            inverse.law.integrate(self.integral, blend(inverse.trust, rate, ZERO))
+
+
+def track(
+    inverse: Inverse,
+    output: str,
+    *,
+    tracking: bool,
+    path: Expression | None,
+    integral: bool = False,
+) -> Tracking:
+    """An output's errors from `<output>_ref`, or from a path given as a function of time."""
+    law, lower = inverse.law, inverse.chains.lower[output]
+    if path is not None:
+        references = _path(law, output, path, len(lower))
+    else:
+        references = [law.reference(output, value_of(inverse.chains.model, ex.symbol(output)))]
+        for order in range(1, len(lower) + 1):
+            references.append(law.reference(output, 0, order) if tracking else ZERO)
+    errors = [
+        law.define(f"{output}_error" + (f"_d{order}" if order else ""), actual - references[order])
+        for order, actual in enumerate(lower)
+    ]
+    if not integral:
+        return Tracking(errors, references[-1])
+    # At relative degree 0 the model's output is the demand itself: only a sensor shows an error.
+    integrand = errors[0] if errors else law.signal(output) - references[0]
+    state = law.state(f"{output}_integral", doc=f"integral of the error of {output}")
+    return Tracking([state, *errors], references[-1], state, integrand)
+
+
+def _path(law: LawBuilder, output: str, path: Expression, order: int) -> list[Node]:
+    with located(f"the reference for {output}"):
+        node = as_node(path)
+        if strange := [
+            n for n in ex.names_in([node]) if n != "t" and n not in law.plant.parameters
+        ]:
+            raise InputError(f"it may use t and the plant's parameters, but not {listing(strange)}")
+    nodes = [node]
+    if step := law.sample_time:
+        later = [
+            ex.substitute(nodes, {"t": ex.TIME + ex.constant(step) * k}) for k in range(order + 1)
+        ]
+        nodes = differences([sample for (sample,) in later], step)
+    while len(nodes) <= order:
+        nodes.append(jacobian(nodes[-1:], ["t"])[0][0])
+    return [law.define(f"{output}_path" + (f"_d{k}" if k else ""), n) for k, n in enumerate(nodes)]
+
+
+def fastest(bandwidth: PerOutput | None) -> float:
+    """The largest bandwidth, once all are seen to be positive; 0 if none is given."""
+    given = bandwidth.values() if isinstance(bandwidth, Mapping) else [bandwidth]
+    return max((positive("bandwidth", value) for value in given if value is not None), default=0.0)
+
+
+def define_rates(
+    law: LawBuilder, bandwidth: PerOutput | None, outputs: Iterable[str]
+) -> dict[str, Node]:
+    """Each output's rate of decay, from one parameter `bandwidth` or from one for each."""
+
+    def rate(name: str, value: float) -> Node:
+        symbol = law.parameter(name, value, doc="the errors decay at this rate")
+        if step := law.sample_time:
+            return law.define(f"{name}_sampled", (1 - ex.exp(-symbol * step)) / step)
+        return symbol
+
+    outputs = list(outputs)
+    if isinstance(bandwidth, Mapping):
+        given = per_name("bandwidth", bandwidth, law.plant.outputs)
+        rates = {y: rate(f"{y}_bandwidth", given[y]) for y in outputs if y in given}
+    else:
+        rates = {} if bandwidth is None else dict.fromkeys(outputs, rate("bandwidth", bandwidth))
+    if missing := [y for y in outputs if y not in rates]:
+        raise InputError(
+            f"say how fast {listing(missing)} should settle with --bandwidth, in rad/s"
+        )
+    return rates
+
+
+def repeated_pole(rate: Node, order: int) -> list[Node]:
+    """The coefficients of (s + rate)^order, lowest first."""
+    return [math.comb(order, k) * rate ** (order - k) for k in range(order + 1)]
+
+
+def checked_poles(poles: object) -> list[complex]:
+    try:
+        values = np.atleast_1d(np.asarray(poles, dtype=complex))
+    except (TypeError, ValueError):
+        raise InputError(f"poles must be numbers, not {poles!r:.60}") from None
+    if values.ndim > 1 or not (np.isfinite(values) & (values.real < 0)).all():
+        raise InputError("poles must be a list of numbers in the left half of the s-plane")
+    if np.iscomplexobj(np.poly(values)):
+        raise InputError("complex poles must come in conjugate pairs")
+    return list(values)
+
+
+def placed_poles(law: LawBuilder, output: str, poles: Sequence[complex], order: int) -> list[Node]:
+    """The coefficients, lowest first, of the polynomial with these roots, as parameters."""
+    if len(poles) != order:
+        raise InputError(
+            f"{output} needs {order} poles, not {len(poles)}: one for each relative degree, and "
+            "one more with integral action"
+        )
+    step = law.sample_time
+    roots = np.expm1(np.array(poles) * step) / step if step else poles
+    values = np.atleast_1d(np.poly(roots)).real[:0:-1]
+    return [*(law.parameter(f"{output}_k{k}", value) for k, value in enumerate(values)), ONE]

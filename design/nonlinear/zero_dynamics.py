@@ -1,0 +1,93 @@
+"""Judges the dynamics that a linearizing law hides, and looks for outputs that avoid trouble."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import combinations, islice
+
+from ...analysis.linear.linearization import linearize
+from ...symbolic import DesignError, Model, SymloopError
+from ...symbolic import expression as ex
+from ...symbolic.display import number
+from ...symbolic.errors import listing
+from ...symbolic.names import unique_name
+from .chains import Chains
+
+_MOST_CHOICES = 40
+
+
+def judge_zero_dynamics(chains: Chains, everything: Model, *, allow_unstable: bool) -> str:
+    """A sentence on the zero dynamics, or a refusal. `everything` has all the plant's outputs."""
+    if chains.internal_states <= 0:
+        return "There are no zero dynamics."
+    if not chains.at_rest:
+        return (
+            "The design point is not an equilibrium, so the zero dynamics were not judged: "
+            "simulate to see that the internal states stay bounded."
+        )
+    linear = linearize(_square(chains))
+    outputs = listing(chains.drift)
+    if len(linear.unstable_zeros):
+        side = "outside the unit circle" if chains.model.is_discrete else "in the right half-plane"
+        problem = (
+            f"zero dynamics of {outputs} are unstable at the operating point, with zeros {side} "
+            f"at {_numbers(linear.unstable_zeros)}"
+        )
+        if allow_unstable:
+            return f"Warning: the {problem}. The internal states will diverge."
+        raise DesignError(
+            f"the {problem}. A law that inverts the plant would make the internal states diverge. "
+            f"{advice_on_outputs(everything, len(chains.drift))} To have the law regardless, pass "
+            "--allow-unstable (allow_unstable=True)."
+        )
+    if len(linear.marginal_zeros):
+        return (
+            f"The zero dynamics are only marginally stable, with zeros at "
+            f"{_numbers(linear.marginal_zeros)}: internal states may drift or oscillate."
+        )
+    return f"The zero dynamics are stable, with zeros at {_numbers(linear.zeros)}."
+
+
+def advice_on_outputs(plant: Model, count: int) -> str:
+    """A sentence naming the sets of so many outputs, or else states, that a law can invert."""
+    used = set(ex.names_in([*plant.formulas.values(), *(e.node for e in plant.dynamics.values())]))
+    # `select` turns the outputs it leaves out into definitions that nothing uses.
+    sensors = [*plant.outputs, *(name for name in plant.definitions if name not in used)]
+    for names in (sensors, [*sensors, *plant.states]):
+        with suppress(SymloopError):
+            if choices := _minimum_phase(plant, list(dict.fromkeys(names)), count):
+                options = " or ".join(f"--outputs {','.join(choice)}" for choice in choices[:6])
+                return f"The zero dynamics are stable with {options}."
+    return (
+        "No choice of outputs was found to have stable zero dynamics: use a method that does "
+        "not invert the plant, such as lqr."
+    )
+
+
+def _minimum_phase(plant: Model, names: list[str], count: int) -> list[tuple[str, ...]]:
+    linear = linearize(plant.select(outputs=names))
+    found = []
+    for choice in islice(combinations(names, count), _MOST_CHOICES):
+        part = linear.select(outputs=list(choice))
+        if part.normal_rank == count and not len(part.unstable_zeros) + len(part.marginal_zeros):
+            found.append(choice)
+    return found
+
+
+def _square(chains: Chains) -> Model:
+    """The model with spare inputs tied together as the law ties them."""
+    model = chains.model
+    if len(model.inputs) == len(model.outputs):
+        return model
+    shares = (chains.gains() * chains.reaches() ** 2).T
+    efforts = [unique_name(f"{y}_effort", model.linked) for y in model.outputs]
+    tied = {
+        name: variable.value + ex.total(s * ex.symbol(e) for s, e in zip(row, efforts, strict=True))
+        for (name, variable), row in zip(model.inputs.items(), shares.tolist(), strict=True)
+    }
+    return model.replace(
+        inputs=dict.fromkeys(efforts, 0), definitions={**model.definitions, **tied}
+    )
+
+
+def _numbers(values: Iterable[complex]) -> str:
+    return listing((number(complex(value), 4) for value in values), most=8)
