@@ -4,12 +4,13 @@ import codecs
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-from .errors import InputError, suggest
+from .errors import InputError, SymloopWarning, suggest
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -35,11 +36,8 @@ def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {max_bytes:,} bytes")
-    for encoding in _likely_encodings(data):
-        with suppress(UnicodeDecodeError):
-            if "\0" not in (text := data.decode(encoding)):
-                return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    text = _decode(bytes(data), path)
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
 @contextmanager
@@ -75,14 +73,39 @@ def write_text(path: str | PathLike[str], text: str) -> None:
         scratch.write_bytes(text.encode())
 
 
-def _likely_encodings(data: bytearray) -> list[str]:
+def _decode(data: bytes, path: str | PathLike[str]) -> str:
+    encoding = _evident_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
+        text = data.decode("cp1252", "replace")
+        # Good UTF-8 beside the bad byte means damage, which Windows-1252 would only garble.
+        is_legacy = encoding == "utf-8" and data.decode(encoding, "ignore").isascii()
+        if not is_legacy or "\ufffd" in text:
+            raise InputError(
+                f"{path}, line {line}: not a text file in UTF-8, UTF-16 or Windows-1252. "
+                "Save it as UTF-8."
+            ) from None
+        warnings.warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252, with "
+            f"'{text[error.start]}' in line {line}. If that is wrong, save it as UTF-8.",
+            SymloopWarning,
+            stacklevel=2,
+        )
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text
+
+
+def _evident_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
-            return [encoding]
+            return encoding
     start = data[:400]
     if 0 in start:  # UTF-16 without a mark: Latin letters have one zero byte each
-        return ["utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+        return "utf-16-be" if start[0::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return "utf-8"
 
 
 def _similar_file(path: Path) -> str:

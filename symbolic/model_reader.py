@@ -75,6 +75,8 @@ def _syntax_message(problem: str, text: str) -> str:
         advice = "That name is a duplicate: rename or remove one of the two."
     elif re.search("[\u201c\u201d\u2018\u2019]", line):
         advice = 'Use straight quotes, ", in place of curly ones.'
+    elif line.startswith("```"):
+        advice = "Remove the ``` lines that came with the pasted text."
     else:
         advice = 'Numbers are written like 0.5 or 1e-3, and expressions in quotes: x = "-k*x".'
     return f"not valid TOML: {problem} in {line!r}. {advice}"

@@ -8,6 +8,7 @@ from symloop.symbolic import (
     InputError,
     Model,
     ModelError,
+    SymloopWarning,
     Variable,
     evaluate,
     from_toml,
@@ -56,7 +57,14 @@ def test_encodings_and_line_ends(encoding, line_end, tmp_path):
 
 def test_windows_1252(tmp_path):
     (tmp_path / "m.toml").write_bytes(CLEAN.replace("−", "-").encode("cp1252"))
-    assert load(tmp_path / "m.toml").parameters["k"].unit == "°C"
+    with pytest.warns(SymloopWarning, match="read as Windows-1252, with 'é' in line 1"):
+        assert load(tmp_path / "m.toml").parameters["k"].unit == "°C"
+
+
+def test_damaged_utf_8_is_not_taken_for_windows_1252(tmp_path):
+    (tmp_path / "m.toml").write_bytes(CLEAN.encode() + b"# \xe9")
+    with pytest.raises(InputError, match="line 8"):
+        load(tmp_path / "m.toml")
 
 
 @pytest.mark.parametrize(
