@@ -47,7 +47,7 @@ def loop_options(
     reference: list[str] | None,
     virtual: list[str] | None,
 ) -> dict[str, Any]:
-    """Keyword arguments for a method, which is left to choose the outputs so as to know the rest."""
+    """A method's keyword arguments. It selects the outputs itself, so it can suggest others."""
     return {
         "bandwidth": one_or_named(bandwidth, "--bandwidth", read_number),
         "outputs": name_list(outputs),

@@ -126,6 +126,17 @@ class LawBuilder:
         self._taken.add(name)
         return ex.symbol(name)
 
+    def value(self, node: Node, values: Mapping[str, float]) -> float:
+        """A node of the law so far, at these values of the plant and the law's own."""
+        own = {**self._parameters, **self._states, **self._references}
+        known = (
+            self.plant.values | {name: entry.value for name, entry in own.items()} | dict(values)
+        )
+        formulas = {name: e.node for name, e in self._definitions.items() if name not in known}
+        for name, formula in needed_by([node], formulas).items():
+            (known[name],) = float_values([formula], known)
+        return float_values([node], known)[0]
+
     def build(self) -> Model:
         supplied = {*self._signals, *self._states, *self._outputs}
         formulas = {n: e.node for n, e in self._definitions.items() if n not in supplied}
@@ -135,7 +146,8 @@ class LawBuilder:
         for name in self.plant.variables:
             if name in used and name not in self.plant.parameters:
                 self.signal(name)
-        signals = {n: self._signals[n] for n in self.plant.linked if n in self._signals}
+        read = [n for n in self.plant.linked if n in self._signals and n not in self._states]
+        signals = {name: self._signals[name] for name in read}
         parameters = {**self._parameters, **self.plant.parameters}
         return Model(
             self.name,

@@ -50,6 +50,12 @@ class Chains:
         inverted = (stage for stage in self.stages if isinstance(stage, InvertedValve))
         return {v.name: v for v in inverted if v.name in self.model.inputs and not v.lags}
 
+    @property
+    def handles(self) -> list[str]:
+        """The inputs that `highest` is written in."""
+        valves = self.valves
+        return [valves[name].replaces if name in valves else name for name in self.model.inputs]
+
     def highest(self, output: str) -> Node:
         """y^(r), with the equations of the inverted valves in place."""
         valves = self.valves

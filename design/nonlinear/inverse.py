@@ -88,6 +88,10 @@ class Inverse:
         limits = (part for c in self._channels.values() for part in (c.low, c.high, c.achieved))
         return self.trust is not ONE or any(part is not None for part in limits)
 
+    def value_at_design_point(self, node: Node) -> float:
+        """Any node of the law so far, with the plant and the references at the design point."""
+        return self.law.value(node, self.chains.model.values)
+
     def want(self, output: str, node: Node) -> Node:
         """Names the demand on an output's highest derivative."""
         order = len(self.chains.lower[output])

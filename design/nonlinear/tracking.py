@@ -15,6 +15,7 @@ from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import listing, located
 from ...symbolic.expression import ONE, ZERO, Node
 from ..law import LawBuilder, per_name, positive, value_of
+from .algebra import dot
 from .chains import differences
 from .guard import blend
 from .inverse import Inverse
@@ -27,16 +28,35 @@ class Tracking:
     """One output's errors from the lowest derivative up, after their integral if there is one."""
 
     errors: list[Node]
+    error: Node
     feedforward: Node
     """The reference's derivative at the relative degree."""
     integral: Node | None = None
-    integrand: Node = ZERO
 
     def integrate(self, inverse: Inverse, excess: Node) -> None:
         """Integrates the error from the reference that the limited inputs could have followed."""
         if self.integral is not None:
-            rate = self.integrand + (excess if inverse.can_fall_short else ZERO)
+            rate = self.error + (excess if inverse.can_fall_short else ZERO)
             inverse.law.integrate(self.integral, blend(inverse.trust, rate, ZERO))
+
+
+@dataclass(frozen=True)
+class Surface:
+    """s = (d/dt + rate)^n e: where it is zero, the error decays by itself."""
+
+    value: Node
+    equivalent: Node
+    """The highest derivative of the output that keeps s still."""
+    rate: Node
+    order: int
+    """A bound on s over rate^order bounds the output's error."""
+
+
+def define_surface(law: LawBuilder, output: str, loop: Tracking, rate: Node) -> Surface:
+    weights = repeated_pole(rate, len(loop.errors) - 1)
+    value = law.define(f"{output}_surface", dot(weights, loop.errors))
+    equivalent = loop.feedforward - dot(weights[:-1], loop.errors[1:])
+    return Surface(value, equivalent, rate, len(weights) - 1 - (loop.integral is not None))
 
 
 def track(
@@ -60,11 +80,11 @@ def track(
         for order, actual in enumerate(lower)
     ]
     if not integral:
-        return Tracking(errors, references[-1])
+        return Tracking(errors, errors[0] if errors else ZERO, references[-1])
     # At relative degree 0 the model's output is the demand itself: only a sensor shows an error.
-    integrand = errors[0] if errors else law.signal(output) - references[0]
+    error = errors[0] if errors else law.signal(output) - references[0]
     state = law.state(f"{output}_integral", doc=f"integral of the error of {output}")
-    return Tracking([state, *errors], references[-1], state, integrand)
+    return Tracking([state, *errors], error, references[-1], state)
 
 
 def _path(law: LawBuilder, output: str, path: Expression, order: int) -> list[Node]:

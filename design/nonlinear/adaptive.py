@@ -1,0 +1,175 @@
+"""Adaptive feedback linearization."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...symbolic import DesignError, InputError, Model, Variable
+from ...symbolic import expression as ex
+from ...symbolic.entries import Expression
+from ...symbolic.errors import listing
+from ...symbolic.expression import ZERO, Node
+from ..law import per_name, positive
+from .algebra import dot
+from .guard import blend
+from .inverse import Inverse
+from .projection import Bounds, read_bounds, within_ball, within_interval
+from .regressor import add_biases, extract_regressor, in_the_gain, typical_sizes, with_estimates
+from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, track
+
+_GAIN_FACTOR = 5  # how far an estimate in the inputs' gain may move, if it has no bounds
+
+
+def adaptive_linearization(
+    plant: Model,
+    *,
+    bandwidth: PerOutput | None = None,
+    unknown: Iterable[str] | None = None,
+    gain: float | Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+    projection_tolerance: float = 0.1,
+    tracking: bool = False,
+    references: Mapping[str, Expression] | None = None,
+    inputs: Iterable[str] | None = None,
+    outputs: Iterable[str] | None = None,
+    target: Mapping[str, float] | None = None,
+    virtual: Mapping[str, str] | None = None,
+    inner_bandwidth: float | None = None,
+    fallback_below: float | None = None,
+    allow_unstable: bool = False,
+) -> Model:
+    """Feedback linearization on estimates `<name>_hat` of unknown parameters or disturbances.
+
+    The unknowns must enter linearly, and no earlier than the input. With none named, the law
+    estimates a bias on each y^(r). The update, gain * Proj(regressor * s), makes a Lyapunov
+    function fall, so the errors vanish; the estimates converge only under enough excitation.
+    `bounds` gives a name a (low, high), or a name or tuple of names a radius; the default is its
+    min and max. The other options are those of `feedback_linearization`.
+    """
+    tolerance = positive("projection_tolerance", projection_tolerance)
+    named = [unknown] if isinstance(unknown, str) else list(dict.fromkeys(unknown or ()))
+    estimated, hats = with_estimates(plant.select(inputs=inputs), named)
+    inverse = Inverse(
+        estimated,
+        "adaptive",
+        pace=fastest(bandwidth),
+        inputs=None,
+        outputs=outputs,
+        target=target,
+        virtual=virtual,
+        inner_bandwidth=inner_bandwidth,
+        fallback_below=fallback_below,
+        allow_unstable=allow_unstable,
+    )
+    law, names = inverse.law, list(inverse.chains.lower)
+    if direct := [y for y in names if not inverse.chains.lower[y]]:
+        raise DesignError(
+            f"{listing(direct)} has relative degree 0, so no error equation drives the estimates. "
+            "Use design fbl with --integral."
+        )
+    hats = hats or add_biases(inverse)
+    regressor = extract_regressor(inverse, hats)
+    paths, rates = per_name("references", references, names), define_rates(law, bandwidth, names)
+    loops = {y: track(inverse, y, tracking=tracking, path=paths.get(y)) for y in names}
+    surfaces = {y: define_surface(law, y, loops[y], rates[y]) for y in names}
+    wanted = {y: inverse.want(y, s.equivalent - s.rate * s.value) for y, s in surfaces.items()}
+    shortfall = inverse.apply(wanted)
+    errors = [_adaptation_error(inverse, y, surfaces[y], shortfall[y]) for y in names]
+    speeds = per_name("bandwidth", bandwidth, names)
+    gains, weights = _gains(inverse, regressor, gain, [speeds[y] for y in names])
+    errors = [weight * error for weight, error in zip(weights, errors, strict=True)]
+    applied = {u: node for u, node in inverse.achieved.items() if u not in inverse.chains.valves}
+    updates = {}
+    for name, column in regressor.items():
+        update = gains[name] * dot(ex.substitute(column, applied), errors)
+        updates[name] = law.define(f"{hats[name]}_update", update)
+    unbounded = _integrate_estimates(inverse, hats, updates, gains, bounds or {}, tolerance)
+    notes = [f"It estimates {listing(hats)}{'' if named else ', as no unknown was named'}."]
+    if unbounded:
+        notes.append(f"Give {listing(unbounded)} bounds if noise could make the estimate drift.")
+    return inverse.finish("Adaptive feedback linearization", notes)
+
+
+def _integrate_estimates(
+    inverse: Inverse,
+    hats: Mapping[str, str],
+    updates: Mapping[str, Node],
+    gains: Mapping[str, Node],
+    bounds: Bounds,
+    tolerance: float,
+) -> list[str]:
+    """Makes the estimates states under projection, and returns those that have no bounds."""
+    law = inverse.law
+    entries = {name: inverse.chains.model.variables[hat] for name, hat in hats.items()}
+    entries |= {name: _keeping_its_sign(entries[name]) for name in in_the_gain(inverse, hats)}
+    entries, balls = read_bounds(bounds, entries)
+    estimates = {
+        name: law.adopt(hats[name], Variable(e.value, unit=e.unit, doc=f"estimate of {name}"))
+        for name, e in entries.items()
+    }
+    rates: dict[str, Node] = {}
+    for group, radius in balls.items():
+        inside = ([table[name] for name in group] for table in (estimates, updates, gains))
+        rates |= zip(
+            group, within_ball(law, *inside, radius=radius, tolerance=tolerance), strict=True
+        )
+    for name, estimate in estimates.items():
+        if name not in rates:
+            rates[name] = within_interval(law, estimate, updates[name], entries[name], tolerance)
+        law.integrate(estimate, blend(inverse.trust, rates[name], ZERO))
+    return [name for name in hats if rates[name] is updates[name]]
+
+
+def _adaptation_error(inverse: Inverse, output: str, surface: Surface, shortfall: Node) -> Node:
+    """The surface less the part of it that limits caused, which must not be learned from."""
+    if not inverse.can_fall_short:
+        return surface.value
+    law = inverse.law
+    caused = law.state(f"{output}_hedge", doc="the part of the surface that limits caused")
+    law.integrate(caused, -surface.rate * caused - blend(inverse.trust, shortfall, ZERO))
+    return surface.value - caused
+
+
+def _gains(
+    inverse: Inverse,
+    regressor: Mapping[str, list[Node]],
+    given: float | Mapping[str, float] | None,
+    speeds: list[float],
+) -> tuple[dict[str, Node], list[Node]]:
+    """Each unknown's gain and each output's weight.
+
+    Left to itself, it weighs the outputs by what the inputs can do to them, and shares among the
+    unknowns the gain that damps the adaptation critically at a typical regressor.
+    """
+    law, chains = inverse.law, inverse.chains
+    values = {n: positive("gain", v) for n, v in per_name("gain", given, regressor).items()}
+    weights = [ex.ONE for _ in speeds]
+    if given is None:
+        scales = abs(chains.gains()) @ chains.reaches()
+        scales = scales / scales[0]
+        for i, y in enumerate(chains.lower):
+            if i:
+                weights[i] = law.parameter(f"{y}_weight", float(f"{scales[i] ** -2:.3g}"))
+        sizes = typical_sizes(inverse, list(regressor.values()))
+        sharing = (sizes > 0).sum(axis=0)
+        step = law.sample_time
+        rates = -np.expm1(-np.array(speeds) * step) / step if step else np.array(speeds)
+        loads = (sharing * (2 * sizes / scales / rates) ** 2).sum(axis=1)
+        values = {
+            n: float(f"{1 / load:.3g}") for n, load in zip(regressor, loads, strict=True) if load
+        }
+    if missing := [name for name in regressor if name not in values]:
+        raise InputError(f"give the adaptation gain of {listing(missing)} with --gain NAME=VALUE")
+    return {
+        n: law.parameter(f"{n}_gain", v, doc="adaptation gain") for n, v in values.items()
+    }, weights
+
+
+def _keeping_its_sign(entry: Variable) -> Variable:
+    if not entry.value or entry.min * entry.max > 0:
+        return entry
+    low, high = sorted([entry.value / _GAIN_FACTOR, entry.value * _GAIN_FACTOR])
+    return replace(entry, min=max(low, entry.min), max=min(high, entry.max))

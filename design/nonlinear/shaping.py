@@ -1,0 +1,64 @@
+"""What a sliding-mode law may do to its output to spare the actuator."""
+
+from collections.abc import Sequence
+
+from ...symbolic import DesignError, InputError
+from ...symbolic import expression as ex
+from ...symbolic.expression import Node
+from ..law import LawBuilder, finite, positive, value_of
+from .inverse import Inverse
+from .points import reach
+
+
+def fade_to_idle(inverse: Inverse, command: Node, error: Node, zone: Node, idle: float) -> Node:
+    """The command, faded quadratically across the dead zone to `idle` on the side that needs less.
+
+    This suits an actuator that works one way only, like a pump that drains a vessel.
+    """
+    law, chains = inverse.law, inverse.chains
+    ((name, entry),) = law.plant.inputs.items()
+    if not entry.min <= finite("idle", idle) <= entry.max:
+        raise InputError(f"idle, {idle:g}, is outside the limits of {name}")
+    (output,) = chains.lower
+    effect = chains.highest(output)
+    if name not in ex.names_in(chains.model.link([effect])) or name not in chains.model.variables:
+        raise DesignError(f"idle needs {name} to act directly, not through an integrator or a loop")
+    working = chains.model.values[name]
+    if working == idle:
+        working += reach(entry) / 2 * (1 if idle < entry.max else -1)
+    idling, pushing = (
+        value_of(chains.model.with_values({name: u}), effect) for u in (idle, working)
+    )
+    need = -error if pushing > idling else error
+    share = law.define("fade", ex.clip((zone + need) / (2 * zone), 0, 1) ** 2)
+    rest = law.parameter(f"{name}_idle", idle, unit=entry.unit)
+    return rest + share * (command - rest)
+
+
+def filter_coefficients(law: LawBuilder, given: Sequence[float]) -> list[Node]:
+    if isinstance(given, str | float | int) or len(given) != 3:
+        raise InputError("the output filter m u'' + b u' + k u takes three numbers: m, b, k")
+    return [
+        law.parameter(f"filter_{letter}", positive(f"the filter's {letter}", value), doc=doc)
+        for letter, value, doc in zip(
+            "mbk", given, ("inertia", "damping", "stiffness"), strict=True
+        )
+    ]
+
+
+def second_order(law: LawBuilder, name: str, command: Node, coefficients: Sequence[Node]) -> Node:
+    """The u of m u'' + b u' + k u = k command, starting at rest at the plant's given input."""
+    inertia, damping, stiffness = coefficients
+    entry = law.plant.inputs[name]
+    value = law.state(f"{name}_filtered", entry.value, unit=entry.unit)
+    slope = law.state(f"{name}_slope")
+    pull = stiffness * (law.define(f"{name}_unfiltered", command) - value)
+    if step := law.sample_time:  # backward Euler, which is stable at any sample time
+        divisor = inertia + step * (damping + step * stiffness)
+        later = law.define(f"{name}_next_slope", (inertia * slope + step * pull) / divisor)
+        law.set_dynamics(slope, later)
+        law.integrate(value, later)
+    else:
+        law.integrate(slope, (pull - damping * slope) / inertia)
+        law.integrate(value, slope)
+    return law.limited(name, value)

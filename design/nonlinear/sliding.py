@@ -1,0 +1,157 @@
+"""Sliding-mode control."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from ...symbolic import InputError, Model
+from ...symbolic import expression as ex
+from ...symbolic.entries import Expression
+from ...symbolic.expression import Node
+from ..law import LawBuilder, per_name, positive
+from .inverse import Inverse
+from .shaping import fade_to_idle, filter_coefficients, second_order
+from .switching import switching_gains
+from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, track
+from .uncertainty import MOST_UNCERTAIN, check_constants
+
+_LAYER_SPEED = 4  # the default layer adds this many bandwidths to the rate of reaching
+
+
+def sliding_mode(
+    plant: Model,
+    *,
+    bandwidth: PerOutput | None = None,
+    uncertain: Mapping[str, float] | None = None,
+    drift_bound: Expression | Mapping[str, Expression] | None = None,
+    gain_bound: PerOutput | None = None,
+    margin: PerOutput | None = None,
+    reaching_rate: PerOutput | None = None,
+    boundary_layer: PerOutput | None = None,
+    dead_zone: PerOutput | None = None,
+    idle: float | None = None,
+    output_filter: Sequence[float] | None = None,
+    integral: bool = False,
+    tracking: bool = False,
+    references: Mapping[str, Expression] | None = None,
+    inputs: Iterable[str] | None = None,
+    outputs: Iterable[str] | None = None,
+    target: Mapping[str, float] | None = None,
+    virtual: Mapping[str, str] | None = None,
+    inner_bandwidth: float | None = None,
+    fallback_below: float | None = None,
+    allow_unstable: bool = False,
+) -> Model:
+    """A law that drives s = (d/dt + bandwidth)^(r-1) e to zero despite bounded model errors.
+
+    It asks for s' = -reaching_rate s - K sat(s/layer). K exceeds the bounds by `margin`:
+    `uncertain` gives parameters or unmeasured disturbances a spread either way, `drift_bound`
+    bounds the error in y^(r), and `gain_bound` the relative error of the input's gain.
+    `boundary_layer` and `dead_zone` are in the output's units; a layer of 0 switches hard. In the
+    dead zone the switching fades, or with `idle` the whole input fades to that value.
+    `output_filter` is the (m, b, k) of a filter. The rest is as in `feedback_linearization`.
+    """
+    spreads = _spreads(plant, uncertain)
+    inverse = Inverse(
+        _as_parameters(plant, spreads),
+        "smc",
+        pace=fastest(bandwidth),
+        inputs=inputs,
+        outputs=outputs,
+        target=target,
+        virtual=virtual,
+        inner_bandwidth=inner_bandwidth,
+        fallback_below=fallback_below,
+        allow_unstable=allow_unstable,
+    )
+    law, lower = inverse.law, inverse.chains.lower
+    names = list(lower)
+    paths, rates = per_name("references", references, names), define_rates(law, bandwidth, names)
+    # At relative degree 0 there is nothing to slide on but the error's integral.
+    loops = {
+        y: track(
+            inverse, y, tracking=tracking, path=paths.get(y), integral=integral or not lower[y]
+        )
+        for y in names
+    }
+    surfaces = {y: define_surface(law, y, loops[y], rates[y]) for y in names}
+    speeds = per_name("bandwidth", bandwidth, names)
+    reaching = _parameters(law, "reaching_rate", reaching_rate, names, or_zero=True)
+    smooth = {y: s.equivalent - reaching.get(y, rates[y]) * s.value for y, s in surfaces.items()}
+    gains = switching_gains(inverse, surfaces, spreads, drift_bound, gain_bound, margin)
+    zones = _parameters(law, "dead_zone", dead_zone, names)
+    layers = per_name("boundary_layer", boundary_layer, names)
+    wanted = {}
+    for y, surface in surfaces.items():
+        switch = _switch(law, y, surface, layers.get(y), gains[y].typical, speeds[y])
+        if y in zones and idle is None:
+            switch *= ex.minimum((loops[y].error / zones[y]) ** 2, 1)
+        wanted[y] = inverse.want(y, smooth[y] - gains[y].node * switch)
+    if idle is not None and (not zones or len(law.plant.inputs) > 1):
+        raise InputError("idle needs a dead zone, and a plant with one input")
+    coefficients = None if output_filter is None else filter_coefficients(law, output_filter)
+
+    def shape(name: str, command: Node) -> Node:
+        if idle is not None:
+            command = fade_to_idle(inverse, command, loops[names[0]].error, zones[names[0]], idle)
+        return second_order(law, name, command, coefficients) if coefficients else command
+
+    shortfall = inverse.apply(wanted, shape)
+    for y, loop in loops.items():
+        order = len(loop.errors)
+        loop.integrate(inverse, shortfall[y] / (order * rates[y] ** (order - 1)))
+    notes = [gain.note for gain in gains.values() if gain.note]
+    if zones or coefficients:
+        notes.append("A dead zone or a filter voids the guarantee of sliding: simulate the loop.")
+    return inverse.finish("Sliding-mode control", notes)
+
+
+def _spreads(plant: Model, uncertain: Mapping[str, float] | None) -> dict[str, float]:
+    if not isinstance(uncertain, Mapping | None):
+        raise InputError("uncertain maps each name to its spread, as in {'mass': 0.2}")
+    spreads = {n: positive(f"the spread of {n}", size) for n, size in (uncertain or {}).items()}
+    check_constants(plant, "uncertain", list(spreads))
+    if len(spreads) > MOST_UNCERTAIN:
+        raise InputError(
+            f"at most {MOST_UNCERTAIN} names can be uncertain: cover the rest with --drift-bound"
+        )
+    return spreads
+
+
+def _as_parameters(plant: Model, names: Iterable[str]) -> Model:
+    """An uncertain disturbance is not measured: the law knows only its nominal value."""
+    moved = {name: plant.disturbances[name] for name in names if name in plant.disturbances}
+    measured = {name: entry for name, entry in plant.disturbances.items() if name not in moved}
+    return plant.replace(parameters={**plant.parameters, **moved}, disturbances=measured)
+
+
+def _parameters(
+    law: LawBuilder,
+    option: str,
+    given: PerOutput | None,
+    names: list[str],
+    *,
+    or_zero: bool = False,
+) -> dict[str, Node]:
+    return {
+        y: law.parameter(f"{y}_{option}", positive(option, value, or_zero=or_zero))
+        for y, value in per_name(option, given, names).items()
+    }
+
+
+def _switch(
+    law: LawBuilder, output: str, surface: Surface, layer: float | None, gain: float, speed: float
+) -> Node:
+    if layer is None:
+        slope = _LAYER_SPEED * speed
+        if step := law.sample_time:
+            slope = math.exp(-speed * step) * -math.expm1(-slope * step) / step
+            speed = -math.expm1(-speed * step) / step
+        layer = float(f"{gain / max(slope, 1e-9 * speed) / speed**surface.order:.3g}")
+    if not positive("boundary_layer", layer, or_zero=True):
+        return ex.sign(surface.value)
+    unit = law.plant.entry(output).unit
+    doc = "bounds the error once the layer is reached"
+    width = law.parameter(f"{output}_boundary_layer", layer, unit=unit, doc=doc)
+    return ex.clip(surface.value / (width * surface.rate**surface.order), -1, 1)

@@ -1,0 +1,135 @@
+"""Steady-state feedforward: the inputs under which the plant rests with its outputs on target."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...symbolic import DesignError, InputError, Model
+from ...symbolic import expression as ex
+from ...symbolic.derivation import Derivation
+from ...symbolic.derivatives import jacobian
+from ...symbolic.errors import listing, suggest
+from ...symbolic.exact import Judge
+from ...symbolic.expression import ZERO, Node
+from ...symbolic.numeric import NumericFunction
+from ..law import LawBuilder, positive, reference_name, value_of
+from .algebra import Minors
+from .equations import Equality, solve, write_solution
+from .guard import blend, define_trust
+from .isolation import NoClosedForm
+from .points import design_points, rate_of, upstream
+from .tracking import define_rates
+
+
+def feedforward(
+    plant: Model,
+    *,
+    bandwidth: float | None = None,
+    measured: Iterable[str] | None = None,
+    inputs: Iterable[str] | None = None,
+    outputs: Iterable[str] | None = None,
+    target: Mapping[str, float] | None = None,
+) -> Model:
+    """The law from `<output>_ref` and the disturbances to the inputs of that steady state.
+
+    Where the equations can be rearranged, monotone tables included, the law is a formula. Otherwise
+    its states follow the solution by Newton's method, at the rate `bandwidth`. A `measured` state
+    is read from the plant and kept in balance, which takes one more input. Of several steady
+    states it follows the one at the operating point. It does not stabilise an unstable plant.
+    """
+    if bandwidth is not None:
+        positive("bandwidth", bandwidth)
+    chosen = plant.select(inputs=inputs, outputs=outputs)
+    known = [measured] if isinstance(measured, str) else list(dict.fromkeys(measured or ()))
+    _check_counts(chosen, known)
+    point = next(design_points(chosen, target)).model
+    law = LawBuilder(chosen, "feedforward", sample_time=plant.sample_time)
+    relevant = {*known, *upstream(point, [*point.outputs, *known])}
+    states = [name for name in point.states if name in relevant]
+    equations: list[Equality] = [(rate_of(point, name), ZERO) for name in states]
+    placeholders = {
+        f"wanted {y}": law.reference(y, value_of(point, ex.symbol(y))) for y in point.outputs
+    }
+    equations += [(ex.symbol(y), ex.symbol(f"wanted {y}")) for y in point.outputs]
+    unknowns = [*(name for name in states if name not in known), *point.inputs]
+    _require_determined(point, equations, unknowns)
+    for name in (*known, *chosen.disturbances):
+        law.signal(name)
+    law.note(f"Steady-state feedforward from {listing(point.outputs)} to {listing(point.inputs)}.")
+    try:
+        solution = write_solution(law, solve(point, equations, unknowns), placeholders, "steady")
+        law.note("The steady state is solved in closed form.")
+    except NoClosedForm as reason:
+        if bandwidth is None:
+            raise DesignError(
+                f"{reason}, so the law must search for the steady state: say how fast with "
+                "--bandwidth, in rad/s"
+            ) from None
+        residuals = ex.substitute((left - right for left, right in equations), placeholders)
+        solution = _newton_flow(law, point, residuals, unknowns, bandwidth)
+        law.note("The steady state has no closed form, so the law's states follow it with a lag.")
+    for name in point.inputs:
+        law.output(name, law.limited(name, solution[name]))
+    law.note("There is no feedback: errors of the model stay, and an unstable plant stays so.")
+    built = law.build()
+    used = ex.names_in([*built.linked_outputs, *built.linked_dynamics])
+    if ignored := [y for y in point.outputs if reference_name(y) not in used]:
+        law.note(f"The same inputs hold any value of {listing(ignored)}: only feedback can set it.")
+    return law.build()
+
+
+def _check_counts(plant: Model, measured: list[str]) -> None:
+    for name in measured:
+        if name not in plant.states:
+            raise InputError(f"{plant.name} has no state '{name}'. {suggest(name, plant.states)}")
+    if not plant.inputs or len(plant.inputs) != len(plant.outputs) + len(measured):
+        raise DesignError(
+            f"feedforward needs one input for each output and each measured state, but "
+            f"{plant.name} has {listing(plant.inputs) or 'no input'} for "
+            f"{listing([*plant.outputs, *measured]) or 'no output'}. "
+            "Choose with --inputs, --outputs or --measured."
+        )
+
+
+def _require_determined(model: Model, equations: list[Equality], unknowns: list[str]) -> None:
+    sides = model.link(left for left, _ in equations)
+    if Judge(model).rank(jacobian(sides, unknowns)) < len(unknowns):
+        raise DesignError(
+            f"near the operating point no steady state of {model.name} gives every value of "
+            f"{listing(model.outputs)}: an output has no steady gain, a table is flat, or a state "
+            "never rests. Choose other outputs with --outputs, or another point with --set."
+        )
+
+
+def _newton_flow(
+    law: LawBuilder, model: Model, residuals: list[Node], unknowns: list[str], bandwidth: float
+) -> dict[str, Node]:
+    """States with z' = -bandwidth J(z)^-1 F(z), so that the residuals F decay exponentially."""
+    sheet = Derivation(model)
+    matrix = [[sheet.partial(node, name) for name in unknowns] for node in residuals]
+    entries = [entry for row in matrix for entry in row]
+    values = NumericFunction(sheet.link(entries), [], model.values)([])
+    nominal = np.linalg.det(values.reshape(len(unknowns), -1))
+    if not 0 < abs(nominal) < np.inf:
+        raise DesignError(
+            "the steady-state equations are singular at the operating point. "
+            "Choose another with --set or --target."
+        )
+    states = {
+        name: law.state(f"{name}_steady", model.values[name], unit=model.variables[name].unit)
+        for name in unknowns
+    }
+    symbols = dict(states)
+    for name, formula in sheet.needed([*residuals, *entries]).items():
+        (moved,) = ex.substitute([formula], symbols)
+        if moved is not formula or name not in model.formulas:
+            symbols[name] = law.define(f"{name}_steady" if name in model.formulas else name, moved)
+    matrix = [ex.substitute(row, symbols) for row in matrix]
+    right = [law.define("residual", node) for node in ex.substitute(residuals, symbols)]
+    minors = Minors(law.define)
+    steps = minors.solve(matrix, right, lambda j, node: law.define(f"{unknowns[j]}_step", node))
+    trust = define_trust(law, minors.determinant(matrix), nominal, 1e-6)
+    (rate,) = define_rates(law, bandwidth, ["the search"]).values()
+    for (name, state), step in zip(states.items(), steps, strict=True):
+        law.integrate(state, rate * blend(trust, -step, model.values[name] - state))
+    return states
