@@ -1,0 +1,1 @@
+"""Recorded data: CSV files in and out."""

@@ -1,0 +1,115 @@
+"""Matches the columns of a CSV file to the signals that drive a loop."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+from ...symbolic.errors import InputError, SymloopWarning
+from ...symbolic.model import Model
+from ..signals import Array, Recording
+from .layout import loose
+from .reader import CsvFile, Settings
+
+
+def read_signals(
+    path: str | os.PathLike[str],
+    plant: Model,
+    *laws: Model,
+    hold: bool = False,
+    **settings: Unpack[Settings],
+) -> dict[str, Recording]:
+    """The columns of a file that can drive the plant and its laws, as signals for `simulate`.
+
+    Inputs, disturbances and references match in any letter case, parameters only exactly. Values
+    are converted where file and model both state a unit. The settings are those of `read_csv`.
+    """
+    file = CsvFile(path, settings)
+    drivable = _drivable(plant, laws)
+    parameters = {name: v.unit for m in (*laws, plant) for name, v in m.parameters.items()}
+    computed = {name for model in (plant, *laws) for name in (*model.states, *model.outputs)}
+    units = parameters | drivable
+    columns = {name: name for name in file.names if name in units}
+    for column in file.names:
+        if column in units or column in computed:
+            continue
+        matches = [name for name in drivable if loose(name) == loose(column)]
+        if len(matches) > 1 or (matches and matches[0] in columns):
+            raise InputError(
+                f"{file.layout.source}: it is unclear whether column {column!r} is "
+                f"{' or '.join(matches)}. Keep one column for each, spelled as in the model."
+            )
+        columns |= dict.fromkeys(matches, column)
+    _report_unused(file, list(columns.values()), computed, drivable)
+    table = file.read(list(columns.values()))
+    return {
+        name: Recording(
+            table.time,
+            _converted(
+                table[column], table.units.get(column, ""), units[name], f"{path}: {column}"
+            ),
+            hold=hold,
+        )
+        for name, column in columns.items()
+    }
+
+
+def _drivable(plant: Model, laws: Sequence[Model]) -> dict[str, str]:
+    """The names that take a signal from outside, with their units."""
+    supplied = {*plant.states, *plant.outputs, *(name for law in laws for name in law.outputs)}
+    units = {
+        name: variable.unit
+        for law in laws
+        for name, variable in {**law.inputs, **law.disturbances}.items()
+        if name not in supplied
+    }
+    units |= {f"{name}_ref": x.unit for name, x in {**plant.states, **plant.outputs}.items()}
+    return units | {name: v.unit for name, v in {**plant.inputs, **plant.disturbances}.items()}
+
+
+def _report_unused(
+    file: CsvFile, used: Sequence[str], computed: set[str], drivable: Mapping[str, str]
+) -> None:
+    if not used:
+        raise InputError(
+            f"{file.layout.source}: none of its columns ({', '.join(file.names)}) names an input, "
+            f"disturbance or reference. Head them with some of: {', '.join(sorted(drivable))}."
+        )
+    if unknown := [name for name in file.names if name not in used and name not in computed]:
+        warnings.warn(
+            f"{file.layout.source}: left out {', '.join(unknown)}, which the model does not have.",
+            SymloopWarning,
+            stacklevel=3,
+        )
+
+
+def _converted(values: Array, unit: str, wanted: str, place: str) -> Array:
+    if unit == "%" and not wanted:
+        warnings.warn(
+            f"{place} is in % and the model states no unit; not divided by 100.",
+            SymloopWarning,
+            stacklevel=2,
+        )
+    if unit == wanted or unit in ("", "-") or wanted in ("", "-"):
+        return values
+    import pint
+
+    try:
+        quantity = pint.get_application_registry().Quantity(values, _for_pint(unit))
+        converted: Array = quantity.to(_for_pint(wanted)).magnitude
+    except Exception:  # pint's parser raises errors of many kinds.
+        raise InputError(
+            f"{place} is in {unit!r}, which cannot be converted to the model's {wanted!r}. "
+            "Convert the column, or remove its unit from the file to take the numbers as they are."
+        ) from None
+    return converted
+
+
+def _for_pint(unit: str) -> str:
+    """Spell `m3/h` as `m^3/h`. Long text and towers of powers are no units, and could take for ever."""
+    if len(unit) > 60 or re.search(r"(\^|\*\*).*\d\W*(\^|\*\*)|\d{3}", unit):
+        raise ValueError(unit)
+    return re.sub(r"(?<=[a-zA-Z])(\d)\b", r"^\1", unit)
