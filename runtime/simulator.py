@@ -220,7 +220,7 @@ def _execute(job: Job, lanes: int, threads: int) -> str:
             driver.run(job, threads)
             return "rosenbrock" if 2 * job.implicit_steps.sum() > job.steps.sum() else "explicit"
         say_no_compiler()
-    from .fallback import run_in_python
+    from .engine.fallback import run_in_python
 
     run_in_python(job)
     return "cvodes"

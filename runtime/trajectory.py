@@ -47,6 +47,8 @@ class Trajectory(Result):
     """The integral of |name - name_ref|, for each signal that has a reference."""
     held: dict[str, int]
     """For each law that can hold its output on NaN, how often it did."""
+    end_time: float
+    """When the `final` values hold."""
     switch_on: float
     measure_from: float
     method: str
@@ -80,7 +82,7 @@ class Trajectory(Result):
         return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
 
     def __str__(self) -> str:
-        title = f"{self.name} at t = {number(float(self.time[-1]))}, with its extremes since t = {self.measure_from:g}"
+        title = f"{self.name} at t = {number(self.end_time)}, with its extremes since t = {self.measure_from:g}"
         errors = [
             f"integral of |{name} - {name}_ref|: {number(value)}"
             for name, value in self.iae.items()

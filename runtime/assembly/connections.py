@@ -103,6 +103,7 @@ class Assembly:
         has_gaps = any(
             not np.isfinite(table.knots(until, values)[1]).all() for table in self.tables
         )
+        has_gaps |= any(isinstance(noise, str | Node) for noise in self.options.noise.values())
         due = {}
         for law in self.wiring.laws:
             manual = {name: self.manual[name] for name in law.writes if name in self.manual}

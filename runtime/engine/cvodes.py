@@ -82,7 +82,7 @@ class Flow:
         # A multistep method that starts afresh so often needs a tighter tolerance for the same error.
         tolerance = max(self._tolerance / 100, 1e-14)
         quiet = {"disable_internal_warnings": True, "show_eval_warnings": False}
-        options = {"reltol": tolerance, "abstol": tolerance, "max_num_steps": 20_000, **quiet}
+        options = {"reltol": tolerance, "abstol": tolerance, "max_num_steps": 5000, **quiet}
         return casadi.integrator("flow", "cvodes", self._problem, 0.0, grid, options)
 
     def follow(

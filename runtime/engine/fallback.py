@@ -19,6 +19,7 @@ from .job import CHATTER_STEP, Job, Status
 from .timekeeper import NODES, SAME_TIME, Timekeeper
 
 _PANELS = 4000
+_DELAY_STRETCHES = 400  # over each, a delayed signal is one polynomial
 _MOST_SETBACKS = 200
 
 
@@ -100,7 +101,9 @@ class _Run:
         self.longest = job.options.until / 50
         for delay, history in zip(job.system.delays, self.keeper.histories, strict=True):
             if delay.continuous and not delay.stepwise:
-                self.longest = min(self.longest, history.length, job.options.until / _PANELS)
+                self.longest = min(
+                    self.longest, history.length, job.options.until / _DELAY_STRETCHES
+                )
 
     def complete(self) -> None:
         job, until = self.job, self.job.options.until

@@ -160,6 +160,7 @@ def _trajectory(
         references=loop.references,
         **figures,
         held=held,
+        end_time=float(job.end_time[0]),
         switch_on=min(
             (values[law.switch_on] if law.switch_on else 0.0 for law in acting), default=0.0
         ),

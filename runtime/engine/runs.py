@@ -20,7 +20,7 @@ Columns = Mapping[str, Array]
 _POINTS = 2001
 _MOST_SAMPLES_SHOWN = 100_000
 _MOST_RECORDED = 2**29  # numbers, which is 4 GiB
-_MOST_TICKS = 1e10
+_MOST_TICKS = 1e9
 
 
 def checked_times(times: int | ArrayLike | None, loop: Loop) -> Array:

@@ -108,6 +108,10 @@ static void remember_panel(Solver *s, sl_mask panel, double from, double to, con
     }
 }
 
+static inline sl_real allowed_bend(const Solver *s, int i, sl_real value) {
+    return s->resolution * (s->tally[i].high - s->tally[i].low) + s->job->tolerance * sl_abs(value) + 1e-15;
+}
+
 /* The lanes in which some signal bends too much, for its range so far, or turns a corner. */
 static sl_mask unresolved(Solver *s, sl_mask lanes, const sl_real *const at[3]) {
     sl_mask coarse = (at[0][s->width] != at[1][s->width]) | (at[1][s->width] != at[2][s->width]);
@@ -116,13 +120,29 @@ static sl_mask unresolved(Solver *s, sl_mask lanes, const sl_real *const at[3]) 
         for (int j = 0; j < 3; ++j) widen(tally, lanes, at[j][i]);
         if (i >= s->width - s->system->errors) continue;
         sl_real bend = sl_abs(at[1][i] - 0.5 * (at[0][i] + at[2][i]));
-        coarse |= bend > s->resolution * (tally->high - tally->low) + s->job->tolerance * sl_abs(at[1][i]) + 1e-15;
+        coarse |= bend > allowed_bend(s, i, at[1][i]);
     }
     return lanes & coarse;
 }
 
+/* A step that accuracy did not limit may span whole periods of a signal, and three even points can then lie on a smooth
+ * curve by chance. A fourth, at an irrational fraction, shows that up. */
+static sl_mask aliased(Solver *s, sl_mask lanes, double from, double to, const sl_real *const at[3]) {
+    const double q = 0.3819660112501051;
+    sl_mask strays = NO_LANE;
+    sl_real *probe = point(s, POINTS - 1);
+    point_inside_step(s, sl_splat(from + q * (to - from)), probe);
+    for (int i = s->n; i < s->width - s->system->errors; ++i) {
+        sl_real a = at[0][i], m = at[1][i], b = at[2][i];
+        strays |= sl_abs(a + q * (b - a + (q - 1) * 2.0 * ((a - m) + (b - m))) - probe[i]) > allowed_bend(s, i, m);
+    }
+    return lanes & strays;
+}
+
 static void monitor_panel(Solver *s, sl_mask lanes, int depth, double from, double to, const sl_real *const at[3]) {
-    sl_mask split = unresolved(s, lanes, at) & ((to - from) * s->h > 1e-7 * s->job->until);
+    sl_mask split = unresolved(s, lanes, at), doubtful = lanes & sl_not(split) & (s->h > 0.4 * s->longest);
+    if (sl_any(doubtful)) split |= aliased(s, doubtful, from, to, at);
+    split &= (to - from) * s->h > 1e-7 * s->job->until;
     if (depth == DEEPEST) split = NO_LANE;
     sl_mask whole = lanes & sl_not(split);
     if (sl_any(whole)) {

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from symloop.runtime import compile_model
+from symloop.symbolic import InputError, Model
+
+MODEL = Model(
+    parameters={"k": 3},
+    states={"a": 1, "b": 2},
+    inputs={"u": 0.5},
+    disturbances={"d": 0.25},
+    dynamics={"a": "k*a*b + u", "b": "sin(a) + d*t"},
+    outputs={"y": "a - b"},
+)
+
+
+@pytest.fixture(params=["compiled", "interpreted"])
+def functions(request, monkeypatch, recwarn):
+    if request.param == "interpreted":
+        monkeypatch.setenv("CC", "no-such-compiler")
+    return compile_model(MODEL)
+
+
+def test_one_point_with_the_models_values_for_the_rest(functions):
+    assert functions.dynamics() == pytest.approx([6.5, np.sin(1)])
+    assert functions.dynamics([0, 1], u=2, t=4) == pytest.approx([2, 1])
+    assert functions.jacobian() == pytest.approx(np.array([[6, 3], [np.cos(1), 0]]))
+
+
+def test_many_points(functions):
+    points, times = np.random.default_rng(0).normal(size=(7, 2)), np.arange(7)
+    a, b = points.T
+    assert functions.dynamics(points, t=times) == pytest.approx(
+        np.c_[3 * a * b + 0.5, np.sin(a) + times / 4]
+    )
+    assert functions.outputs(points)[:, 0] == pytest.approx(a - b)
+    assert functions.jacobian(points)[:, 1, 0] == pytest.approx(np.cos(a))
+
+
+def test_a_wrong_shape_is_refused(functions):
+    with pytest.raises(InputError, match=r"x needs 2 numbers for each point \(a, b\)"):
+        functions.dynamics([1, 2, 3])
