@@ -33,7 +33,7 @@ def from_control(system: control.LTI, *, name: str | None = None) -> Model:
         a, b, c, d, state_labels = system.A, system.B, system.C, system.D, system.state_labels
     else:
         raise InputError(
-            f"from_control takes a StateSpace or a TransferFunction, not a {type(system).__name__}: "
+            f"from_control takes a StateSpace or TransferFunction, not a {type(system).__name__}: "
             "only these have equations to read. Write other systems as a Model."
         )
     taken: set[str] = set()
@@ -126,8 +126,8 @@ def _realization(system: control.TransferFunction) -> tuple[np.ndarray, ...]:
     for row, column in np.ndindex(system.noutputs, system.ninputs):
         if len(system.num[row][column]) > len(system.den[row][column]):
             raise InputError(
-                f"the transfer function to {system.output_labels[row]} has more zeros than poles, so "
-                "it has no state-space form. Add a filter, as in s/(1 + 0.01 s) for a derivative."
+                f"the transfer function to {system.output_labels[row]} has more zeros than poles, "
+                "so no state-space form. Add a filter, as in s/(1 + 0.01 s) for a derivative."
             )
     try:
         realized = control.tf2ss(system, method="scipy" if system.issiso() else None)

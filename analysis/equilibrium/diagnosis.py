@@ -7,9 +7,11 @@ import numpy as np
 from ...symbolic import expression as ex
 from ...symbolic.display import number
 from ...symbolic.errors import listing
-from ...symbolic.evaluation import explain_non_finite
-from .newton import Array, Equations
+from ...symbolic.evaluation import explain_non_finite, float_values
+from .newton import Array
 from .problem import Problem
+
+_EFFORT = 300
 
 
 def outside_bounds(problem: Problem, solution: Mapping[str, float]) -> str:
@@ -22,21 +24,27 @@ def outside_bounds(problem: Problem, solution: Mapping[str, float]) -> str:
         elif value > variable.max:
             needs.append(f"{name} = {number(value)}, above its max of {number(variable.max)}")
     way = "the target" if problem.targets else "the inputs"
-    return f"{_opening(problem)} within min and max: it would need {'; '.join(needs)}. Change {way} or the limit."
+    return (
+        f"{_opening(problem)} within min and max: it would need {'; '.join(needs)}. "
+        f"Change {way} or the limit."
+    )
 
 
 def not_found(problem: Problem) -> str:
     """The message that names the equations which least squares cannot satisfy."""
-    search = problem.search(np.inf)
-    equations = search.equations(search.guess, search.unknown)
-    start = search.guess[search.unknown]
-    if equations.finite(start) is None:
+    if (closest := problem.closest) is None:
         cause = explain_non_finite(problem.model, {}) or "a derivative is not finite"
         return (
             f"{_opening(problem)}, and the guess is outside the model's domain: {cause}. "
             f"Give a better guess for {listing(problem.model.states)}."
         )
-    closest = _least_squares(equations, start)
+    if problem.targets and problem.model.states and (reached := _reached_without_targets(problem)):
+        return (
+            f"{_opening(problem)}. There is one with {reached}, but moving "
+            f"{listing(problem.freed) or 'the states'} "
+            f"from there did not reach the target. {_advice(problem)}"
+        )
+    equations = problem.equations
     residual, jacobian = equations.evaluate(closest)
     misfit = abs(residual) / (abs(jacobian) @ equations.scale(closest) + abs(residual) + 1e-300)
     worst = [int(row) for row in np.argsort(-misfit)[:4] if misfit[row] >= 0.1 * misfit.max()]
@@ -44,28 +52,20 @@ def not_found(problem: Problem) -> str:
     return f"{_opening(problem)}: {findings}. {_advice(problem)}"
 
 
+def _reached_without_targets(problem: Problem) -> str | None:
+    model = problem.model
+    search = Problem(model).search(_EFFORT)
+    if (states := next(search.candidates(), None)) is None:
+        return None
+    values = model.values | dict(zip(model.states, states, strict=True))
+    names = [*problem.targets, *problem.freed]
+    found = float_values([model.linked[name] for name in names], values)
+    return listing(f"{name} = {number(value)}" for name, value in zip(names, found, strict=True))
+
+
 def _opening(problem: Problem) -> str:
     wanted = listing(f"{name} = {number(value)}" for name, value in problem.targets.items())
     return f"no equilibrium of {problem.model.name}{f' with {wanted}' if wanted else ''} was found"
-
-
-def _least_squares(equations: Equations, start: Array) -> Array:
-    """Levenberg-Marquardt within the bounds, with each residual weighed by its size at the start."""
-    point, damping = start, 1e-3
-    residual, jacobian = equations.evaluate(point)
-    weights = 1 / (abs(jacobian) @ equations.scale(point) + abs(residual) + 1e-300)
-    for _ in range(200 if len(start) < 100 else 15):
-        scale = equations.scale(point)
-        matrix = weights[:, None] * jacobian * scale
-        normal = matrix.T @ matrix + damping * np.eye(len(point))
-        step = np.linalg.lstsq(normal, -matrix.T @ (weights * residual), rcond=None)[0]
-        trial = np.clip(point + scale * step, equations.lower, equations.upper)
-        found = equations.finite(trial)
-        if found and np.linalg.norm(weights * found[0]) < np.linalg.norm(weights * residual):
-            point, (residual, jacobian), damping = trial, found, max(damping / 5, 1e-14)
-        else:
-            damping = min(4 * damping, 1e14)
-    return point
 
 
 def _finding(problem: Problem, row: int, residual: float, closest: Array) -> str:
@@ -80,7 +80,8 @@ def _finding(problem: Problem, row: int, residual: float, closest: Array) -> str
     ]
     if not place:
         return f"{rate} is {number(residual)} whatever the states are, so it never settles"
-    return f"{rate} never reached zero (the search ended at {number(residual, 4)}, with {listing(place, 4)})"
+    ending = f"the search ended at {number(residual, 4)}, with {listing(place, 4)}"
+    return f"{rate} never reached zero ({ending})"
 
 
 def _advice(problem: Problem) -> str:

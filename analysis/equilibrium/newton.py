@@ -103,6 +103,25 @@ def newton(
     return point, bool(consistent.all() and (abs(step) <= max(tolerance, 1e-6) * scale).all())
 
 
+def least_squares(equations: Equations, start: Array) -> Array:
+    """Levenberg-Marquardt within the bounds, each residual weighed by its size at the start."""
+    point, damping = start, 1e-3
+    residual, jacobian = equations.evaluate(point)
+    weights = 1 / (abs(jacobian) @ equations.scale(point) + abs(residual) + 1e-300)
+    for _ in range(200 if len(start) < 100 else 15):
+        scale = equations.scale(point)
+        matrix = weights[:, None] * jacobian * scale
+        normal = matrix.T @ matrix + damping * np.eye(len(point))
+        step = np.linalg.lstsq(normal, -matrix.T @ (weights * residual), rcond=None)[0]
+        trial = np.clip(point + scale * step, equations.lower, equations.upper)
+        found = equations.finite(trial)
+        if found and np.linalg.norm(weights * found[0]) < np.linalg.norm(weights * residual):
+            point, (residual, jacobian), damping = trial, found, max(damping / 5, 1e-14)
+        else:
+            damping = min(4 * damping, 1e14)
+    return point
+
+
 def _fractions(length: float, reach: float) -> list[float]:
     """The full step first, which solves a linear system at once; then ever shorter ones."""
     first = min(0.5, reach / length)

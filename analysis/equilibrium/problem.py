@@ -12,7 +12,7 @@ from ...symbolic.entries import as_float
 from ...symbolic.errors import suggest
 from ...symbolic.numeric import NumericFunction
 from .balls import BallJacobian, has_rounded_data
-from .newton import Equations
+from .newton import Array, Equations, least_squares
 from .search import Search
 
 
@@ -49,6 +49,20 @@ class Problem:
         unknown = set(self.unknowns)
         known = {name: value for name, value in self.model.values.items() if name not in unknown}
         return has_rounded_data(self.residuals, known)
+
+    @cached_property
+    def equations(self) -> Equations:
+        """The equations in floating point."""
+        search = self.search(math.inf)
+        return search.equations(search.guess, search.unknown)
+
+    @cached_property
+    def closest(self) -> Array | None:
+        """The least-squares point near the guess; None if the guess is outside the domain."""
+        guess = np.array([self.model.variables[name].value for name in self.unknowns])
+        return (
+            None if self.equations.finite(guess) is None else least_squares(self.equations, guess)
+        )
 
     def search(self, effort: float, *, bounded: bool = True) -> Search:
         """A floating-point search. Its variables are the unknowns, then the other inputs."""

@@ -32,7 +32,7 @@ def refine(
 ) -> Balls | None:
     """Every variable at the solution near `start`, to the working precision; None if there is none.
 
-    The unknowns at the positions in `held` stay put, and no step may exceed `reach` in relative size.
+    The unknowns at the positions in `held` stay put, and no relative step may exceed `reach`.
     """
     sizes = zip(problem.unknowns, problem.typical, strict=True)
     scales = [max(abs(start[name]), size) for name, size in sizes]

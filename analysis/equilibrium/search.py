@@ -7,6 +7,8 @@ import numpy as np
 
 from .newton import Array, Equations, least_change_inverse, newton
 
+_COST_OF_A_FALSE_LEAD = 100  # evaluations: what it takes the caller to reject a candidate
+
 
 class _OutOfEffortError(Exception):
     """The search has used up its evaluations."""
@@ -27,7 +29,7 @@ class Search:
     effort: float  # evaluations left: a count, not a time, so that results are repeatable
 
     def candidates(self) -> Iterator[Array]:
-        """Points that look like solutions, those nearest to the guess first."""
+        """Values of the unknowns that look like solutions, those nearest to the guess first."""
         draw = np.random.default_rng(0)
         try:
             yield from self._from(self.guess)
@@ -65,7 +67,8 @@ class Search:
     def _solve(self, start: Array) -> Iterator[Array]:
         found, solved = newton(self.equations(self.guess, self.unknown), start[self.unknown])
         if solved:
-            yield _with(self.guess, self.unknown, found)
+            yield found
+            self.effort -= _COST_OF_A_FALSE_LEAD
 
     def _settle(self, start: Array) -> Iterator[Array]:
         """An equilibrium for the inputs of `start`, whatever the targets."""
@@ -102,7 +105,7 @@ class Search:
                 yield from self._solve(_with(start, self.unknown, crossing[:-1]))
 
     def _other_inputs(self) -> Iterator[Array]:
-        """The guess may suit other inputs than the ones asked for: try some, one input at a time."""
+        """The guess may suit other inputs than those asked for: try some, one at a time."""
         for factor in (0.3, 3, 0.08, 12, 0.01):
             for index in range(self.states, len(self.guess)):
                 value = factor * (self.guess[index] or self.whole.typical[index])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from .problem import Problem
 from .refinement import family, refine
 
 _EFFORT = 6000  # evaluations of the model and its Jacobian
-_EFFORT_OF_A_PROOF = 100
+
+Solution = tuple[dict[str, float], list[str]]  # the unknowns, and those a family moves
 
 
 def trim(
@@ -31,38 +33,42 @@ def trim(
     """
     problem = Problem(model, targets, free)
     with np.errstate(all="ignore"):
-        for solution, moving in _solutions(problem, _EFFORT, bounded=True):
-            if _is_within_bounds(model, solution):
-                return _operating_point(problem, solution, moving)
-        variables = [model.variables[name] for name in problem.unknowns]
-        if any(np.isfinite([variable.min, variable.max]).any() for variable in variables):
-            for solution, moving in _solutions(problem, _EFFORT / 6, bounded=False):
-                if _is_within_bounds(model, solution):
-                    return _operating_point(problem, solution, moving)
-                raise AnalysisError(outside_bounds(problem, solution))
-        raise AnalysisError(not_found(problem))
+        return _operating_point(problem, *_solve(problem))
 
 
-def _solutions(
-    problem: Problem, effort: float, *, bounded: bool
-) -> Iterator[tuple[dict[str, float], list[str]]]:
-    """Proven solutions, each with the unknowns that can move along its family."""
-    guess = {name: problem.model.variables[name].value for name in problem.unknowns}
-    if found := with_enough_precision(partial(_prove, problem, guess, reach=1e-11)):
-        yield found
-    if not problem.unknowns:
-        return
-    search = problem.search(effort, bounded=bounded)
-    for candidate in search.candidates():
-        for start in _tidied(problem, candidate[search.unknown]):
-            search.effort -= _EFFORT_OF_A_PROOF
-            if found := with_enough_precision(partial(_prove, problem, start, reach=1)):
-                yield found
+def _solve(problem: Problem) -> Solution:
+    beyond = None
+    for start, reach in _starts(problem):
+        if found := with_enough_precision(partial(_prove, problem, start, reach)):
+            if (inside := _within_bounds(problem, found[0])) is not None:
+                return inside, found[1]
+            beyond = beyond or found[0]
+    if beyond:
+        raise AnalysisError(outside_bounds(problem, beyond))
+    raise AnalysisError(not_found(problem))
 
 
-def _prove(
-    problem: Problem, start: Mapping[str, float], reach: float
-) -> tuple[dict[str, float], list[str]] | None:
+def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
+    """Points to try a proof from, each with how far the proof may move it."""
+    variables = [problem.model.variables[name] for name in problem.unknowns]
+    yield {name: problem.model.variables[name].value for name in problem.unknowns}, 1e-11
+    lower, upper = np.array([[v.min for v in variables], [v.max for v in variables]])
+
+    def candidates() -> Iterator[Array]:
+        yield from problem.search(_EFFORT).candidates()
+        # An equilibrium on a jump, as under dry friction, has no slope that leads to it.
+        if problem.closest is not None:
+            yield problem.closest
+        yield np.clip(0, lower, upper)
+        if np.isfinite([lower, upper]).any():  # only to say which limit is in the way
+            yield from islice(problem.search(_EFFORT / 6, bounded=False).candidates(), 1)
+
+    for candidate in candidates() if variables else ():
+        for start in _tidied(problem, candidate):
+            yield start, 1
+
+
+def _prove(problem: Problem, start: Mapping[str, float], reach: float) -> Solution | None:
     if (values := refine(problem, start, reach=reach)) is None:
         return None
     return {name: float(values[name]) for name in problem.unknowns}, family(problem, values)
@@ -83,12 +89,15 @@ def _tidied(problem: Problem, candidate: Array) -> list[dict[str, float]]:
     return [plain] if snapped == plain else [snapped, plain]
 
 
-def _is_within_bounds(model: Model, solution: Mapping[str, float]) -> bool:
-    variables = model.variables
-    return all(
-        np.isfinite(value) and variables[name].min <= value <= variables[name].max
-        for name, value in solution.items()
-    )
+def _within_bounds(problem: Problem, solution: dict[str, float]) -> dict[str, float] | None:
+    """The solution, if it is within min and max, give or take the rounding of a target."""
+    inside = {}
+    for name, value in solution.items():
+        variable = problem.model.variables[name]
+        inside[name] = min(max(value, variable.min), variable.max)
+        if not abs(inside[name] - value) <= 1e-10 * abs(inside[name]):
+            return None
+    return inside
 
 
 def _operating_point(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...symbolic.display import latex_matrix, latex_table, number, table
 from ...symbolic.errors import listing
+from .modes import Mode
 from .spectrum import LARGEST_EXACT_BLOCK
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def as_text(linear: Linearization) -> str:
 def notes(linear: Linearization, is_certain: bool) -> Iterator[str]:
     """What limits the meaning of the numbers."""
     if not linear.point.is_equilibrium:
-        yield "The point is not an equilibrium, so the poles do not tell whether the plant is stable."
+        yield "The point is not an equilibrium, so the poles do not decide stability."
     if linear.kinks:
         yield (
             f"The point sits on a kink, a switch or an infinite slope in {listing(linear.kinks)}: "
@@ -75,21 +76,17 @@ def notes(linear: Linearization, is_certain: bool) -> Iterator[str]:
         )
     if len(marginal := linear.marginal_poles):
         drift = " Repeated ones may drift." if len(set(marginal)) < len(marginal) else ""
-        yield f"Marginal modes, which neither grow nor decay exponentially: {roots_text(marginal)}.{drift}"
-    if linear.inputs and (hidden := [m.pole for m in linear.modes if not m.controllable]):
-        cost = (
-            "They decay by themselves"
-            if linear.stabilizable
-            else "Not all decay, so no linear feedback can stabilize the plant"
+        yield f"Marginal modes, on the stability boundary: {roots_text(marginal)}.{drift}"
+    if linear.inputs and (hidden := [mode for mode in linear.modes if not mode.controllable]):
+        yield _hidden(
+            hidden,
+            f"uncontrollable from {listing(linear.inputs)}",
+            "feedback can stabilize the plant",
         )
-        yield f"Hidden modes, uncontrollable from {listing(linear.inputs)}: {roots_text(hidden)}. {cost}."
-    if linear.outputs and (hidden := [m.pole for m in linear.modes if not m.observable]):
-        cost = (
-            "They decay by themselves"
-            if linear.detectable
-            else "Not all decay, so no linear observer can converge"
+    if linear.outputs and (hidden := [mode for mode in linear.modes if not mode.observable]):
+        yield _hidden(
+            hidden, f"unobservable from {listing(linear.outputs)}", "observer can converge"
         )
-        yield f"Hidden modes, unobservable from {listing(linear.outputs)}: {roots_text(hidden)}. {cost}."
     if linear.normal_rank < min(len(linear.inputs), len(linear.outputs)):
         yield (
             f"The transfer matrix has rank {linear.normal_rank} at every frequency, so the inputs "
@@ -97,9 +94,15 @@ def notes(linear: Linearization, is_certain: bool) -> Iterator[str]:
         )
     if not is_certain:
         yield (
-            f"More than {LARGEST_EXACT_BLOCK} states are coupled and some roots are near the stability "
-            "boundary or ill-conditioned: their side was judged in floating point."
+            f"More than {LARGEST_EXACT_BLOCK} states are coupled and some roots are near the "
+            "stability boundary or ill-conditioned: their side was judged in floating point."
         )
+
+
+def _hidden(modes: list[Mode], kind: str, lost: str) -> str:
+    is_harmless = all(mode.stability == "stable" for mode in modes)
+    cost = "They decay by themselves" if is_harmless else f"Not all decay, so no linear {lost}"
+    return f"Hidden modes, {kind}: {roots_text(mode.pole for mode in modes)}. {cost}."
 
 
 def _verdicts(linear: Linearization) -> Iterator[str]:

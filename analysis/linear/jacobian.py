@@ -1,5 +1,6 @@
 """The Jacobian at an operating point, to as many bits as a decision needs."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -42,8 +43,13 @@ class PreciseJacobian:
     def point(self) -> tuple[Balls, bool]:
         """The point at the working precision, and whether it is an equilibrium."""
         values = self.model.values
-        refined = refine(self._problem, values, reach=1e-11)
-        return refined or {name: ball(value) for name, value in values.items()}, refined is not None
+        refined = refine(self._problem, values, reach=1e-9)
+        if refined is not None and all(
+            math.isclose(float(refined[name]), values[name], rel_tol=1e-9)
+            for name in self._problem.unknowns
+        ):
+            return refined, True
+        return {name: ball(value) for name, value in values.items()}, False
 
     def _system(self) -> SystemMatrix:
         if ctx.prec not in self._by_precision:

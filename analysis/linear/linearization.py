@@ -125,7 +125,7 @@ class Linearization(Result):
     @property
     def poles(self) -> Roots:
         """The eigenvalues of A, least stable first."""
-        return self._poles.values.copy()
+        return self.spectrum.values.copy()
 
     @property
     def zeros(self) -> Roots:
@@ -134,11 +134,11 @@ class Linearization(Result):
 
     @property
     def unstable_poles(self) -> Roots:
-        return self._poles.on_side(1)
+        return self.spectrum.on_side(1)
 
     @property
     def marginal_poles(self) -> Roots:
-        return self._poles.on_side(0)
+        return self.spectrum.on_side(0)
 
     @property
     def unstable_zeros(self) -> Roots:
@@ -164,7 +164,7 @@ class Linearization(Result):
     @property
     def stable(self) -> bool:
         """Whether every mode decays."""
-        return self._poles.is_stable
+        return self.spectrum.is_stable
 
     @property
     def stabilizable(self) -> bool:
@@ -176,7 +176,7 @@ class Linearization(Result):
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
-        return modes(self._poles, self._uncontrollable, self._unobservable, self.sample_time)
+        return modes(self.spectrum, self._uncontrollable, self._unobservable, self.sample_time)
 
     @cached_property
     def kinks(self) -> tuple[str, ...]:
@@ -185,7 +185,7 @@ class Linearization(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        is_certain = self._poles.certain and self._zeros[0].certain
+        is_certain = self.spectrum.certain and self._zeros[0].certain
         return (*self.point.notes, *description.notes(self, is_certain))
 
     @property
@@ -198,11 +198,11 @@ class Linearization(Result):
         return gain.channel_gains(self) if found is None else found
 
     def transfer(self, s: ArrayLike) -> Roots:
-        """The transfer matrix at a complex s, or z if discrete; an array of them adds a first axis."""
+        """The transfer matrix at a complex s, or z if discrete; an array adds a first axis."""
         return self._state_space.transfer(s)
 
     def response(self, frequencies: ArrayLike) -> Roots:
-        """The frequency response, indexed by frequency (radians per unit time), output and input."""
+        """The frequency response, by frequency (radians per unit time), output and input."""
         return self._state_space.response(frequencies)
 
     def select(
@@ -264,7 +264,8 @@ class Linearization(Result):
         return StateSpace(self.A, self.B, self.C, self.D, self.sample_time).balanced()
 
     @cached_property
-    def _poles(self) -> Spectrum:
+    def spectrum(self) -> Spectrum:
+        """The poles with their sides of the stability boundary."""
         return self._zeros_between((), ())[0]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Roots of a polynomial with ball coefficients, with repeated and marginal roots decided by algebra.
+"""Roots of a polynomial with ball coefficients, repeated and marginal ones decided by algebra.
 
 Repeated roots are those shared with the derivative. Roots on the stability boundary are among those
 shared with the polynomial's mirror image in that boundary. Both come from Euclid's algorithm.

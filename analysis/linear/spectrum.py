@@ -69,6 +69,13 @@ def eigenvalues(matrix: Square, *, discrete: bool) -> Spectrum:
     )
 
 
+def matrix_eigenvalues(matrix: NDArray[np.float64], *, discrete: bool) -> Spectrum:
+    """The eigenvalues of a float matrix; marginal are those that its rounding could make so."""
+    return with_enough_precision(
+        lambda: eigenvalues(dict(enumerate(as_rounded(from_floats(matrix)))), discrete=discrete)
+    )
+
+
 def matrix_zeros(
     a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike, *, discrete: bool = False
 ) -> NDArray[np.complex128]:

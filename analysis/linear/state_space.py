@@ -1,4 +1,4 @@
-"""Floating-point state-space arithmetic. It saves commands the seconds that python-control takes to load."""
+"""Floating-point state-space arithmetic, which spares commands the import of python-control."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ class StateSpace:
     d: Array
     sample_time: float | None = None
 
-    def balanced(self) -> StateSpace:
-        """The same system, with its states scaled by powers of two to similar sizes."""
+    def state_scales(self) -> Array:
+        """Powers of two that bring the states to similar sizes."""
         size = len(self.a)
         pattern = np.zeros((size + 1, size + 1))
         pattern[:size, :size] = self.a - np.diag(np.diag(self.a))
@@ -30,7 +30,11 @@ class StateSpace:
             invalid="ignore"
         ):  # SciPy casts large scales to integers that it never uses
             _, (scales, _) = matrix_balance(pattern, permute=False, separate=True)
-        scales = scales[:size] / scales[size]
+        return np.asarray(scales[:size] / scales[size])
+
+    def balanced(self) -> StateSpace:
+        """The same system, with its states divided by their scales."""
+        scales = self.state_scales()
         return replace(
             self, a=self.a * scales / scales[:, None], b=self.b / scales[:, None], c=self.c * scales
         )

@@ -20,14 +20,14 @@ from ..options import (
 from ..output import show
 from .trim import FreeOption
 
+NoTrimOption = Annotated[bool, typer.Option("--no-trim", help="Stay at the model's values.")]
+
 
 def register(app: typer.Typer) -> None:
     @app.command("linearize")
     def command(
         model: ModelArgument,
-        no_trim: Annotated[
-            bool, typer.Option("--no-trim", help="Stay at the model's values.")
-        ] = False,
+        no_trim: NoTrimOption = False,
         targets: TargetOption = None,
         free: FreeOption = None,
         symbolic: Annotated[

@@ -1,0 +1,99 @@
+"""The margins of one loop, from where its Nyquist curve meets the unit circle and the real axis."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..equilibrium.newton import Array
+
+LoopGain = Callable[[Array], np.ndarray]
+
+_MOST_POINTS = 20_000
+_BEYOND_MEANING = 1e9  # a gain margin this far from 1 is rounding at a pole or zero on the axis
+
+
+@dataclass(frozen=True)
+class LoopMargins:
+    """How much one signal of a stable loop may change before the loop turns unstable."""
+
+    gain_margin: float
+    """The largest factor on the gain; infinite if there is none."""
+    lower_gain_margin: float
+    """The smallest factor; zero unless the loop needs its gain, as an unstable plant does."""
+    phase_margin: float
+    """In degrees of lag or lead, whichever is less."""
+    delay_margin: float
+    crossover: float | None
+    """The frequency at which the phase margin is measured."""
+    sensitivity_peak: float
+    complementary_peak: float
+
+
+def resolved(gain: LoopGain, frequencies: Array) -> tuple[Array, np.ndarray]:
+    """The curve, with points added wherever it turns sharply around 0 or around -1."""
+    values = gain(frequencies)
+    for _ in range(14):
+        keep = np.isfinite(values)
+        frequencies, values = frequencies[keep], values[keep]
+        nearest = np.minimum(abs(values), abs(1 + values))
+        is_coarse = abs(np.diff(values)) > 0.3 * np.minimum(nearest[:-1], nearest[1:])
+        is_coarse &= np.maximum(abs(values[:-1]), abs(values[1:])) > 1e-3
+        if not is_coarse.any() or len(values) > _MOST_POINTS:
+            break
+        places = np.flatnonzero(is_coarse) + 1
+        middles = (frequencies[places - 1] + frequencies[places]) / 2
+        frequencies, values = (
+            np.insert(frequencies, places, middles),
+            np.insert(values, places, gain(middles)),
+        )
+    return frequencies[np.isfinite(values)], values[np.isfinite(values)]
+
+
+def loop_margins(
+    gain: LoopGain, frequencies: Array, values: np.ndarray, *, sampled: bool
+) -> LoopMargins:
+    """The margins of a loop that is stable as it stands, from its resolved curve."""
+    on_axis = gain(_crossings(gain, frequencies, values, np.imag))
+    ends = [values[-1]] if sampled else []
+    if abs(values[1] - values[0]) < 1e-4 * abs(values[0]):  # the gain at zero frequency is finite
+        ends.append(values[0].real)
+    factors = [-1 / v.real for v in (*on_axis, *ends) if v.real < 0 and abs(v.imag) < 1e-4 * abs(v)]
+    factors = [k for k in factors if 1 / _BEYOND_MEANING < k < _BEYOND_MEANING]
+    crossovers = _crossings(gain, frequencies, values, lambda v: abs(v) - 1)
+    lags = np.angle(-gain(crossovers))
+    return LoopMargins(
+        gain_margin=float(min((k for k in factors if k >= 1), default=math.inf)),
+        lower_gain_margin=float(max((k for k in factors if k < 1), default=0.0)),
+        phase_margin=math.degrees(abs(lags).min(initial=math.inf)),
+        delay_margin=float((lags % (2 * math.pi) / crossovers).min(initial=math.inf)),
+        crossover=float(crossovers[np.argmin(abs(lags))]) if len(lags) else None,
+        sensitivity_peak=_peak(gain, frequencies, values, lambda v: abs(1 / (1 + v))),
+        complementary_peak=_peak(gain, frequencies, values, lambda v: abs(v / (1 + v))),
+    )
+
+
+def _crossings(
+    gain: LoopGain, frequencies: Array, values: np.ndarray, measure: Callable[[np.ndarray], Array]
+) -> Array:
+    """The frequencies at which a measure of the curve changes sign, all bisected at once."""
+    is_above = measure(values) > 0
+    places = np.flatnonzero(is_above[:-1] != is_above[1:])
+    low, high = frequencies[places], frequencies[places + 1]
+    for _ in range(32 if len(places) else 0):
+        middle = (low + high) / 2
+        is_before = (measure(gain(middle)) > 0) == is_above[places]
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    return (low + high) / 2
+
+
+def _peak(
+    gain: LoopGain, frequencies: Array, values: np.ndarray, measure: Callable[[np.ndarray], Array]
+) -> float:
+    for _ in range(4):
+        top = int(np.nanargmax(measure(values)))
+        around = frequencies[max(top - 1, 0) : top + 2]
+        frequencies = np.linspace(around[0], around[-1], 17)
+        values = gain(frequencies)
+    return float(np.nanmax(measure(values)))

@@ -1,0 +1,235 @@
+"""`margins`: closed-loop poles and stability margins of a plant under its controllers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...symbolic import InputError, Model
+from ...symbolic.display import Result, latex_table, number, table
+from ...symbolic.errors import listing, suggest
+from ..equilibrium.newton import Array
+from ..equilibrium.operating_point import OperatingPoint
+from ..linear.description import roots_text, unstable_region
+from ..linear.frequencies import frequency_grid
+from ..linear.linearization import Linearization, linearize
+from ..linear.spectrum import Spectrum, matrix_eigenvalues
+from .channels import checked_delay
+from .closed_loop import driven_inputs, linear_parts, loop_equilibrium
+from .crossings import LoopMargins, loop_margins, resolved
+from .network import Network
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HEADER = ("cut at", "gain from", "gain to", "phase", "delay", "crossover", "S peak", "T peak")
+_LEGEND = (
+    "The loop stays stable while any one of these changes alone: the gain by a factor within the\n"
+    "range, the phase by so many degrees, or the delay by so much more. Peaks under 2 are usual."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Margins(Result):
+    """The closed loop at its equilibrium. An unstable one has no `loops`, and margins of None.
+
+    The four margins here are the worst over `loops`, which has them for each place that was cut.
+    """
+
+    point: OperatingPoint
+    sample_time: float | None
+    poles: np.ndarray
+    unstable_poles: np.ndarray
+    stable: bool
+    loops: dict[str, LoopMargins]
+    curves: dict[str, tuple[Array, np.ndarray]]
+    """For each cut, frequencies and the loop gain at them."""
+    notes: tuple[str, ...]
+
+    @property
+    def gain_margin(self) -> float | None:
+        return min((loop.gain_margin for loop in self.loops.values()), default=None)
+
+    @property
+    def lower_gain_margin(self) -> float | None:
+        return max((loop.lower_gain_margin for loop in self.loops.values()), default=None)
+
+    @property
+    def phase_margin(self) -> float | None:
+        return min((loop.phase_margin for loop in self.loops.values()), default=None)
+
+    @property
+    def delay_margin(self) -> float | None:
+        return min((loop.delay_margin for loop in self.loops.values()), default=None)
+
+    def plot(self) -> Figure:
+        """The Bode and Nyquist diagrams of the loop gains."""
+        from .loop_plot import plot
+
+        return plot(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = (
+            "sample_time",
+            "poles",
+            "stable",
+            "gain_margin",
+            "lower_gain_margin",
+            "phase_margin",
+            "delay_margin",
+            "notes",
+        )
+        loops = {name: asdict(loop) for name, loop in self.loops.items()}
+        return {"point": self.point.values | self.point.outputs, "loops": loops} | {
+            key: getattr(self, key) for key in keys
+        }
+
+    def to_latex(self) -> str | None:
+        return latex_table(self._rows(), _HEADER) if self.loops and not self.notes else None
+
+    def __str__(self) -> str:
+        region = unstable_region(self.sample_time)
+        if len(self.unstable_poles):
+            verdict = (
+                f"unstable, so it has no margins. Poles {region}: {roots_text(self.unstable_poles)}"
+            )
+        else:
+            verdict = "stable" if self.stable else "marginal: not every mode decays"
+        place = listing(f"{name} = {number(self.point[name])}" for name in self.curves)
+        sampling = f", sampled every {number(self.sample_time)}," if self.sample_time else ""
+        poles = f"Closed-loop poles: {roots_text(self.poles) or 'none'}."
+        parts = [f"At {place} the closed loop{sampling} is {verdict}.\n{poles}"]
+        if self.loops:
+            parts += [table(self._rows(), _HEADER), _LEGEND]
+        return "\n\n".join([*parts, *self.notes])
+
+    def _rows(self) -> list[tuple[object, ...]]:
+        keys = (
+            "lower_gain_margin",
+            "gain_margin",
+            "phase_margin",
+            "delay_margin",
+            "crossover",
+            "sensitivity_peak",
+            "complementary_peak",
+        )
+        cells = ((name, [getattr(loop, key) for key in keys]) for name, loop in self.loops.items())
+        return [(name, *(None if v is None else number(v, 4) for v in row)) for name, row in cells]
+
+
+def margins(
+    plant: Model,
+    *controllers: Model,
+    delay: float = 0.0,
+    sample_time: float | None = None,
+    at: Iterable[str] | None = None,
+) -> Margins:
+    """Poles and gain, phase and delay margins of models connected by name, at their equilibrium.
+
+    The loop is cut at one signal at a time: those in `at`, or else the plant's driven inputs.
+    `delay` acts on those inputs, and `sample_time` samples the controllers that are continuous.
+    """
+    driven = driven_inputs([plant, *controllers])
+    delay = checked_delay(delay, plant.sample_time)
+    models, sample_time = _at_one_rate(plant, controllers, sample_time)
+    point = loop_equilibrium(models)
+    parts = linear_parts(models, point)
+    network = Network.of(parts, sample_time, delay)
+    cuts = driven if at is None else [at] if isinstance(at, str) else list(at)
+    for name in cuts or [""]:
+        if name not in network.reads:
+            raise InputError(
+                f"'{name}' does not run from one model to another. "
+                f"{suggest(name, dict.fromkeys(network.reads))}"
+            )
+    with np.errstate(all="ignore"):
+        grid = _grid(network)
+        curves = {
+            name: resolved(partial(network.loop_gain, name), grid)
+            for name in dict.fromkeys([*cuts, *driven])
+        }
+        poles = _poles(network, point, curves.values())
+        curves = {name: curves[name] for name in cuts}
+        loops = {
+            name: loop_margins(partial(network.loop_gain, name), *curve, sampled=bool(sample_time))
+            for name, curve in curves.items()
+            if not len(poles.on_side(1))
+        }
+    notes = (*point.notes, *_beyond_limits(plant, point), *_notes(network, parts, curves))
+    return Margins(
+        point, sample_time, poles.values, poles.on_side(1), poles.is_stable, loops, curves, notes
+    )
+
+
+def _at_one_rate(
+    plant: Model, controllers: Sequence[Model], sample_time: float | None
+) -> tuple[list[Model], float | None]:
+    """The models, with continuous controllers sampled if that was asked for or the plant is."""
+    if (wanted := plant.sample_time if sample_time is None else sample_time) is not None:
+        from ...symbolic.discretize import discretize
+
+        controllers = [law if law.is_discrete else discretize(law, wanted) for law in controllers]
+    rates = {law.sample_time for law in controllers} | ({plant.sample_time} - {None})
+    if len(rates) > 1:
+        kinds = listing(f"{m.name}: {m.sample_time or 'continuous'}" for m in (plant, *controllers))
+        raise InputError(
+            f"margins need all controllers at one rate, but the sample times are {kinds}. Sample "
+            "them alike with --sample-time, or test the loop by simulation."
+        )
+    return [plant, *controllers], rates.pop()
+
+
+def _grid(network: Network) -> Array:
+    matrices = [network.state_matrix(None), *(block.a for block in network.blocks)]
+    sample, delay = network.sample_time, network.delay
+    roots = np.concatenate([matrix_eigenvalues(m, discrete=bool(sample)).values for m in matrices])
+    grid = frequency_grid(roots, sample, 5)
+    if not delay:
+        return grid
+    # A delay turns the phase evenly with frequency, which a logarithmic grid would skip over.
+    turning = np.concatenate([np.geomspace(1e-3, 0.5, 20), np.arange(1, 400, 0.5)]) / delay
+    return np.union1d(grid, turning[turning < grid[-1]] if sample else turning)
+
+
+def _poles(
+    network: Network, point: OperatingPoint, curves: Iterable[tuple[Array, np.ndarray]]
+) -> Spectrum:
+    if not network.delay and point.model.sample_time == network.sample_time:
+        return linearize(point.model).spectrum
+    reach = max(frequencies[abs(values) > 0.5].max(initial=0) for frequencies, values in curves)
+    return matrix_eigenvalues(network.state_matrix(reach), discrete=bool(network.sample_time))
+
+
+def _beyond_limits(plant: Model, point: OperatingPoint) -> list[str]:
+    return [
+        f"The loop needs {name} = {number(point[name])}, outside its min and max: a real actuator "
+        "would saturate."
+        for name, variable in plant.inputs.items()
+        if not variable.min <= point[name] <= variable.max
+    ]
+
+
+def _notes(
+    network: Network, parts: Sequence[Linearization], curves: dict[str, tuple[Array, np.ndarray]]
+) -> list[str]:
+    notes = [
+        f"The loop gain at {name} is zero: the law is saturated, or does not feed back."
+        for name, (_, values) in curves.items()
+        if not values.any()
+    ]
+    notes += [
+        f"{part.model.name} sits on a kink in {listing(part.kinks)}: the margins hold on "
+        "one side of it at best."
+        for part in parts
+        if part.kinks
+    ]
+    if network.delay and not network.sample_time:
+        notes.append(
+            "The margins use the exact delay; the poles use a Padé approximation, so "
+            "trust the slow ones."
+        )
+    return notes

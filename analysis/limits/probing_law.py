@@ -1,0 +1,81 @@
+"""A linear law that holds a plant at a reference, to measure its nonlinearity with."""
+
+import math
+
+import numpy as np
+from scipy.linalg import schur, solve_continuous_lyapunov, solve_discrete_lyapunov
+
+from ...symbolic import Model, Variable
+from ...symbolic import expression as ex
+from ...symbolic.names import unique_name
+from ..equilibrium.newton import Array
+from ..linear.frequencies import corner_frequencies
+from ..linear.linearization import Linearization
+from ..linear.state_space import StateSpace
+
+
+def input_size(variable: Variable) -> float:
+    """What counts as a large move of an input."""
+    span = variable.max - variable.min
+    return span if 0 < span < math.inf else abs(variable.value) or 1.0
+
+
+def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
+    """State feedback with integral action on the one output, within the inputs' limits.
+
+    It is the optimal law of least input energy that makes every mode it can reach decay at half
+    the bandwidth or faster, so it needs no weights on the states.
+    """
+    plant, (output,), sample = linear.model, linear.outputs, linear.sample_time
+    if bandwidth is None:
+        unstable = corner_frequencies(linear.unstable_poles, sample)
+        corners = corner_frequencies(linear.poles, sample)
+        bandwidth = (
+            max(unstable) if unstable else min(corners, default=0.1 / sample if sample else 1.0)
+        )
+    sizes = np.array([input_size(variable) for variable in plant.inputs.values()])
+    keep, rate = (1, sample) if sample else (0, 1)
+    a = np.block(
+        [[linear.A, np.zeros((len(linear.A), 1))], [rate * linear.C, np.full((1, 1), keep)]]
+    )
+    b = np.vstack([linear.B, rate * linear.D]) * sizes
+    gains = sizes[:, None] * _least_energy_gains(a, b, 0.4999 * bandwidth, sample)
+
+    integral, reference = unique_name("integral", plant.linked), f"{output}_ref"
+    errors = [ex.symbol(name) - value for name, value in linear.point.states.items()]
+    moves = {}
+    for (name, variable), row in zip(plant.inputs.items(), gains.tolist(), strict=True):
+        move = variable.value - ex.total(
+            k * e for k, e in zip(row, [*errors, ex.symbol(integral)], strict=True)
+        )
+        move = ex.maximum(move, variable.min) if math.isfinite(variable.min) else move
+        moves[name] = ex.minimum(move, variable.max) if math.isfinite(variable.max) else move
+    return Model(
+        "probe",
+        sample_time=sample,
+        states={integral: 0.0},
+        inputs=linear.point.states | dict.fromkeys([output, reference], linear.point[output]),
+        dynamics={
+            integral: keep * ex.symbol(integral) + rate * (ex.symbol(output) - ex.symbol(reference))
+        },
+        outputs=moves,
+    )
+
+
+def _least_energy_gains(a: Array, b: Array, decay: float, sample_time: float | None) -> Array:
+    """Mirrors the modes that decay too slowly in the line, or circle, of that decay rate."""
+    scales = StateSpace(a, b, np.eye(len(a))[-1:], np.zeros((1, b.shape[1]))).state_scales()
+    a, b = a * scales / scales[:, None], b / scales[:, None]
+    if sample_time:
+        a, b = a * math.exp(decay * sample_time), b * math.exp(decay * sample_time)
+    else:
+        a = a + decay * np.eye(len(a))
+    form, basis, fast = schur(a, sort="iuc" if sample_time else "lhp")
+    slow, basis = form[fast:, fast:], basis[:, fast:]
+    push = basis.T @ b
+    if sample_time:
+        cost = np.linalg.pinv(solve_discrete_lyapunov(slow, -push @ push.T), 1e-13)
+        gains = np.linalg.solve(np.eye(b.shape[1]) + push.T @ cost @ push, push.T @ cost @ slow)
+    else:
+        gains = push.T @ np.linalg.pinv(solve_continuous_lyapunov(slow, push @ push.T), 1e-13)
+    return np.asarray(gains @ basis.T / scales)

@@ -1,0 +1,30 @@
+"""The exact step response of a linearization, on an even grid."""
+
+import math
+
+import numpy as np
+
+from ..equilibrium.newton import Array
+from .linearization import Linearization
+from .state_space import StateSpace
+
+_POINTS = 1000
+
+
+def step_response(linear: Linearization, until: float) -> tuple[Array, Array]:
+    """Times, and the response to unit steps by time, output and input."""
+    system = StateSpace(linear.A, linear.B, linear.C, linear.D).balanced()
+    interval, count = until / _POINTS, _POINTS
+    if (sample := linear.sample_time) is None:
+        transition, forcing = system.held(interval)
+    else:
+        stride = math.ceil(interval / sample)
+        count, interval = max(math.ceil(until / (stride * sample)), 10), stride * sample
+        size, inputs = system.b.shape
+        held = np.block([[system.a, system.b], [np.zeros((inputs, size)), np.eye(inputs)]])
+        transition, forcing = np.hsplit(np.linalg.matrix_power(held, stride)[:size], [size])
+    state, responses = np.zeros_like(forcing), []
+    for _ in range(count + 1):
+        responses.append(system.c @ state + system.d)
+        state = transition @ state + forcing
+    return interval * np.arange(count + 1), np.array(responses)
