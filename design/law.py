@@ -6,7 +6,7 @@ its tuning in parameters, so that it stays adjustable in generated code and in s
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from typing import TypeVar, overload
 
 from ..symbolic import Equation, InputError, Model, ModelError, Variable
 from ..symbolic import expression as ex
@@ -201,6 +201,12 @@ def positive(option: str, value: object, *, or_zero: bool = False) -> float:
     return number
 
 
+@overload
+def per_name(option: str, given: Mapping[str, T] | None, names: Iterable[str]) -> dict[str, T]: ...
+@overload
+def per_name(
+    option: str, given: T | Mapping[str, T] | None, names: Iterable[str]
+) -> dict[str, T]: ...
 def per_name(option: str, given: T | Mapping[str, T] | None, names: Iterable[str]) -> dict[str, T]:
     """An option that is one value for all the names, or a mapping from some of them."""
     names = list(names)

@@ -34,7 +34,7 @@ def choose_loop(plant: Model, inputs: Iterable[str] | None, outputs: Iterable[st
         raise DesignError(
             f"{plant.name} has {len(chosen.outputs)} outputs ({listing(chosen.outputs)}) but "
             f"only {listing(chosen.inputs)} to steer them: choose {count} with --outputs. "
-            + advice_on_outputs(chosen, count)
+            + advice_on_outputs(next(design_points(chosen, None)).model, count)
         )
     return chosen
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...analysis.equilibrium.trim import trim
 from ...symbolic import Model, SymloopError, Variable, evaluate
 from ...symbolic import expression as ex
+from ...symbolic.derivatives import gradients
 
 
 class Point(NamedTuple):
@@ -21,17 +22,36 @@ def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[
     They are the equilibrium at the given inputs, the one at the given outputs, and for a plant
     that has neither or is singular at rest, the given values themselves.
     """
+    core = _without_counters(plant, keep=target or ())
     if target:
-        yield Point(trim(plant, targets=target).model, at_rest=True)
+        yield Point(plant.with_values(trim(core, targets=target).values), at_rest=True)
         return
     given_outputs = evaluate(plant).outputs
-    for targets in (None, given_outputs) if plant.states else ():
-        point = None
+    for targets in (None, given_outputs) if core.states else ():
+        values = None
         with suppress(SymloopError):
-            point = trim(plant, targets=targets).model
-        if point is not None:
-            yield Point(point, at_rest=True)
-    yield Point(plant, at_rest=not plant.states)
+            values = trim(core, targets=targets).values
+        if values is not None:
+            yield Point(plant.with_values(values), at_rest=True)
+    yield Point(plant, at_rest=not core.states)
+
+
+def _without_counters(plant: Model, keep: Iterable[str]) -> Model:
+    """The plant without states that only add something up, like distance: they need not rest."""
+    dynamics = dict(zip(plant.states, plant.linked_dynamics, strict=True))
+    while True:
+        used = {*keep, *ex.names_in(plant.linked_outputs)}
+        for name, node in dynamics.items():
+            counts = plant.is_discrete and gradients([node], [name])[0].get(name) is ex.ONE
+            used.update(other for other in ex.names_in([node]) if not (counts and other == name))
+        if used.issuperset(dynamics):
+            break
+        dynamics = {name: node for name, node in dynamics.items() if name in used}
+    return plant.replace(
+        parameters={**plant.parameters, **{n: v for n, v in plant.states.items() if n not in used}},
+        states={name: plant.states[name] for name in dynamics},
+        dynamics={name: plant.dynamics[name] for name in dynamics},
+    )
 
 
 def reach(variable: Variable) -> float:

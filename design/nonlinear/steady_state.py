@@ -2,23 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
-from ...symbolic.derivation import Derivation
 from ...symbolic.derivatives import jacobian
 from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge
-from ...symbolic.expression import ZERO, Node
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.expression import ZERO
 from ..law import LawBuilder, positive, reference_name, value_of
-from .algebra import Minors
+from .continuation import follow_solution
 from .equations import Equality, solve, write_solution
-from .guard import blend, define_trust
 from .isolation import NoClosedForm
 from .points import design_points, rate_of, upstream
-from .tracking import define_rates
 
 
 def feedforward(
@@ -66,7 +60,7 @@ def feedforward(
                 "--bandwidth, in rad/s"
             ) from None
         residuals = ex.substitute((left - right for left, right in equations), placeholders)
-        solution = _newton_flow(law, point, residuals, unknowns, bandwidth)
+        solution = follow_solution(law, point, residuals, unknowns, bandwidth)
         law.note("The steady state has no closed form, so the law's states follow it with a lag.")
     for name in point.inputs:
         law.output(name, law.limited(name, solution[name]))
@@ -99,37 +93,3 @@ def _require_determined(model: Model, equations: list[Equality], unknowns: list[
             f"{listing(model.outputs)}: an output has no steady gain, a table is flat, or a state "
             "never rests. Choose other outputs with --outputs, or another point with --set."
         )
-
-
-def _newton_flow(
-    law: LawBuilder, model: Model, residuals: list[Node], unknowns: list[str], bandwidth: float
-) -> dict[str, Node]:
-    """States with z' = -bandwidth J(z)^-1 F(z), so that the residuals F decay exponentially."""
-    sheet = Derivation(model)
-    matrix = [[sheet.partial(node, name) for name in unknowns] for node in residuals]
-    entries = [entry for row in matrix for entry in row]
-    values = NumericFunction(sheet.link(entries), [], model.values)([])
-    nominal = np.linalg.det(values.reshape(len(unknowns), -1))
-    if not 0 < abs(nominal) < np.inf:
-        raise DesignError(
-            "the steady-state equations are singular at the operating point. "
-            "Choose another with --set or --target."
-        )
-    states = {
-        name: law.state(f"{name}_steady", model.values[name], unit=model.variables[name].unit)
-        for name in unknowns
-    }
-    symbols = dict(states)
-    for name, formula in sheet.needed([*residuals, *entries]).items():
-        (moved,) = ex.substitute([formula], symbols)
-        if moved is not formula or name not in model.formulas:
-            symbols[name] = law.define(f"{name}_steady" if name in model.formulas else name, moved)
-    matrix = [ex.substitute(row, symbols) for row in matrix]
-    right = [law.define("residual", node) for node in ex.substitute(residuals, symbols)]
-    minors = Minors(law.define)
-    steps = minors.solve(matrix, right, lambda j, node: law.define(f"{unknowns[j]}_step", node))
-    trust = define_trust(law, minors.determinant(matrix), nominal, 1e-6)
-    (rate,) = define_rates(law, bandwidth, ["the search"]).values()
-    for (name, state), step in zip(states.items(), steps, strict=True):
-        law.integrate(state, rate * blend(trust, -step, model.values[name] - state))
-    return states

@@ -211,7 +211,7 @@ def _inner_loop(
             f"{old} has no steady effect on {flow} at the operating point, so no inner loop can "
             "be tuned. Choose another point with --set or --target."
         )
-    lag = 0.0 if d else max(c @ np.linalg.solve(a, np.linalg.solve(a, b)) / gain, 0.0)
+    lag = 0.0 if d else max(float(c @ np.linalg.solve(a, np.linalg.solve(a, b)) / gain), 0.0)
     sensors = (name for name in model.formulas if model.formulas[name] is ex.symbol(flow))
     ki, start = bandwidth / gain, model.inputs[old].value
     return InnerLoop(flow, old, nominal, next(sensors, flow), start, lag * ki, ki, bandwidth)

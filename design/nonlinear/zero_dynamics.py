@@ -24,7 +24,11 @@ def judge_zero_dynamics(chains: Chains, everything: Model, *, allow_unstable: bo
             "The design point is not an equilibrium, so the zero dynamics were not judged: "
             "simulate to see that the internal states stay bounded."
         )
-    linear = linearize(_square(chains))
+    model = _square(chains)
+    linear = linearize(model, trim=False)
+    if len(linear.unstable_zeros):  # rounding of the point may have moved a zero off the axis
+        with suppress(SymloopError):
+            linear = linearize(model)
     outputs = listing(chains.drift)
     if len(linear.unstable_zeros):
         side = "outside the unit circle" if chains.model.is_discrete else "in the right half-plane"
@@ -64,7 +68,7 @@ def advice_on_outputs(plant: Model, count: int) -> str:
 
 
 def _minimum_phase(plant: Model, names: list[str], count: int) -> list[tuple[str, ...]]:
-    linear = linearize(plant.select(outputs=names))
+    linear = linearize(plant.select(outputs=names), trim=False)
     found = []
     for choice in islice(combinations(names, count), _MOST_CHOICES):
         part = linear.select(outputs=list(choice))

@@ -1,0 +1,61 @@
+"""A law whose states follow the solution of equations that have no closed form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...symbolic import DesignError, Model
+from ...symbolic import expression as ex
+from ...symbolic.derivation import Derivation
+from ...symbolic.expression import Node
+from ...symbolic.numeric import NumericFunction
+from ..law import LawBuilder
+from .algebra import Minors
+from .guard import blend, define_trust
+from .tracking import define_rates
+
+_SINGULAR = 1e-6  # of the Jacobian's determinant at the operating point
+
+
+def follow_solution(
+    law: LawBuilder, model: Model, residuals: list[Node], unknowns: Sequence[str], bandwidth: float
+) -> dict[str, Node]:
+    """States z that keep F(z, p) = 0 while p lags behind the references and disturbances.
+
+    With z' = -J^-1 (bandwidth F + F_p p'), a step of a signal is crossed along a path of true
+    solutions, so it cannot throw z into another regime, and any residual decays exponentially.
+    """
+    sheet = Derivation(model)
+    fixed = {*unknowns, *model.parameters, "t"}
+    signals = [name for name in ex.names_in(model.link(residuals)) if name not in fixed]
+    starts = {name: law.value(ex.symbol(name), model.values) for name in (*unknowns, *signals)}
+    states = {name: law.state(f"{name}_steady", value) for name, value in starts.items()}
+    gaps = {name: law.define(f"{name}_gap", ex.symbol(name) - states[name]) for name in signals}
+    matrix = [[sheet.partial(node, name) for name in unknowns] for node in residuals]
+    right = [node + sheet.along(node, gaps, "shift") for node in residuals]
+    nominal = _determinant(sheet, matrix, model)
+    symbols = dict(states)
+    for name, formula in sheet.needed([*right, *(e for row in matrix for e in row)]).items():
+        (moved,) = ex.substitute([formula], symbols)
+        if moved is not formula or name not in model.formulas:
+            symbols[name] = law.define(f"{name}_steady" if name in model.formulas else name, moved)
+    matrix = [ex.substitute(row, symbols) for row in matrix]
+    right = [law.define("residual", -node) for node in ex.substitute(right, symbols)]
+    minors = Minors(law.define)
+    steps = minors.solve(matrix, right, lambda j, node: law.define(f"{unknowns[j]}_gap", node))
+    trust = define_trust(law, minors.determinant(matrix), nominal, _SINGULAR)
+    (rate,) = define_rates(law, bandwidth, ["the search"]).values()
+    for (name, state), step in zip(states.items(), [*steps, *gaps.values()], strict=True):
+        law.integrate(state, rate * blend(trust, step, starts[name] - state))
+    return states
+
+
+def _determinant(sheet: Derivation, matrix: list[list[Node]], model: Model) -> float:
+    entries = sheet.link(entry for row in matrix for entry in row)
+    value = np.linalg.det(NumericFunction(entries, [], model.values)([]).reshape(len(matrix), -1))
+    if not 0 < abs(value) < np.inf:
+        raise DesignError(
+            "the steady-state equations are singular at the operating point. "
+            "Choose another with --set or --target."
+        )
+    return float(value)

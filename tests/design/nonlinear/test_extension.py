@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+
+from symloop.design.nonlinear import feedback_linearization
+from symloop.symbolic import DesignError, Model, Variable, evaluate
+
+CIRCLE = {"east": "cos(t)", "north": "sin(t)"}
+
+
+def aircraft(coupling, outputs):
+    return Model(
+        "aircraft",
+        parameters={"e": coupling},
+        states={"x": 0, "z": 0, "roll": 0, "vx": 0, "vz": 0, "spin": 0},
+        inputs={"thrust": 0, "moment": 0},
+        dynamics={
+            "x": "vx",
+            "z": "vz",
+            "roll": "spin",
+            "vx": "-thrust*sin(roll) + e*moment*cos(roll)",
+            "vz": "thrust*cos(roll) + e*moment*sin(roll) - 9.81",
+            "spin": "moment",
+        },
+        outputs=dict(zip(("side", "height"), outputs, strict=True)),
+    )
+
+
+def test_unicycle_tracks_a_circle(case, run):
+    plant = case("unicycle")
+    got = run(plant, feedback_linearization(plant, bandwidth=2, references=CIRCLE), 10)
+    t, start, slope = got["t"], 0.2 - 1, np.cos(0.4)
+    error = (start + (slope + 2 * start) * t) * np.exp(-2 * t)
+    assert got["east"] - np.cos(t) == pytest.approx(error, abs=1e-6)
+    assert [got[n][-1] for n in ("north", "speed", "turn")] == pytest.approx(
+        [np.sin(10), 1, 1], 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("coupling", "outputs"), [(0, ["x", "z"]), (0.3, ["x - e*sin(roll)", "z + e*cos(roll) - e"])]
+)
+def test_planar_aircraft_moves_sideways_at_constant_height(run, coupling, outputs):
+    plant = aircraft(coupling, outputs)
+    got = run(plant, feedback_linearization(plant, bandwidth=2), 6, side_ref=3)
+    s = 2 * got["t"]
+    expected = 3 * (1 - (1 + s + s**2 / 2 + s**3 / 6) * np.exp(-s))
+    assert got["side"] == pytest.approx(expected, abs=1e-6)
+    assert got["height"] == pytest.approx(0, abs=1e-6)
+
+
+def test_aircraft_steered_by_its_centre_of_mass_is_refused():
+    with pytest.raises(DesignError, match=f"{np.sqrt(9.81 / 0.3):.4g}"):
+        feedback_linearization(aircraft(0.3, ["x", "z"]), bandwidth=1)
+
+
+def test_extension_delays_a_combination_of_inputs(run):
+    plant = Model(
+        states={"a": 0, "b": 0, "c": 0},
+        inputs={"u": 0, "v": 0},
+        dynamics={"a": "u + v", "b": "u + v + c", "c": "v"},
+        outputs={"a": "a", "b": "b"},
+    )
+    got = run(plant, feedback_linearization(plant, bandwidth=1), 5, a_ref=1)
+    assert got["a"] == pytest.approx(1 - (1 + got["t"]) * np.exp(-got["t"]), abs=1e-6)
+    assert got["b"] == pytest.approx(0, abs=1e-6)
+
+
+def test_input_that_appears_once_is_solved_for(first_order):
+    law = feedback_linearization(first_order("-x + 2*tanh(3*u)"), bandwidth=1)
+    assert not law.states
+    u = evaluate(law.with_values(y_ref=0.5)).outputs["u"]
+    assert u == pytest.approx(np.arctanh(0.25) / 3)
+
+
+def test_other_non_affine_input_is_integrated_within_its_limits(first_order, run):
+    plant = first_order("-x + u + u^3", x=0, u=Variable(0, -1.1, 1.1))
+    law = feedback_linearization(plant, bandwidth=3, integral=True)
+    assert "does not enter affinely" in law.description
+    got = run(plant, law, 15, y_ref=2)
+    assert got["u_state"].max() == pytest.approx(1.1, abs=1e-3)
+    assert (got["y"][-1], got["u"][-1]) == pytest.approx((2, 1))
+
+
+def test_spare_inputs_share_the_work_by_least_squares(first_order):
+    plant = first_order("u", x=0).replace(
+        inputs={"u": Variable(0, -1, 1), "v": Variable(0, -5, 5)},
+        dynamics={"x": "3*u + (1 + x^2)*v"},
+    )
+    law = feedback_linearization(plant, bandwidth=1).with_values(x=1, y_ref=2)
+    expected = np.linalg.pinv([[3 * 2, 2 * 10]])[:, 0] * [2, 10]
+    assert list(evaluate(law).outputs.values()) == pytest.approx(expected)
+
+
+def test_ball_and_beam_is_linearized_approximately(case, run):
+    plant = case("ball_and_beam").with_values(r=0.5, omega=0.1)
+    law = feedback_linearization(plant, bandwidth=2)
+    assert "approximate" in law.description
+    assert "degree 4" in law.description
+    assert run(plant, law, 15, position_ref=-1)["position"][-1] == pytest.approx(-1, abs=1e-6)
+
+
+def test_what_cannot_be_inverted_is_refused(case, first_order):
+    twins = first_order("u").replace(
+        inputs={"u": 0, "v": 0}, dynamics={"x": "u + v"}, outputs={"y": "x", "z": "2*x"}
+    )
+    for plant, words in [
+        (first_order("-x"), "undefined"),
+        (first_order("x*u", x=0), "singular at the operating point"),
+        (case("unicycle").with_values(speed=0), "singular at the operating point"),
+        (twins, "independently"),
+        (first_order("x/2 + u + u^3", sample_time=1), "affinely"),
+    ]:
+        with pytest.raises(DesignError, match=words):
+            feedback_linearization(plant, bandwidth=1)
