@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def to_control(model: Model) -> control.NonlinearIOSystem:
 
         def call(t: float, x: ArrayLike, u: ArrayLike, params: Mapping[str, float]) -> np.ndarray:
             function.hold({name: params.get(name, value) for name, value in defaults.items()})
-            return function(np.concatenate([[t], np.ravel(x), np.ravel(u)]))
+            return function(np.concatenate([[t], np.ravel(x)[: len(model.states)], np.ravel(u)]))
 
         return call
 
@@ -106,7 +107,7 @@ def _labels(model: Model, inputs: list[str]) -> dict[str, Any]:
         "name": model.name.replace(".", "_"),
         "inputs": inputs,
         "outputs": list(model.outputs),
-        "states": list(model.states),
+        "states": list(model.states) or None,
         "dt": model.sample_time or (0 if model.states else None),
     }
 
@@ -120,20 +121,45 @@ def _names(labels: Iterable[str], taken: set[str]) -> list[str]:
 
 
 def _realization(system: control.TransferFunction) -> tuple[np.ndarray, ...]:
-    """Controller form for one channel; for several, python-control's minimal realization."""
-    import control
+    """A block in controller form for each input and denominator, less any states that repeat.
 
-    for row, column in np.ndindex(system.noutputs, system.ninputs):
-        if len(system.num[row][column]) > len(system.den[row][column]):
+    python-control's own conversion drops small coefficients, and fills exact zeros with rounding.
+    """
+    from scipy.linalg import block_diag
+
+    d = np.zeros((system.noutputs, system.ninputs))
+    readouts: dict[tuple[int, tuple[float, ...]], np.ndarray] = {}
+    for row, column in np.ndindex(d.shape):
+        top, bottom = system.num[row][column], system.den[row][column]
+        if len(top) > len(bottom):
             raise InputError(
                 f"the transfer function to {system.output_labels[row]} has more zeros than poles, "
                 "so no state-space form. Add a filter, as in s/(1 + 0.01 s) for a derivative."
             )
-    try:
-        realized = control.tf2ss(system, method="scipy" if system.issiso() else None)
-    except control.ControlMIMONotImplemented:
+        top, tail = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0], bottom[1:] / bottom[0]
+        d[row, column] = top[0]
+        if len(tail):
+            readout = readouts.setdefault((column, tuple(tail)), np.zeros((len(d), len(tail))))
+            readout[row] = top[1:] - top[0] * tail
+    blocks = [np.vstack([np.negative(tail), np.eye(len(tail))[:-1]]) for _, tail in readouts]
+    feeds = [np.outer(np.eye(len(tail))[0], np.eye(d.shape[1])[j]) for j, tail in readouts]
+    a = block_diag(np.zeros((0, 0)), *blocks)
+    b, c = np.vstack([d[:0], *feeds]), np.hstack([d[:, :0], *readouts.values()])
+    return _without_repeats(a, b, c, d) if _share_a_pole(blocks) else (a, b, c, d)
+
+
+def _share_a_pole(blocks: list[np.ndarray]) -> bool:
+    pairs = combinations(map(np.linalg.eigvals, blocks), 2)
+    return any(np.isclose(some[:, None], others, rtol=1e-4, atol=0).any() for some, others in pairs)
+
+
+def _without_repeats(*matrices: np.ndarray) -> tuple[np.ndarray, ...]:
+    import control
+
+    if not control.slycot_check():
         raise InputError(
-            "python-control needs slycot to realize a transfer matrix: install symloop[hinf], or "
-            "give a StateSpace."
-        ) from None
-    return realized.A, realized.B, realized.C, realized.D
+            "entries of this transfer matrix share poles, and python-control needs slycot to merge "
+            "them: install symloop[hinf], or give a StateSpace."
+        )
+    least = control.ss(*matrices).minreal()
+    return (least.A, least.B, least.C, least.D) if least.nstates < len(matrices[0]) else matrices

@@ -101,7 +101,8 @@ class Network:
             line = section = _pade(self.delay / sections)
             for _ in range(sections - 1):
                 line = _in_series(line, section)
-        return StateSpace(*(np.kron(np.eye(copies), getattr(line, m)) for m in "abcd"))
+        a, b, c, d = (np.kron(np.eye(copies), getattr(line, m)) for m in "abcd")
+        return StateSpace(a, b, c, d)
 
 
 def _sampled(plant: StateSpace, interval: float, lag: float) -> StateSpace:

@@ -121,7 +121,7 @@ def _measure(
     until = until or _settling_time(linear, output)
     times, predicted = step_response(linear, until)
     weights = np.array([1 / input_size(plant.variables[name]) for name in driven])
-    results = []
+    results: list[float | None] = []
     for step in (size, -size):
         expected = step * predicted[:, :, 0]
         actual = _respond(linear, step, times, expected)

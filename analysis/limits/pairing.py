@@ -195,6 +195,7 @@ def _relative_gains(linear: Linearization, frequency: float) -> np.ndarray | Non
     if linear.normal_rank < min(len(linear.inputs), len(linear.outputs)):
         return None
     origin = 1 if linear.sample_time else 0
+    gain: np.ndarray
     if frequency:
         gain = linear.response(frequency)
     elif origin in linear.poles:

@@ -61,7 +61,7 @@ def _local(node: Node, args: list[_Local], values: Mapping[Node, arb]) -> _Local
     if merged.varies and _is_on_switch(node, numbers):
         return _Local(True, (*merged.kinks, node))
     if op in ("min", "max"):
-        return args[0] if values[node] is numbers[0] else args[1]
+        return args[0] if (numbers[0] > numbers[1]) == (op == "max") else args[1]
     return _Local(False) if op in (*ex.COMPARISONS, "sign") else merged
 
 

@@ -33,8 +33,8 @@ def plot(linear: Linearization, kind: str | None) -> Figure:
         raise InputError(f"there is no plot '{kind}'. {suggest(kind, panels)}")
     has_channels = bool(linear.inputs and linear.outputs)
     if kind == "poles" or (kind is None and not has_channels):
-        figure, (axes,) = new_figure(title=f"{linear.model.name}: poles and zeros")
-        _roots(axes, linear)
+        figure, axes = new_figure(title=f"{linear.model.name}: poles and zeros")
+        _roots(axes[0], linear)
         return figure
     if not has_channels or len(linear.outputs) > _MOST_OUTPUTS:
         raise InputError(
@@ -57,7 +57,9 @@ def plot(linear: Linearization, kind: str | None) -> Figure:
     for row, output in enumerate(linear.outputs):
         single = linear.select(outputs=[output])
         for column, draw in enumerate(columns):
-            draw(axes[row * len(columns) + column], single)
+            # With several inputs, the zeros that matter belong to all the outputs together.
+            is_shared = draw is _roots and len(linear.inputs) > 1
+            draw(axes[row * len(columns) + column], linear if is_shared else single)
     return figure
 
 
@@ -80,7 +82,7 @@ def _roots(axes: Axes, linear: Linearization) -> None:
                     textcoords="offset points",
                     color=colour,
                 )
-    sizes = abs(np.concatenate([linear.poles, zeros]))
+    sizes = np.abs(np.concatenate([linear.poles, zeros]))
     if linear.model.is_discrete:
         circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
         axes.plot(circle.real, circle.imag, color="0.4", linewidth=0.8)
@@ -91,7 +93,7 @@ def _roots(axes: Axes, linear: Linearization) -> None:
             smallest = 10 ** math.floor(math.log10(sizes[sizes > 0].min()))
             axes.set_xscale("symlog", linthresh=smallest)
             axes.set_yscale("symlog", linthresh=smallest)
-            axes.locator_params(numticks=6)
+            axes.tick_params(axis="x", labelrotation=45)
         axes.margins(0.1)
     axes.set(xlabel="real part", ylabel="imaginary part")
     if sizes.size:

@@ -27,4 +27,4 @@ def step_response(linear: Linearization, until: float) -> tuple[Array, Array]:
     for _ in range(count + 1):
         responses.append(system.c @ state + system.d)
         state = transition @ state + forcing
-    return interval * np.arange(count + 1), np.array(responses)
+    return np.arange(count + 1.0) * interval, np.array(responses)
