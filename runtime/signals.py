@@ -143,7 +143,7 @@ class Slug(_Shape):
     """Irregular surges, each followed by a lull that brings the cycle's mean back to the base.
 
     A surge lasts the share `duty` of its cycle. Its height and the cycle's length are uniform
-    within the fraction `spread` of `amplitude` and `period`. A longer run continues the same series.
+    within the fraction `spread` of `amplitude` and `period`. A longer run continues the series.
     """
 
     amplitude: float
@@ -166,6 +166,16 @@ class Slug(_Shape):
         levels = base + np.column_stack([heights, -heights * self.duty / (1 - self.duty)])
         needed = max(np.count_nonzero(starts <= until), 1)
         return _staircase(edges[:needed], levels[:needed], base)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dropout(_Shape):
+    """No value (NaN) for a time `width`. Given as a measurement's noise, it is a failed sensor."""
+
+    width: float
+
+    def knots(self, until: float, base: float) -> Knots:
+        return _staircase([self.start, self.start + self.width], [math.nan, base], base)
 
 
 class Recording(Signal):
@@ -228,4 +238,5 @@ def _values_at(knots: Knots, moments: Array, *, before_jumps: bool = False) -> A
     left, right = np.maximum(following - 1, 0), np.minimum(following, len(times) - 1)
     span = times[right] - times[left]
     share = (moments - times[left]) / np.where(span > 0, span, np.inf)
-    return values[left] + share * (values[right] - values[left])
+    between = values[left] + share * (values[right] - values[left])
+    return np.where(share > 0, between, values[left])

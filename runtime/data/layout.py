@@ -113,7 +113,7 @@ def read_columns(text: str, layout: Layout, positions: Sequence[int]) -> list[Co
                 continue
             if "".join(row[width:]).strip():
                 raise InputError(
-                    f"{layout.source}, row {number}: has {len(row)} cells under a header of {width}. "
+                    f"{layout.source}, row {number}: has {len(row)} cells, and the header {width}. "
                     "Put quotes round numbers that hold a comma, or save the file with semicolons; "
                     "delimiter=NAME sets the delimiter."
                 )

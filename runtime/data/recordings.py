@@ -109,7 +109,7 @@ def _converted(values: Array, unit: str, wanted: str, place: str) -> Array:
 
 
 def _for_pint(unit: str) -> str:
-    """Spell `m3/h` as `m^3/h`. Long text and towers of powers are no units, and could take for ever."""
+    """Spell `m3/h` as `m^3/h`. Long text and towers of powers are no units, and slow to parse."""
     if len(unit) > 60 or re.search(r"(\^|\*\*).*\d\W*(\^|\*\*)|\d{3}", unit):
         raise ValueError(unit)
     return re.sub(r"(?<=[a-zA-Z])(\d)\b", r"^\1", unit)

@@ -62,7 +62,7 @@ def _may_be_dates(column: Column, numbers: Array) -> bool:
 def forward_order(
     column: Column, time: Array, *, sort: bool, allow_jumps: bool
 ) -> NDArray[np.intp]:
-    """The rows with a readable time, in order. Sorting keeps the last of rows that share a time."""
+    """The rows with a readable time, in order. Sorting keeps the last row of each time."""
     kept = np.flatnonzero(np.isfinite(time))
     if sort:
         kept = kept[np.argsort(time[kept], kind="stable")]

@@ -22,7 +22,7 @@ _ROWS_AT_ONCE = 20_000
 def write_csv(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) -> None:
     """Write UTF-8 CSV, whole or not at all, with numbers that read back exactly.
 
-    A missing number is an empty cell. Text that a spreadsheet would run gets an apostrophe in front.
+    A missing number is an empty cell. Text that a spreadsheet would run follows an apostrophe.
     """
     with replacing(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
         file.writelines(_blocks(columns))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from symloop.runtime.signals import Pulse, Ramp, Recording, Slug, Square, Step
+from symloop.runtime.signals import Dropout, Pulse, Ramp, Recording, Slug, Square, Step
 from symloop.symbolic.errors import SymloopError
 
 
@@ -14,12 +14,13 @@ from symloop.symbolic.errors import SymloopError
         (Pulse(amplitude=2, start=1, width=2), [1, 3, 3, 1, 1, 1]),
         (Square(amplitude=1, period=3, duty=1 / 3, start=1), [1, 2, 0, 0, 2, 0]),
         (Recording([1, 3, 3, 9], [0, 4, 7, 1]), [0, 0, 2, 7, 6, 5]),
+        (Dropout(start=2, width=2), [1, 1, np.nan, np.nan, 1, 1]),
         (Recording([1, 3], [0, 4], hold=True), [0, 0, 0, 4, 4, 4]),
         (Ramp(by=5, duration=5) + Pulse(amplitude=10, start=2, width=2), [1, 2, 13, 14, 5, 6]),
     ],
 )
 def test_values_from_a_base_of_one(signal, expected):
-    assert signal.at(range(6), base=1) == pytest.approx(expected)
+    assert signal.at(range(6), base=1) == pytest.approx(expected, nan_ok=True)
     times, _ = signal.knots(5, 1)
     assert (np.diff(times) >= 0).all()
 
@@ -29,8 +30,8 @@ def test_slugs_keep_the_mean_stay_within_their_spread_and_repeat():
     times, values = slugs.knots(1000, 5)
     starts, heights = times[1::4], values[1::4] - 5
     assert np.trapezoid(values[:-3] - 5, times[:-3]) == pytest.approx(0, abs=1e-9)
-    assert 7.5 <= np.diff(starts).min() < 8 and 12 < np.diff(starts).max() <= 12.5
-    assert 1.5 <= heights.min() < 1.6 and 2.4 < heights.max() <= 2.5
+    assert np.percentile(np.diff(starts), [0, 100]) == pytest.approx([7.7, 12.3], abs=0.2)
+    assert np.percentile(heights, [0, 100]) == pytest.approx([1.55, 2.45], abs=0.05)
     assert np.array_equal(slugs.knots(5000, 5)[1][: len(values)], values)
     assert not np.array_equal(
         Slug(amplitude=2, period=10, spread=0.25).knots(99, 5)[1][:9], values[:9]

@@ -35,7 +35,8 @@ def read(tmp_path):
         "Time, flow and more\nDate,2024-03-01\n\n TIME , Débit \ns,m3/h\n\n0,0.5\n,\n30,-1.25\n90,1234.5\n",
         'note,débit [kg/s],Time (min)\n"a, b\nc",0.5,0\nBad,-1.25,0.5\n,1234.5,1.5\nTotal,1,\n',
         "# time,débit\n0,0.5\n# paused\n30,-1.25\n90,1234.5\nEnd of report\n",
-        "Date;Time;débit\n31.12.2023;23:59:30;0,5\n01.01.2024;00:00:00;-1,25\n01.01.2024;00:01:00;1234,5",
+        "Date;Time;débit\n31.12.2023;23:59:30;0,5\n"
+        "01.01.2024;00:00:00;-1,25\n01.01.2024;00:01:00;1234,5",
     ],
 )
 def test_every_spelling_of_a_file_gives_the_same_table(read, content):

@@ -1,0 +1,37 @@
+"""`symloop compare`."""
+
+from typing import Annotated
+
+import typer
+
+from ..loop_options import LoopOptions, OutOption, PointsOption, with_loop_options
+from ..options import JsonOption, PlotOption
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("compare")
+    @with_loop_options
+    def command(
+        loop: LoopOptions,
+        open_loop: Annotated[
+            bool, typer.Option("--open-loop", help="Add the plant without a controller.")
+        ] = False,
+        out: OutOption = None,
+        plot: PlotOption = None,
+        band: Annotated[
+            float, typer.Option(help="The settling band, as a share of the step.")
+        ] = 0.02,
+        points: PointsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Compare controllers under one test.
+
+        Each --controller is one candidate; A.toml,B.toml is one made of two laws.
+        """
+        from ...runtime.experiments.compare import compare
+        from ..loop_output import check_files, report
+        from ..loop_setup import read_candidates
+
+        check_files(loop, out, plot)
+        plant, candidates, options = read_candidates(loop, open_loop=open_loop)
+        report(compare(plant, candidates, band=band, times=points, **options), out, plot, as_json)

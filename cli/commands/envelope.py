@@ -1,0 +1,42 @@
+"""`symloop envelope`."""
+
+from typing import Annotated
+
+import typer
+
+from ..loop_options import LoopOptions, OutOption, ThreadsOption, with_loop_options
+from ..options import JsonOption, PlotOption
+
+_VARY = (
+    "Twice, as FROM:TO:COUNT or a list A,B,C. For each value of the first, the second is searched."
+)
+_CONSTRAINT = "Such as '0 < Z < 1' or 'swing(P_in) < 500'. Repeatable."
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("envelope")
+    @with_loop_options
+    def command(
+        loop: LoopOptions,
+        vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help=_VARY)],
+        constraint: Annotated[list[str], typer.Option(metavar="TEXT", help=_CONSTRAINT)],
+        resolution: Annotated[
+            float | None,
+            typer.Option(
+                metavar="STEP", help="How closely to find edges; the range/1000 by default."
+            ),
+        ] = None,
+        out: OutOption = None,
+        plot: PlotOption = None,
+        threads: ThreadsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Find where in two parameters a loop keeps its constraints."""
+        from ...runtime.experiments.envelope import envelope
+        from ..loop_output import check_files, report
+        from ..loop_setup import read_loop, read_variations
+
+        check_files(loop, out, plot)
+        plant, options = read_loop(loop)
+        options.update(vary=read_variations(vary), resolution=resolution, threads=threads)
+        report(envelope(plant, constraints=constraint, **options), out, plot, as_json)

@@ -1,0 +1,28 @@
+"""`symloop simulate`."""
+
+import typer
+
+from ..loop_options import LoopOptions, OutOption, PointsOption, with_loop_options
+from ..options import JsonOption, PlotOption
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("simulate")
+    @with_loop_options
+    def command(
+        loop: LoopOptions,
+        out: OutOption = None,
+        plot: PlotOption = None,
+        points: PointsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Simulate a plant, alone or under control."""
+        from ...runtime import simulate
+        from ..loop_output import check_files, report
+        from ..loop_setup import read_loop
+
+        check_files(loop, out, plot)
+        plant, options = read_loop(loop)
+        run = simulate(plant, times=points, **options)
+        is_measurable = run.iae and (run.time >= run.measure_from).sum() > 1
+        report(run, out, plot, as_json, **({"metrics": run.metrics()} if is_measurable else {}))

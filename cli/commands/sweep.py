@@ -1,0 +1,70 @@
+"""`symloop sweep`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..loop_options import LoopOptions, OutOption, ThreadsOption, with_loop_options
+from ..options import JsonOption, PlotOption, name_list
+
+_VARY = (
+    "FROM:TO:COUNT, log:FROM:TO:COUNT, a list A,B,C, uniform:LOW:HIGH or normal:MEAN:SD, "
+    "for any name that --set takes. Repeatable."
+)
+_STATISTICS = "Keep these too: min, max, mean, variance, travel, iae."
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("sweep")
+    @with_loop_options
+    def command(
+        loop: LoopOptions,
+        vary: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUES", help=_VARY)] = None,
+        draws: Annotated[
+            int | None, typer.Option(metavar="N", help="Random runs at each grid point.")
+        ] = None,
+        statistics: Annotated[str | None, typer.Option(metavar="A,B", help=_STATISTICS)] = None,
+        record: Annotated[
+            str | None, typer.Option(metavar="A,B", help="The signals to keep; all by default.")
+        ] = None,
+        out: OutOption = None,
+        plot: PlotOption = None,
+        threads: ThreadsOption = None,
+        scheduler: Annotated[
+            str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+        ] = None,
+        checkpoint: Annotated[
+            Path | None, typer.Option(metavar="DIR", help="Keep finished chunks here.")
+        ] = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Simulate over a grid of values or over random draws."""
+        from ...runtime.experiments.sweep import sweep
+        from ..loop_output import check_files, report, save_files
+        from ..loop_setup import read_loop, read_variations
+
+        check_files(loop, out, plot)
+        variations = read_variations(vary or [])
+        plant, options = read_loop(loop)
+        try:
+            result = sweep(
+                plant,
+                vary=variations,
+                draws=draws,
+                statistics=name_list(statistics) or (),
+                record=name_list(record),
+                threads=threads,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+                **options,
+            )
+        except KeyboardInterrupt:
+            print("Stopped. The same command resumes from the finished chunks.", file=sys.stderr)
+            raise typer.Exit(130) from None
+        if as_json:
+            sys.stdout.writelines(result.json_pieces(**save_files(result, out, plot)))
+            print()
+        else:
+            report(result, out, plot, as_json=False)

@@ -1,0 +1,120 @@
+"""The options that describe a loop, shared by simulate, compare, sweep and envelope."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .options import ModelArgument, OutputsOption
+
+Repeated = list[str] | None
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Csv = Annotated[
+    Repeated,
+    _option(
+        "KEY=VALUE", "Settle a doubtful CSV file, as its error message asks. Repeatable.", "--csv"
+    ),
+]
+OutOption = Annotated[Path | None, _option("CSV", "Save the numbers.", "--out")]
+PointsOption = Annotated[
+    int | None, _option("N", "The time points to keep; 2001 by default.", "--points")
+]
+ThreadsOption = Annotated[
+    int | None, _option("N", "The cores to use; all by default.", "--threads")
+]
+
+
+@dataclasses.dataclass(frozen=True)
+class LoopOptions:
+    """What the command line says about the loop, still as text."""
+
+    model: ModelArgument
+    until: Annotated[float, _option("T", "The time at which the run ends.")]
+    controller: Annotated[Repeated, _option("LAW", "A law, connected by name. Repeatable.")] = None
+    settings: Annotated[
+        Repeated,
+        _option(
+            "NAME=VALUE",
+            "Change a value of the plant or else a reference or a law's value; controller.NAME is "
+            "the law's own copy. Repeatable.",
+            "--set",
+        ),
+    ] = None
+    signal: Annotated[
+        Repeated,
+        _option(
+            "NAME=SIGNAL",
+            "Drive an input, disturbance, parameter or reference with step(to=, start=), "
+            "ramp(to=, duration=), pulse(amplitude=, width=), square(amplitude=, period=), "
+            "slug(amplitude=, period=) or an expression of t. Repeatable.",
+        ),
+    ] = None
+    input: Annotated[
+        list[Path] | None, _option("CSV", "Recorded signals: a time column and columns by name.")
+    ] = None
+    hold: Annotated[
+        bool, typer.Option("--hold", help="Hold recorded values instead of joining them by lines.")
+    ] = False
+    csv: Csv = None
+    sample_time: Annotated[
+        Repeated, _option("[LAW=]T", "Sample all laws, or the named one; continuous by default.")
+    ] = None
+    discretization: Annotated[str, _option("HOW", "auto, zoh, tustin, rk4 or euler.")] = "auto"
+    switch_on: Annotated[float, _option("T", "When the controllers take over.")] = 0.0
+    delay: Annotated[Repeated, _option("NAME=T", "Delay an input or a measurement.")] = None
+    noise: Annotated[
+        Repeated,
+        _option("NAME=SD", "Noise on a measurement: its deviation, or a signal such as dropout()."),
+    ] = None
+    noise_time: Annotated[
+        float | None, _option("T", "How long a continuous law sees each draw of noise.")
+    ] = None
+    seed: Annotated[int, _option("N", "The seed of noise and of random draws; 0 by default.")] = 0
+    lag: Annotated[Repeated, _option("INPUT=T", "An actuator's time constant.")] = None
+    rate: Annotated[Repeated, _option("INPUT=RATE", "An actuator's largest rate of change.")] = None
+    limit: Annotated[Repeated, _option("INPUT=MIN:MAX", "An actuator's range.")] = None
+    clip: Annotated[
+        bool, typer.Option("--clip", help="Keep every input within the model's min and max.")
+    ] = False
+    parameter: Annotated[
+        Repeated, _option("NAME=VALUE", "A new name for signals and constraints to use.")
+    ] = None
+    watch: Annotated[Repeated, _option("NAME=EXPR", "Record an expression too.")] = None
+    outputs: OutputsOption = None
+    measure_from: Annotated[
+        float | None, _option("T", "Leave earlier times out of extremes, metrics and constraints.")
+    ] = None
+    method: Annotated[str, _option("NAME", "auto, rosenbrock, explicit or cvodes.")] = "auto"
+    tolerance: Annotated[float | None, _option("TOL", "The integrator's; 1e-8 by default.")] = None
+
+
+def with_loop_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command all loop options, gathered in its first argument."""
+    shared = list(inspect.signature(LoopOptions).parameters.values())
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        command(LoopOptions(**{option.name: given.pop(option.name) for option in shared}), **given)
+
+    ordered = [option.replace(kind=option.KEYWORD_ONLY) for option in shared[:2] + own + shared[2:]]
+    gathered.__signature__ = inspect.Signature(ordered)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {option.name: option.annotation for option in ordered}
+    return gathered
+
+
+def csv_settings(items: Repeated) -> dict[str, Any]:
+    """The settings of `read_csv` in repeated --csv options."""
+    from .options import split_assignment
+
+    pairs = (split_assignment(item, "--csv", "KEY=VALUE") for item in items or [])
+    return {key.replace("-", "_"): value for key, value in pairs}

@@ -1,0 +1,185 @@
+"""Turns the text of the loop options into the arguments of `simulate`."""
+
+import dataclasses
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..runtime import Actuator, Controller
+from ..runtime.data.recordings import read_signals
+from ..runtime.experiments.samples import Normal, Uniform, check_size
+from ..runtime.signals import Array, Dropout, Pulse, Ramp, Signal, Slug, Square, Step
+from ..symbolic import InputError, Model, SymloopWarning
+from ..symbolic.errors import located, suggest
+from ..symbolic.expression import names_in
+from ..symbolic.names import unique_name
+from ..symbolic.parser import parse
+from .loop_options import LoopOptions, csv_settings
+from .model_source import find_model
+from .options import assignments, name_list, read_number, read_range, split_assignment
+
+_SHAPES = {shape.__name__.lower(): shape for shape in (Step, Ramp, Pulse, Square, Slug, Dropout)}
+_SHAPE = re.compile(rf"\b({'|'.join(_SHAPES)})\s*\(((?:[^()]|\([^()]*\))*)\)", re.IGNORECASE)
+_DISTRIBUTIONS = {"uniform": Uniform, "normal": Normal}
+
+
+def read_loop(
+    given: LoopOptions, laws: Sequence[Model] | None = None
+) -> tuple[Model, dict[str, Any]]:
+    """The plant, and the keyword arguments of `simulate`."""
+    laws = [find_model(source) for source in given.controller or []] if laws is None else laws
+    plant = _with_outputs(find_model(given.model), name_list(given.outputs), laws)
+    own_rates = assignments([t for t in given.sample_time or [] if "=" in t], "--sample-time")
+    rates = [read_number(t, "--sample-time") for t in given.sample_time or [] if "=" not in t]
+    for name in own_rates.keys() - (names := [law.name for law in laws]):
+        raise InputError(f"--sample-time: no law is named '{name}'. {suggest(name, names)}")
+    options = {
+        "until": given.until,
+        "controller": [Controller(law, sample_time=own_rates.get(law.name)) for law in laws]
+        or None,
+        "sample_time": rates[-1] if rates else None,
+        "discretization": given.discretization,
+        "switch_on": given.switch_on,
+        "signals": _signals(given, plant, laws),
+        "values": assignments(given.settings),
+        "parameters": assignments(given.parameter, "--parameter"),
+        "delay": assignments(given.delay, "--delay"),
+        "noise": dict(map(_read_noise, given.noise or [])),
+        "noise_time": given.noise_time,
+        "seed": given.seed,
+        "actuators": _actuators(given),
+        "limits": given.clip,
+        "watch": dict(split_assignment(item, "--watch", "NAME=EXPR") for item in given.watch or []),
+        "measure_from": given.measure_from,
+        "method": given.method,
+        "tolerance": given.tolerance,
+    }
+    return plant, {key: value for key, value in options.items() if value is not None}
+
+
+def read_candidates(
+    given: LoopOptions, *, open_loop: bool
+) -> tuple[Model, dict[str, list[Controller] | None], dict[str, Any]]:
+    """The plant, the controllers to compare under their files' names, and the shared arguments."""
+    if not given.controller:
+        raise InputError("give each law to compare as --controller LAW")
+    groups = [[text] if Path(text).exists() else text.split(",") for text in given.controller]
+    plant, options = read_loop(given, [find_model(source) for group in groups for source in group])
+    controllers = iter(options.pop("controller"))
+    candidates: dict[str, list[Controller] | None] = {"open loop": None} if open_loop else {}
+    for group in groups:
+        label = " + ".join(Path(source).name.removesuffix(".toml") for source in group)
+        candidates[unique_name(label, candidates)] = [next(controllers) for _ in group]
+    return plant, candidates, options
+
+
+def read_variations(items: Sequence[str]) -> dict[str, Any]:
+    """The grids and distributions of repeated --vary options."""
+    variations: dict[str, Any] = {}
+    for item in items:
+        name, text = split_assignment(item, "--vary", "NAME=FROM:TO:COUNT")
+        if name in variations:
+            raise InputError(f"--vary names {name} twice")
+        kind, _, rest = text.partition(":")
+        if kind in _DISTRIBUTIONS:
+            form = "NAME=uniform:LOW:HIGH or NAME=normal:MEAN:SD"
+            if rest.count(":") != 1:
+                raise InputError(f"--vary takes {form}, not '{item}'")
+            variations[name] = _DISTRIBUTIONS[kind](*read_range(f"{name}={rest}", "--vary")[1])
+        elif ":" in text:
+            variations[name] = _grid(f"{name}={rest}" if kind == "log" else item, kind == "log")
+        else:
+            variations[name] = [read_number(part, f"--vary {name}") for part in text.split(",")]
+    return variations
+
+
+def _grid(item: str, is_logarithmic: bool) -> Array:
+    name, (first, last, count) = read_range(item, "--vary", "NAME=FROM:TO:COUNT")
+    if count < 1 or count % 1:
+        raise InputError(f"--vary {name}: COUNT must be a whole number from 1, not {count:g}")
+    if is_logarithmic and first * last <= 0:
+        raise InputError(f"--vary {name}: a log grid cannot reach or cross zero")
+    return (np.geomspace if is_logarithmic else np.linspace)(first, last, check_size(int(count)))
+
+
+def _with_outputs(plant: Model, names: list[str] | None, laws: Sequence[Model]) -> Model:
+    if names is None:
+        return plant
+    read = [name for name in plant.outputs if any(name in law.variables for law in laws)]
+    return plant.select(outputs=list(dict.fromkeys([*names, *read])))
+
+
+def _actuators(given: LoopOptions) -> dict[str, Actuator]:
+    settings: dict[str, dict[str, float]] = {}
+    for field, items in [("lag", given.lag), ("rate", given.rate)]:
+        for name, value in assignments(items, f"--{field}").items():
+            settings.setdefault(name, {})[field] = value
+    for item in given.limit or []:
+        name, (low, high) = read_range(item, "--limit", "INPUT=MIN:MAX")
+        settings.setdefault(name, {}).update(min=low, max=high)
+    return {name: Actuator(**fields) for name, fields in settings.items()}
+
+
+def _signals(given: LoopOptions, plant: Model, laws: Sequence[Model]) -> dict[str, Signal | str]:
+    found: list[tuple[str, Signal | str]] = []
+    for path in given.input or []:
+        recorded = read_signals(path, plant, *laws, hold=given.hold, **csv_settings(given.csv))
+        _check_span(path, next(iter(recorded.values())).times, given.until)
+        found += recorded.items()
+    for item in given.signal or []:
+        name, text = split_assignment(item, "--signal", "NAME=SIGNAL")
+        with located(f"--signal {name}"):
+            found.append((name, _read_signal(text)))
+    names = [name for name, _ in found]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"{twice[0]} is given two signals. Add shapes up, as in step(...)+pulse(...)."
+        )
+    return dict(found)
+
+
+def _read_noise(item: str) -> tuple[str, Signal | str | float]:
+    name, text = split_assignment(item, "--noise", "NAME=SD")
+    with located(f"--noise {name}"):
+        signal = _read_signal(text)
+        is_number = isinstance(signal, str) and not names_in([parse(text)])
+    return name, read_number(text, f"--noise {name}") if is_number else signal
+
+
+def _check_span(path: Path, times: Array, until: float) -> None:
+    span = f"{path} runs from t = {times[0]:g} to {times[-1]:g}"
+    if len(times) > 1 and (times[0] >= until > 0 or times[-1] <= 0):
+        raise InputError(f"{span}, outside the run from 0 to {until:g}. Make its time start at 0.")
+    if times[0] > 0 or times[-1] < until:
+        warnings.warn(f"{span}; outside that, its nearest row holds.", SymloopWarning, stacklevel=2)
+
+
+def _read_signal(text: str) -> Signal | str:
+    """A shape, a sum of shapes, or else text that the simulator reads as an expression of t."""
+    shapes = [_read_shape(kind.lower(), arguments) for kind, arguments in _SHAPE.findall(text)]
+    if not shapes and not re.match(rf"({'|'.join(_SHAPES)})\s*[(:]", text):
+        return text
+    if not shapes or "".join(_SHAPE.sub("S", text).split()) != "+".join("S" * len(shapes)):
+        raise InputError(
+            f"write a shape like step(to=1, start=10), or a sum of shapes, not '{text}'. "
+            "A shape starts from the model's value, which --set changes."
+        )
+    return sum(shapes[1:], shapes[0])
+
+
+def _read_shape(kind: str, arguments: str) -> Signal:
+    fields = {field.name: field.default for field in dataclasses.fields(_SHAPES[kind])}
+    takes = f"{kind} takes {', '.join(f'{name}=' for name in reversed(fields))}"
+    parts = [part for part in arguments.split(",") if part.strip()]
+    if any(part.partition("=")[0].strip() not in fields for part in parts):
+        raise InputError(f"{takes} by name, not '{arguments}'")
+    values = assignments(parts, kind)
+    for name, default in fields.items():
+        if default is dataclasses.MISSING and name not in values:
+            raise InputError(f"{name}= is missing: {takes}")
+    shape: Signal = _SHAPES[kind](**values)
+    return shape

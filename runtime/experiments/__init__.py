@@ -1,0 +1,1 @@
+"""Many simulations at once: comparisons, sweeps and operating envelopes."""
