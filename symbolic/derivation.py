@@ -10,6 +10,10 @@ from .expression import ONE, ZERO, Node, Operand
 from .model import Model
 from .names import unique_name
 
+# What to call the first argument of an operation whose derivative mentions it more than once.
+_ROLES = {"sqrt": "radicand", "pow": "base", **dict.fromkeys(("min", "max", "clip"), "unlimited")}
+_LONG = 5
+
 
 class Derivation:
     """A model's formulas, and those derived from them.
@@ -22,6 +26,7 @@ class Derivation:
         self.formulas: dict[str, Node] = dict(model.formulas)
         self.taken = {*model.variables, *model.formulas}
         self._rates: dict[object, dict[Node, Node]] = {}
+        self._parts: dict[str, dict[str, Node]] = {}
         self._links: dict[Node, Node] = {}
 
     def reserve(self, wanted: str) -> str:
@@ -41,13 +46,11 @@ class Derivation:
         known = self._rates.setdefault(
             (label, *rates.items()), {ex.symbol(name): rate for name, rate in rates.items()}
         )
-        for name, formula in self.needed([node]).items():
-            named = ex.symbol(name)
-            if named not in known:
-                inner = ex.fold(formula.args or [formula], chain_rule, known)
-                rate = chain_rule(formula, inner, named) if formula.args else inner[0]
-                is_trivial = not (rate.args[0] if rate.op == "neg" else rate).args
-                known[named] = rate if is_trivial else self.define(_rate_name(label, name), rate)
+        for name in self.needed([node]):
+            if ex.symbol(name) not in known:
+                for part, formula in self._parts_of(name).items():
+                    if ex.symbol(part) not in known:
+                        known[ex.symbol(part)] = self._named_rate(part, formula, known, label)
         return ex.fold([node], chain_rule, known)[0]
 
     def partial(self, node: Node, name: str) -> Node:
@@ -67,6 +70,30 @@ class Derivation:
         nodes = list(nodes)
         link(self.needed(nodes), self._links)
         return ex.fold(nodes, ex.rebuild, self._links)
+
+    def _named_rate(self, name: str, formula: Node, known: dict[Node, Node], label: str) -> Node:
+        inner = ex.fold(formula.args or [formula], chain_rule, known)
+        rate = chain_rule(formula, inner, ex.symbol(name)) if formula.args else inner[0]
+        is_trivial = not (rate.args[0] if rate.op == "neg" else rate).args
+        return rate if is_trivial else self.define(_rate_name(label, name), rate)
+
+    def _parts_of(self, name: str) -> dict[str, Node]:
+        """A formula, after names for the long arguments that its derivative would repeat."""
+        if name not in self._parts:
+            parts: dict[str, Node] = {}
+
+            def visit(node: Node, args: list[Node]) -> Node:
+                role = None if node.op == "pow" and ex.is_integer(args[1]) else _ROLES.get(node.op)
+                if role and sum(1 for _ in ex.postorder(args[:1])) >= _LONG:
+                    part = self.define(f"{name}_{role}", args[0])
+                    parts[part.value] = args[0]
+                    self._parts[part.value] = {part.value: args[0]}
+                    args[0] = part
+                return ex.rebuild(node, args)
+
+            (parts[name],) = ex.fold([self.formulas[name]], visit)
+            self._parts[name] = parts
+        return self._parts[name]
 
 
 def _rate_name(label: str, name: str) -> str:
