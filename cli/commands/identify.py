@@ -1,0 +1,119 @@
+"""`symloop identify`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..design_options import BandwidthOption
+from ..linear_options import number_pair, where
+from ..loop_options import Csv, csv_settings
+from ..options import (
+    InputsOption,
+    JsonOption,
+    OutputsOption,
+    PlotOption,
+    SetOption,
+    TargetOption,
+    open_model,
+)
+from ..output import show
+
+if TYPE_CHECKING:
+    from ...design.linear import Identification, StepPlan
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def identify(
+        source: Annotated[
+            str,
+            typer.Argument(metavar="MODEL|DATA.csv", help="A plant to test, or a recorded test."),
+        ],
+        gain: Annotated[
+            float | None, typer.Option(help="The proportional gain, on reference - output.")
+        ] = None,
+        bandwidth: BandwidthOption = None,
+        step: Annotated[float | None, typer.Option(help="The simulated step's size.")] = None,
+        until: Annotated[float | None, typer.Option(help="The time simulated after it.")] = None,
+        reference: Annotated[
+            str | None, typer.Option(metavar="COLUMN", help="In a record; by default <output>_ref.")
+        ] = None,
+        bias: Annotated[float, typer.Option(help="The recorded input at zero error.")] = 0.0,
+        limits: Annotated[
+            str | None, typer.Option(metavar="LOW,HIGH", help="The recorded input's range.")
+        ] = None,
+        csv: Csv = None,
+        out: Annotated[
+            Path | None, typer.Option(metavar="MODEL.toml", help="Save the identified model.")
+        ] = None,
+        plot: PlotOption = None,
+        target: TargetOption = None,
+        settings: SetOption = None,
+        inputs: InputsOption = None,
+        outputs: OutputsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """A second-order model, unstable or not, from a step under proportional control."""
+        from ...design.linear import plan_step
+        from ...symbolic import InputError
+
+        if out and out.exists() and Path(source).exists() and out.samefile(source):
+            raise InputError(f"--out {out} would overwrite the source. Choose another file.")
+        if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+            if gain is None or bandwidth or step or until or target or settings:
+                raise InputError("a record needs the --gain of its test, and no simulation options")
+            names = {"input": inputs or "u", "output": outputs, "reference": reference}
+            found = _from_record(source, names, gain, bias, limits, csv)
+        else:
+            if reference or bias or limits or csv:
+                raise InputError("--reference, --bias, --limits and --csv describe a CSV record")
+            plant = open_model(source, settings, inputs)
+            options = {"gain": gain, "bandwidth": bandwidth, "step": step, "duration": until}
+            found = _from_simulation(plan_step(plant, **options, **where(outputs, target)))
+        if out:
+            found.model.save(out)
+        show(found, as_json, plot=plot)
+        if out and not as_json:
+            print(f"Saved the model as {out}")
+
+
+def _from_simulation(plan: StepPlan) -> Identification:
+    from ...runtime import Step, simulate
+
+    start = plan.duration / 20
+    step = {plan.reference: Step(by=plan.step, start=start)}
+    run = simulate(plan.plant, controller=plan.law, signals=step, until=start + plan.duration)
+    return plan.identify(run.time, run.signals)
+
+
+def _from_record(
+    path: str,
+    names: dict[str, str | None],
+    gain: float,
+    bias: float,
+    limits: str | None,
+    csv: list[str] | None,
+) -> Identification:
+    from ...design.linear import identify
+    from ...runtime.data.reader import read_csv
+    from ...symbolic import InputError
+    from ...symbolic.names import to_name
+
+    output = names["output"]
+    if output is None:
+        raise InputError("name the record's measured column with --outputs")
+    reference = names["reference"] or f"{output}_ref"
+    table = read_csv(path, [output, reference], **csv_settings(csv))
+    return identify(
+        table.time,
+        table[reference],
+        table[output],
+        gain=gain,
+        input=str(names["input"]),
+        output=to_name(output),
+        bias=bias,
+        limits=number_pair(limits, "--limits"),
+    )

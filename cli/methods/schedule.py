@@ -1,0 +1,58 @@
+"""`symloop design schedule`."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+import typer
+
+from ..design_options import BandwidthOption, OutOption, read_numbers, run_design
+from ..options import (
+    InputsOption,
+    JsonOption,
+    ModelArgument,
+    OutputsOption,
+    SetOption,
+    name_list,
+    split_assignment,
+)
+
+
+def register(app: typer.Typer) -> None:
+    @app.command("schedule")
+    def command(
+        model: ModelArgument,
+        bandwidth: BandwidthOption = None,
+        at: Annotated[
+            str | None,
+            typer.Option(
+                metavar="NAME=A,B,C", help="The points, by an input, output or disturbance."
+            ),
+        ] = None,
+        method: Annotated[
+            Literal["imc", "pid", "lqr", "hinf"], typer.Option(help="The design at each point.")
+        ] = "imc",
+        blend: Annotated[
+            bool, typer.Option("--blend", help="Interpolate instead of switching.")
+        ] = False,
+        out: OutOption = None,
+        settings: SetOption = None,
+        inputs: InputsOption = None,
+        outputs: OutputsOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        """Gain scheduling: a design at each of several points, with bumpless transfer."""
+        from ...design.linear import hinf, imc, lqr, pid, scheduled
+
+        points = None
+        if at is not None:
+            name, values = split_assignment(at, "--at", "NAME=A,B,C")
+            points = {name: read_numbers(values, "--at")}
+        design = partial(
+            scheduled,
+            bandwidth=bandwidth,
+            at=points,
+            method={"imc": imc, "pid": pid, "lqr": lqr, "hinf": hinf}[method],
+            blend=blend,
+            outputs=name_list(outputs),
+        )
+        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)

@@ -1,0 +1,233 @@
+"""Small signal blocks, each a `Model` from the signal `source` to the signal `output`.
+
+Each starts at rest with its source at `value`. With a `sample_time` it is discrete.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..symbolic import InputError, Model, Variable
+from ..symbolic import expression as ex
+from ..symbolic.expression import Node, Operand
+from .law import LawBuilder, finite, positive
+
+_HIGHEST_ORDER = 12
+_LONGEST_WINDOW = 1000
+
+
+def low_pass(
+    source: str,
+    output: str,
+    *,
+    time_constant: float,
+    order: int = 1,
+    value: float = 0.0,
+    sample_time: float | None = None,
+) -> Model:
+    """1 / (time_constant s + 1)^order: a filter, or the lag of an actuator or a sensor."""
+    law, signal = _new_block("low_pass", source, output, value, sample_time)
+    time = law.parameter("time_constant", positive("time_constant", time_constant))
+    for stage in range(checked_order(order)):
+        signal = write_lag(law, f"{output}_{stage + 1}", signal, time, value)
+    return _finished(law, output, signal, f"Low-pass filter of {source}.")
+
+
+def lead_lag(
+    source: str,
+    output: str,
+    *,
+    lead: float,
+    lag: float,
+    value: float = 0.0,
+    sample_time: float | None = None,
+) -> Model:
+    """(lead s + 1) / (lag s + 1)."""
+    law, signal = _new_block("lead_lag", source, output, value, sample_time)
+    ahead = law.parameter("lead", finite("lead", lead))
+    behind = law.parameter("lag", positive("lag", lag))
+    lagged = write_lag(law, f"{output}_lagged", signal, behind, value)
+    result = lagged + ahead / behind * (signal - lagged)
+    return _finished(law, output, result, f"Lead-lag filter of {source}.")
+
+
+def transfer_function(
+    source: str,
+    output: str,
+    *,
+    numerator: Sequence[float],
+    denominator: Sequence[float],
+    value: float = 0.0,
+    sample_time: float | None = None,
+) -> Model:
+    """Any proper transfer function in s, highest power first; discrete by Tustin's method."""
+    law, signal = _new_block("filter", source, output, value, sample_time)
+    above, below = checked_polynomials(numerator, denominator)
+    if value and not below[-1]:
+        raise InputError("an integrator cannot be at rest unless its value is zero")
+    order = len(below) - 1
+    if law.sample_time:
+        from scipy.signal import bilinear
+
+        above, below = checked_polynomials(*bilinear(above, below, fs=1 / law.sample_time))
+    above = [0.0] * (order + 1 - len(above)) + above
+    # Transposed direct form, whose states are in the unit of the output.
+    at = 1.0 if law.sample_time else 0.0
+    rest = value and value * np.polyval(above, at) / np.polyval(below, at)
+    state_values = [rest - above[0] * value]
+    for b, a in zip(above[1:order], below[1:order], strict=True):
+        state_values.append(at * state_values[-1] - b * value + a * rest)
+    states = [law.state(f"{output}_{n + 1}", float(state_values[n])) for n in range(order)]
+    states.append(ex.ZERO)
+
+    def term(name: str, coefficient: float, node: Node) -> Node:
+        return law.parameter(name, coefficient) * node if coefficient else ex.ZERO
+
+    result = states[0] + term("b0", above[0], signal)
+    for n in range(1, order + 1):
+        fed_back = term(f"a{n}", below[n], ex.symbol(output))
+        law.set_dynamics(states[n - 1], states[n] + term(f"b{n}", above[n], signal) - fed_back)
+    return _finished(law, output, result, f"Linear filter of {source}.")
+
+
+def rate_limit(
+    source: str,
+    output: str,
+    *,
+    rate: float,
+    time_constant: float | None = None,
+    value: float = 0.0,
+    sample_time: float | None = None,
+) -> Model:
+    """Follows the source no faster than `rate`: exactly if discrete, else through a short lag."""
+    law, signal = _new_block("rate_limit", source, output, value, sample_time)
+    limit = law.parameter("rate", positive("rate", rate))
+    held = law.state(f"{output}_held", value)
+    if law.sample_time and time_constant is None:
+        result = held + ex.clip(signal - held, -limit * law.sample_time, limit * law.sample_time)
+        law.set_dynamics(held, ex.symbol(output))
+    elif time_constant is None:
+        raise InputError("a continuous rate limit needs a short time_constant, or a sample_time")
+    else:
+        time = law.parameter("time_constant", positive("time_constant", time_constant))
+        law.integrate(held, ex.clip(lag_rate(law, signal - held, time), -limit, limit))
+        result = held
+    return _finished(law, output, result, f"Rate limit on {source}.")
+
+
+def pade_delay(
+    source: str, output: str, *, delay: float, order: int = 2, value: float = 0.0
+) -> Model:
+    """The all-pass Padé approximation of a delay; good up to about `order / delay` rad/s."""
+    law, signal = _new_block("delay", source, output, value, None)
+    time = law.parameter("delay", positive("delay", delay))
+    _, delayed = write_window(law, output, signal, time, value, checked_order(order))
+    return _finished(law, output, delayed, f"{source}, delayed.")
+
+
+def moving_average(
+    source: str,
+    output: str,
+    *,
+    window: float,
+    order: int = 4,
+    value: float = 0.0,
+    sample_time: float | None = None,
+) -> Model:
+    """The mean over the last `window`: of the past samples, or by a Padé delay of that order."""
+    law, signal = _new_block("average", source, output, value, sample_time)
+    window = positive("window", window)
+    if law.sample_time:
+        mean, _ = write_samples(law, output, signal, window, value)
+    else:
+        time = law.parameter("window", window)
+        mean, _ = write_window(law, output, signal, time, value, checked_order(order))
+    return _finished(law, output, mean, f"Moving average of {source}.")
+
+
+def lag_rate(law: LawBuilder, gap: Node, time: Operand) -> Node:
+    """The rate at which a first-order lag closes a gap; a discrete lag has the exact pole."""
+    step = law.sample_time
+    return gap * (1 - ex.exp(-step / ex.as_number(time))) / step if step else gap / time
+
+
+def write_lag(law: LawBuilder, name: str, signal: Node, time: Operand, value: float) -> Node:
+    state = law.state(name, value)
+    law.integrate(state, lag_rate(law, signal - state, time))
+    return state
+
+
+def write_window(
+    law: LawBuilder, name: str, signal: Node, time: Node, value: float, order: int
+) -> tuple[Node, Node]:
+    """The signal's mean over a window and its value at the window's start, in continuous time.
+
+    The states are the window's Legendre moments, which realise the Padé approximation without
+    the huge coefficients of its polynomials; the first moment is the mean.
+    """
+    moments = [law.state(f"{name}_{n + 1}", 0.0 if n else value) for n in range(order)]
+    # The part of the newest value that the moments miss is taken to be missed at the far end too.
+    missed = law.define(f"{name}_unresolved", signal - ex.total(moments))
+    for n, moment in enumerate(moments):
+        odd_below = ex.total(moments[k] for k in range(n + 1, order) if (k - n) % 2)
+        driven = missed if (order - n) % 2 else ex.ZERO
+        law.set_dynamics(moment, 2 * (2 * n + 1) * (odd_below + driven) / time)
+    oldest = ex.total(moment * (-1) ** n for n, moment in enumerate(moments))
+    return moments[0], oldest + (-1) ** order * missed
+
+
+def write_samples(
+    law: LawBuilder, name: str, signal: Node, window: float, value: float
+) -> tuple[Node, Node]:
+    """The mean of the samples before this one within a window, and the oldest of them."""
+    count = round(window / (law.sample_time or math.inf))
+    if not 1 <= count <= _LONGEST_WINDOW:
+        raise InputError(
+            f"a window of {window:g} holds {count} samples, and must hold 1 to {_LONGEST_WINDOW}: "
+            "change the sample time"
+        )
+    past = [law.state(f"{name}_{age}", value) for age in range(1, count + 1)]
+    for state, newer in zip(past, [signal, *past], strict=False):
+        law.set_dynamics(state, newer)
+    return ex.total(past) / count, past[-1]
+
+
+def checked_order(order: int) -> int:
+    if not isinstance(order, int) or not 1 <= order <= _HIGHEST_ORDER:
+        raise InputError(f"order must be a whole number from 1 to {_HIGHEST_ORDER}, not {order!r}")
+    return order
+
+
+def checked_polynomials(
+    numerator: Sequence[float], denominator: Sequence[float]
+) -> tuple[list[float], list[float]]:
+    """A proper transfer function without leading zeros, and with a monic denominator."""
+    above, below = (
+        np.trim_zeros([finite("a coefficient", c) for c in np.ravel(part).tolist()], "f")
+        for part in (numerator, denominator)
+    )
+    if not above or len(above) > len(below):
+        raise InputError(
+            "the numerator must not be zero, nor of higher degree than the denominator"
+        )
+    return [c / below[0] for c in above], [c / below[0] for c in below]
+
+
+def _new_block(
+    kind: str, source: str, output: str, value: float, sample_time: float | None
+) -> tuple[LawBuilder, Node]:
+    if source == output:
+        raise InputError(f"a block's output needs a name other than its source's, '{source}'")
+    signals = dict.fromkeys((output, source), Variable(finite("value", value)))
+    step = None if sample_time is None else positive("sample_time", sample_time)
+    law = LawBuilder(Model(output, inputs=signals), kind, sample_time=step)
+    return law, law.signal(source)
+
+
+def _finished(law: LawBuilder, output: str, result: Node, description: str) -> Model:
+    law.output(output, result)
+    law.note(description)
+    return law.build()

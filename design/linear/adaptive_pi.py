@@ -1,0 +1,133 @@
+"""PI control whose gain follows the inverse of the plant's static gain."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...analysis.linear.linearization import linearize
+from ...symbolic import DesignError, InputError, Model, SymloopError
+from ...symbolic import expression as ex
+from ...symbolic.entries import Expression, as_node
+from ...symbolic.errors import located
+from ...symbolic.expression import Node
+from ..blocks import write_lag
+from ..law import LawBuilder, positive, value_of
+from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
+from .pid import checked_peak, pid_loops, tuned_pairs
+from .pid_law import given_gains, write_pid
+from .soundness import verdict
+
+_STEPS_EACH_WAY = 12
+
+
+def adaptive_pi(
+    plant: Model,
+    *,
+    bandwidth: float | None = None,
+    kp: float | None = None,
+    ki: float | None = None,
+    static_gain: Expression | None = None,
+    adaptation_time: float | None = None,
+    gain_range: float = 50.0,
+    inputs: Names = None,
+    outputs: Names = None,
+    target: Target = None,
+    sample_time: float | None = None,
+    check: bool = True,
+) -> Model:
+    """A PI loop with its gains times (static gain at the design point) / (static gain now).
+
+    `static_gain` is an expression in the plant's names, such as "-2*(P_rt - P_s)/Z"; by default
+    it is a table over the input, from the plant's equilibria. Each signal in it passes through a
+    lag of `adaptation_time`. The factor acts on the error, ahead of the integral, so a change of
+    gain never moves a loop at rest, and it stays between 1 / `gain_range` and `gain_range`.
+    """
+    plant = loops(plant, inputs, outputs)
+    plant = loops(plant, None, list(plant.outputs)[:1])
+    point = operating(plant, target=target, sample_time=sample_time)
+    if kp is None and ki is None:
+        bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the gains kp and ki")
+        point.require_output_feedback()
+        pairs, peak = tuned_pairs(point, bandwidth, False)
+    elif bandwidth is not None or not (kp and ki):
+        raise InputError("give either the bandwidth, or both kp and ki")
+    else:
+        pairs = [(0, given_gains(kp, ki, 0, None))]
+        peak = checked_peak(point, pairs, refuse=check)
+    (loop,) = pid_loops(point, pairs)
+    if adaptation_time is None:
+        adaptation_time = 20 / bandwidth if bandwidth else abs(loop.gains.kp / loop.gains.ki)
+    law = point.new_law("adaptive_pi")
+    with located("static_gain"):
+        formula = _gain_table(point) if static_gain is None else as_node(static_gain)
+        factor, start = _write_factor(
+            law, point, formula, positive("adaptation_time", adaptation_time), gain_range
+        )
+    kick = loop.gains.kp * (start - 1) * (loop.reference - loop.start_measured)
+    demand = write_pid(law, replace(loop, start_output=loop.start_output - kick), factor=factor)
+    law.output(loop.output, law.limited(loop.output, demand))
+    law.note(f"PI control of {loop.measured} with {loop.output}, adapted to the static gain.")
+    law.note(verdict(point, peak))
+    return law.build()
+
+
+def _write_factor(
+    law: LawBuilder, point: Operating, formula: Node, lag: float, gain_range: float
+) -> tuple[Node, float]:
+    """The factor on the gains, and its value at the start."""
+    if positive("gain_range", gain_range) < 1:
+        raise InputError(f"gain_range must be at least 1, not {gain_range:g}")
+    plant, time, filtered = point.plant, law.parameter("adaptation_time", lag), {}
+    for name in ex.names_in([formula]):
+        if name not in plant.parameters:
+            signal = ex.symbol(name) if name in plant.inputs else law.signal(name)
+            filtered[name] = write_lag(law, f"{name}_filtered", signal, time, point.start(name))
+    nominal = value_of(point.linear.model, formula)
+    if not (nominal and math.isfinite(nominal)):
+        raise DesignError(f"it is {nominal:g} at {point}, and must be finite and not zero")
+    present = law.define("static_gain", ex.substitute([formula], filtered)[0])
+    ratio = present / law.parameter("static_gain_nominal", nominal)
+    limit = law.parameter("gain_range", gain_range)
+    start = np.clip(value_of(plant, formula) / nominal, 1 / gain_range, gain_range)
+    return law.define("gain_factor", 1 / ex.clip(ratio, 1 / limit, limit)), float(1 / start)
+
+
+def _gain_table(point: Operating) -> Node:
+    """The static gain against the input, as far each way as equilibria of one sign of gain go."""
+    (name,), nominal = point.inputs, point.linear.gain.item()
+    if not math.isfinite(nominal):
+        raise DesignError(
+            f"{point.outputs[0]} integrates {name}, so it has no static gain to adapt to. "
+            "Give an expression that varies as the loop's gain does, or use pid or a schedule."
+        )
+    table = {point.value(name): nominal}
+    for side in _input_values(point):
+        model = point.linear.model
+        for value in side:
+            try:
+                linear = linearize(model.with_values({name: value}))
+            except SymloopError:
+                break
+            if not 0 < linear.gain.item() / nominal < math.inf:
+                break
+            table[value], model = linear.gain.item(), linear.model
+    if len(table) < 2:
+        raise DesignError(f"no other equilibrium was found near {point}: give an expression")
+    inputs = sorted(table)
+    return ex.interp(ex.symbol(name), inputs, [float(table[value]) for value in inputs])
+
+
+def _input_values(point: Operating) -> list[list[float]]:
+    """Values below and above the design point's, within the limits; in ratios if it is positive."""
+    entry, here = point.plant.inputs[point.inputs[0]], point.value(point.inputs[0])
+    if here > 0 and entry.min >= 0:
+        ends, spaced = (max(entry.min, here / 4), min(entry.max, 8 * here)), np.geomspace
+    else:
+        reach = 2 * abs(here) or 1.0
+        low = entry.min if math.isfinite(entry.min) else here - reach
+        high = entry.max if math.isfinite(entry.max) else here + reach
+        ends, spaced = (low, high), np.linspace  # type: ignore[assignment]
+    return [spaced(here, end, _STEPS_EACH_WAY + 1)[1:].tolist() for end in ends if end != here]

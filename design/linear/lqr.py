@@ -1,0 +1,212 @@
+"""The linear-quadratic regulator, with and without integral action."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...symbolic import DesignError, InputError, Model
+from ...symbolic import expression as ex
+from ...symbolic.expression import Node
+from ..law import LawBuilder, finite, per_name
+from .dynamic_law import product
+from .gains import closed, riccati
+from .operating import (
+    Names,
+    Operating,
+    Target,
+    checked_bandwidth,
+    chosen,
+    loops,
+    operating,
+    roots_text,
+)
+from .system import Matrix, System
+from .weights import Weights, weight_matrix
+
+# The integral action's corner, and the weight on states that no output shows, relative to the rest.
+_INTEGRAL_CORNER = 0.5
+_HIDDEN_WEIGHT = 0.1
+
+
+def lqr(
+    plant: Model,
+    *,
+    bandwidth: float | None = None,
+    Q: Weights | None = None,
+    R: Weights | None = None,
+    integral: bool | None = None,
+    integral_weight: Weights | None = None,
+    integral_gain: float | Mapping[str, float] | None = None,
+    feedforward: bool = True,
+    inputs: Names = None,
+    outputs: Names = None,
+    target: Target = None,
+    sample_time: float | None = None,
+) -> Model:
+    """u = u0 - K (x - x0) + F (reference - y0) + Ki ∫(reference - y), minimising ∫ x'Qx + u'Ru.
+
+    A `bandwidth` weighs the outputs so that the loop crosses over near it, whatever the units,
+    and adds integral action if the plant allows. With `Q` (over the states, or by name over states
+    and outputs) it is added only on request: by `integral_weight`, which joins the cost, or by
+    `integral_gain`, which is Ki itself. A discrete law minimises the sum over its samples.
+    """
+    plant = chosen(plant, inputs, outputs)
+    if not plant.outputs:
+        plant = plant.select(outputs=list(plant.states))
+    point = operating(
+        loops(plant, None, outputs, square=False), target=target, sample_time=sample_time
+    )
+    point.require_stabilizable()
+    if Q is None or bandwidth is not None:
+        bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the weights Q and R")
+    asked = integral_weight is not None or integral_gain is not None
+    tracks = point.holds_references(allow_drift=False)
+    integral = _has_integral(point, integral, asked, tracks, by_default=Q is None)
+    system, cost, effort = point.system, *_weights(point, bandwidth, Q, R)
+    if integral and integral_gain is None:
+        weight = _integral_weight(point, bandwidth, integral_weight)
+        gain = _optimal(_with_integrals(system), _diagonal_blocks(cost, weight), effort)
+    else:
+        gain = _optimal(system, cost, effort)
+    if integral_gain is not None:
+        gain = np.hstack([gain, -_given_integral_gain(point, integral_gain)])
+    loop = closed(_with_integrals(system) if integral else system, gain)
+    _require_stable(point, loop, integral_gain is not None)
+    law = point.new_law("lqr")
+    rate = bandwidth or float(np.median(np.abs(loop.poles)))
+    _write(law, point, gain, tracks and feedforward, rate)
+    law.note(f"Linear-quadratic regulator {'with' if integral else 'without'} integral action.")
+    if not tracks:
+        law.note("It has no reference, since the inputs cannot set the outputs at steady state.")
+    law.note(f"At {point} the linearised loop has its poles at {roots_text(loop.poles)}.")
+    return law.build()
+
+
+def _has_integral(
+    point: Operating, integral: bool | None, asked: bool, tracks: bool, *, by_default: bool
+) -> bool:
+    if integral is False and asked:
+        raise InputError("integral action is turned off, so it can have no weight or gain")
+    if (integral or asked) and not tracks:
+        raise DesignError(
+            f"at {point} the inputs cannot hold the outputs at other values (a zero at the "
+            "origin), so integral action is impossible. Turn it off, or choose other outputs."
+        )
+    return asked or (by_default and tracks) if integral is None else integral
+
+
+def _weights(
+    point: Operating, bandwidth: float | None, Q: Weights | None, R: Weights | None
+) -> tuple[Matrix, Matrix]:
+    system, states = point.system, list(point.plant.states)
+    if Q is not None:
+        effort = weight_matrix("R", 1.0 if R is None else R, point.inputs, definite=True)
+        if not isinstance(Q, Mapping):
+            return weight_matrix("Q", Q, states), effort
+        rows = dict(zip([*point.outputs, *states], [*system.C, *np.eye(len(states))], strict=True))
+        picked = np.array(list(rows.values()))
+        return picked.T @ weight_matrix("Q", Q, list(rows)) @ picked, effort
+    if R is not None or bandwidth is None:
+        raise InputError("R means nothing without Q: give both, or only the bandwidth")
+    output_units, input_units = point.scales(bandwidth)
+    seen = system.C / output_units[:, None]
+    cost = seen.T @ seen
+    if not point.linear.detectable or system.D.any():
+        to_states = replace(system, C=np.eye(system.order), D=np.zeros_like(system.B))
+        sizes = np.linalg.norm(to_states.balanced().gains_near(bandwidth) * input_units, axis=1)
+        cost += np.diag((_HIDDEN_WEIGHT / np.where(sizes > 0, sizes, np.inf)) ** 2)
+    return cost, np.diag(input_units**-2.0)
+
+
+def _integral_weight(point: Operating, bandwidth: float | None, given: Weights | None) -> Matrix:
+    if given is not None:
+        return weight_matrix("integral_weight", given, point.outputs, definite=True)
+    if bandwidth is None:
+        raise InputError(
+            "integral action needs an integral_weight, an integral_gain or a bandwidth"
+        )
+    return np.diag((_INTEGRAL_CORNER * bandwidth / point.scales(bandwidth)[0]) ** 2)
+
+
+def _given_integral_gain(point: Operating, given: float | Mapping[str, float]) -> Matrix:
+    """Pairs outputs and inputs in order."""
+    named = per_name("integral_gain", given, point.outputs)
+    gains = [finite("integral_gain", named.get(name, 0.0)) for name in point.outputs]
+    return np.eye(len(point.inputs), len(gains)) * gains
+
+
+def _diagonal_blocks(first: Matrix, second: Matrix) -> Matrix:
+    corner = np.zeros((len(first), len(second)))
+    return np.block([[first, corner], [corner.T, second]])
+
+
+def _with_integrals(system: System) -> System:
+    """The system with the further states ∫(reference - y)."""
+    count, step = len(system.C), system.sample_time
+    A = _diagonal_blocks(system.A, np.eye(count) * (step is not None))
+    A[-count:, :-count] = -system.C * (step or 1.0)
+    B = np.vstack([system.B, -system.D * (step or 1.0)])
+    return System(A, B, np.pad(system.C, ((0, 0), (0, count))), system.D, step)
+
+
+def _optimal(system: System, cost: Matrix, effort: Matrix) -> Matrix:
+    try:
+        return riccati(system, cost, effort)[0]
+    except np.linalg.LinAlgError:
+        raise DesignError(
+            "the Riccati equation has no stabilising solution. Give weight to the states of "
+            "each undamped mode, or choose a bandwidth nearer to the plant's own poles."
+        ) from None
+
+
+def _require_stable(point: Operating, loop: System, has_given_gain: bool) -> None:
+    if not loop.stable:
+        poles = loop.poles
+        advice = (
+            "Lower integral_gain or change its sign: it acts on reference - output."
+            if has_given_gain
+            else "Give weight to the states of that mode."
+        )
+        raise DesignError(
+            f"at {point} the loop keeps a pole at "
+            f"{roots_text(poles[poles.real == poles.real.max()])}. {advice}"
+        )
+
+
+def _reference_gain(system: System, gain: Matrix) -> Matrix:
+    """The F that gives the loop a steady-state gain of one; the smallest, with spare inputs."""
+    steady = closed(system, gain).balanced().transfer(0.0)[0].real
+    rows = np.linalg.norm(steady, axis=1, keepdims=True)
+    return np.asarray(np.linalg.pinv(steady / rows) / rows.T)
+
+
+def _write(law: LawBuilder, point: Operating, gain: Matrix, feedforward: bool, rate: float) -> None:
+    def nominal(name: str) -> Node:
+        if name not in nominals:
+            unit = point.plant.entry(name).unit
+            nominals[name] = law.parameter(f"{name}_nominal", point.value(name), unit=unit)
+        return nominals[name]
+
+    nominals: dict[str, Node] = {}
+    system, inputs = point.system, point.inputs
+    state_gain, integral_gain = gain[:, : system.order], -gain[:, system.order :]
+    offsets = {name: law.signal(name) - nominal(name) for name in point.plant.states}
+    terms = [[-term for term in product(law, "K", state_gain, inputs, offsets)]]
+    if feedforward:
+        moves = {y: law.reference(y, point.value(y)) - nominal(y) for y in point.outputs}
+        terms.append(product(law, "F", _reference_gain(system, state_gain), inputs, moves))
+    integrals = {y: law.state(f"{y}_integral") for y in point.outputs if integral_gain.size}
+    if integrals:
+        terms.append(product(law, "Ki", integral_gain, inputs, integrals))
+    excess = {}
+    for name, *parts in zip(inputs, *terms, strict=True):
+        demand = law.define(f"{name}_demand", ex.total([nominal(name), *parts]))
+        excess[name] = law.output(name, law.limited(name, demand)) - demand
+    if integrals:
+        tracking = np.linalg.pinv(integral_gain) * min(rate, 1 / (law.sample_time or 1e-300))
+        unwinding = product(law, "L", tracking, point.outputs, excess)
+        for (name, state), back in zip(integrals.items(), unwinding, strict=True):
+            law.integrate(state, law.reference(name, point.value(name)) - law.signal(name) + back)

@@ -1,0 +1,232 @@
+"""The plant as a linear design sees it: trimmed, linearised, sampled and evenly scaled."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...analysis.linear.linearization import Linearization, linearize
+from ...symbolic import AnalysisError, DesignError, InputError, Model, SymloopWarning
+from ...symbolic import expression as ex
+from ...symbolic.display import number
+from ...symbolic.errors import listing
+from ..law import LawBuilder, positive, value_of
+from .system import Matrix, System
+
+Names = str | Sequence[str] | None
+Target = Mapping[str, float] | None
+
+# Beyond this product of bandwidth and sample time, the hold costs over 15 degrees of phase.
+_COARSE_SAMPLING = 0.5
+
+
+@dataclass(frozen=True)
+class Operating:
+    """A plant with its channels chosen, and its linearisation at the design point."""
+
+    plant: Model
+    linear: Linearization
+    sample_time: float | None
+
+    @property
+    def inputs(self) -> list[str]:
+        return list(self.plant.inputs)
+
+    @property
+    def outputs(self) -> list[str]:
+        return list(self.plant.outputs)
+
+    @property
+    def system(self) -> System:
+        """The linearisation as the law meets it: through a hold, if the law is sampled."""
+        linear = self.linear
+        system = System(linear.A, linear.B, linear.C, linear.D, self.plant.sample_time)
+        return system.held(self.sample_time)
+
+    def value(self, name: str) -> float:
+        """Any quantity of the plant at the design point."""
+        return value_of(self.linear.model, ex.symbol(name))
+
+    def start(self, name: str) -> float:
+        """Any quantity at the plant's own values, from which a simulation starts."""
+        return value_of(self.plant, ex.symbol(name))
+
+    def new_law(self, method: str) -> LawBuilder:
+        return LawBuilder(self.plant, method, sample_time=self.sample_time)
+
+    def __str__(self) -> str:
+        names = dict.fromkeys([*self.inputs, *self.outputs])
+        return listing(f"{name} = {number(self.value(name))}" for name in names)
+
+    def scales(self, bandwidth: float) -> tuple[Matrix, Matrix]:
+        """Units for the outputs and the inputs in which the gain near the bandwidth is one."""
+        gains = self.system.balanced().gains_near(bandwidth)
+        for name, row in zip(self.outputs, gains, strict=True):
+            if not row.any():
+                raise DesignError(
+                    f"{name} does not respond to {listing(self.inputs)} at {self}. "
+                    "Choose other outputs, other inputs or another operating point."
+                )
+        return even_scales(gains)
+
+    def require_stabilizable(self, *, allow_drift: bool = False) -> None:
+        """With `allow_drift`, a hidden integrator, which another loop may hold, is let pass."""
+        if stuck := self._hidden("controllable", allow_drift):
+            raise DesignError(
+                f"{self.plant.name} is not stabilisable at {self}: {listing(self.inputs)} cannot "
+                f"move the pole at {roots_text(stuck)}. Choose other inputs or another operating "
+                "point, or make a state that never changes a parameter."
+            )
+
+    def require_detectable(self, *, allow_drift: bool = False) -> None:
+        if unseen := self._hidden("observable", allow_drift):
+            raise DesignError(
+                f"{self.plant.name} is not detectable at {self}: the pole at {roots_text(unseen)} "
+                f"does not show in {listing(self.outputs)}. Measure other outputs; "
+                "`symloop observability` names the hidden states."
+            )
+
+    def require_output_feedback(self) -> None:
+        """What any controller needs that sees only the outputs."""
+        self.require_stabilizable(allow_drift=True)
+        self.require_detectable(allow_drift=True)
+        if self._hidden_integrators():
+            warn(
+                f"{self.plant.name} has an integrator that the loop from {listing(self.outputs)} "
+                f"to {listing(self.inputs)} cannot hold: it drifts unless another loop does"
+            )
+
+    def holds_references(self, *, allow_drift: bool) -> bool:
+        """Whether the inputs can keep the outputs at any nearby values: no zero at the origin."""
+        zeros = sum(map(self._at_origin, self.linear.marginal_zeros))
+        excused = self._hidden_integrators() if allow_drift else 0
+        return self.linear.normal_rank == len(self.outputs) and zeros <= excused
+
+    def require_integral_action(self) -> None:
+        if not self.holds_references(allow_drift=True):
+            raise DesignError(
+                f"at {self} the inputs have no lasting, independent effect on "
+                f"{listing(self.outputs)} (a zero at the origin), so integral action would wind "
+                "up. Choose other outputs or inputs, or use lqr without integral action."
+            )
+
+    def _at_origin(self, root: complex) -> bool:
+        return bool(abs(root - self.plant.is_discrete) < 1e-12)
+
+    def _hidden(self, quality: str, allow_drift: bool) -> list[complex]:
+        modes = [
+            m for m in self.linear.modes if m.stability != "stable" and not getattr(m, quality)
+        ]
+        return [m.pole for m in modes if not (allow_drift and self._at_origin(m.pole))]
+
+    def _hidden_integrators(self) -> int:
+        hidden = [m for m in self.linear.modes if not (m.controllable and m.observable)]
+        return sum(self._at_origin(mode.pole) for mode in hidden)
+
+
+def operating(
+    plant: Model,
+    *,
+    inputs: Names = None,
+    outputs: Names = None,
+    target: Target = None,
+    sample_time: float | None = None,
+) -> Operating:
+    """Trims and linearises; an integrating plant out of balance is trimmed at its outputs."""
+    plant = chosen(plant, inputs, outputs)
+    if not plant.states:
+        raise DesignError(f"{plant.name} has no states, so there are no dynamics to design for")
+    if sample_time is not None:
+        sample_time = positive("sample_time", sample_time)
+        if plant.sample_time not in (None, sample_time):
+            raise InputError(
+                f"{plant.name} is sampled every {plant.sample_time:g}, and so must its law be: "
+                "leave sample_time out"
+            )
+    try:
+        linear = linearize(plant, targets=target or None)
+    except AnalysisError as error:
+        held = list(plant.outputs)[: len(plant.inputs)]
+        if target or not held:
+            raise
+        try:
+            linear = linearize(plant, targets={y: value_of(plant, ex.symbol(y)) for y in held})
+        except AnalysisError:
+            raise error from None
+    return Operating(plant, linear, sample_time or plant.sample_time)
+
+
+def chosen(plant: Model, inputs: Names, outputs: Names) -> Model:
+    if not isinstance(plant, Model):
+        raise InputError(
+            f"the plant must be a Model, not a {type(plant).__name__}. "
+            "Read a file with load(), or convert a python-control system with from_control()."
+        )
+    return plant.select(inputs=inputs, outputs=outputs)
+
+
+def loops(plant: Model, inputs: Names, outputs: Names, *, square: bool = True) -> Model:
+    """The plant with no more outputs than inputs, and if `square` no fewer; the first ones stay."""
+    plant = chosen(plant, inputs, outputs)
+    for kind, names in (("inputs", plant.inputs), ("outputs", plant.outputs)):
+        if not names:
+            raise DesignError(
+                f"{plant.name} has no {kind}, so there is no loop to close. "
+                f"Add some to the model, or name them with the option `{kind}`."
+            )
+    count = min(len(plant.inputs), len(plant.outputs))
+    if outputs is not None and len(plant.outputs) > count:
+        raise DesignError(
+            f"{listing(plant.inputs)} cannot hold all of {listing(plant.outputs)} at their "
+            "references. Choose at most one output for each input."
+        )
+    kept_inputs = list(plant.inputs)[:count] if square else None
+    return plant.select(inputs=kept_inputs, outputs=list(plant.outputs)[:count])
+
+
+def even_scales(gains: Matrix) -> tuple[Matrix, Matrix]:
+    """Row and column units that give each row of gains length one, and the columns equal weight."""
+    rows = np.ones(len(gains))
+    for _ in range(12):
+        columns = 1 / _or_one(np.linalg.norm(gains / rows[:, None], axis=0))
+        rows = _or_one(np.linalg.norm(gains * columns, axis=1))
+    return rows, columns
+
+
+def _or_one(lengths: Matrix) -> Matrix:
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def checked_bandwidth(
+    bandwidth: float | None, sample_time: float | None, instead: str = ""
+) -> float:
+    """The bandwidth, if it is given and the sample time can carry it."""
+    if bandwidth is None:
+        raise InputError("give the bandwidth, in rad/s" + (f", or {instead}" if instead else ""))
+    bandwidth = positive("bandwidth", bandwidth)
+    if sample_time and bandwidth * sample_time > _COARSE_SAMPLING:
+        problem = (
+            f"the sample time {sample_time:g} is too long for a bandwidth of {bandwidth:g} rad/s: "
+            f"sample every {_COARSE_SAMPLING / bandwidth:.3g} or faster, or lower the bandwidth"
+        )
+        if bandwidth * sample_time >= np.pi:
+            raise DesignError(problem)
+        warn(problem)
+    return bandwidth
+
+
+def one_of(option: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{option} must be one of {listing(choices)}, not {value!r}")
+
+
+def roots_text(roots: Iterable[complex]) -> str:
+    """Roots with each conjugate pair written once."""
+    return listing(number(complex(r), 3).replace(" + ", " ± ") for r in roots if r.imag >= 0)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SymloopWarning, stacklevel=4)

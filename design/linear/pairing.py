@@ -1,0 +1,55 @@
+"""Decentralised control: one single loop for each output of a square plant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import permutations
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from .system import System, loop_peak, side_by_side
+
+_MOST_LOOPS_TO_PERMUTE = 3
+
+
+class SingleLoop(Protocol):
+    def system(self) -> System: ...
+
+
+Loop = TypeVar("Loop", bound=SingleLoop)
+
+
+def best_pairing(
+    plant: System, bandwidth: float, design: Callable[[System], Loop | None]
+) -> tuple[list[tuple[int, Loop]] | None, float]:
+    """For each output, its input's position and its controller; and the peak of S and T.
+
+    Each loop is designed alone. The pairing is the one that is best with all of them closed.
+    """
+    count = len(plant.C)
+    pairings = _pairings(plant, bandwidth)
+    designed = {
+        (row, column): design(plant.channels([row], [column]).minimal())
+        for row, column in {pair for pairing in pairings for pair in enumerate(pairing)}
+    }
+    best, lowest = None, np.inf
+    for pairing in pairings:
+        loops = [(pair[1], loop) for pair in enumerate(pairing) if (loop := designed[pair])]
+        if len(loops) == count:
+            controller = side_by_side([loop.system() for _, loop in loops])
+            peak = loop_peak(plant.channels(range(count), pairing).minimal(), controller, bandwidth)
+            if peak < lowest:
+                best, lowest = loops, peak
+    return best, lowest
+
+
+def _pairings(plant: System, bandwidth: float) -> list[Sequence[int]]:
+    """All pairings of a small plant; for a large one, the given order and the dominant one."""
+    count = len(plant.C)
+    if count <= _MOST_LOOPS_TO_PERMUTE:
+        return list(permutations(range(count)))
+    from scipy.optimize import linear_sum_assignment
+
+    _, dominant = linear_sum_assignment(-np.log(plant.gains_near(bandwidth) + 1e-300))
+    return [range(count), [int(column) for column in dominant]]

@@ -1,0 +1,100 @@
+"""Gain scheduling from a plant: one design at each of several operating points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ...analysis.equilibrium.trim import trim
+from ...symbolic import DesignError, InputError, Model
+from ...symbolic.errors import located
+from ..law import finite, reference_name
+from .closed_loop import linearized_loop
+from .imc import imc
+from .operating import Names, Operating, checked_bandwidth, loops, operating
+from .switching import gain_schedule
+
+_DEFAULT_FACTORS = (0.8, 1.0, 1.25)
+
+
+def scheduled(
+    plant: Model,
+    *,
+    bandwidth: float | None = None,
+    at: Mapping[str, Sequence[float]] | None = None,
+    method: Callable[..., Model] = imc,
+    blend: bool = False,
+    inputs: Names = None,
+    outputs: Names = None,
+) -> Model:
+    """Designs with `method` (imc, pid, lqr, hinf) at each point, and joins the laws.
+
+    `at` gives the values of one output, input or disturbance; by default, three around the first
+    input's. The laws are switched halfway between the points, or blended: on a disturbance by its
+    measurement, and otherwise on the first output's reference. Each is checked at its edges too.
+    """
+    home = operating(loops(plant, inputs, outputs))
+    bandwidth = checked_bandwidth(bandwidth, home.sample_time)
+    plant, output = home.plant, home.outputs[0]
+    name, values = _points(home, at)
+    if name in plant.inputs:
+        values = [trim(home.linear.model.with_values({name: v}))[output] for v in values]
+    varied = output if name in plant.inputs else name
+    on = varied if varied in plant.disturbances else reference_name(varied)
+    values = sorted(set(values))
+    if len(values) < 2:
+        raise DesignError(f"the points do not differ in {varied}: choose others with `at`")
+
+    def place(value: float) -> tuple[Model, dict[str, float]]:
+        """The plant and its target where the varied signal has this value."""
+        target = {y: home.value(y) for y in home.outputs}
+        if varied in target:
+            return plant, target | {varied: value}
+        return plant.with_values({varied: value}), target
+
+    laws = []
+    for value in values:
+        with located(f"at {varied} = {value:g}"):
+            moved, target = place(value)
+            laws.append(method(moved, bandwidth=bandwidth, target=target))
+    edges = [(low + high) / 2 for low, high in pairwise(values)]
+    for edge, neighbours in zip(edges, pairwise(laws), strict=True):
+        for neighbour in neighbours:
+            _require_stable_at(*place(edge), neighbour, f"{varied} = {edge:g}")
+    start = {on: home.value(varied)} | {n: home.start(n) for n in (*home.inputs, *home.outputs)}
+    law = gain_schedule(
+        laws,
+        on=on,
+        edges=None if blend else edges,
+        points=values if blend else None,
+        transfer_time=3 / bandwidth,
+        values=start,
+    )
+    verdict = "The linearised loop is stable at each design point and halfway between them."
+    return law.replace(description=f"{law.description} {verdict}")
+
+
+def _points(home: Operating, at: Mapping[str, Sequence[float]] | None) -> tuple[str, list[float]]:
+    plant = home.plant
+    if at is None:
+        name = home.outputs[0] if len(home.linear.point.family) else home.inputs[0]
+        entry, here = plant.variables.get(name), home.value(name)
+        values = [here * factor if here else factor - 1 for factor in _DEFAULT_FACTORS]
+        return name, [v for v in values if entry is None or entry.min < v < entry.max]
+    if len(at) != 1 or not set(at) <= {*plant.inputs, *plant.outputs, *plant.disturbances}:
+        raise InputError(
+            "`at` takes one name, of an input, a controlled output or a disturbance, and its values"
+        )
+    ((name, given),) = at.items()
+    return name, [finite(f"a value of {name}", value) for value in given]
+
+
+def _require_stable_at(plant: Model, target: dict[str, float], law: Model, place: str) -> None:
+    rest = trim(plant, targets=target).model
+    if np.any(linearized_loop(rest, law, law.sample_time).poles.real > 1e-9):
+        raise DesignError(
+            f"the loop is unstable at {place}, halfway between two design points. "
+            "Put the points closer together, or change the bandwidth."
+        )

@@ -1,0 +1,203 @@
+"""Floating-point state-space arithmetic for the linear design methods.
+
+python-control has most of this, but takes seconds to import and needs slycot for
+minimal realisations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Matrix = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+# A direction this much shorter than the matrix that made it is rounding error.
+_NEGLIGIBLE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """x' = A x + B u, y = C x + D u; with a sample time, x' is the next state."""
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    D: Matrix
+    sample_time: float | None = None
+
+    @classmethod
+    def from_polynomials(cls, numerator: ArrayLike, denominator: ArrayLike) -> System:
+        """Realise a proper transfer function, highest power first, in balanced companion form."""
+        below = np.trim_zeros(np.atleast_1d(np.asarray(denominator, float)), "f")
+        above = np.trim_zeros(np.atleast_1d(np.asarray(numerator, float)), "f") / below[0]
+        below, order = below / below[0], len(below) - 1
+        above = np.pad(above, (order + 1 - len(above), 0))
+        A = np.eye(order, k=-1)
+        A[:1] = -below[1:]
+        C = above[1:] - above[0] * below[1:]
+        return cls(A, np.eye(order, 1), C[None, :], above[None, :1]).balanced()
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    @property
+    def poles(self) -> Complexes:
+        """The poles in the s-plane, also for a discrete system."""
+        return s_plane(np.linalg.eigvals(self.A), self.sample_time)
+
+    @property
+    def stable(self) -> bool:
+        """Whether every pole is left of the axis by more than rounding error."""
+        poles = self.poles
+        return bool(np.all(poles.real < -1e-12 * np.abs(poles).max(initial=0.0)))
+
+    def dual(self) -> System:
+        return System(self.A.T, self.C.T, self.B.T, self.D.T, self.sample_time)
+
+    def channels(self, outputs: Sequence[int], inputs: Sequence[int]) -> System:
+        rows, columns = list(outputs), list(inputs)
+        return replace(self, B=self.B[:, columns], C=self.C[rows], D=self.D[np.ix_(rows, columns)])
+
+    def scaled(self, outputs: ArrayLike = 1.0, inputs: ArrayLike = 1.0) -> System:
+        """The system between signals measured in the given units."""
+        rows, columns = np.reshape(outputs, (-1, 1)), np.reshape(inputs, (1, -1))
+        return replace(self, B=self.B * columns, C=self.C / rows, D=self.D * columns / rows)
+
+    def faster(self, factor: float) -> System:
+        """G(s / factor), for a continuous system."""
+        return replace(self, A=self.A * factor, B=self.B * factor)
+
+    def in_state_units(self, units: Matrix) -> System:
+        column = units[:, None]
+        return replace(self, A=self.A * units / column, B=self.B / column, C=self.C * units)
+
+    def state_units(self) -> Matrix:
+        """Powers of two that even out the rows and columns of [A B; C 0]."""
+        from scipy.linalg import matrix_balance
+
+        bordered = np.zeros((self.order + 1, self.order + 1))
+        bordered[:-1, :-1] = np.abs(self.A - np.diag(np.diag(self.A)))
+        bordered[:-1, -1] = np.linalg.norm(self.B, axis=1)
+        bordered[-1, :-1] = np.linalg.norm(self.C, axis=0)
+        _, (units, _) = matrix_balance(bordered, permute=False, separate=True)
+        return np.asarray(units[:-1] / units[-1])
+
+    def balanced(self) -> System:
+        return self.in_state_units(self.state_units())
+
+    def reachable_basis(self) -> Matrix:
+        """Orthonormal columns that span the states which the inputs reach."""
+        lengths = np.linalg.norm(self.B, axis=0)
+        block, size = self.B / np.where(lengths > 0, lengths, 1.0), 1.0
+        basis = np.zeros((self.order, 0))
+        while block.size and basis.shape[1] < self.order:
+            for _ in range(2):  # one pass of Gram-Schmidt is not orthogonal enough
+                block = block - basis @ (basis.T @ block)
+            directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+            new = directions[:, sizes > _NEGLIGIBLE * size]
+            basis = np.hstack([basis, new])
+            block, size = self.A @ new, float(np.linalg.norm(self.A))
+        return basis
+
+    def projected(self, basis: Matrix) -> System:
+        return replace(self, A=basis.T @ self.A @ basis, B=basis.T @ self.B, C=self.C @ basis)
+
+    def minimal(self) -> System:
+        """The same transfer function without its hidden modes."""
+        system = self.balanced()
+        for _ in range(2):
+            basis = system.reachable_basis()
+            system = (system.projected(basis) if basis.shape[1] < system.order else system).dual()
+        return system
+
+    def transfer(self, s: ArrayLike) -> Complexes:
+        """G at points of the s-plane, indexed [point, output, input]."""
+        points = np.atleast_1d(np.asarray(s, complex))
+        if self.sample_time:
+            points = np.exp(points * self.sample_time)
+        pencils = points[:, None, None] * np.eye(self.order) - self.A
+        return np.asarray(self.C @ np.linalg.solve(pencils, self.B[None]) + self.D)
+
+    def gains_near(self, frequency: float) -> Matrix:
+        """Each channel's gain around a frequency, not misled by a resonance or a notch on it."""
+        points = frequency * (1e-6 + 1j) * np.array([0.7, 1.0, 1.4])
+        return np.asarray(np.median(np.abs(self.transfer(points)), axis=0))
+
+    def frequencies(self, around: float) -> Matrix:
+        """A grid for finding peaks: six decades, and each resonance."""
+        resonances = np.abs(self.poles.imag) * (1 + 1e-7)
+        return np.union1d(around * np.geomspace(1.01e-3, 1e3, 240), resonances[resonances > 0])
+
+    def sensitivity(self, controller: System) -> System:
+        """From the reference r to the error e = r - y, in the loop u = controller(e)."""
+        direct = np.linalg.inv(np.eye(len(self.C)) + self.D @ controller.D)
+        error = -direct @ np.hstack([self.C, self.D @ controller.C])
+        entry = np.vstack([self.B @ controller.D, controller.B])
+        corner = np.zeros((controller.order, self.order))
+        opened = np.block([[self.A, self.B @ controller.C], [corner, controller.A]])
+        return System(opened + entry @ error, entry @ direct, error, direct, self.sample_time)
+
+    def held(self, sample_time: float | None) -> System:
+        """The exact discrete system under a zero-order hold; itself if there is nothing to do."""
+        from scipy.linalg import expm
+
+        if sample_time is None or self.sample_time:
+            return self
+        units = self.state_units()
+        even, order = self.in_state_units(units), self.order
+        rates = np.pad(np.hstack([even.A, even.B]), ((0, self.B.shape[1]), (0, 0)))
+        step = expm(rates * sample_time)[:order]
+        sampled = System(step[:, :order], step[:, order:], even.C, even.D, sample_time)
+        return sampled.in_state_units(1 / units)
+
+    def tustin(self, sample_time: float | None) -> System:
+        """The bilinear transform of a continuous system."""
+        if sample_time is None:
+            return self
+        half, identity = sample_time / 2, np.eye(self.order)
+        inverse = np.linalg.inv(identity - half * self.A)
+        A, B = inverse @ (identity + half * self.A), sample_time * inverse @ self.B
+        return System(A, B, self.C @ inverse, self.D + self.C @ B / 2, sample_time)
+
+    def w_plane(self) -> System:
+        """The inverse of `tustin`: a continuous design on it is exact for the discrete system."""
+        if self.sample_time is None:
+            return self
+        rate, identity = 2 / self.sample_time, np.eye(self.order)
+        inverse = np.linalg.inv(identity + self.A)
+        A, B = rate * inverse @ (self.A - identity), rate * inverse @ self.B
+        return System(A, B, 2 * self.C @ inverse, self.D - self.C @ inverse @ self.B)
+
+
+def side_by_side(systems: Sequence[System]) -> System:
+    """Independent systems as one, with all their inputs and outputs in order."""
+    from scipy.linalg import block_diag
+
+    A, B, C, D = (block_diag(*(getattr(each, part) for each in systems)) for part in "ABCD")
+    return System(A, B, C, D, systems[0].sample_time)
+
+
+def s_plane(roots: ArrayLike, sample_time: float | None) -> Complexes:
+    """Poles or zeros as continuous ones; z = 0 becomes merely fast."""
+    values = np.asarray(roots, complex)
+    if sample_time is None:
+        return values
+    return np.asarray(np.log(np.where(np.abs(values) < 1e-16, 1e-16, values)) / sample_time)
+
+
+def loop_peak(plant: System, controller: System, bandwidth: float) -> float:
+    """The largest gain of any loop's S or T: 1 is ideal, over 2 fragile, infinite unstable."""
+    try:
+        sensitivity = plant.sensitivity(controller)
+    except np.linalg.LinAlgError:  # 1 + GC vanishes at infinite frequency
+        return np.inf
+    if not sensitivity.stable:
+        return np.inf
+    response = sensitivity.transfer(1j * sensitivity.frequencies(bandwidth))
+    own = np.diagonal(response, axis1=1, axis2=2)
+    return float(max(np.abs(own).max(), np.abs(1 - own).max()))

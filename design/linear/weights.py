@@ -1,0 +1,45 @@
+"""Reads the weights and covariances that users give by name, as a diagonal or as a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...symbolic import InputError
+from ...symbolic.errors import listing
+from ..law import per_name, positive
+from .system import Matrix
+
+Weights = ArrayLike | Mapping[str, float]
+
+
+def weight_matrix(
+    option: str, given: Weights, names: Sequence[str], *, definite: bool = False
+) -> Matrix:
+    """A symmetric matrix over the names; those that a mapping leaves out get zero."""
+    if isinstance(given, Mapping):
+        named = per_name(option, given, names)
+        given = [positive(f"{option} of {n}", named.get(n, 0), or_zero=True) for n in names]
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{option} must hold numbers, not {given!r:.60}") from None
+    if matrix.shape in ((), (len(names),)):
+        matrix = np.eye(len(names)) * matrix
+    if matrix.shape != (len(names),) * 2 or not np.isfinite(matrix).all():
+        raise InputError(
+            f"{option} must be a finite number, diagonal or square matrix over {listing(names)}, "
+            "or a mapping from those names"
+        )
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    sizes[sizes == 0] = 1.0
+    even = matrix / np.outer(sizes, sizes)
+    floor = 1e-12 if definite else -1e-9
+    if not np.allclose(even, even.T, atol=1e-9) or np.any(np.linalg.eigvalsh(even) < floor):
+        kind = (
+            f"definite, with an entry for each of {listing(names)}" if definite else "semidefinite"
+        )
+        raise InputError(f"{option} must be symmetric and positive {kind}")
+    return matrix

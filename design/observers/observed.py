@@ -1,0 +1,127 @@
+"""The plant as an observer sees it: what is measured, what is known, and where it is designed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...analysis.linear.linearization import linearize
+from ...symbolic import AnalysisError, DesignError, InputError, Model
+from ...symbolic.discretize import discretize
+from ...symbolic.errors import suggest
+from ..law import positive
+from ..linear.gains import closed
+from ..linear.operating import Names, Operating, Target, chosen, operating, roots_text
+from ..linear.system import Complexes, Matrix
+
+
+@dataclass(frozen=True)
+class Observed:
+    """`model` is the observer's copy of the plant; `point` has only its measured outputs."""
+
+    name: str
+    model: Model
+    point: Operating
+
+    def error_poles(self, gain: Matrix) -> Complexes:
+        return closed(self.point.system.dual(), gain.T).poles
+
+    def converges(self, gain: Matrix) -> bool:
+        return bool(np.isfinite(gain).all()) and closed(self.point.system.dual(), gain.T).stable
+
+    def require_convergence(self, gain: Matrix, advice: str) -> None:
+        if not self.converges(gain):
+            poles = self.error_poles(np.nan_to_num(gain))
+            raise DesignError(
+                f"the observer does not converge at {self.point}: its error has a pole at "
+                f"{roots_text(poles[poles.real == poles.real.max()])}. {advice}"
+            )
+
+    def verdict(self, gain: Matrix) -> str:
+        poles = self.error_poles(gain)
+        slowest_first = roots_text(poles[np.argsort(-poles.real)])
+        return f"At {self.point} the linearised error has its poles at {slowest_first}."
+
+
+def observed(
+    plant: Model,
+    *,
+    linear: bool,
+    inputs: Names,
+    outputs: Names,
+    estimate: Names,
+    target: Target,
+    sample_time: float | None = None,
+) -> Observed:
+    """The design point is an equilibrium; a nonlinear observer may use the given values instead."""
+    plant = chosen(plant, inputs, None)
+    measured = list(plant.select(outputs=outputs).outputs)
+    if not measured or not plant.states:
+        raise DesignError(
+            f"{plant.name} has no {'outputs' if plant.states else 'states'}, so there is nothing "
+            "to observe. The option `outputs` may name any of its states or definitions."
+        )
+    plant = plant.select(outputs=list(dict.fromkeys([*measured, *plant.outputs])))
+    widened = _with_constant_states(plant, [estimate] if isinstance(estimate, str) else estimate)
+    if sample_time is not None and plant.sample_time not in (None, sample_time):
+        raise InputError(f"{plant.name} has a sample time of its own: leave sample_time out")
+    candidates = []
+    for values in _design_values(plant.select(outputs=measured), target, at_rest=linear):
+        at_point = widened.with_values(values)
+        model = linearize(at_point, trim=False).to_model() if linear else widened
+        if sample_time is not None and not plant.is_discrete:
+            model = _sampled(model, values, positive("sample_time", sample_time), linear)
+        seen = model.select(outputs=measured).replace(name=plant.name)
+        linearization = linearize(_set(seen, values), trim=False)
+        point = Operating(seen, linearization, model.sample_time)
+        candidates.append(Observed(plant.name, _set(model, widened.values), point))
+        if linearization.detectable:
+            return candidates[-1]
+    candidates[0].point.require_detectable()
+    return candidates[0]
+
+
+def _set(model: Model, values: dict[str, float]) -> Model:
+    return model.with_values({n: value for n, value in values.items() if n in model.variables})
+
+
+def _design_values(plant: Model, target: Target, *, at_rest: bool) -> Iterator[dict[str, float]]:
+    if at_rest or target:
+        yield operating(plant, target=target).linear.model.values
+        return
+    rest = None
+    with suppress(AnalysisError):
+        rest = operating(plant).linear.model.values
+    yield from [plant.values] if rest is None else [rest, plant.values]
+
+
+def _with_constant_states(plant: Model, names: Names) -> Model:
+    """The plant with some disturbances or parameters as states that do not change."""
+    unknown = {**plant.disturbances, **plant.parameters}
+    for name in names or ():
+        if name not in unknown:
+            raise InputError(
+                f"estimate takes disturbances or parameters, not '{name}'. {suggest(name, unknown)}"
+            )
+    added = {name: unknown[name] for name in names or ()}
+    return plant.replace(
+        parameters={n: entry for n, entry in plant.parameters.items() if n not in added},
+        disturbances={n: entry for n, entry in plant.disturbances.items() if n not in added},
+        states={**plant.states, **added},
+        dynamics={**plant.dynamics, **{n: n if plant.is_discrete else 0 for n in added}},
+    )
+
+
+def _sampled(model: Model, values: dict[str, float], sample_time: float, linear: bool) -> Model:
+    at_point = _set(model, values)
+    sampled = discretize(at_point, sample_time, "zoh" if linear else "rk4")
+    exact = np.exp(linearize(at_point, trim=False).poles.real.max() * sample_time)
+    if np.abs(linearize(sampled, trim=False).poles).max() > 1.05 * max(exact, 1.0):
+        raise DesignError(
+            f"{model.name} is too stiff to predict over {sample_time:g} in a few steps. Sample "
+            "faster, or leave sample_time out and discretize the continuous observer."
+        )
+    return sampled

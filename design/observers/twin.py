@@ -1,0 +1,87 @@
+"""An observer's equations: a copy of the plant in the estimates, and a correction to its states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ...symbolic import DesignError, Model, Variable
+from ...symbolic import expression as ex
+from ...symbolic.derivation import Derivation
+from ...symbolic.expression import Node
+from ..law import LawBuilder, value_of
+from ..linear.dynamic_law import product
+from ..linear.system import Matrix
+from .observed import Observed
+
+
+def estimate_name(name: str) -> str:
+    return f"{name}_hat"
+
+
+class Twin:
+    """The copy reads the known inputs and the measurements; other disturbances are parameters.
+
+    Derive on `sheet` first, then call `start` and build on the law that it returns.
+    """
+
+    def __init__(self, observed: Observed, method: str) -> None:
+        self.observed, self.method, plant = observed, method, observed.model
+        self.states, self.measured = list(plant.states), observed.point.outputs
+        moving = Derivation(plant)
+        estimated = [
+            name
+            for name in plant.linked
+            if name in plant.outputs or moving.depends_on(ex.symbol(name), plant.states)
+        ]
+        for name in estimated:
+            if estimate_name(name) in plant.linked or name in plant.inputs:
+                raise DesignError(
+                    f"the estimate of {name} cannot have a name of its own in {observed.name}: "
+                    f"rename {name}"
+                )
+        copy = plant.renamed({name: estimate_name(name) for name in estimated})
+        readings = {
+            name: Variable(value_of(plant, ex.symbol(name)), unit=plant.entry(name).unit)
+            for name in self.measured
+        }
+        self.model = copy.replace(
+            name=observed.name,
+            parameters={**copy.parameters, **copy.disturbances},
+            disturbances=readings,
+        )
+        self.sheet = Derivation(self.model)
+
+    @property
+    def dynamics(self) -> dict[str, Node]:
+        return {name: equation.node for name, equation in self.model.dynamics.items()}
+
+    def start(self) -> tuple[LawBuilder, dict[str, Node]]:
+        """The law, and each measurement's departure from its estimate."""
+        law = LawBuilder(self.model, self.method, sample_time=self.model.sample_time)
+        law.include(self.with_derived())
+        for name, entry in self.model.states.items():
+            law.adopt(name, Variable(entry.value, unit=entry.unit, doc=entry.doc))
+        residuals = {
+            name: law.define(f"{name}_residual", law.signal(name) - ex.symbol(estimate_name(name)))
+            for name in self.measured
+        }
+        return law, residuals
+
+    def with_derived(self) -> Model:
+        derived = {n: f for n, f in self.sheet.formulas.items() if n not in self.model.linked}
+        return self.model.replace(definitions={**self.model.definitions, **derived})
+
+    def finish(self, law: LawBuilder, corrections: Sequence[Node]) -> Model:
+        for (name, rate), correction in zip(self.dynamics.items(), corrections, strict=True):
+            law.set_dynamics(ex.symbol(name), rate + correction)
+            law.output(name, ex.symbol(name))
+        for name in self.model.outputs:
+            entry, formula = self.model.entry(name), self.model.formulas.get(name)
+            if formula is not None:
+                law.output(name, formula, unit=entry.unit, doc=entry.doc)
+        return law.build()
+
+    def with_constant_gain(self, gain: Matrix, summary: str) -> Model:
+        law, residuals = self.start()
+        law.note(f"{summary} {self.observed.verdict(gain)}")
+        return self.finish(law, product(law, "L", gain, self.states, residuals))
