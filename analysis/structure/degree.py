@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ...symbolic import AnalysisError, Model
+from ...symbolic import AnalysisError, Model, ModelError
 from ...symbolic.display import Result
 from ...symbolic.errors import listing
 from ...symbolic.exact import Judge, Regime, Undecided, Undefined
@@ -78,8 +78,11 @@ class RelativeDegree(Result):
 
     @cached_property
     def closed_forms(self) -> ClosedForms | None:
-        """The formulas made readable, and where the matrix is singular; None if they are too long."""
-        return closed_forms(self)
+        """Readable formulas, and where the matrix is singular; None if they are too long."""
+        try:
+            return closed_forms(self)
+        except (Undefined, Undecided, ModelError):  # the verdict stands without its formulas
+            return None
 
     def to_dict(self) -> dict[str, Any]:
         forms = self.closed_forms
@@ -145,7 +148,7 @@ def _search(judge: Judge) -> tuple[Flow, _Found]:
         acting: dict[str, tuple[str, ...]] = dict.fromkeys(model.outputs, ())
         disturbed: dict[str, dict[str, int]] = {name: {} for name in model.outputs}
         matrix = Echelon(course.arithmetic, width)
-        for index, output in enumerate(model.outputs if reachable else ()):
+        for index, output in enumerate(model.outputs):
             # An input that has not shown after as many derivatives as there are states never will.
             for order, row in enumerate(islice(course.output_rows(index), len(flow.rates) + 1)):
                 signals = zip(flow.columns[size:], row[size:], strict=True)
@@ -155,6 +158,8 @@ def _search(judge: Judge) -> tuple[Flow, _Found]:
                 if inputs := tuple(name for name in shown if name in model.inputs):
                     degrees[output], acting[output] = order, inputs
                     matrix.add(row[size : size + width])
+                    break
+                if reachable <= disturbed[output].keys():
                     break
         return _Found(degrees, acting, disturbed, matrix.rank)
 

@@ -24,7 +24,7 @@ _MOST_LINES = 12
 
 @dataclass(frozen=True)
 class ClosedForms:
-    """The matrix is singular only where one of `singular_where` is zero; None if that is unknown."""
+    """The matrix is singular only where one of `singular_where` is zero, if that is known."""
 
     drift: dict[str, Node]
     decoupling: list[list[Node]]
@@ -89,7 +89,7 @@ def degree_latex(result: RelativeDegree) -> str:
 def _sentences(result: RelativeDegree) -> Iterator[str]:
     model, forms = result.model, result.closed_forms
     if missing := [name for name, degree in result.degrees.items() if degree is None]:
-        yield f"No input ever reaches {listing(missing)}, so no law can control it from these inputs."
+        yield f"No input ever reaches {listing(missing)}, so no law can control it."
     elif not result.decouplable:
         remedy = (
             "Choose no more outputs than inputs."
@@ -116,7 +116,7 @@ def _sentences(result: RelativeDegree) -> Iterator[str]:
 
 def _decouplable_sentences(result: RelativeDegree) -> Iterator[str]:
     if result.regular_at_point:
-        yield "The degrees hold around the given values: feedback can make the outputs linear there."
+        yield "The degrees hold around the given values: feedback can linearize the outputs there."
     elif result.rank_at_point == result.rank:
         yield "The given values lie on a switch, and the degrees do not hold on every side of it."
     else:

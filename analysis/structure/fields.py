@@ -8,6 +8,7 @@ from functools import cached_property
 from ...symbolic import Model
 from ...symbolic import expression as ex
 from ...symbolic.derivation import Derivation
+from ...symbolic.derivatives import chain_rule
 from ...symbolic.exact import Judge, Undefined
 from ...symbolic.exact.regime import SWITCHES
 from ...symbolic.expression import ONE, ZERO, Node
@@ -16,7 +17,7 @@ Field = dict[str, Node]
 
 
 class Rewriting:
-    """A change to expressions that passes through definitions, copying and naming those it alters."""
+    """A change to expressions that passes through definitions and copies those it alters."""
 
     def __init__(
         self,
@@ -78,6 +79,9 @@ class Fields:
         """How an input moves each state. It depends on the inputs unless they enter affinely."""
         return {state: self.sheet.partial(rate, name) for state, rate in self.dynamics.items()}
 
+    def linked(self, field: Mapping[str, Node]) -> Field:
+        return dict(zip(field, self.sheet.link(field.values()), strict=True))
+
     def judge(self, vary: Iterable[str] = ()) -> Judge:
         """A judge in the same regime that knows all definitions made so far."""
         return Judge(self.model, definitions=self.sheet.formulas, vary=vary, side=self._judge.side)
@@ -112,6 +116,11 @@ def named(sheet: Derivation, name: str, formula: Node) -> Node:
         if (formula.args[0] if formula.op == "neg" else formula).args
         else formula
     )
+
+
+def rates_along(nodes: Iterable[Node], field: Mapping[str, Node]) -> list[Node]:
+    """The Lie derivatives of linked nodes along a linked field, with nothing named."""
+    return ex.fold(nodes, chain_rule, {ex.symbol(name): rate for name, rate in field.items()})
 
 
 def bracket(

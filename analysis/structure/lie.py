@@ -67,7 +67,7 @@ class LieExpression(Result):
 
     def __str__(self) -> str:
         if not is_printable([*self.entries.values(), *self.definitions.values()]):
-            return f"Too long to print, with {len(self.definitions)} definitions. Its value: {self.value}"
+            return f"A formula too long to print. Its value: {self.value}"
         sign = ":" if self.is_field else " ="
         lines = [f"{name}{sign} {node}" for name, node in self.entries.items()]
         named_parts = [f"  {name} = {node}" for name, node in self.definitions.items()]
@@ -136,7 +136,7 @@ def _field(fields: Fields, given: FieldLike) -> tuple[Field, str]:
     signals = [*model.inputs, *model.disturbances]
     if not isinstance(given, str) or given not in signals:
         raise InputError(
-            f"a vector field is None for the drift, a mapping or an input's name, not {given!r:.60}. "
+            f"a field is None for the drift, a mapping or an input's name, not {given!r:.60}. "
             + suggest(str(given), signals)
         )
     return fields.of_input(given), "Lg" if signals == [given] else f"Lg_{given}"

@@ -22,8 +22,8 @@ class Observability(Result):
     """Which states and unknown constants the outputs determine, locally.
 
     `groups` splits the unobservable ones into those that can move together unseen, and knowing
-    those in `sufficient` would determine all. `order` is the highest derivative that raised the rank.
-    At a point, `searched_order` is where the search gave up, if it did.
+    those in `sufficient` would determine all. `order` is the highest derivative that raised the
+    rank. At a point, `searched_order` is where the search gave up, if it did.
     """
 
     model: Model
@@ -76,19 +76,21 @@ class Observability(Result):
         what = "state and unknown" if self.unknown else "state"
         if self.observable:
             later = "later samples" if self.model.is_discrete else "derivatives"
-            yield f"Every {what} follows locally from the outputs and their {later}, to order {self.order}."
+            source = f"the outputs and their {later}, to order {self.order}"
+            yield f"Every {what} follows locally from {source}."
             yield "Full rank does not make a sensor useful: noise and model error decide that."
         else:
             verb = (
                 "The rank test does not determine" if self.at_point else "No observer can determine"
             )
             yield f"{verb} {listing(self.unobservable, 100)}."
+            caveat = ", to first order" * self.at_point
             for group in self.groups:
                 together = " can change together" if len(group) > 1 else " can change"
-                yield f"  {listing(group, 100)}{together} without showing in the outputs"
+                yield f"  {listing(group, 100)}{together} without showing in the outputs{caveat}"
             yield f"Knowing {listing(self.sufficient, 100)} would determine every {what}."
         if self.rank < self.generic_rank:
-            yield f"The given values are special: almost everywhere else the rank is {self.generic_rank}."
+            yield f"The given values are special: nearby, the rank is {self.generic_rank}."
         if self.searched_order:
             yield f"Derivatives beyond order {self.searched_order} were not tried."
         if signals := known_signals(self.model, self.unknown):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...symbolic import expression as ex
-from ...symbolic.exact import Judge
+from ...symbolic.exact import Judge, Undefined
 from ...symbolic.exact.regime import SWITCHES
 from ...symbolic.expression import ZERO, Node
 from .fields import Fields, Rewriting, named
@@ -17,8 +17,8 @@ from .formulas import new_definitions
 class OutputDerivatives:
     """Formulas in the model's names and those of `definitions`, with disturbances held constant.
 
-    For an output y of degree r, `lie` has y and its first r - 1 derivatives, free of the inputs, and
-    `highest` has the r-th, whose gradient in the inputs is a row of `decoupling`. If `affine`,
+    For an output y of degree r, `lie` has y and its first r - 1 derivatives, free of the inputs,
+    and `highest` has the r-th, whose gradient in the inputs is a row of `decoupling`. If `affine`,
     highest = drift + decoupling u. In a discrete model, read later samples for derivatives.
     """
 
@@ -93,7 +93,10 @@ class _Chains:
 
 def _with_plain_zeros(fields: Fields, matrix: list[list[Node]]) -> list[list[Node]]:
     """Entries that vanish for all parameters and in all regimes, written as 0."""
-    judge = fields.judge(vary=fields.model.parameters)
+    try:
+        judge = fields.judge(vary=fields.model.parameters)
+    except Undefined:  # a whole exponent of a negative base cannot be varied
+        judge = fields.judge()
 
     def vanishes(entry: Node) -> bool:
         nodes = ex.postorder([entry, *fields.sheet.needed([entry]).values()])

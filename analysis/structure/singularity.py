@@ -8,7 +8,7 @@ from contextlib import suppress
 from ...symbolic import expression as ex
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact.rational import TooLarge, vanishing_factors
-from ...symbolic.exact.regime import written_size
+from ...symbolic.exact.regime import brief, written_size
 from ...symbolic.expression import ONE, ZERO, Node
 
 MOST_ROWS = 6
@@ -56,7 +56,7 @@ def zero_conditions(node: Node, sheet: Derivation, moving: Sequence[str]) -> lis
             waiting += factors
         elif not _is_positive(inner):
             found[part] = None
-    return list(reversed(found))
+    return sorted(found, key=lambda part: (written_size(part), brief(part)))
 
 
 def _factors(node: Node, sheet: Derivation) -> list[Node]:
@@ -71,13 +71,15 @@ def _factors(node: Node, sheet: Derivation) -> list[Node]:
 
 def _is_positive(node: Node) -> bool:
     """Whether the node is plainly a positive number plus squares."""
-    terms = []
-    while node.op == "add":
-        node, last = node.args
-        terms.append(last)
-    terms.append(node)
-    squares = [
-        t for t in terms if t.op == "pow" and t.args[1].op == "const" and t.args[1].value % 2 == 0
-    ]
-    numbers = [t for t in terms if t.op == "const" and t.value > 0]
-    return bool(numbers) and len(numbers) + len(squares) == len(terms)
+
+    def least(part: Node, inner: list[int]) -> int:
+        """1 if surely positive, 0 if surely not negative, else -1."""
+        if part.op == "const":
+            return 1 if part.value > 0 else -1
+        if part.op == "pow" and part.args[1].op == "const" and part.args[1].value % 2 == 0:
+            return 0
+        if part.op in ("add", "mul") and min(inner) >= 0:
+            return max(inner) if part.op == "add" else min(inner)
+        return 1 if part.op == "exp" else -1
+
+    return ex.fold([node], least) == [1]

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Row
 
+_IDLE_SAMPLES = 3
+
 
 class Span(NamedTuple):
     """The (order, chain) of each row that raised the rank."""
@@ -39,14 +41,16 @@ def exhaust(
     """Adds the chains' rows, order by order, until the rank can rise no further.
 
     At a generic point, a chain that adds nothing once adds nothing later. That fails at a special
-    point, for which the generic rank is given as `target`, and in the first steps of a discrete
-    model that forgets part of its state.
+    point, for which the generic rank is given as `target`. A `stepped` model may map every state to
+    a special one, so its chains go on until all have been idle for a few samples.
     """
     is_generic = target is None
     target = echelon.width if target is None else target
-    last = echelon.width * (1 + stepped) if is_generic else order_limit(echelon.width)
-    alive, taken = dict(enumerate(chains)), []
-    for order in range(last + 1):
+    alive = dict(enumerate(chains))
+    taken: list[tuple[int, int]] = []
+    for order in range(order_limit(echelon.width) + 1):
+        if is_generic and order > Span(tuple(taken)).order + _IDLE_SAMPLES:
+            break
         for index, chain in list(alive.items()):
             if echelon.rank == target:
                 return Span(tuple(taken))

@@ -1,5 +1,6 @@
 """`symloop observability`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -32,18 +33,21 @@ def register(app: typer.Typer) -> None:
         constant_inputs: Annotated[
             bool, typer.Option("--constant-inputs", help="Hold the known signals constant.")
         ] = False,
+        smallest: Annotated[
+            bool, typer.Option("--smallest", help="Also find the smallest sets of outputs.")
+        ] = False,
         settings: SetOption = None,
         inputs: InputsOption = None,
         outputs: OutputsOption = None,
         as_json: JsonOption = False,
     ) -> None:
         """Say which states and unknown parameters the outputs determine."""
-        from ...analysis.structure import observability
+        from ...analysis.structure import observability, smallest_output_sets
+        from ...symbolic import InputError
 
-        result = observability(
-            open_model(model, settings, inputs, outputs),
-            unknown=name_list(unknown) or (),
-            at_point=at_point,
-            constant_inputs=constant_inputs,
-        )
-        show(result, as_json)
+        if smallest and at_point:
+            raise InputError("--smallest compares generic ranks: leave out --at-point")
+        analysis = smallest_output_sets if smallest else partial(observability, at_point=at_point)
+        plant = open_model(model, settings, inputs, outputs)
+        names = name_list(unknown) or ()
+        show(analysis(plant, unknown=names, constant_inputs=constant_inputs), as_json)

@@ -44,8 +44,9 @@ class Arithmetic(Protocol):
 class Residues:
     """Integers modulo a 62-bit prime. Exact for rational functions, pi included.
 
-    Any other function returns an unrelated random value for each argument. That forgets identities such
-    as exp(a) exp(b) = exp(a + b), so a zero found here is real, and a rank found here is an upper bound.
+    Any other function returns an unrelated random value for each argument. That forgets identities
+    such as exp(a) exp(b) = exp(a + b), so a zero found here is real, and a rank found here is an
+    upper bound.
     """
 
     def __init__(self, constants: Iterable[Fraction] = ()) -> None:

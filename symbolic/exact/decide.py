@@ -30,10 +30,11 @@ def decide(
 ) -> Verdict:
     """The verdict of `compute`, which must hold every zero pattern and rank that it relies on.
 
-    Residues settle rational problems. Otherwise balls prove what is non-zero and residues what is zero,
-    so the two agreeing is a proof. Zeros that only an identity explains are accepted when their balls
-    keep shrinking at a precision far beyond the range of the problem's numbers. `size` is the number of
-    elimination steps, each of which can cancel that range again. Raises NoValue if `compute` does so.
+    Residues settle rational problems. Otherwise balls prove what is non-zero and residues what is
+    zero, so the two agreeing is a proof. Zeros that only an identity explains are accepted when
+    their balls keep shrinking at a precision far beyond the range of the problem's numbers. `size`
+    is the number of elimination steps, each of which can cancel that range again. Raises NoValue if
+    `compute` does so.
     """
     constants = list(constants)
     residues = Residues(constants)
@@ -51,7 +52,7 @@ def decide(
             verdict = _attempt(compute, balls)
         if balls.doubt is None or _same(verdict, bound):
             return _unwrap(verdict)
-        enough = 1024 + (3 + size) * max(balls.span, digits) // (1 if size < 8 else 2)
+        enough = 1024 + (4 + size // 2) * max(balls.span, digits)
         shrinking = (
             earlier is not None
             and _same(verdict, earlier[0])
@@ -62,8 +63,8 @@ def decide(
         earlier = (verdict, balls.doubt)
         bits *= 2
     raise Undecided(
-        f"cannot tell a value from zero with {MOST_BITS} bits: the model's numbers span too wide a range here. "
-        "Look for an exp or tanh with a huge argument, and try a point where it is moderate."
+        f"cannot tell a value from zero with {MOST_BITS} bits: the model's numbers span too wide "
+        "a range here. Look for an exp or tanh with a huge argument, and try a milder point."
     )
 
 

@@ -8,7 +8,7 @@ from .arithmetic import Arithmetic, Number, Series
 
 
 class Echelon:
-    """The span of the rows added so far. Rows are kept as polynomials, so that flint does the inner loop."""
+    """The span of the rows added so far, kept as polynomials so that flint does the inner loop."""
 
     def __init__(
         self, arithmetic: Arithmetic, width: int, rows: Iterable[Sequence[Number]] = ()

@@ -1,9 +1,9 @@
 """How a model's outputs and states respond to small changes, to any order, without symbolic growth.
 
 The solution is expanded in time as a power series. Along it, with A and C the Jacobians of the
-dynamics and the outputs, the gradients of an output's derivatives are O(0) = C and
-O(k+1) = O(k)' + O(k) A. Each costs one sparse product of series, so n states need about n^2 of them.
-A discrete model is simply stepped.
+dynamics and the outputs, the gradients of an output's derivatives are O(0) = C and O(k+1) = O(k)' +
+O(k) A. Each costs one sparse product of series, so n states need about n^2 of them. A discrete
+model is simply stepped.
 """
 
 from __future__ import annotations
@@ -63,10 +63,14 @@ class Flow:
         `orders` is a first guess at the number of derivatives needed.
         """
         point = self.judge.point(self.tape, at_point)
-        kind = _Steps if self.judge.model.is_discrete else _Expansion
+        kind = Steps if self.judge.model.is_discrete else Expansion
 
         def compute(arithmetic: Arithmetic) -> Verdict:
-            return ask(kind(self, arithmetic, numbers(arithmetic, point), orders))
+            nonlocal orders
+            course = kind(self, arithmetic, numbers(arithmetic, point), orders)
+            verdict = ask(course)
+            orders = course.orders_used  # so that costlier arithmetic need not guess
+            return verdict
 
         try:
             return decide(compute, [*self.tape.constants, *point.values()], len(self.columns))
@@ -74,8 +78,8 @@ class Flow:
             place = "at" if at_point else "near"
             steps = ", or in the steps that follow" * self.judge.model.is_discrete
             raise Undefined(
-                f"{self.judge.model.name} has no finite derivatives {place} its given values{steps}. "
-                "Move the values away from where a divisor or a root vanishes."
+                f"{self.judge.model.name} has no finite derivatives {place} its values{steps}. "
+                "Move them away from where a divisor or a root vanishes."
             ) from None
 
 
@@ -88,6 +92,7 @@ class Course(ABC):
         self.flow = flow
         self.arithmetic = arithmetic
         self._start = start
+        self.orders_used = 1
         self._orders = max(orders, 1)
         self._random = random.Random(1)
         self._zero = arithmetic.number(0)
@@ -105,7 +110,7 @@ class Course(ABC):
         return [gradient[j][0] if j in gradient else self._zero for j in range(width)]
 
 
-class _Expansion(Course):
+class Expansion(Course):
     def _begin(self) -> None:
         flow = self.flow
         self._taylor = Taylor(
@@ -164,11 +169,12 @@ class _Expansion(Course):
                 if order:
                     row = self._advance(row, matrix, length - order)
                 if order >= given:
+                    self.orders_used = max(self.orders_used, order + 1)
                     yield row
             given = length
             if self._taylor.length == length:
                 enough = len(self.flow.columns) + 1
-                self._expand(min(2 * length, enough) if length < enough else 2 * length)
+                self._expand(enough if length < enough <= 3 * length else 2 * length)
 
     def _advance(self, row: Gradient, matrix: Mapping[int, Gradient], length: int) -> Gradient:
         product = self.arithmetic.product
@@ -180,7 +186,7 @@ class _Expansion(Course):
         return {j: entry for j, entry in result.items() if entry.length()}
 
 
-class _Steps(Course):
+class Steps(Course):
     def _begin(self) -> None:
         arithmetic, columns = self.arithmetic, self.flow.columns
         self._values = dict(self._start)

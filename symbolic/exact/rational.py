@@ -11,6 +11,7 @@ from typing import Any
 import flint
 
 from .. import expression as ex
+from ..derivatives import gradients
 from ..expression import ONE, Node
 from .regime import written_size
 
@@ -52,11 +53,14 @@ class Ring:
         return _constant(scale), sorted(nodes, key=lambda pair: written_size(pair[0]))
 
     def _node(self, polynomial: Polynomial) -> Node:
+        return ex.total(self.terms(polynomial))
+
+    def terms(self, polynomial: Polynomial) -> list[Node]:
         terms = []
         for powers, coefficient in polynomial.terms():
             parts = (atom ** int(k) for atom, k in zip(self.atoms, powers, strict=False) if k)
             terms.append(reduce(mul, parts, _constant(coefficient)))
-        return ex.total(terms)
+        return terms
 
     def _combine(self, node: Node, args: Sequence[Quotient]) -> Quotient:
         if node.op == "const":
@@ -82,7 +86,7 @@ class Ring:
 
 
 def tidy(node: Node) -> Node:
-    """The node in factored form if that is quick to find and shorter, else as it is."""
+    """The node in factored form if that is quick to find and simpler, else as it is."""
     try:
         ring = Ring([node])
         (scale, above), (divisor, below) = map(ring.factors, ring.quotient(node))
@@ -90,13 +94,40 @@ def tidy(node: Node) -> Node:
         return node
     top = reduce(mul, (factor**power for factor, power in above), scale / divisor)
     factored = top / reduce(mul, (factor**power for factor, power in below), ONE)
-    return min(factored, node, key=written_size)
+    drops_a_name = len(ex.names_in([factored])) < len(ex.names_in([node]))
+    return factored if drops_a_name else min(factored, node, key=written_size)
 
 
 def vanishing_factors(node: Node) -> list[Node]:
     """The irreducible factors of the node's numerator. Raises TooLarge."""
     ring = Ring([node])
     return [factor for factor, _ in ring.factors(ring.quotient(node)[0])[1]]
+
+
+def summands(node: Node) -> list[Node]:
+    """The node as a sum of monomials over one denominator, each cancelled. Raises TooLarge."""
+    ring = Ring([node])
+    top, bottom = ring.quotient(node)
+    return [tidy(term / ex.total(ring.terms(bottom))) for term in ring.terms(top)]
+
+
+def solve_linear(node: Node, name: str) -> Node | None:
+    """The value of a symbol that makes the node zero, if its numerator is linear in that symbol."""
+    try:
+        factors = [f for f in vanishing_factors(node) if name in ex.names_in([f])]
+    except TooLarge:
+        return None
+    if len(factors) != 1 or not _is_polynomial_in(factors[0], name):
+        return None
+    slope = tidy(gradients(factors, [name])[0][name])
+    if name in ex.names_in([slope]):
+        return None
+    return tidy(-ex.substitute(factors, {name: 0})[0] / slope)
+
+
+def _is_polynomial_in(node: Node, name: str) -> bool:
+    functions = [part for part in ex.postorder([node]) if part.args and not _is_rational(part)]
+    return name not in ex.names_in(functions)
 
 
 def _is_rational(node: Node) -> bool:

@@ -22,7 +22,7 @@ SWITCHES = ("where", "min", "max", "abs", "sign", "clip", "interp")
 
 @dataclass(frozen=True)
 class Regime:
-    """The conditions under which a verdict holds. The point is on the edge of those in `boundary`."""
+    """The conditions under which a verdict holds; the point is on the edge of `boundary`."""
 
     conditions: tuple[str, ...] = ()
     boundary: tuple[str, ...] = ()
@@ -176,9 +176,9 @@ def written_size(node: Node) -> int:
     return sizes[0]
 
 
-def brief(node: Node) -> str:
+def brief(node: Node, longest: int = 120) -> str:
     """The node's text, unless it is too long to read."""
-    return str(node) if written_size(node) <= 120 else "(a long expression)"
+    return str(node) if written_size(node) <= longest else "(a long expression)"
 
 
 def _no_value(node: Node) -> Undefined:

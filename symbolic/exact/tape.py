@@ -120,11 +120,12 @@ class Tape:
         return step(op, *args)
 
     def _hyperbolic(self, op: str, growth: int) -> int:
-        decay = self._step("inverse", growth)
-        difference, total = self._step("sub", growth, decay), self._step("add", growth, decay)
-        if op == "tanh":
-            return self._divide(difference, total)
-        return self._divide(difference if op == "sinh" else total, self._constant(2))
+        step, two = self._step, self._constant(2)
+        if op == "tanh":  # in this form the slope never cancels, however flat it gets
+            total = step("add", step("mul", growth, growth), self._one)
+            return step("sub", self._one, self._divide(two, total))
+        both = step("sub" if op == "sinh" else "add", growth, step("inverse", growth))
+        return self._divide(both, two)
 
     def _power(self, base: int, exponent: Fraction) -> int:
         whole = math.floor(exponent)

@@ -41,7 +41,7 @@ class Taylor:
         self.length = max(self.length, length)
 
     def gradients(self, columns: Sequence[str]) -> list[Gradient]:
-        """For each step, its non-zero derivatives with respect to the symbols `columns`, as series."""
+        """For each step, its non-zero derivatives with respect to `columns`, as series."""
         position = {name: column for column, name in enumerate(columns)}
         gradients: list[Gradient] = [{} for _ in range(self.tape.result_count)]
         for step in self.tape.steps_that_use(columns):

@@ -1,0 +1,147 @@
+"""The accessibility rank: in how many directions the inputs can move the state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...symbolic import Model
+from ...symbolic.display import Result, latex_table
+from ...symbolic.errors import listing
+from ...symbolic.exact import Judge, Regime
+from ...symbolic.exact.echelon import Echelon
+from ...symbolic.exact.flow import Course, Expansion, Flow, Row, Steps
+from ...symbolic.progress import progress
+from .spans import exhaust, order_limit
+
+
+@dataclass(frozen=True, repr=False)
+class Accessibility(Result):
+    """`rank` is the dimension of the set that can be reached, and `strong_rank` that at a set time.
+
+    The states in `constrained` obey a relation that no input changes. At a point,
+    `searched_order` is where the search gave up, if it did.
+    """
+
+    model: Model
+    rank: int
+    strong_rank: int
+    constrained: tuple[str, ...]
+    at_point: bool
+    searched_order: int | None
+    regime: Regime
+
+    @property
+    def dimension(self) -> int:
+        return len(self.model.states)
+
+    @property
+    def accessible(self) -> bool:
+        return self.rank == self.dimension
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ["rank", "strong_rank", "dimension", "accessible", "constrained", "at_point"]
+        found = {key: getattr(self, key) for key in [*keys, "searched_order"]}
+        return found | {"regime": self.regime.conditions}
+
+    def to_latex(self) -> str:
+        row = [self.rank, self.strong_rank, self.dimension]
+        return latex_table([row], ["accessibility rank", "strong rank", "dimension"])
+
+    def __str__(self) -> str:
+        place = "at the given values" if self.at_point else "almost everywhere"
+        lines = [
+            f"Accessibility of {self.model.name}: rank {self.rank} of {self.dimension} {place}",
+            "",
+        ]
+        if not self.constrained:
+            lines.append(
+                "The inputs can move the state in every direction, if not always back again."
+            )
+        else:
+            lines.append(
+                f"The inputs steer {self.strong_rank} of {self.dimension} directions"
+                + ", and the drift adds one" * (self.rank > self.strong_rank)
+                + f". No law can set all of {listing(self.constrained)} at will."
+            )
+        if self.searched_order:
+            lines.append(
+                f"It is higher nearby. Brackets beyond order {self.searched_order} were not tried."
+            )
+        return "\n".join(lines)
+
+
+class _Found(NamedTuple):
+    strong_rank: int
+    rank: int
+    constrained: tuple[int, ...]
+
+
+def accessibility(model: Model, *, at_point: bool = False) -> Accessibility:
+    """The exact rank of the Lie algebra of the dynamics, generically or at the model's values.
+
+    It is found as the controllability rank of the linearization along a solution with random
+    inputs, which needs no symbolic brackets, and suits discrete models and inputs that are not
+    affine.
+    """
+    with progress("Finding the accessibility rank"):
+        varying = [*model.inputs, *model.disturbances]
+        flows = [
+            Flow(judge, list(model.inputs), varying, whole=True) for judge in Judge.around(model)
+        ]
+        flow, generic = max(((flow, _search(flow)) for flow in flows), key=lambda side: side[1][:2])
+        found = _search(flow, generic.strong_rank) if at_point else generic
+    gave_up = found.strong_rank < generic.strong_rank
+    return Accessibility(
+        model=model,
+        rank=found.rank,
+        strong_rank=found.strong_rank,
+        constrained=tuple(flow.states[index] for index in found.constrained),
+        at_point=at_point,
+        searched_order=order_limit(len(flow.states)) if gave_up else None,
+        regime=flow.judge.regime,
+    )
+
+
+def _search(flow: Flow, generic_rank: int | None = None) -> _Found:
+    """The generic verdict, or given the generic strong rank, the verdict at the point."""
+    size = len(flow.states)
+    inputs = range(size, len(flow.columns))
+
+    def find(course: Course) -> _Found:
+        if isinstance(course, Steps):
+            span = _reached_in_steps(course, size if generic_rank is None else order_limit(size))
+            return _Found(span.rank, span.rank, tuple(span.ties()))
+        assert isinstance(course, Expansion)
+        span = Echelon(course.arithmetic, size)
+        exhaust(span, [course.input_columns(column) for column in inputs], target=generic_rank)
+        strong_rank, constrained = span.rank, tuple(span.ties())
+        span.add(course.rates())
+        return _Found(strong_rank, span.rank, constrained)
+
+    orders = min(math.ceil(size / max(len(inputs), 1)) + 1, 24)
+    return flow.decide(find, at_point=generic_rank is not None, orders=orders)
+
+
+def _reached_in_steps(course: Steps, steps: int) -> Echelon:
+    """The span of the last state's derivatives with respect to all earlier inputs."""
+    flow, zero = course.flow, course.arithmetic.number(0)
+    size = len(flow.states)
+    span = Echelon(course.arithmetic, size)
+    basis: list[Row] = []
+    for _ in range(steps):
+        gradients = course.step()
+        rows = [
+            {j: entry[0] for j, entry in gradients[step].items()} for step in flow.rates.values()
+        ]
+        fresh = [[row.get(j, zero) for row in rows] for j in range(size, len(flow.columns))]
+        carried = [
+            [sum((a * vector[j] for j, a in row.items() if j < size), zero) for row in rows]
+            for vector in basis
+        ]
+        span = Echelon(course.arithmetic, size)
+        basis = [vector for vector in (*fresh, *carried) if span.add(vector)]
+        if span.rank == size:
+            break
+    return span

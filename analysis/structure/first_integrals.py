@@ -1,0 +1,124 @@
+"""Functions of the states that no input moves directly, found by separating variables.
+
+This is a quick search on small formulas and proves nothing: its results are only candidates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import islice, product
+from operator import mul
+
+from ...symbolic import expression as ex
+from ...symbolic.exact import Judge, Undefined
+from ...symbolic.exact.rational import TooLarge, summands, tidy, vanishing_factors
+from ...symbolic.expression import ONE, ZERO, Node
+from .fields import Field, rates_along
+
+_MOST_PIVOT_CHOICES = 16
+
+
+class _NoClosedForm(Exception):
+    pass
+
+
+@dataclass
+class _Potential:
+    """A plain part, plus the logarithm of each key of `logs` times its weight."""
+
+    plain: Node = ZERO
+    logs: dict[Node, Node] = field(default_factory=dict)
+
+    @property
+    def node(self) -> Node:
+        return self.plain + ex.total(weight * ex.log(inner) for inner, weight in self.logs.items())
+
+
+def candidates(judge: Judge, fields: Sequence[Field], preferred: Sequence[str]) -> Iterator[Node]:
+    """Possible first integrals of linked fields. States early in `preferred` serve as pivots."""
+    moved = [[name for name in preferred if one[name] is not ZERO] for one in fields]
+    fields = [one for one, names in zip(fields, moved, strict=True) if names]
+    orders = islice(product(*filter(None, moved)), 50 * _MOST_PIVOT_CHOICES)
+    choices = {frozenset(order): order for order in orders if len(set(order)) == len(order)}
+    for pivots in islice(choices.values(), _MOST_PIVOT_CHOICES):
+        with suppress(_NoClosedForm, Undefined):
+            reduced = _reduce(judge, fields, pivots)
+            for name in preferred:
+                slopes = {p: one[name] for p, one in reduced.items() if one[name] is not ZERO}
+                if slopes and name not in pivots:
+                    with suppress(_NoClosedForm, TooLarge, Undefined):
+                        yield _separate(judge, name, slopes)
+
+
+def _reduce(judge: Judge, fields: Sequence[Field], pivots: Sequence[str]) -> dict[str, Field]:
+    """Fields with the same span, each moving its own pivot at unit speed and no other pivot."""
+    rows = dict(zip(pivots, fields, strict=True))
+    for pivot in pivots:
+        if judge.is_zero(scale := rows[pivot][pivot]):
+            raise _NoClosedForm
+        unit = {name: tidy(entry / scale) for name, entry in rows[pivot].items()}
+        rows = {
+            other: {name: tidy(row[name] - row[pivot] * unit[name]) for name in row}
+            for other, row in rows.items()
+        } | {pivot: unit}
+    return rows
+
+
+def _separate(judge: Judge, name: str, slopes: dict[str, Node]) -> Node:
+    """Solves dx = sum of slope * d(pivot), if every slope holds x in one common factor."""
+    first = next(iter(slopes.values()))
+    above, below = (
+        reduce(mul, (f for f in vanishing_factors(side) if name in ex.names_in([f])), ONE)
+        for side in (first, 1 / first)
+    )
+    divisor = above / below
+    potential = _Potential()
+    _integrate(judge, 1 / divisor, name, potential)
+    for pivot, slope in slopes.items():
+        rest = tidy(-slope / divisor - _partial(potential.node, pivot))
+        if name in ex.names_in([rest]):
+            raise _NoClosedForm
+        _integrate(judge, rest, pivot, potential)
+    if potential.plain is not ZERO:
+        return potential.node
+    # A sum of logarithms reads better, and is defined more widely, as a product of powers.
+    lead = next(iter(potential.logs.values()))
+    powers = [(inner, tidy(weight / lead)) for inner, weight in potential.logs.items()]
+    return tidy(reduce(mul, (inner**power for inner, power in powers)))
+
+
+def _integrate(judge: Judge, node: Node, name: str, potential: _Potential) -> None:
+    """Adds the integral of a sum of powers, reciprocals, sines, cosines and exponentials."""
+    if node is ZERO:
+        return
+    for term in summands(node) if name in ex.names_in([node]) else [node]:
+        for guess in _antiderivatives(judge, term, name):
+            weight = tidy(term / _partial(guess, name))
+            if name not in ex.names_in([weight]):
+                break
+        else:
+            raise _NoClosedForm
+        if guess.op == "log":
+            potential.logs[guess.args[0]] = potential.logs.get(guess.args[0], ZERO) + weight
+        else:
+            potential.plain += tidy(weight * guess)
+
+
+def _antiderivatives(judge: Judge, term: Node, name: str) -> Iterator[Node]:
+    x = ex.symbol(name)
+    yield x
+    for factor in vanishing_factors(1 / term):
+        if name in ex.names_in([factor]):
+            yield ex.log(factor * judge.sign(factor))
+    if _partial(power := tidy(term * x), name) is not ZERO:
+        yield power
+    for part in ex.postorder([term]):
+        if part.op in ("sin", "cos", "exp") and name in ex.names_in([part]):
+            yield ex.apply({"sin": "cos", "cos": "sin", "exp": "exp"}[part.op], *part.args)
+
+
+def _partial(node: Node, name: str) -> Node:
+    return tidy(rates_along([node], {name: ONE})[0])
