@@ -65,8 +65,8 @@ def measure(trajectory: Trajectory, *, start: float | None = None, band: float =
 
     Without `start`, IAE, variance and travel come from the integrator's steps. All else comes from
     the kept points, so keep enough of them. Overshoot and settling time describe the response to
-    the reference's first change, up to its next; `band` is the share of the step, or of the
-    largest error where there is no step, within which the signal counts as settled.
+    the reference's first change, up to its next, or else to switching on. `band` is the share of
+    the step, or of the largest error if there is no step, within which a signal has settled.
     """
     begin = trajectory.measure_from if start is None else start
     if not 0 < band < 1:
@@ -81,7 +81,11 @@ def measure(trajectory: Trajectory, *, start: float | None = None, band: float =
         for name in trajectory.outputs or trajectory.states
     }
     errors = {name: np.abs(signals[name] - target) for name, target in targets.items()}
-    responses = {name: _response(time, signals[name], targets[name], band) for name in targets}
+    acting = time >= (trajectory.switch_on if trajectory.switch_on < time[-2] else 0)
+    responses = {
+        name: _response(time[acting], signals[name][acting], target[acting], band)
+        for name, target in targets.items()
+    }
 
     iae = {name: _integral(time, error) for name, error in errors.items()}
     variance = {name: _variance(time, signals[name]) for name in [*targets, *trajectory.inputs]}

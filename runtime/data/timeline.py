@@ -72,7 +72,7 @@ def forward_order(
         at = np.argmax(steps < 0)
         raise column.error(
             kept[at + 1],
-            f"is earlier than {column.cells[kept[at]]!r} above it: time runs backwards. If the rows "
+            f"is earlier than {column.cells[kept[at]]!r} above it: time runs backwards. If rows "
             "are only out of order, say order=sort; if the clock was reset or passed midnight, "
             "give full dates with their offset from UTC.",
         )

@@ -65,7 +65,6 @@ def _midpoints(line: Line, resolution: float) -> list[float]:
         middle
         for low, high in pairwise(sorted(line))
         if high - low > resolution
-        and (line[low] or line[high])
-        and set(line[low]).isdisjoint(line[high])
+        and line[low] != line[high]
         and low < (middle := (low + high) / 2) < high
     ]

@@ -86,25 +86,25 @@ def envelope(
     )
 
 
-def _signal(index: int, rule: Constraint) -> str:
+def _signal(rule: Constraint) -> str:
     """The recorded signal that a constraint judges. Only a signal's own name has a reference."""
-    return rule.expression if rule.statistic == "iae" else f"constraint_{index + 1}"
+    return rule.expression if rule.statistic == "iae" else f"for the constraint '{rule.expression}'"
 
 
 def _watched(rules: Sequence[Constraint]) -> dict[str, object]:
     watched: dict[str, object] = {}
-    for index, rule in enumerate(rules):
+    for rule in rules:
         with located(f"the constraint '{rule.label}'"):
             node = parse(rule.expression)
         if rule.statistic != "iae":
-            watched[_signal(index, rule)] = node
+            watched[_signal(rule)] = node
     return watched
 
 
 def _violations(batch: Batch, rules: Sequence[Constraint]) -> list[Violations]:
     broken: list[dict[str, None]] = [{} for _ in batch.failed]
-    for index, rule in enumerate(rules):
-        measured = {need: getattr(batch, need)[_signal(index, rule)] for need in rule.needs}
+    for rule in rules:
+        measured = {need: getattr(batch, need)[_signal(rule)] for need in rule.needs}
         for run in np.flatnonzero(~rule.holds(measured)):
             broken[run][rule.label] = None
     for failed in batch.reasons:

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
     from ..simulator import Simulator
 
+_MOST_LISTED = 30
+_MOST_COLUMNS = 9
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
@@ -126,22 +129,37 @@ class Sweep(Result):
         if self.resumed:
             lines.append(f"{self.resumed:,} of them were kept from an earlier attempt.")
         if not self.failed.all():
-            rows = [
-                [name, kind, *np.quantile(numbers[~self.failed], [0, 0.05, 0.5, 0.95, 1])]
-                for kind, signals in self.statistics.items()
-                for name, numbers in signals.items()
-            ]
-            header = ["signal", "of a run", "lowest", "5 %", "median", "95 %", "highest"]
-            lines += ["", table([[*row, self.units[row[0]]] for row in rows], [*header, ""]), ""]
-        lines.append(
-            f"{len(self.reasons):,} failed, and are left out:" if self.reasons else "No run failed."
-        )
+            lines += ["", self._each_run() if self.runs <= _MOST_LISTED else self._spread(), ""]
+        lines.append(f"{len(self.reasons):,} failed:" if self.reasons else "No run failed.")
         for index, reason in islice(self.reasons.items(), 3):
             values = "".join(f", {name} = {number(x[index])}" for name, x in self.values.items())
             lines.append(f"  run {index}{values}: {reason}")
         if len(self.reasons) > 3:
             lines.append(f"  and {len(self.reasons) - 3:,} more")
         return "\n".join(lines)
+
+    def _each_run(self) -> str:
+        columns = dict(self.values) | {
+            f"{kind} {name}": signals[name]
+            for name in self.outputs or self.final
+            for kind, signals in self.statistics.items()
+            if name in signals
+        }
+        if len(columns) > _MOST_COLUMNS:
+            return self._spread()
+        rows = np.column_stack(list(columns.values())).tolist()
+        return table([["failed" if np.isnan(x) else x for x in row] for row in rows], list(columns))
+
+    def _spread(self) -> str:
+        rows = [
+            [name, kind, *np.quantile(signals[name][~self.failed], [0, 0.05, 0.5, 0.95, 1])]
+            for name in self.final
+            for kind, signals in self.statistics.items()
+            if name in signals
+        ]
+        varying = [row for row in rows if row[2] != row[-1] and row[0] not in self.values]
+        header = ["signal", "of a run", "lowest", "5 %", "median", "95 %", "highest", "its unit"]
+        return table([[*row, self.units[row[0]]] for row in varying or rows], header)
 
 
 def _json_pieces(content: object) -> Iterator[str]:

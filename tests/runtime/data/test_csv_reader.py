@@ -17,6 +17,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize(
     "content",
     [
@@ -32,7 +33,8 @@ def read(tmp_path):
         "time;débit;\n0;0,5;\n30;-1,25;\n90;1\u00a0234,5;\n",
         'time,débit\n0,"0,5"\n30,"-1,25"\n90,"1234,5"',
         'time,débit\n0,.5\n30,-125E-2\n90,"1,234.5"\n',
-        "Time, flow and more\nDate,2024-03-01\n\n TIME , Débit \ns,m3/h\n\n0,0.5\n,\n30,-1.25\n90,1234.5\n",
+        "Time, flow and more\nDate,2024-03-01\n\n TIME , Débit \ns,m3/h\n\n"
+        "0,0.5\n,\n30,-1.25\n90,1234.5\n",
         'note,débit [kg/s],Time (min)\n"a, b\nc",0.5,0\nBad,-1.25,0.5\n,1234.5,1.5\nTotal,1,\n',
         "# time,débit\n0,0.5\n# paused\n30,-1.25\n90,1234.5\nEnd of report\n",
         "Date;Time;débit\n31.12.2023;23:59:30;0,5\n"

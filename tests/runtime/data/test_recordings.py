@@ -1,0 +1,40 @@
+import pytest
+from loop_models import INVERSE, LAG
+
+from symloop.runtime.data.recordings import read_signals
+from symloop.symbolic import InputError, SymloopWarning
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "a.csv").write_text(text)
+        signals = read_signals(tmp_path / "a.csv", LAG, INVERSE)
+        return {name: signal.values.tolist() for name, signal in signals.items()}
+
+    return read
+
+
+def test_columns_drive_inputs_references_and_parameters_and_others_are_reported(read):
+    with pytest.warns(SymloopWarning, match="left out TAU, status,"):
+        found = read("time,U,Y ref,K,TAU,x,status\n0,1,2,3,4,5,Bad\n")
+    assert found == {"u": [1], "y_ref": [2], "K": [3]}
+
+
+def test_stated_units_are_converted(read):
+    assert read("time,u (kPa)\n0,250\n") == {"u": [pytest.approx(2.5)]}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("time,u (kg)\n0,1\n", "'kg', which cannot be converted to the model's 'bar'"),
+        ("time,u (barg)\n0,1\n", "barg"),
+        ("time,u (9^9^9^9)\n0,1\n", "cannot be converted"),
+        ("time,u,U\n0,1,2\n", "unclear"),
+        ("time,x,flow\n0,1,2\n", "Head them with some of: u"),
+    ],
+)
+def test_refusals(read, text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from loop_models import INVERSE, LAG
+
+from symloop.runtime.experiments.compare import compare
+from symloop.symbolic import InputError
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    gains = {"slow": 1, "=fast": 4, "growing": -1, "overflowing": -50}
+    laws = {label: INVERSE.with_values(K=gain) for label, gain in gains.items()}
+    return compare(LAG, {"open": None, **laws}, until=40, values={"controller.tau": 2})
+
+
+def test_each_controller_is_measured_against_the_same_reference(comparison):
+    errors = {label: metrics.iae["y"] for label, metrics in comparison.metrics.items()}
+    assert errors == pytest.approx({"open": 2, "slow": 1, "=fast": 0.25}, rel=1e-5)
+
+
+def test_divergence_is_a_result_whether_or_not_the_numbers_stay_finite(comparison):
+    assert list(comparison.unstable) == ["growing", "overflowing"]
+    assert comparison.trajectories["growing"].final["y"] == pytest.approx(-np.exp(40), rel=1e-4)
+    assert "overflowing is unstable" in str(comparison)
+
+
+def test_the_plot_is_scaled_to_the_stable_runs(comparison, tmp_path):
+    figure = comparison.plot()
+    assert figure.axes[0].get_ylim() == pytest.approx((0, 1), abs=0.1)
+    assert "growing (unstable)" in [text.get_text() for text in figure.legends[0].texts]
+    figure.savefig(tmp_path / "a.png")
+
+
+def test_csv_has_a_row_for_each(comparison, tmp_path):
+    comparison.to_csv(tmp_path / "a.csv")
+    rows = (tmp_path / "a.csv").read_text().splitlines()
+    assert [row.split(",")[0] for row in rows[1:4]] == ["open", "slow", "'=fast"]
+    assert rows[4].startswith("growing,,,")
+
+
+def test_a_signal_that_is_driven_up_a_parabola_is_not_unstable():
+    assert not compare(LAG, [None], until=40, signals={"u": "t^2"}).unstable
+
+
+def test_a_mistake_is_refused_and_not_called_unstable():
+    with pytest.raises(InputError, match=r"inverse: .*'Kp'"):
+        compare(LAG, [INVERSE], until=1, values={"Kp": 1})
