@@ -1,0 +1,105 @@
+"""Checks every equation of a model against the units that the model gives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...symbolic import Model
+from ...symbolic.sections import SECTIONS
+from ...symbolic.units import Unit, UnknownUnit, parse_unit
+from .finding import Finding
+from .quantity import UNKNOWN, Inference, Quantity
+
+_CLOCKS = ("s", "min", "h", "day", "ms", "us", "ns", "week", "month", "year")
+
+
+class UnitCheck:
+    """`findings` of one model, and how many of its equations had a unit that could be worked out.
+
+    The unit of time is not declared. It is the one that most of the dynamics agree on.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.checked = model, 0
+        self.findings: list[Finding] = []
+        self._declared = dict(self._read_units())
+        self._known = {name: self._declared.get(name, UNKNOWN) for name in model.variables}
+        self._constants = {name: entry.value for name, entry in model.parameters.items()}
+        if self._declared:
+            self._check_formulas()
+            self._check_dynamics()
+
+    def _read_units(self) -> Iterator[tuple[str | tuple[str, str], Quantity]]:
+        """Variables by name, and equations by section and name."""
+        for section in SECTIONS:
+            for name, entry in getattr(self.model, section).items():
+                try:
+                    if entry.unit.strip():
+                        key = (section, name) if hasattr(entry, "node") else name
+                        yield key, Quantity(parse_unit(entry.unit))
+                except UnknownUnit as error:
+                    message = f"the unit {entry.unit[:40]!r} is left unchecked: {error}"
+                    self.findings.append(Finding("warning", "unknown_unit", section, name, message))
+
+    def _check_formulas(self) -> None:
+        for name in self.model.formulas:
+            section = "definitions" if name in self.model.definitions else "outputs"
+            self._known[name] = self._check_formula(section, name)
+        for name in self.model.outputs:
+            if name in self.model.definitions or name in self.model.variables:
+                self._check_formula("outputs", name)
+
+    def _check_formula(self, section: str, name: str) -> Quantity:
+        inference = Inference(self._known, self._constants)
+        found = inference.of(getattr(self.model, section)[name].node)
+        declared = self._declared.get((section, name), UNKNOWN)
+        inference.agree(declared, found, "it is declared <1>, but its expression is <2>")
+        self._record(inference, section, name, found)
+        if declared.unit is not None:
+            return declared
+        # A name for a bare number is a quantity with no unit given.
+        return UNKNOWN if found.bare or inference.conflicts else found
+
+    def _check_dynamics(self) -> None:
+        rates = {}
+        for name, equation in self.model.dynamics.items():
+            inference = Inference(self._known, self._constants)
+            found = inference.of(equation.node)
+            declared = self._declared.get(("dynamics", name), UNKNOWN)
+            inference.agree(declared, found, "it is declared <1>, but its expression is <2>")
+            rates[name] = inference, found
+        clock = self._clock({name: found for name, (_, found) in rates.items()})
+        side = "the state" if self.model.is_discrete else "the state's rate"
+        for name, (inference, found) in rates.items():
+            if (unit := self._known[name].unit) is not None and not inference.conflicts:
+                # An equation with no named factor but states, such as -2*x, has its rate as a number.
+                same = found.unit is not None and not (found.unit / unit).dimension.powers
+                rate = replace(found, fitted=True) if same and found.numbered else found
+                rate = found if self.model.is_discrete else rate
+                complaint = f"{side} is <1>, but its equation is <2>"
+                inference.agree(Quantity(unit / clock), rate, complaint)
+            self._record(inference, "dynamics", name, found)
+
+    def _clock(self, rates: dict[str, Quantity]) -> Unit:
+        if self.model.is_discrete:
+            return Unit()
+        implied = [
+            state / rate.unit
+            for name, rate in rates.items()
+            if (state := self._known[name].unit) and rate.unit and not rate.fitted
+        ]
+
+        def votes(clock: Unit) -> int:
+            ratios = (unit / clock for unit in implied)
+            return sum(not r.dimension.powers and abs(r.log_size) < 1e-9 for r in ratios)
+
+        return max(map(parse_unit, _CLOCKS), key=votes)
+
+    def _record(self, inference: Inference, section: str, name: str, found: Quantity) -> None:
+        self.checked += bool(inference.conflicts) or (found.unit is not None and not found.bare)
+        for text in dict.fromkeys(inference.conflicts):
+            self.findings.append(Finding("error", "units", section, name, text))
+        for text in inference.excused[:1]:
+            message = f"{text}; right only if a number in it carries a unit"
+            self.findings.append(Finding("note", "units", section, name, message))

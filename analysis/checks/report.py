@@ -1,0 +1,110 @@
+"""`check`: what is wrong, or may be, with a model as it is written."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...symbolic import Model
+from ...symbolic import expression as ex
+from ...symbolic.definitions import needed_by
+from ...symbolic.display import Result
+from ...symbolic.numeric import NumericFunction
+from .consistency import UnitCheck
+from .finding import Finding
+
+
+@dataclass(frozen=True, repr=False)
+class CheckReport(Result):
+    """Errors are mistakes, warnings may be, and notes say what was taken on trust."""
+
+    errors: tuple[Finding, ...]
+    warnings: tuple[Finding, ...]
+    notes: tuple[Finding, ...]
+    equations: int
+    equations_with_units: int
+
+    @property
+    def ok(self) -> bool:
+        return not self.errors
+
+    @property
+    def summary(self) -> str:
+        counts = [(len(self.errors), "error"), (len(self.warnings), "warning")]
+        found = " and ".join(f"{n} {word}{'s' * (n > 1)}" for n, word in counts if n)
+        if self.equations_with_units:
+            units = f"Units were followed through {self.equations_with_units} of {self.equations} equations."
+        else:
+            units = "The model gives too few units to check them."
+        return f"Found {found or 'no mistake'}. {units}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"ok": self.ok, **asdict(self)}
+
+    def __str__(self) -> str:
+        findings = [*self.errors, *self.warnings, *self.notes]
+        return "\n".join([*(f"{f.severity}: {f}" for f in findings), self.summary])
+
+
+def check(model: Model) -> CheckReport:
+    """Units where the model gives them, unused names, unreached states and undefined values."""
+    units = UnitCheck(model)
+    findings = [*units.findings, *_undefined(model), *_unused(model), *_unreached(model)]
+    errors, warnings, notes = (
+        tuple(finding for finding in findings if finding.severity == severity)
+        for severity in ("error", "warning", "note")
+    )
+    equations = len(model.definitions) + len(model.dynamics) + len(model.outputs)
+    return CheckReport(errors, warnings, notes, equations, units.checked)
+
+
+def _undefined(model: Model) -> Iterator[Finding]:
+    """Dynamics and outputs with no value at the model's own point, and the definition at fault."""
+    nodes = [*(model.linked[name] for name in model.formulas), *model.linked_dynamics]
+    values = NumericFunction(nodes, [], model.values)([])
+    bad = {name for name, v in zip(model.formulas, values, strict=False) if not math.isfinite(v)}
+    rates = zip(model.dynamics, values[len(model.formulas) :], strict=True)
+    failing = [("dynamics", name) for name, value in rates if not math.isfinite(value)]
+    failing += [("outputs", name) for name in model.outputs if name in bad]
+    places = {}
+    for section, name in failing:
+        needed = needed_by([getattr(model, section)[name].node], model.formulas)
+        cause = next((formula for formula in needed if formula in bad), None)
+        where = "definitions" if cause in model.definitions else "outputs"
+        places[(where, cause) if cause else (section, name)] = None
+    for section, name in places:
+        message = "it has no finite value at the model's values, so no run can start from them"
+        yield Finding("warning", "not_finite", section, name, message)
+
+
+def _unused(model: Model) -> Iterator[Finding]:
+    roots = [equation.node for equation in [*model.dynamics.values(), *model.outputs.values()]]
+    used = set(ex.names_in([*roots, *needed_by(roots, model.formulas).values()]))
+    for section in ("parameters", "inputs", "disturbances", "definitions"):
+        for name in getattr(model, section):
+            if name not in used:
+                message = "no state and no output depends on it"
+                yield Finding("warning", "unused", section, name, message)
+
+
+def _unreached(model: Model) -> Iterator[Finding]:
+    """States with no chain of equations from an input. Terms that cancel still count as a link."""
+    if not model.inputs:
+        return
+    users = defaultdict(list)
+    equations = {**model.formulas, **{name: e.node for name, e in model.dynamics.items()}}
+    for name, node in equations.items():
+        for source in ex.names_in([node]):
+            users[source].append(name)
+    reached, frontier = set(model.inputs), list(model.inputs)
+    while frontier:
+        fresh = [name for name in users[frontier.pop()] if name not in reached]
+        reached.update(fresh)
+        frontier += fresh
+    for name in model.states:
+        if name not in reached:
+            message = "no input reaches this state, so no controller can move it"
+            yield Finding("warning", "unreached", "states", name, message)
