@@ -18,6 +18,7 @@ from .evaluation import evaluate
 from .mechanics import from_mechanics
 from .model import Model
 from .model_reader import from_toml, load
+from .python_control import from_control, to_control
 from .sympy_models import from_sympy
 
 __all__ = [
@@ -36,9 +37,11 @@ __all__ = [
     "connect",
     "evaluate",
     "from_casadi",
+    "from_control",
     "from_mechanics",
     "from_sympy",
     "from_toml",
     "load",
     "to_casadi",
+    "to_control",
 ]

@@ -5,7 +5,7 @@ from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
 
-from .expression import Node
+from .expression import ZERO, Node
 from .primitives import table_of
 
 
@@ -74,6 +74,8 @@ def layout(node: Node) -> Layout:
         return Precedence.ATOM, [node.value or op]
     if op == "pow":
         return Precedence.POWER, [(args[0], Precedence.ATOM), "^", (args[1], Precedence.ATOM)]
+    if op == "div" and args[0] is ZERO:  # always in brackets, since -0/0 would lose its sign
+        return Precedence.OR, ["0/0"]
     if op in BINARY_OPERATORS:
         sign, level = BINARY_OPERATORS[op]
         return level, [(args[0], level), sign, (args[1], level + 1)]

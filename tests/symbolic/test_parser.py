@@ -33,6 +33,7 @@ MEANINGS = {
     "atan2(y, x)": math.atan2(y, x),
     "cos(pi)": -1,
     "where(y > 0, 1/(y + 2), x)": 3,
+    "where(y > 0, 0/0*-x, x)": 3,
     "where(y < 0 and not x < 0, 1, 2)": 1,
     "where(x < 0 or y < 0 and x > 5, 1, 2)": 2,
     "where(y < x < 2, 1, 2)": 2,
