@@ -12,8 +12,8 @@ from ..symbolic.derivatives import gradients
 from ..symbolic.errors import InputError, listing
 from ..symbolic.expression import Node
 from ..symbolic.model import Model
-from .engine.cache import load_library, say_no_compiler
-from .engine.driver import FLAGS
+from .engine.cache import say_no_compiler
+from .engine.driver import load_equations
 from .engine.source import function_files
 from .signals import Array
 
@@ -49,7 +49,7 @@ class CompiledModel:
         self._defaults = np.array([0.0, *(model.variables[name].value for name in self._row[1:])])
         self._parameters = np.array([variable.value for variable in model.parameters.values()])
         files, self._constant_count = function_files(model, self._nodes, self._row)
-        self._library = load_library(files, FLAGS)
+        self._library = load_equations(files)
         self._interpreted: dict[str, Callable[[Array], Array]] = {}
         if self._library is None:
             say_no_compiler()

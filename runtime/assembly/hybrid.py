@@ -66,7 +66,7 @@ class Hybrid:
     noises: tuple[Noise, ...]
     held: tuple[Node, ...]
 
-    start: tuple[Node, ...]  # the states and the slots at time zero
+    start: tuple[Node, ...]  # at time zero: the states, each a parameter, then the slots
     rates: tuple[Node, ...]
     signals: tuple[Node, ...]
     latch: tuple[Node, ...]  # the held values, from just before an event
@@ -85,6 +85,10 @@ class Hybrid:
             *(n.slot for n in self.noises),
             *self.held,
         )
+
+    @property
+    def shown(self) -> tuple[Node, ...]:
+        return (*self.states, *self.signals)
 
     @property
     def width(self) -> int:

@@ -8,19 +8,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...symbolic.derivatives import jacobian
+from ...symbolic.derivatives import gradients
 from ...symbolic.evaluation import float_values
 from ...symbolic.model import Model
 from ..signals import Array
 from .loop import Loop
-from .wiring import Part
 
 Response = NDArray[np.complex128]
 
-# Holding a value delays it by half a sample. At a tenth of the sampling frequency that is 18 degrees.
-_SAMPLES_A_PERIOD = 10
-_FREQUENCIES = np.geomspace(1, 1000, 31)  # as multiples of the highest that is sampled well
-_LARGEST_REVIEWED = 300  # states
+# A hold acts as a delay of half a sample. For a loop with 90 degrees of phase margin, this share
+# of the delay margin is the usual rule of ten samples in a period of the crossover frequency.
+_SHARE_OF_MARGIN = 0.2
+_FREQUENCIES = np.geomspace(0.03, 1000, 100)  # radians a sample
+_LARGEST_REVIEWED = 200  # states
 
 
 def review_loop(loop: Loop) -> list[str]:
@@ -31,44 +31,33 @@ def _ignored_signals(loop: Loop) -> Iterator[str]:
     for name in loop.options.signals:
         for law in loop.wiring.writers(name):
             if not law.switch_on:
-                yield f"the signal for {name} has no effect, because {law.label} drives {name} from the start."
+                yield f"the signal for {name} has no effect: {law.label} drives it from the start."
 
 
 def _slow_sampling(loop: Loop) -> Iterator[str]:
     """Judged on the continuous design, linearised at the models' values."""
-    laws = loop.wiring.laws
-    sampled = [law for law in laws if law.model.is_discrete and not law.design.is_discrete]
-    if not sampled or len(loop.plant.states) > _LARGEST_REVIEWED:
+    plant, laws = loop.plant, loop.wiring.laws
+    periods = {
+        index: law.model.sample_time
+        for index, law in enumerate(laws)
+        if law.model.sample_time and not law.design.is_discrete
+        if law.model.sample_time != plant.sample_time
+    }
+    if not periods or len(plant.states) > _LARGEST_REVIEWED:
         return
-    values = loop.settings.values
-    plant_values = {name: values[loop.wiring.base_keys[name]] for name in loop.plant.variables}
-    read = [
-        name
-        for name in loop.plant.linked
-        if name not in loop.wiring.plant_inputs and loop.wiring.readers(name)
-    ]
-    blocks = [
-        _Block(loop.plant, plant_values, read),
-        *(_Block(law.design, law.design.values, law.writes) for law in laws),
-    ]
-    for law in sampled:
-        period = law.model.sample_time or 0.0
-        frequencies = 2 * math.pi / (_SAMPLES_A_PERIOD * period) * _FREQUENCIES
-        if loop.plant.sample_time:
-            frequencies = frequencies[frequencies < math.pi / loop.plant.sample_time]
-        gains = _loop_gains(blocks, laws.index(law) + 1, frequencies)
-        if np.any(gains > 1):
-            yield _too_slow(law, period, frequencies, gains)
-
-
-def _too_slow(law: Part, period: float, frequencies: Array, gains: Array) -> str:
-    last = int(np.flatnonzero(gains > 1)[-1])
-    crossover = frequencies[min(last + 1, len(frequencies) - 1)]
-    return (
-        f"the sample time of {law.label}, {period:g}, is too long for its design: the loop gain is above one up to "
-        f"about {frequencies[last]:.2g} rad per unit of time. Use {2 * math.pi / (_SAMPLES_A_PERIOD * crossover):.2g} "
-        "or less, or a slower design."
-    )
+    blocks = [*(_Block(law.design, law.design.values, law.writes) for law in laws), _plant(loop)]
+    for index, period in periods.items():
+        frequencies = _FREQUENCIES / period
+        if plant.sample_time:
+            frequencies = frequencies[frequencies < math.pi / plant.sample_time]
+        margin = _delay_margin(frequencies, _loop_gains(blocks, index, frequencies))
+        if period / 2 > _SHARE_OF_MARGIN * margin:
+            yield (
+                f"the sample time of {laws[index].label}, {period:g}, is too long for its design. "
+                f"Holding the output delays it by {period / 2:g}, and the loop becomes unstable at "
+                f"a delay of {margin:.2g}. Use {2 * _SHARE_OF_MARGIN * margin:.2g} or less, or a "
+                "slower design."
+            )
 
 
 class _Block:
@@ -77,42 +66,59 @@ class _Block:
     def __init__(self, model: Model, values: dict[str, float], outputs: Sequence[str]) -> None:
         self.inputs, self.outputs = [*model.inputs, *model.disturbances], list(outputs)
         self.order, self.sample_time = len(model.states), model.sample_time
-        rows = jacobian(
-            [*model.linked_dynamics, *(model.linked[name] for name in outputs)],
-            [*model.states, *self.inputs],
-        )
-        entries = float_values((entry for row in rows for entry in row), values)
-        self.matrix = np.nan_to_num(entries, posinf=0, neginf=0).reshape(
-            len(rows), self.order + len(self.inputs)
-        )
+        column = {name: index for index, name in enumerate([*model.states, *self.inputs])}
+        rows = gradients([*model.linked_dynamics, *(model.linked[n] for n in outputs)], column)
+        entries = {(i, column[name]): row[name] for i, row in enumerate(rows) for name in row}
+        self.matrix = np.zeros((len(rows), len(column)))
+        for place, entry in zip(entries, float_values(entries.values(), values), strict=True):
+            self.matrix[place] = entry if math.isfinite(entry) else 0.0
 
     def response(self, frequencies: Array) -> Response:
-        n, matrix = self.order, self.matrix
-        points = (
-            np.exp(1j * frequencies * self.sample_time) if self.sample_time else 1j * frequencies
-        )
+        n, matrix, points = self.order, self.matrix, 1j * frequencies
+        if self.sample_time:
+            points = np.exp(points * self.sample_time)
         resolvents = points[:, None, None] * np.eye(n) - matrix[:n, :n]
-        return matrix[n:, :n] @ np.linalg.solve(resolvents, matrix[None, :n, n:]) + matrix[n:, n:]
+        states = np.linalg.solve(resolvents, matrix[None, :n, n:])
+        return np.asarray(matrix[n:, :n] @ states + matrix[n:, n:], dtype=complex)
 
 
-def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Array:
-    """The largest eigenvalue of the loop that is opened at one block's outputs, with all others closed."""
+def _plant(loop: Loop) -> _Block:
+    wiring, plant = loop.wiring, loop.plant
+    values = {name: loop.settings[wiring.base_keys[name]] for name in plant.variables}
+    read = [name for name in (*plant.states, *plant.formulas) if wiring.readers(name)]
+    return _Block(plant, values, read)
+
+
+def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Response:
+    """The eigenvalues of the loop opened at one block's outputs, with all other loops closed."""
     signals = [(index, name) for index, block in enumerate(blocks) for name in block.outputs]
-    cut = np.array([index == opened for index, _ in signals])
+    cut = np.array([index == opened for index, _ in signals], dtype=bool)
     links = np.zeros((len(frequencies), len(signals), len(signals)), dtype=complex)
     try:
         for index, block in enumerate(blocks):
-            rows, response = (
-                [row for row, (owner, _) in enumerate(signals) if owner == index],
-                block.response(frequencies),
-            )
-            sources = {
-                name: column for column, (owner, name) in enumerate(signals) if owner != index
-            }
+            rows = [row for row, (owner, _) in enumerate(signals) if owner == index]
+            sources = [(name, i) for i, (owner, name) in enumerate(signals) if owner != index]
+            columns, response = dict(reversed(sources)), block.response(frequencies)
             for position, name in enumerate(block.inputs):
-                if name in sources:
-                    links[:, rows, sources[name]] = response[:, :, position]
+                if name in columns:
+                    links[:, rows, columns[name]] = response[:, :, position]
         gains = np.linalg.solve(np.eye(len(signals)) - links * ~cut, links[:, :, cut])[:, cut]
-        return np.asarray(np.abs(np.linalg.eigvals(gains)).max(axis=1, initial=0.0), dtype=float)
+        return np.asarray(np.linalg.eigvals(gains), dtype=complex)
     except np.linalg.LinAlgError:  # an undamped pole exactly on one of the frequencies
-        return np.zeros(len(frequencies))
+        return np.zeros((len(frequencies), 0), dtype=complex)
+
+
+def _delay_margin(frequencies: Array, gains: Response) -> float:
+    """The least delay that turns a gain of size one onto +1, where the closed loop rings."""
+    gains = np.take_along_axis(gains, np.argsort(np.abs(gains), axis=1), axis=1)
+    margins = [math.inf]
+    for locus in gains.T:
+        is_above = np.abs(locus) > 1
+        for index in np.flatnonzero(is_above[:-1] != is_above[1:]):
+            before, after = locus[index : index + 2]
+            share = (abs(before) - 1) / (abs(before) - abs(after))
+            crossover = np.interp(share, [0, 1], frequencies[index : index + 2])
+            margins.append(np.angle(before + share * (after - before)) % (2 * math.pi) / crossover)
+        if is_above[-1:].any():  # the crossover is beyond the last frequency
+            margins.append(math.pi / frequencies[-1])
+    return float(min(margins))

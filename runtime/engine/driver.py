@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
@@ -21,6 +21,7 @@ from .source import driver_files, system_files
 
 # Packing scalars into vectors gains nothing here, and makes loads wait for the stores before them.
 FLAGS = (*COMPILER_FLAGS, "-fno-tree-vectorize", "-w")
+_LONG_SOURCE = 40_000  # characters
 _METHODS = {"auto": 0, "rosenbrock": 1, "explicit": 2}
 _INPUTS = (
     "parameters",
@@ -120,6 +121,12 @@ class Driver:
             raise SimulationError("there is not enough memory to simulate this model")
 
 
+def load_equations(files: Mapping[str, str]) -> ctypes.CDLL | None:
+    """Long equations are optimised less: that halves the wait, and costs a few per cent a run."""
+    is_long = sum(len(text) for name, text in files.items() if name.endswith(".c")) > _LONG_SOURCE
+    return load_library(files, (*FLAGS, "-O1") if is_long else FLAGS)
+
+
 def load_driver(system: Hybrid, lanes: int) -> Driver | None:
     """None if there is no working compiler."""
     available = compilers()
@@ -133,7 +140,7 @@ def _load_driver(system: Hybrid, lanes: int, available: tuple[Compiler, ...]) ->
         progress("compiling"),
     ):  # the very first time, both need compiling
         shared = pool.submit(_shared_library, lanes, available)
-        own = load_library(system_files(system, lanes), FLAGS)
+        own = load_equations(system_files(system, lanes))
         driver = shared.result()
     if own is None or driver is None:
         return None

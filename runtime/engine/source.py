@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...codegen.kernels import prelude, print_kernels
 from ...symbolic import expression as ex
@@ -15,6 +17,10 @@ from ...symbolic.expression import ZERO, Node
 from ...symbolic.model import Model
 from ..assembly.hybrid import Hybrid
 from ..assembly.switching import branches
+from .splitting import split_body
+
+if TYPE_CHECKING:
+    import jinja2
 
 _TEMPLATES = Path(__file__).parents[1] / "templates"
 _MOST_UNROLLED = (
@@ -68,10 +74,19 @@ def _with_headers(source: str, lanes: int) -> dict[str, str]:
 
 
 def _fill(template: str, **context: object) -> str:
+    return _environment().get_template(template).render(context)
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
     import jinja2
 
-    text = (_TEMPLATES / template).read_text(encoding="utf-8")
-    return jinja2.Template(text, trim_blocks=True, undefined=jinja2.StrictUndefined).render(context)
+    loader = jinja2.FileSystemLoader(_TEMPLATES, encoding="utf-8")
+    environment = jinja2.Environment(
+        loader=loader, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.globals["split_body"] = split_body
+    return environment
 
 
 def _assigned(array: str, nodes: Iterable[Node]) -> dict[str, Node]:
@@ -104,19 +119,19 @@ def _equations(system: Hybrid, derivatives: Sequence[Node]) -> dict[str, Sequenc
     ]
     rates = [*system.rates, _regime(in_dynamics), _regime(in_signals), *system.signals]
     equations: dict[str, Sequence[Node]] = {
-        "start": system.start,
+        "start": system.start[len(system.states) :],
         "rates": rates,
         "jacobian": [*rates, *derivatives],
     }
+    if sources := [system.shown[delay.source] for delay in system.delays]:
+        equations["sources"] = sources
     updates = {"latch": system.latch, "sample": system.sample}
     return equations | {name: nodes for name, nodes in updates.items() if nodes != system.held}
 
 
 def _regime(conditions: Iterable[Node]) -> Node:
     """A number that changes when a branch does."""
-    return ex.total(
-        ex.where(branch, weight, ZERO) for weight, branch in enumerate(conditions, start=1)
-    )
+    return ex.total(ex.where(c, weight, ZERO) for weight, c in enumerate(conditions, start=1))
 
 
 def _linear_algebra(plan: Elimination, varying: dict[str, str]) -> dict[str, dict[str, Node]]:
@@ -144,10 +159,12 @@ def _arrays(
 ) -> dict[str, tuple[str, Sequence[object]]]:
     """Each array's C type and elements."""
     size = len(system.states)
+    place = {name: index for index, name in enumerate(system.parameters)}
     periods = [clock.period for clock in system.clocks]
     return {
         **_pattern("pattern", entries, size),
         **_pattern("filled", plan.filled, size),
+        "initial": ("int", [place[node.value] for node in system.start[:size]]),
         "order": ("int", plan.order),
         "position": ("int", plan.positions),
         "minimum": ("double", [_literal(low) for low, _ in system.bounds]),

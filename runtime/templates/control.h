@@ -99,7 +99,8 @@ static int judge(Solver *s, int lane, double error, double growth) {
         double next = h * smaller(0.9 * growth, own->rejected ? 1.0 : 6.0);
         int cut_short = h < AT(s->proposal) && growth > 1.0 / 0.9;
         AT(s->proposal) = larger(cut_short ? larger(next, AT(s->proposal)) : next, least);
-        own->rejected = 0;
+        if (own->opening) own->opening_step = AT(s->proposal);
+        own->rejected = own->opening = 0;
         return 1;
     }
     if (h <= 1.1 * least && error < INFINITY && (sliding || negligible_error(s, lane))) {
@@ -151,6 +152,7 @@ static void attempt_step(Solver *s) {
     s->watched = s->active;
     s->undefined = s->switched = NO_LANE;
     sl_real error = s->implicit ? rosenbrock_step(s) : explicit_step(s);
+    error = sl_select(s->switched, 10.0 * error, error); /* the estimate assumes a smooth step, and runs low at a kink */
     if (s->walled) error = greater(wall_error(s), error);
     error = sl_select(s->undefined, sl_splat(INFINITY), error);
 

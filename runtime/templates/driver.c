@@ -20,6 +20,7 @@ static size_t lay_out(Solver *s, sl_real *memory) {
         {&s->p, s->system->parameters}, {&s->k, s->system->constants}, {&s->z, s->slots},
         {&s->x, n}, {&s->x_new, n}, {&s->trial, n}, {&s->inside, n}, {&s->error, n}, {&s->work, n},
         {&s->out, outputs}, {&s->out_new, outputs}, {&s->out_middle, s->rate_count}, {&s->out_stage, s->rate_count},
+        {&s->early, s->system->delays}, {&s->late, s->system->delays},
         {&s->fresh, outputs + s->slots}, {&s->stage, 8 * n}, {&s->dense, 3 * n}, {&s->lu, s->system->filled.row_start[n]},
         {&s->peak, n}, {&s->floor, n}, {&s->newborn, n}, {&s->precision, n}, {&s->lower, n}, {&s->upper, n},
         {&s->points, POINTS * (s->width + 1)}, {&tallies, s->width * (sizeof(Tally) / sizeof(sl_real))},
@@ -58,6 +59,7 @@ static void assign_run(Solver *s, int lane, int64_t run) {
     job->chatter_time[run] = INFINITY;
     for (int i = 0; i < s->system->parameters; ++i) AT(s->p[i]) = job->parameters[i];
     for (int i = 0; i < job->varied; ++i) AT(s->p[job->varied_index[i]]) = job->varied_values[i * job->runs + run];
+    for (int i = 0; i < s->n; ++i) AT(s->x[i]) = AT(s->p[s->system->initial[i]]);
     for (int i = 0; i < s->system->tables; ++i) own->knot[i] = own->schedule->table_start[i];
     advance_tables(s, lane, 0.0);
     AT(s->t) = AT(s->stop) = AT(s->latest) = 0.0;
@@ -91,8 +93,7 @@ static int load_runs(Solver *s) {
     if (!sl_any(loaded)) return 0;
     s->system->prepare(s->p, s->k);
     s->system->start(s->k, &s->t, s->x, s->z, s->fresh);
-    merge(loaded, s->fresh, s->x, s->n);
-    merge(loaded, s->fresh + s->n, s->z, s->slots);
+    merge(loaded, s->fresh, s->z, s->slots);
     EACH_LANE_IN(loaded) {
         start_scales(s, lane);
         start_clocks(s, lane);

@@ -47,12 +47,16 @@ static void recover(Solver *s, sl_mask lanes, Equations *equations, sl_real t, c
 }
 
 /* Time is kept a hair inside the interval between two events, so that a switch at either end is seen from within. */
-static void evaluate(Solver *s, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
+static inline sl_real enter_time(Solver *s, sl_real t) {
     const System *system = s->system;
     sl_real within = lesser(greater(t, s->earliest), s->latest);
     for (int line = 0; line < system->delays; ++line)
         if (system->delay[line].continuous) EACH_LANE_IN(s->active) recall(s, lane, line, AT(within));
-    if (system->switches_in_time) t = within;
+    return system->switches_in_time ? within : t;
+}
+
+static void evaluate(Solver *s, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
+    t = enter_time(s, t);
     equations(s->k, &t, within_walls(s, x), s->z, out);
     sl_mask lost = s->watched & sl_not(s->undefined | defined(s, out));
     if (sl_any(lost)) recover(s, lost, equations, t, x, out);
@@ -72,8 +76,9 @@ static inline sl_real state_at(const Solver *s, int i, sl_real q) {
     return s->x[i] + q * (s->x_new[i] - s->x[i] + (1.0 - q) * (d[0] + q * (d[1] + q * d[2])));
 }
 
-/* Leaves the states in s->trial. */
-static void evaluate_inside_step(Solver *s, sl_real q, sl_real *out) {
+/* For what only looks at an accepted step: nothing is checked. Leaves the states in s->trial. */
+static void observe(Solver *s, Equations *equations, sl_real q, sl_real *out) {
     for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, q);
-    evaluate(s, s->system->rates, s->t + q * s->h, s->trial, out);
+    sl_real t = enter_time(s, s->t + q * s->h);
+    equations(s->k, &t, within_walls(s, s->trial), s->z, out);
 }

@@ -148,5 +148,8 @@ static void handle_events(Solver *s, sl_mask lanes) {
         for (int line = 0; line < s->system->delays; ++line)
             remember_event(s, lane, line, AT(values[s->system->delay[line].source]));
         plan_next_stop(s, lane);
+        /* Each sample stirs up much the same transient as the one before. */
+        if (s->system->clocks && own->opening_step > 0.0) AT(s->proposal) = own->opening_step;
+        own->opening = 1;
     }
 }

@@ -1,10 +1,10 @@
 /* Extremes and integrals of every signal, taken from the dense output, so that they owe nothing to the recorded grid.
  *
- * A step is cut into panels on which each signal is close to a parabola. Integrals are the parabola's. An extreme is
+ * A step is cut into panels on which each signal is close to a parabola. Integrals are Simpson's. An extreme is
  * always a value that the signal really takes: the parabola only says where to look.
  *
  * A point is [states | signals | regime of the signals]. */
-enum { DEEPEST = 16, POINTS = DEEPEST + 5 };
+enum { DEEPEST = 16, POINTS = DEEPEST + 4 };
 
 static inline sl_real *point(const Solver *s, int index) { return s->points + index * (s->width + 1); }
 
@@ -16,13 +16,13 @@ static void gather(Solver *s, const sl_real *x, const sl_real *out, sl_real *val
 }
 
 static void point_inside_step(Solver *s, sl_real q, sl_real *values) {
-    evaluate_inside_step(s, q, s->out_stage);
+    observe(s, s->system->rates, q, s->out_stage);
     gather(s, s->trial, s->out_stage, values);
 }
 
 static sl_real signal_inside_step(Solver *s, int i, sl_real q) {
     if (i < s->n) return lesser(s->upper[i], greater(s->lower[i], state_at(s, i, q)));
-    evaluate_inside_step(s, q, s->out_stage);
+    observe(s, s->system->rates, q, s->out_stage);
     return s->out_stage[i + 2];
 }
 
@@ -72,16 +72,17 @@ static void tally_panel(Solver *s, sl_mask panel, double from, double to, const 
         sl_mask turns = lanes & (slope * (slope + 2.0 * curve) < 0.0) & (sl_abs(curve) > 1e-13 * sl_abs(m));
         if (sl_any(turns)) {
             sl_real vertex = sl_select(turns, -0.5 * slope / curve, sl_splat(0.5));
-            sl_real value = signal_inside_step(s, i, from + (to - from) * vertex);
+            sl_real value = a + 0.5 * slope * vertex, doubt = 0.25 * sl_abs(curve);
+            sl_mask extreme = turns & ((value + doubt > tally->high) | (value - doubt < tally->low));
+            if (sl_any(extreme)) value = sl_select(extreme, signal_inside_step(s, i, from + (to - from) * vertex), value);
             visit(tally, turns & sl_finite(value), value);
         }
         visit(tally, lanes, b);
 
         sl_real u = a - tally->origin, v = m - tally->origin, w = b - tally->origin, zero = sl_splat(0.0);
-        sl_real square = (2.0 * (u * u + w * w + v * (u + w)) + 8.0 * v * v - u * w) * (1.0 / 15);
         tally->duration += sl_select(lanes, duration, zero);
         tally->sum += sl_select(lanes, duration * (u + 4.0 * v + w) * (1.0 / 6), zero);
-        tally->squares += sl_select(lanes, duration * square, zero);
+        tally->squares += sl_select(lanes, duration * (u * u + 4.0 * v * v + w * w) * (1.0 / 6), zero);
         if (i < s->width - s->system->errors) continue;
         sl_real magnitude = sl_abs(a + 4.0 * m + b) * (1.0 / 6);
         sl_mask crosses = lanes & ((a * m < 0.0) | (m * b < 0.0));
@@ -91,19 +92,18 @@ static void tally_panel(Solver *s, sl_mask panel, double from, double to, const 
 }
 
 static void remember_panel(Solver *s, sl_mask panel, double from, double to, const sl_real *const at[3]) {
-    sl_real *early = point(s, POINTS - 2), *late = point(s, POINTS - 1);
     int evaluated = 0;
     for (int line = 0; line < s->system->delays; ++line) {
         if (s->system->delay[line].stepwise) continue;
         if (!evaluated++) {
-            point_inside_step(s, sl_splat(0.75 * from + 0.25 * to), early);
-            point_inside_step(s, sl_splat(0.25 * from + 0.75 * to), late);
+            observe(s, s->system->sources, sl_splat(0.75 * from + 0.25 * to), s->early);
+            observe(s, s->system->sources, sl_splat(0.25 * from + 0.75 * to), s->late);
         }
         int i = s->system->delay[line].source;
         EACH_LANE_IN(panel) {
             double start = AT(s->t) + from * AT(s->h), end = AT(s->t) + to * AT(s->h);
-            Piece piece = {start, end, {AT(at[0][i]), AT(early[i]), AT(at[1][i]), AT(late[i]), AT(at[2][i])}, -1};
-            remember(s, lane, line, piece);
+            double early = AT(s->early[line]), late = AT(s->late[line]);
+            remember(s, lane, line, (Piece){start, end, {AT(at[0][i]), early, AT(at[1][i]), late, AT(at[2][i])}, -1});
         }
     }
 }
@@ -117,7 +117,8 @@ static sl_mask unresolved(Solver *s, sl_mask lanes, const sl_real *const at[3]) 
     sl_mask coarse = (at[0][s->width] != at[1][s->width]) | (at[1][s->width] != at[2][s->width]);
     for (int i = 0; i < s->width; ++i) {
         Tally *tally = &s->tally[i];
-        for (int j = 0; j < 3; ++j) widen(tally, lanes, at[j][i]);
+        widen(tally, lanes, at[1][i]);
+        widen(tally, lanes, at[2][i]);
         if (i >= s->width - s->system->errors) continue;
         sl_real bend = sl_abs(at[1][i] - 0.5 * (at[0][i] + at[2][i]));
         coarse |= bend > allowed_bend(s, i, at[1][i]);
@@ -162,8 +163,9 @@ static void monitor_panel(Solver *s, sl_mask lanes, int depth, double from, doub
 static void monitor_step(Solver *s, sl_mask lanes) {
     gather(s, s->x, s->out, point(s, 0));
     gather(s, s->x_new, s->out_new, point(s, 2));
-    for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, sl_splat(0.5));
-    if (!s->implicit) evaluate(s, s->system->rates, s->t + 0.5 * s->h, s->trial, s->out_middle);
+    if (s->implicit) /* the step has evaluated its middle already */
+        for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, sl_splat(0.5));
+    else observe(s, s->system->rates, sl_splat(0.5), s->out_middle);
     gather(s, s->trial, s->out_middle, point(s, 1));
     const sl_real *const at[3] = {point(s, 0), point(s, 1), point(s, 2)};
     monitor_panel(s, lanes, 0, 0.0, 1.0, at);

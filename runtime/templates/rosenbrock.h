@@ -40,7 +40,8 @@ static const double RODAS_DENSE[3][8] = {
  * output is put into the equations at the middle, and what is left over is turned into an error in the states. */
 static sl_real interpolation_error(Solver *s, sl_real inverse_step) {
     sl_real *defect = s->trial;
-    evaluate_inside_step(s, sl_splat(0.5), s->out_middle);
+    for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, sl_splat(0.5));
+    evaluate(s, s->system->rates, s->t + 0.5 * s->h, s->trial, s->out_middle);
     for (int i = 0; i < s->n; ++i) {
         const sl_real *d = s->dense + 3 * i;
         defect[i] = s->out_middle[i] - (s->x_new[i] - s->x[i] + 0.25 * (d[1] + d[2])) * inverse_step;

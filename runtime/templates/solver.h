@@ -56,10 +56,11 @@ typedef struct {
     int64_t run, next_stop, *knot, *tick;
     const Schedule *schedule;
     History *history;
-    int generation, measuring;
+    int generation, measuring, opening;
     int64_t attempts, steps, implicit_steps, patience, method_since;
     int rejected, stiff_steps, creeping, chattering, window_switches, calm_steps;
-    double window_start, budget_start, last_error, last_step;
+    double window_start, budget_start;
+    double opening_step; /* what suited just after the last event */
 } Lane;
 
 typedef struct { sl_real low, high, origin, last, duration, sum, squares, absolute, travel; } Tally;
@@ -81,7 +82,7 @@ typedef struct {
 
     sl_real *p, *k, *z, *x, *x_new, *out, *out_new, *out_middle, *out_stage, *fresh;
     sl_real *stage, *trial, *inside, *error, *dense, *lu, *work;
-    sl_real *peak, *floor, *newborn, *precision, *lower, *upper, *points;
+    sl_real *peak, *floor, *newborn, *precision, *lower, *upper, *points, *early, *late;
     Tally *tally;
 } Solver;
 
@@ -97,9 +98,9 @@ static void merge(sl_mask lanes, const sl_real *from, sl_real *to, int count) {
 }
 
 static inline sl_mask all_finite(const sl_real *values, int count) {
-    sl_real zero = sl_splat(0.0);
-    for (int i = 0; i < count; ++i) zero += 0.0 * values[i];
-    return zero == 0.0;
+    sl_real sum = sl_splat(0.0);
+    for (int i = 0; i < count; ++i) sum += values[i];
+    return sum - sum == 0.0;
 }
 
 /* Keep the point at which a run fails, so that the definition at fault can be named. */

@@ -32,9 +32,10 @@ typedef struct {
     int switches_in_time;
 
     void (*prepare)(const sl_real *p, sl_real *k);
-    Equations *start;    /* out = [x | z] at time zero */
+    Equations *start;    /* out = z at time zero */
     Equations *rates;    /* out = [dx/dt | regime of the dynamics | regime of the signals | signals] */
     Equations *jacobian; /* out = [as rates | df/dt | entries of df/dx] */
+    Equations *sources;  /* out = the signal that goes into each delay */
     Equations *latch;    /* out = held values, from just before an event; may be null */
     Equations *sample;   /* out = held values, after the clocks that are due; may be null */
 
@@ -44,6 +45,7 @@ typedef struct {
     Pattern pattern, filled;
     const int *order, *position; /* the state eliminated at each turn; the place in `filled` of each Jacobian entry */
 
+    const int *initial; /* the parameter that holds each state's first value */
     const double *minimum, *maximum;
     const Delay *delay;
     const Period *period;

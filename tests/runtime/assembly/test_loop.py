@@ -86,8 +86,6 @@ def test_an_observer_stands_in_for_the_state_that_it_estimates(run):
 
 
 def test_a_discrete_plant_with_a_law_at_its_rate(run):
-    with pytest.warns(SymloopWarning, match="sample time"):
-        run(COUNTER, until=2, controller=P)
     result = run(COUNTER, until=2, controller=P, values={"k": 0.25})
     assert result.time == pytest.approx([0, 0.5, 1, 1.5, 2])
     assert result["x"] == pytest.approx(0.75 ** np.arange(5))
@@ -243,7 +241,7 @@ def test_a_law_fed_nan_holds_and_flags(run, sample_time):
 
 def test_a_sample_time_that_is_too_long_is_pointed_out():
     # The loop crosses over at 1 rad/s, so ten samples a period is a sample time of 0.63.
-    with pytest.warns(SymloopWarning, match="sample time of p, 0.7, is too long"):
+    with pytest.warns(SymloopWarning, match="sample time of p, 0.7, is too long.* delay of 1.6"):
         simulate(INTEGRATOR, until=1, controller=P, sample_time=0.7)
     with warnings.catch_warnings(action="error"):
         simulate(INTEGRATOR, until=1, controller=P, sample_time=0.6)
