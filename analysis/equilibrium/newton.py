@@ -50,6 +50,8 @@ def least_change_inverse(jacobian: Array, scale: Array) -> Array:
     rows = _reciprocal(abs(jacobian * columns).max(axis=1, initial=0))
     columns *= _reciprocal(abs(rows[:, None] * jacobian * columns).max(axis=0, initial=0))
     matrix = rows[:, None] * jacobian * columns
+    if not np.isfinite(matrix).all():
+        return np.full(jacobian.T.shape, np.nan)
     if len(rows) == len(columns):
         try:
             inverse = np.linalg.inv(matrix)
@@ -80,7 +82,8 @@ def newton(
         residual, jacobian = values
         scale = equations.scale(point)
         inverse = _inverse_within_bounds(equations, point, residual, jacobian)
-        step = -inverse @ residual
+        if not np.isfinite(step := -inverse @ residual).all():
+            return point, False
         if (abs(step) <= tolerance * np.maximum(abs(point), 1e-9 * scale)).all():
             point = equations.advance(point, step)
             break

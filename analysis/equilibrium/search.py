@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Search:
         draw = np.random.default_rng(0)
         try:
             yield from self._from(self.guess)
-            for start in self._other_inputs():
+            for start in chain(self._other_sizes(), self._other_inputs()):
                 for settled in self._settle(start):
                     yield from self._follow(settled)
             for attempt in range(200):
@@ -60,6 +61,8 @@ class Search:
     def _from(self, start: Array) -> Iterator[Array]:
         yield from self._solve(start)
         for settled in self._settle(start):
+            if len(self.unknown) == self.states:
+                yield settled[self.unknown]
             yield from self._solve(settled)
             yield from self._follow(settled)
         yield from self._follow(start)
@@ -113,6 +116,13 @@ class Search:
                 if value != self.guess[index]:
                     yield _with(self.guess, np.array([index]), value)
 
+    def _other_sizes(self) -> Iterator[Array]:
+        """The guess may lie beyond a singularity, as more liquid than a vessel holds does."""
+        states = np.arange(self.states)
+        for factor in (0.4, 2.5):
+            resized = np.clip(factor * self.guess, self.whole.lower, self.whole.upper)
+            yield _with(self.guess, states, resized[states])
+
     def _scatter(self, draw: np.random.Generator, spread: float) -> Array:
         """A random start: over the whole range where there is one, else around the guess."""
         lower, upper, size = self.whole.lower, self.whole.upper, len(self.guess)
@@ -149,6 +159,8 @@ def relax(equations: Equations, start: Array) -> Array | None:
                 return found
         step = replace(equations, evaluate=_implicit_euler(equations, point, interval))
         found, solved = newton(step, point, iterations=10, tolerance=1e-7)
+        if solved and interval * rate > 1e12 and (abs(found - point) <= 1e-12 * scale).all():
+            return found  # at rest, though too singular for Newton's method to say so
         if solved:
             point, interval, failures = found, 3 * interval, 0
         else:

@@ -9,8 +9,10 @@ import numpy as np
 from ...symbolic import AnalysisError, Model, evaluate
 from ...symbolic import expression as ex
 from ...symbolic.errors import listing
+from ...symbolic.progress import progress
 from ..linear.precise import with_enough_precision
 from .diagnosis import not_found, outside_bounds
+from .families import keeping_totals, nearer
 from .newton import Array
 from .operating_point import OperatingPoint
 from .problem import Problem
@@ -32,14 +34,17 @@ def trim(
     is not exhaustive, so a refusal does not prove that there is no equilibrium.
     """
     problem = Problem(model, targets, free)
-    with np.errstate(all="ignore"):
-        return _operating_point(problem, *_solve(problem))
+    with np.errstate(all="ignore"), progress("Trimming"):
+        solution, moving = _solve(problem)
+        if moving:
+            solution, moving = _best_of_family(problem, solution, moving)
+    return _operating_point(problem, solution, moving)
 
 
 def _solve(problem: Problem) -> Solution:
     beyond = None
     for start, reach in _starts(problem):
-        if found := with_enough_precision(partial(_prove, problem, start, reach)):
+        if found := _prove(problem, start, reach):
             if (inside := _within_bounds(problem, found[0])) is not None:
                 return inside, found[1]
             beyond = beyond or found[0]
@@ -68,10 +73,30 @@ def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
             yield start, 1
 
 
+def _best_of_family(problem: Problem, solution: dict[str, float], moving: list[str]) -> Solution:
+    guess = np.array([problem.model.variables[name].value for name in problem.unknowns])
+    if guess.tolist() == list(solution.values()):
+        return solution, moving
+    for choose in (
+        partial(nearer, moving=np.isin(problem.unknowns, moving)),
+        partial(keeping_totals, states=len(problem.model.states)),
+    ):
+        candidates = choose(problem.equations, guess, np.array(list(solution.values())))
+        for start in (start for candidate in candidates for start in _tidied(problem, candidate)):
+            proven = _prove(problem, start, 1e-4)
+            if proven and (inside := _within_bounds(problem, proven[0])):
+                solution, moving = inside, proven[1]
+                break
+    return solution, moving
+
+
 def _prove(problem: Problem, start: Mapping[str, float], reach: float) -> Solution | None:
-    if (values := refine(problem, start, reach=reach)) is None:
-        return None
-    return {name: float(values[name]) for name in problem.unknowns}, family(problem, values)
+    def attempt() -> Solution | None:
+        if (values := refine(problem, start, reach=reach)) is None:
+            return None
+        return {name: float(values[name]) for name in problem.unknowns}, family(problem, values)
+
+    return with_enough_precision(attempt)
 
 
 def _tidied(problem: Problem, candidate: Array) -> list[dict[str, float]]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...symbolic import AnalysisError, InputError, Model, evaluate
 from ...symbolic.display import Result
+from ...symbolic.progress import progress
 from ..equilibrium.newton import Array
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim as find_equilibrium
@@ -287,7 +288,8 @@ class Linearization(Result):
             matrix, rank = zero_dynamics(system)
             return eigenvalues(matrix, discrete=self.model.is_discrete), rank
 
-        return self._jacobian.decide(question, inputs, outputs)
+        with progress("Finding poles and zeros"):
+            return self._jacobian.decide(question, inputs, outputs)
 
 
 def _at(point: OperatingPoint) -> Linearization:

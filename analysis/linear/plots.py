@@ -92,7 +92,10 @@ def _roots(axes: Axes, linear: Linearization) -> None:
         if sizes.any() and sizes.max() > 30 * sizes[sizes > 0].min():
             smallest = 10 ** math.floor(math.log10(sizes[sizes > 0].min()))
             axes.set_xscale("symlog", linthresh=smallest)
-            axes.set_yscale("symlog", linthresh=smallest)
+            if np.abs(axes.get_ylim()).max() > 30 * smallest and (
+                linear.poles.imag.any() or zeros.imag.any()
+            ):
+                axes.set_yscale("symlog", linthresh=smallest)
             axes.tick_params(axis="x", labelrotation=45)
         axes.margins(0.1)
     axes.set(xlabel="real part", ylabel="imaginary part")

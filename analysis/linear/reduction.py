@@ -10,6 +10,8 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from flint import acb
+
 from .precise import Row, add_multiple, eliminate, largest
 
 Square = dict[int, Row]  # state -> its row, over the same states
@@ -43,6 +45,28 @@ def zero_dynamics(system: SystemMatrix) -> tuple[Square, int]:
     free_inputs = [columns.pop(column) for column in list(columns) if column not in dynamics]
     _hold_at_zero(columns, free_inputs)
     return columns, rank
+
+
+def without_integrator(matrix: list[Row], origin: int) -> Square | None:
+    """The matrix on the states where one conserved quantity is zero; None if nothing is conserved.
+
+    It has the same eigenvalues but for one at `origin`, which is 0 or, in discrete time, 1.
+    """
+    size = len(matrix)
+    rates = [row | {size + state: acb(1)} for state, row in enumerate(matrix)]
+    for state, rate in enumerate(rates if origin else ()):
+        add_multiple(rate, acb(-1), {state: acb(1)})
+    while rates:
+        rate = rates.pop()
+        if states := [column for column in rate if column < size]:
+            eliminate(rate, largest(rate, states), rates)
+            continue
+        conserved = {column - size: weight for column, weight in rate.items()}
+        pivot = largest(conserved, conserved)
+        rest = {state: dict(row) for state, row in enumerate(matrix) if state != pivot}
+        eliminate(conserved, pivot, rest.values())
+        return rest
+    return None
 
 
 def _hold_at_zero(dynamics: Square, outputs: list[Row]) -> int:

@@ -20,7 +20,7 @@ from .precise import (
     uncertainty,
     with_enough_precision,
 )
-from .reduction import Square, SystemMatrix, zero_dynamics
+from .reduction import Square, SystemMatrix, without_integrator, zero_dynamics
 
 LARGEST_EXACT_BLOCK = 64  # coupled states; the characteristic polynomial costs the fourth power
 _WANTED_ACCURACY = 1e-10
@@ -51,16 +51,9 @@ def eigenvalues(matrix: Square, *, discrete: bool) -> Spectrum:
     found: list[tuple[complex, int]] = []
     certain = True
     for block in _irreducible_blocks(matrix):
-        values, errors = _float_eigenvalues(block)
-        distances = abs(values) - 1 if discrete else values.real
-        decided = abs(distances) > 1e4 * errors
-        accurate = decided.all() and (errors <= _WANTED_ACCURACY * abs(values)).all()
-        if not accurate and len(block) <= LARGEST_EXACT_BLOCK:
-            found += roots(_characteristic_polynomial(block), discrete=discrete)
-            continue
-        certain &= bool(decided.all())
-        marginal = abs(distances) <= np.minimum(10 * errors, 1e-8 * abs(values).max())
-        found += zip(values, np.where(marginal, 0, np.sign(distances)).astype(int), strict=True)
+        block_roots, is_certain = _block_roots(block, discrete)
+        found += block_roots
+        certain &= is_certain
     found.sort(key=lambda item: (-(abs(item[0]) if discrete else item[0].real), -item[0].imag))
     return Spectrum(
         np.array([value for value, _ in found], dtype=complex),
@@ -89,6 +82,23 @@ def matrix_zeros(
         return eigenvalues(reduced, discrete=discrete)
 
     return with_enough_precision(calculate).values
+
+
+def _block_roots(block: list[Row], discrete: bool) -> tuple[list[tuple[complex, int]], bool]:
+    values, errors = _float_eigenvalues(block)
+    distances = abs(values) - 1 if discrete else values.real
+    is_decided = bool((abs(distances) > 1e4 * errors).all())
+    is_accurate = is_decided and (errors <= _WANTED_ACCURACY * abs(values)).all()
+    if not is_accurate and len(block) <= LARGEST_EXACT_BLOCK:
+        return roots(_characteristic_polynomial(block), discrete=discrete), True
+    origin = int(discrete)
+    if (abs(values - origin) <= 1e4 * errors).any() and (rest := without_integrator(block, origin)):
+        others = eigenvalues(rest, discrete=discrete)
+        return [(origin, 0), *zip(others.values, others.sides, strict=True)], others.certain
+    is_marginal = abs(distances) <= np.minimum(10 * errors, 1e-8 * abs(values).max())
+    near = values[is_marginal]
+    values[is_marginal] = near / abs(near) if discrete else near - near.real
+    return list(zip(values, np.where(is_marginal, 0, np.sign(distances)), strict=True)), is_decided
 
 
 def _irreducible_blocks(matrix: Square) -> Iterator[list[Row]]:

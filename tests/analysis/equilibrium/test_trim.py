@@ -99,6 +99,18 @@ def test_an_integrating_plant_stays_near_and_says_so(case):
     assert np.allclose(list(evaluate(point.model).dynamics.values()), 0, atol=1e-14)
 
 
+def test_a_closed_system_keeps_its_mass():
+    model = Model(states={"a": 1, "b": 3}, dynamics={"a": "2*b - 2*a^2", "b": "a^2 - b"})
+    point = trim(model)
+    assert point["a"] + 2 * point["b"] == pytest.approx(7)
+    assert point["a"] ** 2 == pytest.approx(point["b"])
+
+
+def test_a_state_that_stops_mattering_does_not_drift():
+    model = Model(states={"a": 1, "b": 2}, dynamics={"a": "-a*(1 + b^2)", "b": "a^2*exp(-b)"})
+    assert trim(model).states == pytest.approx({"a": 0, "b": 2}, abs=0.5)
+
+
 def test_freeing_balances_a_tank():
     with pytest.raises(AnalysisError, match=r"'level' is 0\.2 whatever"):
         trim(tank())

@@ -147,6 +147,15 @@ def test_discrete_roots_are_judged_by_the_unit_circle():
     assert linear.modes[3].frequency == pytest.approx(np.log(4) / 0.1)
 
 
+def test_a_long_free_chain_of_springs_has_two_integrators():
+    links = np.eye(40, k=1) + np.eye(40, k=-1)
+    a = np.block([[0 * links, np.eye(40)], [links - np.diag(links.sum(axis=0)), 0 * links]])
+    linear = linearize(from_matrices(a, np.eye(80)[:, [40]], np.eye(80)[[0]]))
+    frequencies = 2 * np.sin(np.pi * np.arange(40) / 80)
+    assert same_roots(linear.marginal_poles, [*(1j * frequencies), *(-1j * frequencies)])
+    assert linear.gain[0, 0] == np.inf
+
+
 def test_damping_and_frequency():
     mode = linearize(from_roots([], [-3 + 4j, -3 - 4j])).modes[0]
     assert (mode.damping, mode.frequency) == pytest.approx((0.6, 5))
