@@ -1,27 +1,5 @@
 """Compiling, simulating and sweeping loops."""
 
-from .compiled import CompiledModel, compile_model
-from .engine.outcome import Batch
-from .options import Actuator, Controller
-from .signals import Pulse, Ramp, Recording, Signal, Slug, Square, Step
-from .simulator import Simulator, simulate
-from .trajectory import RunError, Trajectory
+import lazy_loader
 
-__all__ = [
-    "Actuator",
-    "Batch",
-    "CompiledModel",
-    "Controller",
-    "Pulse",
-    "Ramp",
-    "Recording",
-    "RunError",
-    "Signal",
-    "Simulator",
-    "Slug",
-    "Square",
-    "Step",
-    "Trajectory",
-    "compile_model",
-    "simulate",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,11 +6,13 @@ its stand-in in Python only keep time. The layout of `slots` is the one in templ
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from ...symbolic.expression import Node
+from ...symbolic.expression import TIME, Node
+from ...symbolic.switching import branches
 
 
 class TableSlots(NamedTuple):
@@ -85,6 +87,10 @@ class Hybrid:
             *(n.slot for n in self.noises),
             *self.held,
         )
+
+    def branches(self, nodes: Iterable[Node]) -> dict[Node, None]:
+        """The conditions in the nodes that can change between events."""
+        return branches(nodes, [TIME, *self.states, *(delay.slots.value for delay in self.delays)])
 
     @property
     def shown(self) -> tuple[Node, ...]:

@@ -12,8 +12,8 @@ from ...symbolic import expression as ex
 from ...symbolic.definitions import CycleError, link, needed_by
 from ...symbolic.errors import InputError, listing
 from ...symbolic.expression import ZERO, Node
+from ...symbolic.switching import switching_functions
 from .hybrid import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots
-from .switching import switching_functions
 
 
 @dataclass

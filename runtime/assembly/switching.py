@@ -1,9 +1,9 @@
-"""Where the equations switch: the conditions in them, and the times at which those on time change."""
+"""The times at which a condition on time changes."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,63 +11,13 @@ from ...symbolic import expression as ex
 from ...symbolic.derivatives import gradients
 from ...symbolic.evaluation import float_values
 from ...symbolic.expression import Node
-from ...symbolic.primitives import table_of
+from ...symbolic.switching import switching_functions
 from ..signals import Array
-from .hybrid import Hybrid
 from .intervals import enclose
 
 _PIECES = 16
 _ROUNDS = 18  # 16**18 is beyond the resolution of a double
 _MOST_INTERVALS = 1 << 17
-
-
-def boundaries(node: Node) -> list[tuple[Node, Node]]:
-    """The pairs of values whose order decides which branch of this one operation holds."""
-    op, args = node.op, node.args
-    if op in (*ex.COMPARISONS, "min", "max"):
-        return [(args[0], args[1])]
-    if op in ("abs", "sign", "atan2"):
-        return [(args[0], ex.ZERO)]
-    if op == "clip":
-        return [(args[0], args[1]), (args[0], args[2])]
-    if op == "interp":
-        return [(args[0], knot) for knot in table_of(node)[1]]
-    return []
-
-
-def branches(nodes: Iterable[Node], system: Hybrid) -> dict[Node, None]:
-    """The conditions that can change between events. A table's corners are too mild to count."""
-    moving = {ex.TIME, *system.states, *(delay.slots.value for delay in system.delays)}
-    found: dict[Node, None] = {}
-    for node in ex.postorder(nodes):
-        if not moving.isdisjoint(node.args):
-            moving.add(node)
-            if node.op != "interp":
-                found |= {left < right: None for left, right in boundaries(node)}
-    return found
-
-
-def switching_functions(nodes: Iterable[Node], fixed: Container[str]) -> tuple[Node, ...]:
-    """The functions of time and the `fixed` names alone that are zero where a branch changes."""
-    timed: set[Node] = {ex.TIME}
-    unknown: set[Node] = set()
-    found: dict[Node, None] = {}
-    for node in ex.postorder(nodes):
-        if node.op == "symbol":
-            if node is not ex.TIME and node.value not in fixed:
-                unknown.add(node)
-            continue
-        if not unknown.isdisjoint(node.args):
-            unknown.add(node)
-        if timed.isdisjoint(node.args):
-            continue
-        timed.add(node)
-        for pair in boundaries(node):
-            if unknown.isdisjoint(pair) and not timed.isdisjoint(pair):
-                found[pair[0] - pair[1]] = None
-        if node.op == "tan" and node not in unknown:  # atan(tan(t)) is a sawtooth
-            found[ex.cos(node.args[0])] = None
-    return tuple(found)
 
 
 def switching_times(function: Node, values: Mapping[str, float], until: float) -> Array:

@@ -21,8 +21,8 @@ from pathlib import Path
 
 import platformdirs
 
+from ...codegen.compiler import LIBRARY_SUFFIX, Compiler, compilers, processor
 from ...symbolic.errors import SimulationError, SymloopWarning
-from .compiler import LIBRARY_SUFFIX, Compiler, compilers, processor
 
 SIZE_LIMIT = 256 * 2**20
 

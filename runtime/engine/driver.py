@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...codegen.compiler import Compiler, compilers
 from ...codegen.kernels import COMPILER_FLAGS
 from ...symbolic.errors import SimulationError
 from ...symbolic.progress import progress
 from ..assembly.hybrid import Hybrid
 from .cache import load_library
-from .compiler import Compiler, compilers
 from .job import CHATTER_STEP, Indices, Job, Status
 from .source import driver_files, system_files
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...symbolic.numeric import NumericFunction
 from ..assembly.hybrid import Hybrid
-from ..assembly.switching import branches
 from ..signals import Array
 from .cvodes import DEGREE, Flow, Stretch
 from .job import CHATTER_STEP, Job, Status
@@ -42,7 +41,7 @@ class _Functions:
             function, (system.start, system.latch, system.sample)
         )
         self.rates = function([*system.rates, *system.signals])
-        self.has_switches = bool(branches(system.rates, system))
+        self.has_switches = bool(system.branches(system.rates))
         self.flow = Flow(system, tolerance)
 
 

@@ -16,7 +16,6 @@ from ...symbolic.elimination import Elimination, Entry, factor_nodes, plan_elimi
 from ...symbolic.expression import ZERO, Node
 from ...symbolic.model import Model
 from ..assembly.hybrid import Hybrid
-from ..assembly.switching import branches
 from .splitting import split_body
 
 if TYPE_CHECKING:
@@ -113,10 +112,8 @@ def _derivatives(system: Hybrid) -> tuple[list[Entry], list[Node], list[Node]]:
 
 
 def _equations(system: Hybrid, derivatives: Sequence[Node]) -> dict[str, Sequence[Node]]:
-    in_dynamics = branches(system.rates, system)
-    in_signals = [
-        branch for branch in branches(system.signals, system) if branch not in in_dynamics
-    ]
+    in_dynamics = system.branches(system.rates)
+    in_signals = [branch for branch in system.branches(system.signals) if branch not in in_dynamics]
     rates = [*system.rates, _regime(in_dynamics), _regime(in_signals), *system.signals]
     equations: dict[str, Sequence[Node]] = {
         "start": system.start[len(system.states) :],

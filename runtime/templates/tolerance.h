@@ -25,6 +25,11 @@ static void raise_floors(Solver *s, sl_mask lanes, const sl_real *entries) {
             else terms += sl_abs(entries[e] * s->x[pattern->column[e]]);
         }
         sl_real rounding = 20 * DBL_EPSILON / s->job->tolerance * s->h * terms / damping;
+        /* The Jacobian misses terms that cancel exactly. Their mark is a state that keeps failing narrowly, and yet
+         * never grows clear of its tolerance. */
+        sl_real miss = sl_abs(s->error[i]) * s->precision[i];
+        sl_mask noise = lanes & (miss > 1.0) & (miss < 30.0) & (s->peak[i] * s->precision[i] < 1e4);
+        s->newborn[i] = sl_select(noise & (s->peak[i] < s->newborn[i]), 2.0 * s->newborn[i], s->newborn[i]);
         s->floor[i] = sl_select(lanes, greater(rounding, s->newborn[i]), s->floor[i]);
     }
 }

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from symloop.runtime import Actuator, Controller, Pulse, Ramp, RunError, Step, simulate
+from symloop.runtime import Actuator, Controller, Dropout, Pulse, Ramp, RunError, Step, simulate
 from symloop.symbolic import InputError, Model, SymloopWarning, Variable
 
 INTEGRATOR = Model(
@@ -222,7 +222,7 @@ def test_a_pulse_in_the_model_itself_and_through_a_delay():
 
 @pytest.mark.parametrize("sample_time", [None, 0.01])
 def test_a_law_fed_nan_holds_and_flags(run, sample_time):
-    dropout = "where(t >= 1 and t < 2, 0/0, 0)"
+    dropout = Dropout(start=1, width=1)
     with pytest.warns(SymloopWarning, match="held its last good output"):
         result = run(
             INTEGRATOR,

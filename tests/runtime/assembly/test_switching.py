@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from symloop.runtime.assembly.intervals import enclose
-from symloop.runtime.assembly.switching import switching_functions, switching_times
+from symloop.runtime.assembly.switching import switching_times
 from symloop.symbolic.evaluation import float_values
 from symloop.symbolic.expression import UNARY_FUNCTIONS
 from symloop.symbolic.parser import parse
+from symloop.symbolic.switching import switching_functions
 
 OTHERS = [
     "t*(t - 1)/(t + 0.3)",

@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from symloop.codegen import compiler
 from symloop.runtime import simulate
-from symloop.runtime.engine import cache, compiler
+from symloop.runtime.engine import cache
 from symloop.symbolic import Model, SimulationError, SymloopWarning
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="permission bits")

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...symbolic.errors import SimulationError
+from ..symbolic.errors import SimulationError
 
 LIBRARY_SUFFIX = {"Windows": ".dll", "Darwin": ".dylib"}.get(platform.system(), ".so")
 _PROBE = {"probe.c": "#include <math.h>\ndouble probe(double x) { return exp(x); }\n"}
@@ -37,14 +37,14 @@ class Compiler:
             )
         )
 
-    def build(self, files: Mapping[str, str], flags: Sequence[str]) -> bytes:
-        """The shared library made of the `.c` files among `files`, tuned to this processor if the compiler can."""
+    def build(self, files: Mapping[str, str], flags: Sequence[str], *, tuned: bool = True) -> bytes:
+        """The shared library made of the `.c` files. A `tuned` one is for this processor only."""
         with tempfile.TemporaryDirectory(prefix="symloop-") as folder:
             for name, text in files.items():
                 Path(folder, name).write_text(text, encoding="utf-8")
             library = "library" + LIBRARY_SUFFIX
             sources = [name for name in files if name.endswith(".c")]
-            for tuning in ([_native_flag()], []):
+            for tuning in ([_native_flag()], []) if tuned else ([],):
                 command = [
                     *self.command,
                     *flags,
@@ -58,9 +58,11 @@ class Compiler:
                 complaint = _run(command, folder)
                 if complaint is None and Path(folder, library).is_file():
                     return Path(folder, library).read_bytes()
+                if "native" not in (complaint or ""):
+                    break
         raise SimulationError(
-            f"{shlex.join(self.command)} could not compile the generated code. Name another compiler in the CC "
-            f"environment variable, or use the method 'cvodes', which needs none. It said:\n{complaint}"
+            f"{shlex.join(self.command)} could not compile the generated code. Name another "
+            f"compiler in the CC environment variable. It said:\n{complaint}"
         )
 
     @functools.cached_property
