@@ -1,1 +1,8 @@
-"""Controllers, observers and signal blocks. Each method returns a `Model`."""
+"""Controllers, observers and signal blocks. Each method returns a `Model`.
+
+The public names are listed in `__init__.pyi`, and each loads on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
