@@ -19,7 +19,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from symloop.analysis.structure import Observability, observability
+from symloop.analysis import Observability, observability
 from symloop.symbolic import Model
 from symloop.symbolic.display import table
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ...symbolic import AnalysisError, Model, ModelError
+from ...symbolic import AnalysisError, Model, ModelError, expression as ex
 from ...symbolic.display import Result
 from ...symbolic.errors import listing
 from ...symbolic.exact import Judge, Regime, Undecided, Undefined
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Course, Flow
+from ...symbolic.expression import Node
 from ...symbolic.progress import progress
-from .degree_report import ClosedForms, closed_forms, degree_latex, degree_text
+from .degree_report import HIGHEST_DEGREE, ClosedForms, closed_forms, degree_latex, degree_text
+from .formulas import sheet_with
 from .output_derivatives import OutputDerivatives, output_derivatives
 
 
@@ -178,13 +181,32 @@ def _rank_at_point(flow: Flow, found: _Found) -> int | None:
 
     if not degrees:
         return 0
+    exact: int | None
     try:
-        return flow.decide(rank, at_point=True)
-    except Undefined:
-        # Some other derivative may be infinite here, as in an empty tank, while the matrix is fine.
-        formulas = output_derivatives(flow.judge, degrees)
+        exact = flow.decide(rank, at_point=True)
+    except Undefined:  # another derivative may be infinite here, as in an empty tank
+        exact = _rank_of_formulas(flow.judge, degrees, {})
+    if exact and max(degrees.values()) <= HIGHEST_DEGREE and (angles := _multiples_of_pi(model)):
+        meant = _rank_of_formulas(flow.judge, degrees, angles)
+        return meant and min(exact, meant)
+    return exact
+
+
+def _rank_of_formulas(judge: Judge, degrees: dict[str, int], values: dict[str, Node]) -> int | None:
+    formulas = output_derivatives(judge, degrees)
+    sheet = sheet_with(judge.model, formulas.definitions)
+    rows = [ex.substitute(sheet.link(row), values) for row in formulas.decoupling]
     try:
-        judge = Judge(model, definitions=formulas.definitions, side=flow.judge.side)
-        return judge.rank(formulas.decoupling, at_point=True)
+        return judge.rank(rows, at_point=True)
     except Undefined:
         return None
+
+
+def _multiples_of_pi(model: Model) -> dict[str, Node]:
+    """Values such as 1.5707963267948966: no decimal is a right angle, but this one means to be."""
+    steps = {name: value / math.pi * 12 for name, value in model.values.items()}
+    return {
+        name: round(step) * ex.PI / 12
+        for name, step in steps.items()
+        if 0.5 < abs(step) < 100 and abs(step - round(step)) <= 4 * math.ulp(step)
+    }

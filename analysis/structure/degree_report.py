@@ -18,7 +18,7 @@ from .singularity import MOST_ROWS, determinant, zero_conditions
 if TYPE_CHECKING:
     from .degree import RelativeDegree
 
-_HIGHEST_DEGREE = 10
+HIGHEST_DEGREE = 10  # beyond it, formulas take long to derive and cannot be read
 _MOST_LINES = 12
 
 
@@ -45,7 +45,7 @@ class ClosedForms:
 
 def closed_forms(result: RelativeDegree) -> ClosedForms | None:
     model = result.model
-    if any(degree is None or degree > _HIGHEST_DEGREE for degree in result.degrees.values()):
+    if any(degree is None or degree > HIGHEST_DEGREE for degree in result.degrees.values()):
         return None
     derived = result.derivatives
     sheet = sheet_with(model, derived.definitions)

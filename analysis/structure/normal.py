@@ -6,8 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...symbolic import AnalysisError, Model, evaluate
-from ...symbolic import expression as ex
+from ...symbolic import AnalysisError, Model, evaluate, expression as ex
 from ...symbolic.display import Result, number
 from ...symbolic.errors import listing
 from ...symbolic.exact.regime import brief, written_size
@@ -15,10 +14,9 @@ from ...symbolic.expression import Node
 from ...symbolic.latex import latex_name, to_latex
 from ..linear.linearization import Linearization, linearize
 from .degree import RelativeDegree, relative_degree
+from .degree_report import HIGHEST_DEGREE
 from .formulas import is_printable, new_definitions, readable, sheet_with
 from .internal import internal_coordinates, internal_rates, zero_dynamics_model
-
-_HIGHEST_DEGREE = 12
 
 _MEANINGS = {
     "none": "There are no internal states: the outputs and their derivatives are the whole state.",
@@ -145,7 +143,7 @@ def _stability(
     except AnalysisError as error:
         if targets:
             raise
-        return "undecided", None, [f"Their stability needs an equilibrium to be judged at: {error}"]
+        return "undecided", None, [f"Stability is judged at an equilibrium, but {error}"]
     there = relative_degree(linear.model)
     if there.degrees != degree.degrees or not there.regular_at_point:
         return (
@@ -183,7 +181,7 @@ def _linearize(model: Model, targets: Mapping[str, float] | None) -> Linearizati
 
 def _with_coordinates(form: NormalForm, at: Model) -> NormalForm | None:
     degree, model = form.degree, form.degree.model
-    if max(r or 0 for r in degree.degrees.values()) > _HIGHEST_DEGREE:
+    if max(r or 0 for r in degree.degrees.values()) > HIGHEST_DEGREE:
         return None
     derived = degree.derivatives
     sheet = sheet_with(model, derived.definitions)

@@ -89,7 +89,7 @@ def _search(
         if comb(len(optional), count) > _MOST_SETS:
             raise Undecided(
                 f"no set of {len(needed) + count - 1} outputs is enough, and there are too many "
-                f"larger ones to try ({comb(len(optional), count)}). Choose fewer candidate outputs."
+                f"larger ones to try ({comb(len(optional), count)}). Choose fewer outputs."
             )
         tried = (sorted([*needed, *extra]) for extra in combinations(optional, count))
         if sets := list(filter(suffices, tried)):

@@ -61,12 +61,26 @@ def zero_conditions(node: Node, sheet: Derivation, moving: Sequence[str]) -> lis
 
 def _factors(node: Node, sheet: Derivation) -> list[Node]:
     """Short factors in the variables if there are such, else in the names that the node uses."""
-    for form in (sheet.link([node])[0], node):
-        with suppress(TooLarge):
-            factors = vanishing_factors(form)
-            if all(written_size(factor) <= _READABLE for factor in factors):
-                return factors
+    (linked,) = sheet.link([node])
+    for forms in ([linked, *ex.fold([linked], _split_angles)], [node]):
+        options = []
+        for form in dict.fromkeys(forms):
+            with suppress(TooLarge):
+                options.append(vanishing_factors(form))
+        shortest = min(options, key=lambda factors: sum(map(written_size, factors)), default=None)
+        if shortest is not None and all(written_size(factor) <= _READABLE for factor in shortest):
+            return shortest
     return [node]
+
+
+def _split_angles(node: Node, args: list[Node]) -> Node:
+    """The addition theorems, by which a robot's determinant becomes the sine of one joint."""
+    if node.op not in ("sin", "cos") or args[0].op not in ("add", "sub"):
+        return ex.rebuild(node, args)
+    (a, b), sign = args[0].args, 1 if args[0].op == "add" else -1
+    if node.op == "sin":
+        return ex.sin(a) * ex.cos(b) + sign * ex.cos(a) * ex.sin(b)
+    return ex.cos(a) * ex.cos(b) - sign * ex.sin(a) * ex.sin(b)
 
 
 def _is_positive(node: Node) -> bool:

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from symloop.analysis.structure import relative_degree
+from symloop.analysis import relative_degree
 from symloop.symbolic import AnalysisError, evaluate
 from symloop.symbolic.numeric import NumericFunction
 
@@ -136,6 +136,15 @@ def test_singular_places_are_factored(case, system):
     assert places(system({"a": "(1 + 3*a^2)*exp(a)*u"}, "a")) == []
     turned = {"a": "cos(c)*u - c*sin(c)*v", "b": "sin(c)*u + c*cos(c)*v", "c": "1"}
     assert places(system(turned, {"y": "a", "z": "b"}, inputs={"u": 0, "v": 0})) == ["c"]
+
+
+def test_an_arm_is_singular_when_stretched_or_folded(system):
+    tip = {"x": "cos(a) + cos(a + b)/2", "y": "sin(a) + sin(a + b)/2"}
+    arm = system({"a": "u", "b": "v"}, tip, inputs={"u": 0, "v": 0})
+    assert list(map(str, relative_degree(arm).closed_forms.singular_where)) == ["sin(b)"]
+    elbows = (0, math.pi, math.pi / 2, 3.14159265)
+    ranks = [relative_degree(arm.with_values(b=elbow)).rank_at_point for elbow in elbows]
+    assert ranks == [1, 1, 2, 2]
 
 
 def test_the_command(cli):

@@ -2,9 +2,8 @@ import math
 
 import pytest
 
-from symloop.analysis import structure
-from symloop.analysis.linear.linearization import linearize
-from symloop.analysis.structure import accessibility, geometry, involutivity, normal_form
+from symloop.analysis import accessibility, geometry, involutivity, linearize, normal_form
+from symloop.analysis.structure import distributions
 from symloop.symbolic import AnalysisError
 from symloop.symbolic.exact import Judge
 from symloop.symbolic.parser import parse
@@ -104,7 +103,7 @@ def test_large_models_are_answered_or_refused(system, monkeypatch):
     names = [*(f"x{i}" for i in range(14)), "u"]
     chain = system({names[i]: f"{names[i + 1]} - {names[i]}^3" for i in range(14)}, "x0")
     assert involutivity(chain).ranks == tuple(range(1, 15))
-    monkeypatch.setattr(structure.distributions, "_MOST_NODES", 100)
+    monkeypatch.setattr(distributions, "_MOST_NODES", 100)
     assert "too large" in geometry(chain.select(outputs=["x13"])).unanswered["involutivity"]
 
 

@@ -1,7 +1,7 @@
 import pytest
 import sympy
 
-from symloop.analysis.structure import lie_bracket, lie_derivative
+from symloop.analysis import lie_bracket, lie_derivative
 from symloop.symbolic import AnalysisError, InputError
 
 

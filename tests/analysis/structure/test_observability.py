@@ -1,6 +1,6 @@
 import pytest
 
-from symloop.analysis.structure import observability, smallest_output_sets
+from symloop.analysis import observability, smallest_output_sets
 from symloop.symbolic import AnalysisError, InputError
 
 
