@@ -67,7 +67,7 @@ class Compiler:
 
     @functools.cached_property
     def works(self) -> bool:
-        """Whether it can build anything at all; some systems have a `cc` without headers or a linker."""
+        """Whether it can build anything; some systems have a `cc` without headers or a linker."""
         try:
             self.build(_PROBE, ())
         except SimulationError:
@@ -76,7 +76,7 @@ class Compiler:
 
 
 def compilers() -> tuple[Compiler, ...]:
-    """The compilers to try, best first: the one in CC alone if that is set, else the system's and then ziglang's."""
+    """Best first: the one in CC alone if that is set, else the system's and then ziglang's."""
     return _compilers(os.environ.get("CC", "").strip(), os.environ.get("PATH", ""))
 
 
@@ -126,7 +126,7 @@ def _run(command: list[str], folder: str) -> str | None:
 
 @functools.cache
 def processor() -> str:
-    """Tells apart machines that cannot run each other's tuned code, as happens with a shared home folder."""
+    """Tells apart machines that share a home folder but cannot run each other's tuned code."""
     try:
         with open("/proc/cpuinfo", encoding="utf-8", errors="replace") as listing:
             first = listing.read(16384).split("\n\n")[0]

@@ -147,6 +147,7 @@ def _checked_vectors(label: str, given: ArrayLike, names: Mapping[str, object]) 
     vectors = np.atleast_1d(np.asarray(given, dtype=float))
     if vectors.shape[-1] != len(names):
         raise InputError(
-            f"{label} needs {len(names)} numbers for each point ({listing(names) or 'none'}), but has shape {vectors.shape}"
+            f"{label} needs {len(names)} numbers for each point ({listing(names) or 'none'}), "
+            f"but has shape {vectors.shape}"
         )
     return vectors

@@ -57,14 +57,14 @@ class Controller:
             checked_number("sample_time", self.sample_time, 0, open=True)
             if self.law.sample_time not in (None, self.sample_time):
                 raise InputError(
-                    f"{self.law.name} is discrete, with a sample time of {self.law.sample_time:g}, and "
+                    f"{self.law.name} has the sample time {self.law.sample_time:g}, and "
                     f"cannot run at {self.sample_time:g}. Design it again for that sample time."
                 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Actuator:
-    """Between a command and a plant input: limits, then a first-order lag with a limit on its rate."""
+    """Between a command and a plant input: limits, then a first-order lag with a rate limit."""
 
     lag: float = 0.0
     rate: float | None = None

@@ -66,7 +66,7 @@ def simulate(
     | controller | one law or several, connected by name; a `Controller` has its own settings |
     | sample_time, discretization | sample every continuous law; see `discretize` |
     | switch_on | until then the laws' states are frozen and inputs keep their own values |
-    | signals | for an input, disturbance, parameter or reference: a `Signal` or an expression of t |
+    | signals | a `Signal` or expression of t for an input, disturbance, parameter or reference |
     | values | other numbers, by the names in `Simulator.values` |
     | parameters | new names for `signals` and `watch` to use |
     | delay | on a plant input, or on what the laws read |
@@ -139,10 +139,10 @@ class Simulator:
         threads: int | None = None,
         statistics: bool = True,
     ) -> Batch:
-        """A run for each position in the arrays of `values` and `seeds`, on all cores and in vector lanes.
+        """A run for each position in `values` and `seeds`, on all cores and in vector lanes.
 
-        A run that fails is marked, and harms no other. Results do not depend on `threads` or on which
-        runs share a batch. Without `statistics` only final values are kept, which is faster.
+        A run that fails is marked, and harms no other. Results depend neither on `threads` nor on
+        which runs share a batch. Without `statistics` only final values are kept, which is faster.
         """
         if threads is not None and not (isinstance(threads, numbers.Integral) and threads > 0):
             raise InputError(f"threads must be a whole number above zero, not {threads!r}")
@@ -188,7 +188,7 @@ class Simulator:
                     refuse_run(batch, int(run), str(setting.complaint(name, float(column[run]))))
 
     def _loops_for(self, columns: Columns, batch: Batch) -> Iterator[tuple[Loop, Indices]]:
-        """Groups the runs by the loop that they need: one without a delay is another than one with."""
+        """Groups the runs by the loop they need: one without a delay is not the one with it."""
         settings, valid = self._loop.settings, np.flatnonzero(~batch.failed)
         forms = {}
         for name, column in columns.items():

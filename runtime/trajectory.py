@@ -82,7 +82,8 @@ class Trajectory(Result):
         return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
 
     def __str__(self) -> str:
-        title = f"{self.name} at t = {number(self.end_time)}, with its extremes since t = {self.measure_from:g}"
+        title = f"{self.name} at t = {number(self.end_time)}, "
+        title += f"with its extremes since t = {self.measure_from:g}"
         errors = [
             f"integral of |{name} - {name}_ref|: {number(value)}"
             for name, value in self.iae.items()
@@ -122,7 +123,7 @@ class Trajectory(Result):
 
 
 class RunError(SimulationError):
-    """A run that stopped at `time`. `trajectory` is what came before, or None if it never started."""
+    """A run that stopped at `time`. `trajectory` is what came before; None if nothing did."""
 
     def __init__(
         self, message: str, time: float = 0.0, trajectory: Trajectory | None = None

@@ -37,7 +37,7 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
     |---|---|
     | zoh | exact, for dynamics that are linear in the states with constant coefficients |
     | tustin | the bilinear rule; for nonlinear dynamics, its first Newton step (order 2) |
-    | rk4 | classical Runge-Kutta, in up to 8 substeps, as the fastest pole at the model's values needs |
+    | rk4 | Runge-Kutta, in up to 8 substeps, as the fastest pole at the model's values needs |
     | euler | forward Euler |
     | auto | zoh where it applies, else rk4, or tustin if the model is too stiff for that |
 
@@ -64,7 +64,7 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
 
 
 def _with_outputs_apart(model: Model) -> Model:
-    """The same model, in which each output that depends on a state only mentions a copy of itself."""
+    """The same model, with each output that depends on a state moved to a definition."""
     copies = {
         name: unique_name(f"{name}_stored", model.linked)
         for name in model.outputs
@@ -168,8 +168,9 @@ class _Stepper:
         """x + G f(x, u), where G is the integral of exp(A s) over one sample."""
         if moving := self.moving_coefficients():
             raise InputError(
-                f"{self.model.name} is not linear in its states with constant coefficients, because of "
-                f"{listing(moving)}, so it has no exact zero-order hold. Use rk4 or tustin."
+                f"{self.model.name} is not linear in its states with constant coefficients, "
+                f"because of {listing(moving)}, so it has no exact zero-order hold. "
+                "Use rk4 or tustin."
             )
         parameters = ex.names_in(entry for row in self.matrix for entry in row)
         is_coupled = any(
@@ -234,7 +235,7 @@ class _Stepper:
         return self.sheet.define(name, node) if node.args else node
 
     def _at(self, nodes: Point, point: Point, later: Node, label: str) -> dict[str, Node]:
-        """The nodes at other states and a later time, through copies of the definitions that change."""
+        """The nodes at other states and a later time, through copies of the definitions."""
         known = {
             ex.symbol(name): self._named(f"{name}_{label}", node) for name, node in point.items()
         }

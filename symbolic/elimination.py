@@ -1,4 +1,4 @@
-"""The plan for factorising `shift I - J`: an order of elimination, its fill, and the arithmetic written out."""
+"""Factorising `shift I - J`: an order of elimination, its fill, and the arithmetic."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ def _unnamed(name: str, node: Node) -> Node:
 
 @dataclass(frozen=True)
 class Elimination:
-    """`order[i]` is the state eliminated at turn i. `filled` lists the entries of L and U, numbered by turn, in rows."""
+    """`order[i]` is the state eliminated at turn i. `filled` is L and U by rows, in turns."""
 
     order: list[int]
     filled: list[Entry]

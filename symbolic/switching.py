@@ -29,12 +29,38 @@ def branches(nodes: Iterable[Node], changing: Iterable[Node]) -> dict[Node, None
         if not moving.isdisjoint(node.args):
             moving.add(node)
             if node.op != "interp":
-                found |= {left < right: None for left, right in boundaries(node)}
+                pairs = boundaries(node) or _centres(node, ("tanh", "atan"))
+                found |= {left < right: None for left, right in pairs}
     return found
 
 
-def switching_functions(nodes: Iterable[Node], fixed: Container[str]) -> tuple[Node, ...]:
-    """The functions of time and the `fixed` names alone that are zero where a branch changes."""
+def window_edges(nodes: Iterable[Node]) -> set[Node]:
+    """The branches that bound a window, as in `a < x and x < b` or `abs(x - a) < b`.
+
+    The equations are the same on both sides of one, so only these show that it was crossed.
+    """
+    inner = [
+        arg
+        for node in ex.postorder(nodes)
+        for arg in node.args
+        if node.op in ("and", "or") or (node.op in ex.COMPARISONS and arg.op == "abs")
+    ]
+    return {left < right for node in inner for left, right in boundaries(node)}
+
+
+def _centres(node: Node, steep: Container[str]) -> list[tuple[Node, Node]]:
+    """Where a smooth operation does the most: it may stand for a switch or a pulse."""
+    is_square = node.op == "pow" and node.args[1] is ex.constant(2)
+    return [(node.args[0], ex.ZERO)] if node.op in steep and (node.op != "pow" or is_square) else []
+
+
+def switching_functions(
+    nodes: Iterable[Node], fixed: Container[str], *, smooth: bool = False
+) -> tuple[Node, ...]:
+    """The functions of time and the `fixed` names alone that are zero where a branch changes.
+
+    With `smooth`, also those that are zero in the middle of a smooth step or a bell-shaped pulse.
+    """
     timed: set[Node] = {ex.TIME}
     unknown: set[Node] = set()
     found: dict[Node, None] = {}
@@ -48,7 +74,7 @@ def switching_functions(nodes: Iterable[Node], fixed: Container[str]) -> tuple[N
         if timed.isdisjoint(node.args):
             continue
         timed.add(node)
-        for pair in boundaries(node):
+        for pair in boundaries(node) or _centres(node, ("tanh", "atan", "cosh", "pow") * smooth):
             if unknown.isdisjoint(pair) and not timed.isdisjoint(pair):
                 found[pair[0] - pair[1]] = None
         if node.op == "tan" and node not in unknown:  # atan(tan(t)) is a sawtooth

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
+from types import FunctionType
 
 import numpy as np
 
@@ -75,6 +76,11 @@ class Assembly:
             self.tables.append(TimeTable.declare(label, signal, base_key, self.settings))
             return self.sheet.table()
         with located(f"the signal for {label}"):
+            if isinstance(signal, FunctionType | list | tuple | np.ndarray):
+                raise InputError(
+                    'give an expression of t as text, such as "sin(t)", '
+                    "or a Signal, such as Recording(times, values)."
+                )
             node = as_node(signal)
             require_names(node, self.manual, "A signal may use t and the model's values")
         return ex.substitute([node], {name: self.wiring.base(name) for name in self.manual})[0]

@@ -18,7 +18,7 @@ from .wiring import Part, Wiring
 
 
 class Loop:
-    """`places`, `error_places` and `hold_places` say where each name is among the system's signals."""
+    """The `places` say where each name is among the system's states and signals."""
 
     def __init__(self, plant: Model, options: LoopOptions) -> None:
         self.plant, self.options = plant, options

@@ -1,4 +1,4 @@
-"""The equations of the plant or of a law within a loop: sampling, switching on, and holding on NaN."""
+"""A plant's or a law's equations within a loop: sampling, switching on and holding on NaN."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def add_plant(sheet: Sheet, wiring: Wiring, shown: Iterable[str]) -> None:
 def add_continuous_law(
     sheet: Sheet, wiring: Wiring, law: Part, manual: Mapping[str, Node], *, guarded: bool
 ) -> None:
-    """`manual` has the outputs' values before switch-on. A `guarded` law holds while an input is missing."""
+    """`manual` has the outputs before switch-on. A `guarded` law holds while an input is NaN."""
     dynamics = _add_formulas(sheet, law)
     is_on = ex.symbol(law.switch_on) <= ex.TIME if law.switch_on else ONE
     is_fed = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -23,8 +24,9 @@ _FREQUENCIES = np.geomspace(0.03, 1000, 100)  # radians a sample
 _LARGEST_REVIEWED = 200  # states
 
 
-def review_loop(loop: Loop) -> list[str]:
-    return [*_ignored_signals(loop), *_slow_sampling(loop)]
+@functools.lru_cache(maxsize=4)
+def review_loop(loop: Loop) -> tuple[str, ...]:
+    return (*_ignored_signals(loop), *_slow_sampling(loop))
 
 
 def _ignored_signals(loop: Loop) -> Iterator[str]:

@@ -28,12 +28,11 @@ class TimeTable:
 
     @classmethod
     def declare(cls, label: str, signal: Signal, base: str | None, settings: Settings) -> TimeTable:
-        fields = {}
-        for field in dataclasses.fields(signal) if dataclasses.is_dataclass(signal) else ():
-            value = getattr(signal, field.name)
+        fields: dict[str, str] = {}
+        for name, value in vars(signal).items() if dataclasses.is_dataclass(type(signal)) else ():
             if isinstance(value, int | float) and not isinstance(value, bool):
-                fields[field.name] = f"{label}.{field.name}"
-                settings.add(fields[field.name], [fields[field.name]], value)
+                fields[name] = f"{label}.{name}"
+                settings.add(fields[name], [fields[name]], value)
         return cls(signal, base, fields)
 
     @property

@@ -80,7 +80,7 @@ class Settings:
     def keys_of(self, name: str) -> list[str]:
         if name not in self.keys:
             raise InputError(
-                f"'{name}' cannot be set: it is no parameter, state, input, disturbance or reference "
-                f"of this loop. {suggest(str(name), self.keys)}"
+                f"'{name}' cannot be set: it is no parameter, state, input, disturbance or "
+                f"reference of this loop. {suggest(str(name), self.keys)}"
             )
         return self.keys[name]

@@ -25,7 +25,7 @@ class _Held:
 
 
 class Sheet:
-    """Formulas may mention each other in any order. Each method returns the symbol that it makes."""
+    """Formulas may mention each other in any order. Each method returns the symbol it makes."""
 
     def __init__(self) -> None:
         self.formulas: dict[str, Node] = {}
@@ -144,7 +144,7 @@ class Sheet:
             finite_held=sum(entry.must_be_finite for entry in held.values()),
             finite_signals=finite_count,
             errors=len(errors),
-            switches=switching_functions([*rates, *signals], fixed),
+            switches=switching_functions([*rates, *signals], fixed, smooth=True),
         )
         initial = self._initial | {slot: entry.initial for slot, entry in held.items()}
         start = tuple(initial.get(symbol, ZERO) for symbol in (*states, *system.slots))

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...symbolic import expression as ex
 from ...symbolic.derivatives import gradients
@@ -40,11 +41,11 @@ def _constant_slope(function: Node) -> Node | None:
 
 
 def _isolated_roots(function: Node, values: Mapping[str, float], until: float) -> Array:
-    """Divides time again and again, dropping the intervals where interval arithmetic rules a root out."""
+    """Divides time again and again, and drops the intervals whose bounds rule a root out."""
 
-    def sign_changes(low: Array, high: Array) -> Array:
+    def sign_changes(low: Array, high: Array) -> NDArray[np.bool_]:
         before, after = (np.sign(enclose(function, values, at, at)[0]) for at in (low, high))
-        return (before != after) & ~np.isnan(before + after)  # type: ignore[no-any-return]
+        return np.asarray(np.abs(after - before) > 0)
 
     low, high = np.array([0.0]), np.array([until])
     for _ in range(_ROUNDS):

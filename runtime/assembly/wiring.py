@@ -32,7 +32,7 @@ class Part:
         return ex.symbol(self.prefix + name)
 
     def initial(self, state: str) -> Node:
-        """The setting that holds a law's initial state. Discretisation may have renamed the state."""
+        """The setting with a law's initial state, which discretisation may have renamed."""
         return self.symbol(
             dict(zip(self.model.states, self.design.states, strict=True))[state] + ":value"
         )
@@ -86,7 +86,8 @@ class Wiring:
         for name, value in options.parameters.items():
             if checked_name(name) in plant.linked:
                 raise InputError(
-                    f"'{name}' is already a name in {plant.name}: set it with values, or rename the parameter"
+                    f"'{name}' is already a name in {plant.name}: set it with values, or "
+                    "rename the parameter"
                 )
             outside[name] = Variable(checked_number(name, value))
         for law in laws:
@@ -106,7 +107,7 @@ class Wiring:
         self.base_keys: dict[str, str] = {}
         changing = {*plant.states, *driven, *options.signals, *options.actuators, *options.delay}
         for name, variable in {**plant.variables, **self.outside}.items():
-            # Where it can, a variable keeps its own symbol, so the plant's graph needs no rebuilding.
+            # Where it can, a variable keeps its symbol, so the plant's graph is not rebuilt.
             is_fixed = name not in changing and not (options.limits and name in plant.inputs)
             self.base_keys[name] = name if is_fixed else f"{name}:value"
             self.settings.add(self.base_keys[name], [name], variable)
@@ -153,7 +154,8 @@ class Wiring:
             for name in law.writes:
                 if len(writers := self.writers(name)) > 1 and self.is_used(name):
                     raise InputError(
-                        f"'{name}' is driven by {listing(w.label for w in writers)}. Rename all but one of them."
+                        f"'{name}' is driven by {listing(w.label for w in writers)}. "
+                        "Rename all but one of them."
                     )
             for name in law.model.inputs:
                 is_set = (
@@ -162,9 +164,10 @@ class Wiring:
                 if not (
                     name in plant.linked or self.writers(name) or is_set or "ref" in name.split("_")
                 ):
+                    offered = [*plant.outputs, *plant.states, *self.plant_inputs]
                     raise InputError(
-                        f"{law.label} reads '{name}', which nothing supplies: {plant.name} has no such "
-                        f"signal. {suggest(name, [*plant.outputs, *plant.states, *self.plant_inputs])} "
+                        f"{law.label} reads '{name}', which nothing supplies: {plant.name} has no "
+                        f"such signal. {suggest(name, offered)} "
                         "If it comes from outside, give it a value or a signal."
                     )
         only_observes = any(law.model.states and not _has_reference(law) for law in self.laws)
@@ -172,8 +175,9 @@ class Wiring:
         if self.laws and self.plant_inputs and not drives and not only_observes:
             outputs = [name for law in self.laws for name in law.writes]
             raise InputError(
-                f"the controller drives nothing: its outputs are {listing(outputs) or 'none'}, and the "
-                f"inputs of {plant.name} are {listing(self.plant_inputs)}. Give them the same names."
+                f"the controller drives nothing: its outputs are {listing(outputs) or 'none'}, "
+                f"and the inputs of {plant.name} are {listing(self.plant_inputs)}. "
+                "Give them the same names."
             )
 
     def _check_option_names(self) -> None:

@@ -1,7 +1,7 @@
 """Compiled libraries, kept on disk under the hash of all that went into them.
 
-An entry is one file, `<key>-<digest of its bytes>`, renamed into place when whole. So processes that race need no lock,
-and a damaged entry is noticed before it is loaded.
+An entry is one file, `<key>-<digest of its bytes>`, renamed into place when whole. So
+processes that race need no lock, and a damaged entry is noticed before it is loaded.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ SIZE_LIMIT = 256 * 2**20
 
 
 def load_library(files: Mapping[str, str], flags: Sequence[str]) -> ctypes.CDLL | None:
-    """The library built from `files` (name to C text), from the cache if it is there. None without a working compiler."""
+    """The library of `files` (name to C text), cached or built. None if no compiler works."""
     for compiler in compilers():
         try:
             return _load(compiler, files, flags)
@@ -48,14 +48,15 @@ def say_no_compiler() -> None:
         else "no C compiler was found"
     )
     warnings.warn(
-        f"{cause}, so models run more slowly, without compiled code. Install gcc or clang, or run 'pip install ziglang'.",
+        f"{cause}, so models run more slowly, without compiled code. "
+        "Install gcc or clang, or run 'pip install ziglang'.",
         SymloopWarning,
         stacklevel=2,
     )
 
 
 def cache_folder() -> Path:
-    """A folder that only this user can write to, under SYMLOOP_CACHE or the platform's usual place."""
+    """A folder that only this user can write to, under SYMLOOP_CACHE or the usual place."""
     root = Path(
         os.environ.get("SYMLOOP_CACHE") or platformdirs.user_cache_dir("symloop", appauthor=False)
     )
@@ -84,8 +85,8 @@ def _is_private(folder: Path) -> bool:
 @functools.cache
 def _temporary_folder(unusable: Path) -> Path:
     warnings.warn(
-        f"the cache {unusable} cannot be written, or others can write to it, so compiled models are not kept. "
-        "Set SYMLOOP_CACHE to a folder of your own.",
+        f"the cache {unusable} cannot be written, or others can write to it, so compiled "
+        "models are not kept. Set SYMLOOP_CACHE to a folder of your own.",
         SymloopWarning,
         stacklevel=2,
     )

@@ -79,7 +79,7 @@ class Flow:
             return casadi.integrator(
                 "fixed", "rk", self._problem, 0.0, grid, {"number_of_finite_elements": fixed_steps}
             )
-        # A multistep method that starts afresh so often needs a tighter tolerance for the same error.
+        # A multistep method that restarts so often needs a tighter tolerance for the same error.
         tolerance = max(self._tolerance / 100, 1e-14)
         quiet = {"disable_internal_warnings": True, "show_eval_warnings": False}
         options = {"reltol": tolerance, "abstol": tolerance, "max_num_steps": 5000, **quiet}
@@ -88,7 +88,7 @@ class Flow:
     def follow(
         self, states: Array, stretch: Stretch, fractions: Array, fixed_step: float = 0.0
     ) -> tuple[Array, Array] | None:
-        """The states at the end, and the states and signals at each fraction. None if CVODES gives up."""
+        """The final states, and the states and signals at each fraction; None on failure."""
         grid, places = np.unique(np.round(fractions, 11), return_inverse=True)
         constants, scaled = np.concatenate(stretch), np.empty((0, len(grid)))
         if len(states):

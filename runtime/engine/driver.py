@@ -1,4 +1,4 @@
-"""Loads the C driver and a loop's library, and runs jobs on them in threads that Ctrl-C can stop."""
+"""Loads the C driver and a loop's library, and runs jobs in threads that Ctrl-C can stop."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ class _Job(ctypes.Structure):
 
 @dataclass(frozen=True)
 class Driver:
-    """The driver and one loop's library, at one width. Libraries stay loaded until the process ends."""
+    """The driver and one loop's library, at one width. Both stay loaded until the process ends."""
 
     entry: Callable[[object, object], int]
     system: object

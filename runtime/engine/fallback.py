@@ -58,7 +58,7 @@ class _Tally:
         )
 
     def add(self, values: Array, duration: float) -> None:
-        """`values` has an odd number of columns, evenly spread over the duration, for Simpson's rule."""
+        """Simpson's rule, on an odd number of columns spread evenly over the duration."""
         weights = np.resize([2.0, 4.0], values.shape[1])
         weights[[0, -1]] = 1.0
         weights *= duration / weights.sum()
@@ -135,7 +135,7 @@ class _Run:
         return _StoppedError(status)
 
     def _find_walls(self) -> None:
-        """As in templates/evaluate.h: a bound is a wall if the equations are undefined just beyond it."""
+        """A bound is a wall if the equations are undefined just beyond it."""
         for index, bounds in enumerate(self.system.bounds):
             for walls, bound, side in zip((self.lower, self.upper), bounds, (-1, 1), strict=True):
                 if math.isfinite(bound):
@@ -223,7 +223,7 @@ class _Run:
         return True
 
     def _follow(self, length: float, limits: tuple[float, float], fractions: Array) -> Array | None:
-        """The states and signals at fractions of the next stretch, or None if it cannot be crossed."""
+        """The states and signals at fractions of the next stretch; None on failure."""
         job, flow = self.job, self.functions.flow
         nodes = np.clip(self.time + length * NODES, *limits)
         delayed = np.ravel([history.over(nodes) for history in self.keeper.histories])

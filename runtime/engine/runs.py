@@ -55,11 +55,8 @@ def checked_columns(
 ) -> tuple[Columns, int]:
     """The values as arrays of one length, and that length. A single number serves all runs."""
     columns = {name: _numbers(name, column) for name, column in values.items()}
-    shapes = {
-        name: np.shape(column)
-        for name, column in (*columns.items(), ("seeds", seeds))
-        if np.ndim(column)
-    }  # type: ignore[arg-type]
+    arrays = columns | {"seeds": np.asarray(seeds)}
+    shapes = {name: array.shape for name, array in arrays.items() if array.ndim}
     if len(set(shapes.values())) != 1 or any(len(shape) > 1 for shape in shapes.values()):
         sizes = (
             listing(f"{name} has shape {shape}" for name, shape in shapes.items())
@@ -99,13 +96,13 @@ def distinct_rows(columns: Sequence[Array], runs: int) -> tuple[Indices, Indices
 def plan_job(
     loop: Loop, columns: Columns, seeds: NDArray[np.uint64], times: Array, *, statistics: bool
 ) -> tuple[Job, dict[int, str]]:
-    """The job, and the runs left out of it because their signals make no sense, with the reasons."""
+    """The job, and why some runs were left out of it: their signals make no sense."""
     system, options, values = loop.system, loop.options, loop.settings.values
     for clock in system.clocks:
         if options.until / clock.period > _MOST_TICKS:
             raise InputError(
-                f"a sample time of {float(clock.period):g} gives more than {_MOST_TICKS:.0e} samples until "
-                f"{options.until:g}. Lengthen it, or shorten the run."
+                f"a sample time of {float(clock.period):g} gives more than {_MOST_TICKS:.0e} "
+                f"samples until {options.until:g}. Lengthen it, or shorten the run."
             )
     by_key = {
         key: column for name, column in columns.items() for key in loop.settings.keys_of(name)

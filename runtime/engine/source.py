@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,12 +15,14 @@ from ...symbolic.derivatives import gradients
 from ...symbolic.elimination import Elimination, Entry, factor_nodes, plan_elimination, solve_nodes
 from ...symbolic.expression import ZERO, Node
 from ...symbolic.model import Model
+from ...symbolic.switching import window_edges
 from ..assembly.hybrid import Hybrid
 from .splitting import split_body
 
 if TYPE_CHECKING:
     import jinja2
 
+_WINDOW_WEIGHT = 2**30  # as in templates/system.h
 _TEMPLATES = Path(__file__).parents[1] / "templates"
 _MOST_UNROLLED = (
     150  # operations; beyond this a loop over the pattern is as fast, and compiles in no time
@@ -114,7 +116,8 @@ def _derivatives(system: Hybrid) -> tuple[list[Entry], list[Node], list[Node]]:
 def _equations(system: Hybrid, derivatives: Sequence[Node]) -> dict[str, Sequence[Node]]:
     in_dynamics = system.branches(system.rates)
     in_signals = [branch for branch in system.branches(system.signals) if branch not in in_dynamics]
-    rates = [*system.rates, _regime(in_dynamics), _regime(in_signals), *system.signals]
+    regimes = _regime(in_dynamics, window_edges(system.rates)), _regime(in_signals)
+    rates = [*system.rates, *regimes, *system.signals]
     equations: dict[str, Sequence[Node]] = {
         "start": system.start[len(system.states) :],
         "rates": rates,
@@ -126,9 +129,12 @@ def _equations(system: Hybrid, derivatives: Sequence[Node]) -> dict[str, Sequenc
     return equations | {name: nodes for name, nodes in updates.items() if nodes != system.held}
 
 
-def _regime(conditions: Iterable[Node]) -> Node:
-    """A number that changes when a branch does."""
-    return ex.total(ex.where(c, weight, ZERO) for weight, c in enumerate(conditions, start=1))
+def _regime(conditions: Iterable[Node], windows: Container[Node] = ()) -> Node:
+    """A number that changes when a branch does, and by a great deal at the edge of a window."""
+    return ex.total(
+        ex.where(condition, weight * (_WINDOW_WEIGHT if condition in windows else 1), ZERO)
+        for weight, condition in enumerate(conditions, start=1)
+    )
 
 
 def _linear_algebra(plan: Elimination, varying: dict[str, str]) -> dict[str, dict[str, Node]]:

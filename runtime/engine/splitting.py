@@ -1,4 +1,4 @@
-"""Cuts a long C function into short ones, since a compiler's time grows faster than a function's length."""
+"""Cuts a long C function into short ones, as compile time grows faster than its length."""
 
 from __future__ import annotations
 

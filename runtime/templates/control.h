@@ -1,5 +1,5 @@
 /* Step control: accept or refuse, the next size, the choice of method, and the ways in which a run can be stuck. */
-enum { WINDOW = 64, BUDGET = 1 << 20 };
+enum { REVIEW = 64, BUDGET = 1 << 20 };
 
 static inline double shortest_step(const Solver *s, int lane) { return 16 * DBL_EPSILON * AT(s->t) + 1e-40 * s->job->until; }
 
@@ -63,16 +63,16 @@ static void review_method(Solver *s, int lane) {
 /* A solution that slides along a switch would need endless steps. It is then crossed in steps of a fixed length. */
 static void review_chatter(Solver *s, int lane) {
     Lane *own = &s->lanes[lane];
-    own->window_switches += AT(s->switched) != 0;
+    own->review_switches += AT(s->switched) != 0;
     own->calm_steps = AT(s->switched) ? 0 : own->calm_steps + 1;
-    if (own->calm_steps > WINDOW / 4) own->chattering = 0;
-    if (own->steps % WINDOW) return;
-    if (own->window_switches >= WINDOW / 8 && AT(s->t) - own->window_start < WINDOW * s->job->chatter_step) {
+    if (own->calm_steps > REVIEW / 4) own->chattering = 0;
+    if (own->steps % REVIEW) return;
+    if (own->review_switches >= REVIEW / 8 && AT(s->t) - own->review_start < REVIEW * s->job->chatter_step) {
         own->chattering = 1;
-        s->job->chatter_time[own->run] = smaller(s->job->chatter_time[own->run], own->window_start);
+        s->job->chatter_time[own->run] = smaller(s->job->chatter_time[own->run], own->review_start);
     }
-    own->window_switches = 0;
-    own->window_start = AT(s->t);
+    own->review_switches = 0;
+    own->review_start = AT(s->t);
 }
 
 /* Give up where the pace of the last million attempts would need a thousand million more. */
@@ -153,6 +153,9 @@ static void attempt_step(Solver *s) {
     s->undefined = s->switched = NO_LANE;
     sl_real error = s->implicit ? rosenbrock_step(s) : explicit_step(s);
     error = sl_select(s->switched, 10.0 * error, error); /* the estimate assumes a smooth step, and runs low at a kink */
+    /* A step could leap a narrow window and notice nothing, so its edges are closed in on. */
+    sl_mask leaps = (sl_abs(s->out_new[s->n] - s->out[s->n]) > 0.5 * WINDOW_WEIGHT) & (s->h > 1e-10 * s->job->until);
+    error = sl_select(leaps, greater(error, sl_splat(100.0)), error);
     if (s->walled) error = greater(wall_error(s), error);
     error = sl_select(s->undefined, sl_splat(INFINITY), error);
 

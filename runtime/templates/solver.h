@@ -58,8 +58,8 @@ typedef struct {
     History *history;
     int generation, measuring, opening;
     int64_t attempts, steps, implicit_steps, patience, method_since;
-    int rejected, stiff_steps, creeping, chattering, window_switches, calm_steps;
-    double window_start, budget_start;
+    int rejected, stiff_steps, creeping, chattering, review_switches, calm_steps;
+    double review_start, budget_start;
     double opening_step; /* what suited just after the last event */
 } Lane;
 

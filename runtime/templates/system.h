@@ -12,6 +12,7 @@
 enum { TABLE_START, TABLE_VALUE, TABLE_SLOPE, TABLE_SLOTS };
 enum { DELAY_VALUE, DELAY_SLOPE, DELAY_LENGTH, DELAY_SLOTS };
 enum { CLOCK_DUE, CLOCK_FIRST, CLOCK_SLOTS };
+enum { WINDOW_WEIGHT = 1 << 30 }; /* the regime changes by about this or more at the edge of a window */
 
 typedef void Equations(const sl_real *k, const sl_real *t, const sl_real *x, const sl_real *z, sl_real *out);
 

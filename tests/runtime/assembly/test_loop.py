@@ -198,6 +198,7 @@ def test_the_law_keeps_its_own_copy_of_a_plant_parameter():
         ("where(t > 617.3 and t <= 617.3001, 1, 0)", 1e-4),
         ("max(0, 1 - abs(t - 617.3)/1e-4)", 1e-4),
         ("where(cos(2*pi*(t - 100)/400) > cos(pi/4e4), 1, 0)", 3e-2),
+        ("exp(-((t - 617.3)/0.01)^2)", 0.01 * math.sqrt(math.pi)),
         ("interp(t, [617, 617.001, 617.002], [0, 1, 0])", 1e-3),
     ],
 )
@@ -279,6 +280,7 @@ def test_sampling_or_a_lag_breaks_an_algebraic_loop():
         ({"controller": P, "delay": {"x": -1}}, "x.delay must be at least 0"),
         ({"signals": {"x": 1}}, "signal for 'x', which is not an input"),
         ({"signals": {"u": "x + t"}}, "unknown name 'x'"),
+        ({"signals": {"u": lambda t: t}}, "an expression of t as text"),
         ({"noise": {"x": 1}}, "not read by a controller"),
         ({"values": {"gian": 1}}, "Did you mean 'gain'"),
         ({"values": {"u": 3}}, "above its max"),

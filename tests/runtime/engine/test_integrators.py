@@ -248,6 +248,12 @@ def test_chattering_is_crossed_with_a_warning(method):
     assert run.final == pytest.approx({"x": 1, "v": 1}, abs=2e-4)
 
 
+@pytest.mark.parametrize("window", ["x > 50 and x < 50.001", "abs(x - 50) < 0.0005"])
+def test_a_narrow_window_in_a_state_is_not_leapt(window):
+    model = Model(states={"x": 0, "y": 0}, dynamics={"x": "1", "y": f"where({window}, 1000, 0)"})
+    assert simulate(model, until=100).final["y"] == pytest.approx(1, rel=1e-6)
+
+
 def test_a_run_that_would_never_end_is_refused():
     with pytest.raises(RunError, match="would not end"):
         simulate(OSCILLATOR, until=1e12)
