@@ -13,9 +13,7 @@ def check_files(given: LoopOptions, out: Path | None, plot: Path | None) -> None
     """Refuse before a long run what could not be saved after it, or would overwrite its input."""
     if plot:
         figure_format(plot)
-    sources = [
-        Path(source) for source in [given.model, *(given.controller or []), *(given.input or [])]
-    ]
+    sources = [*map(Path, [given.model, *(given.controller or [])]), *(given.input or [])]
     if out and out.is_dir():
         raise InputError(f"--out {out} is a folder: give the name of a file")
     if out and out.exists() and any(path.exists() and out.samefile(path) for path in sources):

@@ -177,7 +177,7 @@ def _read_shape(kind: str, arguments: str) -> Signal:
     parts = [part for part in arguments.split(",") if part.strip()]
     if any(part.partition("=")[0].strip() not in fields for part in parts):
         raise InputError(f"{takes} by name, not '{arguments}'")
-    values = assignments(parts, kind)
+    values: dict[str, Any] = assignments(parts, kind)
     for name, default in fields.items():
         if default is dataclasses.MISSING and name not in values:
             raise InputError(f"{name}= is missing: {takes}")

@@ -160,7 +160,7 @@ class Slug(_Shape):
     def knots(self, until: float, base: float) -> Knots:
         cycles = self._cycles(until, self.period * (1 - self.spread))
         draws = np.random.default_rng(int(self.seed)).uniform(-1, 1, (cycles, 2))
-        lengths, heights = ([self.period, self.amplitude] * (1 + self.spread * draws)).T
+        lengths, heights = ((1 + self.spread * draws) * [self.period, self.amplitude]).T
         starts = self.start + np.concatenate([[0.0], np.cumsum(lengths[:-1])])
         edges = np.column_stack([starts, starts + self.duty * lengths])
         levels = base + np.column_stack([heights, -heights * self.duty / (1 - self.duty)])

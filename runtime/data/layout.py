@@ -11,12 +11,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from typing import SupportsIndex
 
 from ...symbolic.errors import InputError
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 _PREAMBLE_ROWS = 200
 _ROWS_UNDER_HEADER = 4
+_LONGEST_NAME = 300
 
 _CLOCK_NAMES = (
     "time",
@@ -47,9 +49,9 @@ class Column:
     name: str
     unit: str
     cells: list[str]
-    rows: Sequence[int]
+    rows: array[int]
 
-    def error(self, index: int, complaint: str) -> InputError:
+    def error(self, index: SupportsIndex, complaint: str) -> InputError:
         """An error that points at one cell. The complaint continues a sentence about the cell."""
         return InputError(
             f"{self.source}, row {self.rows[index]}, column {self.name}: "
@@ -223,7 +225,7 @@ def _described(
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    cell = cell.lstrip("#%' ")
+    cell = cell.lstrip("#%' ")[:_LONGEST_NAME]
     if match := _UNIT_IN_HEADER.fullmatch(cell) or _UNIT_AFTER_TIME.fullmatch(cell):
         return match[1], (match[match.lastindex or 2]).strip()
     return cell, ""

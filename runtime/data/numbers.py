@@ -65,7 +65,7 @@ def _decimal_mark(columns: Sequence[Column], delimiter: str) -> str:
     proven: dict[str, str] = {}  # a character in use -> the decimal mark that its use implies
     doubtful: list[tuple[Column, int]] = []
     for character in ".,":
-        first_doubt = []
+        first_doubt: list[tuple[Column, int]] = []
         for column, index, fitting in _cells_with(character, columns):
             if len(fitting) == 1:
                 proven[character] = fitting[0]

@@ -114,13 +114,17 @@ class CsvFile:
             found = {n: got for n, got in found.items() if any(map(looks_like_number, got.cells))}
         if not found or not clock.cells:
             raise InputError(f"{layout.source}: holds no column of numbers beside the time.")
-        time, values = self._parse(clock, list(found.values()))
+        with np.errstate(over="ignore"):  # What overflows is refused as not finite.
+            time, values = self._parse(clock, list(found.values()))
         units = {name: column.unit for name, column in found.items() if column.unit}
         return Table(time, dict(zip(found, values, strict=True)), units)
 
     def _parse(self, clock: Column, columns: list[Column]) -> tuple[Array, list[Array]]:
         dates, gaps = self._settings.get("dates"), self._settings.get("gaps")
-        is_number = dates not in DATE_ORDERS and any(map(looks_like_number, clock.cells[:100]))
+        sample = [cell for cell in clock.cells[:1000] if any(map(str.isdigit, cell))]
+        is_number = dates not in DATE_ORDERS and 2 * sum(map(looks_like_number, sample)) > len(
+            sample
+        )
         values = read_numbers(
             [*columns, clock] if is_number else columns,
             mark=self._settings.get("decimal"),
@@ -171,8 +175,9 @@ def _checked(settings: Settings) -> dict[str, str]:
 
 def _position(name: str, names: Sequence[str], source: str) -> int:
     """Where a name stands: spelled exactly or, failing that, loosely."""
-    for form in (clean, loose):
-        matches = [at for at, other in enumerate(names) if form(other) == form(name)]
+    for form in (str, clean, loose):
+        wanted = form(name)
+        matches = [at for at, other in enumerate(names) if form(other) == wanted]
         if len(matches) == 1:
             return matches[0]
         if matches:

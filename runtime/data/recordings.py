@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
+from ...symbolic.entries import Variable
 from ...symbolic.errors import InputError, SymloopWarning
 from ...symbolic.model import Model
+from ...symbolic.units import UnknownUnit, parse_unit
 from ..signals import Array, Recording
 from .layout import loose
 from .reader import CsvFile, Settings
@@ -61,13 +62,13 @@ def _drivable(plant: Model, laws: Sequence[Model]) -> dict[str, str]:
     """The names that take a signal from outside, with their units."""
     supplied = {*plant.states, *plant.outputs, *(name for law in laws for name in law.outputs)}
     units = {
-        name: variable.unit
+        name: _unit(variable)
         for law in laws
         for name, variable in {**law.inputs, **law.disturbances}.items()
         if name not in supplied
     }
-    units |= {f"{name}_ref": x.unit for name, x in {**plant.states, **plant.outputs}.items()}
-    return units | {name: v.unit for name, v in {**plant.inputs, **plant.disturbances}.items()}
+    units |= {f"{name}_ref": plant.entry(name).unit for name in (*plant.states, *plant.outputs)}
+    return units | {name: _unit(v) for name, v in {**plant.inputs, **plant.disturbances}.items()}
 
 
 def _report_unused(
@@ -86,30 +87,26 @@ def _report_unused(
         )
 
 
+def _unit(variable: Variable) -> str:
+    """The stated unit, or `-` for a fraction such as a valve's opening."""
+    is_fraction = variable.min >= -1 and variable.max <= 1
+    return variable.unit or ("-" if is_fraction else "")
+
+
 def _converted(values: Array, unit: str, wanted: str, place: str) -> Array:
     if unit == "%" and not wanted:
-        warnings.warn(
-            f"{place} is in % and the model states no unit; not divided by 100.",
-            SymloopWarning,
-            stacklevel=2,
-        )
-    if unit == wanted or unit in ("", "-") or wanted in ("", "-"):
+        message = f"{place} is in % and the model states no unit, so it is not divided by 100."
+        warnings.warn(message, SymloopWarning, stacklevel=2)
+    if unit in ("", "-", wanted) or not wanted or (wanted == "-" and unit != "%"):
         return values
     import pint
 
     try:
-        quantity = pint.get_application_registry().Quantity(values, _for_pint(unit))
-        converted: Array = quantity.to(_for_pint(wanted)).magnitude
-    except Exception:  # pint's parser raises errors of many kinds.
+        source, target = (str(parse_unit(text)) for text in (unit, wanted))
+        converted: Array = pint.Quantity(values, source).to(target).magnitude
+    except (UnknownUnit, pint.PintError):
         raise InputError(
             f"{place} is in {unit!r}, which cannot be converted to the model's {wanted!r}. "
             "Convert the column, or remove its unit from the file to take the numbers as they are."
         ) from None
     return converted
-
-
-def _for_pint(unit: str) -> str:
-    """Spell `m3/h` as `m^3/h`. Long text and towers of powers are no units, and slow to parse."""
-    if len(unit) > 60 or re.search(r"(\^|\*\*).*\d\W*(\^|\*\*)|\d{3}", unit):
-        raise ValueError(unit)
-    return re.sub(r"(?<=[a-zA-Z])(\d)\b", r"^\1", unit)

@@ -79,7 +79,7 @@ def _client(scheduler: Any) -> Iterator[Any]:
         raise InputError(f"scheduler is an address or a Dask Client, not {scheduler!r}.")
     with ExitStack() as cleanup:
         try:
-            client = scheduler
+            client: Any = scheduler
             if isinstance(scheduler, str):
                 client = cleanup.enter_context(Client(scheduler, timeout=10, set_as_default=False))
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)

@@ -2,7 +2,7 @@ import pytest
 from loop_models import INVERSE, LAG
 
 from symloop.runtime.data.recordings import read_signals
-from symloop.symbolic import InputError, SymloopWarning
+from symloop.symbolic import InputError, Model, SymloopWarning, Variable
 
 
 @pytest.fixture
@@ -23,6 +23,13 @@ def test_columns_drive_inputs_references_and_parameters_and_others_are_reported(
 
 def test_stated_units_are_converted(read):
     assert read("time,u (kPa)\n0,250\n") == {"u": [pytest.approx(2.5)]}
+
+
+def test_temperatures_keep_their_offset_and_percent_becomes_a_fraction(tmp_path):
+    inputs = {"T": Variable(300, unit="K"), "Z": Variable(0, 0, 1), "q": Variable(0, unit="m^3/s")}
+    (tmp_path / "a.csv").write_text("time;T;Z;q\ns;°C;%;m3/h\n0;20;35;7200\n", encoding="utf-8")
+    signals = read_signals(tmp_path / "a.csv", Model(inputs=inputs, outputs={"y": "T*Z*q"}))
+    assert [signals[name].values[0] for name in inputs] == pytest.approx([293.15, 0.35, 2])
 
 
 @pytest.mark.parametrize(
