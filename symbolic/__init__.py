@@ -3,6 +3,7 @@
 from .builder import Builder
 from .casadi_models import from_casadi, to_casadi
 from .connection import connect
+from .discretize import discretize
 from .entries import Equation, Variable
 from .errors import (
     AnalysisError,
@@ -35,6 +36,7 @@ __all__ = [
     "SymloopWarning",
     "Variable",
     "connect",
+    "discretize",
     "evaluate",
     "from_casadi",
     "from_control",
