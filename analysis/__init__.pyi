@@ -13,6 +13,7 @@ from .limits.margins import margins as margins
 from .limits.nonlinearity import nonlinearity as nonlinearity
 from .limits.pairing import pairings as pairings, relative_gain as relative_gain
 from .linear.linearization import Linearization as Linearization, linearize as linearize
+from .sensors import Sensor as Sensor, SensorRanking as SensorRanking, rank_sensors as rank_sensors
 from .structure import (
     Accessibility as Accessibility,
     Geometry as Geometry,

@@ -25,6 +25,8 @@ _TOKEN = re.compile(
 )
 # Names that pint knows as something that no control engineer means by them.
 _AMBIGUOUS = {"Nm": "N*m", "Nms": "N*m*s", "mPas": "mPa*s", "Pas": "Pa*s", "Ns": "N*s"}
+_AMBIGUOUS |= {"C": "degC or coulomb"}
+_LOGARITHMIC = re.compile("decibel.*|neper|octave|decade")
 
 
 class UnknownUnit(ValueError):
@@ -83,6 +85,7 @@ def parse_unit(text: str) -> Unit:
     text = re.sub(r"[·⋅×]|(?<=[^\W\d])\.(?=[^\W\d])", "*", text).replace("**", "^")
     if text in ("", "-"):
         return Unit()
+    text = f"1{text}" if text.startswith("/") else text
     tokens, position = [], 0
     while position < len(text):
         token = _TOKEN.match(text, position)
@@ -154,6 +157,6 @@ def _meaning(name: str) -> tuple[float, Unit]:
         for base, power in step.unit_items()
         if registry.get_dimensionality(base)
     }
-    if not step.magnitude > 0:
+    if not step.magnitude > 0 or _LOGARITHMIC.fullmatch(str(unit)):
         raise UnknownUnit(f"{name!r} is not a unit that can be multiplied")
     return math.log10(step.magnitude), Unit(base)

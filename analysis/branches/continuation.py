@@ -12,7 +12,7 @@ from ...symbolic.display import number
 from ...symbolic.errors import listing, suggest
 from ...symbolic.progress import progress
 from .branch import Bifurcation, Branch
-from .curve import Leg, joined
+from .curve import MOST_POINTS, Leg, joined
 from .equilibria import EquilibriumCurve
 from .events import Event, Sample, Watcher
 
@@ -33,7 +33,8 @@ def bifurcation(
     Limit cycles, zeros and gains are computed when first read; `cycles` and `linear` also put
     them into the result's text, dictionary and plot.
     """
-    _check_question(model, name, start, stop)
+    check_range(model, name, start, stop)
+    _check_model(model)
     curve = EquilibriumCurve(model, name, float(start), float(stop))
     watcher = Watcher(curve, curve.poles, discrete=model.is_discrete)
     with progress(f"Following the branch in {name}"), np.errstate(all="ignore"):
@@ -60,10 +61,8 @@ def bifurcation(
     )
 
 
-def _check_question(model: Model, name: str, start: float, stop: float) -> None:
+def check_range(model: Model, name: str, start: float, stop: float) -> None:
     choices = [*model.inputs, *model.disturbances, *model.parameters]
-    if not model.states:
-        raise AnalysisError(f"{model.name} has no states, so it has no equilibria to follow")
     if name not in choices:
         raise InputError(
             f"'{name}' is not a parameter, input or disturbance of {model.name}, so it cannot be "
@@ -73,8 +72,12 @@ def _check_question(model: Model, name: str, start: float, stop: float) -> None:
         raise InputError(f"{name} needs a range between two different finite values")
     for value in (start, stop):
         model.with_values({name: value})
-    used = ex.names_in(model.linked_dynamics)
-    if "t" in used:
+
+
+def _check_model(model: Model) -> None:
+    if not model.states:
+        raise AnalysisError(f"{model.name} has no states, so it has no equilibria to follow")
+    if "t" in ex.names_in(model.linked_dynamics):
         raise AnalysisError(
             f"the dynamics of {model.name} depend on the time t, so it has no branch of "
             "equilibria. Make the term in t a disturbance."
@@ -117,6 +120,7 @@ def _loss(curve: EquilibriumCurve, leg: Leg) -> str | None:
     reason = {
         "lost": "no next equilibrium was found. The equations may jump or end there, or be too "
         "ill-conditioned to solve.",
+        "endless": f"it was still going on after {MOST_POINTS} steps.",
         "unbounded": "the states grow without bound.",
     }.get(leg.end)
     return reason and f"The branch was lost at {_place(curve, leg.points[-1].z)}: {reason}"
@@ -131,6 +135,8 @@ def _notes(curve: EquilibriumCurve, backward: Leg, forward: Leg, marginal: int) 
     ]
     if forward.end == "closed":
         notes.append("The branch is a closed loop.")
+    elif forward.end == "repeats":
+        notes.append("The branch repeats with each whole turn of an angle; one turn is given.")
     elif (
         backward.end == forward.end == "range"
         and abs(ends[0][-1] - ends[1][-1]) < (curve.high - curve.low) / 2

@@ -6,6 +6,7 @@ the model. The curve may have corners, where a piecewise model changes regime.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,7 +19,7 @@ Equations = Callable[[Array], tuple[Array, Array]]  # z -> F and dF/dz, with NaN
 LONGEST_STEP = 0.02
 SHORTEST_STEP = 1e-9
 LARGEST_TURN = 0.15  # radians in one step
-MOST_POINTS = 20_000
+MOST_POINTS = 10_000
 TOLERANCE = 1e-11
 
 
@@ -39,7 +40,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Leg:
-    """The curve in one direction: `end` is "range", "closed", "limit", "unbounded" or "lost"."""
+    """The curve in one direction.
+
+    `end` is "range", "limit", "closed", "repeats", "unbounded", "endless" or "lost".
+    """
 
     points: list[Point]
     end: str
@@ -149,12 +153,25 @@ class Follower:
                 return Leg(points, self._limit_at(here) or "lost")
             if self._outside(point).any():
                 return self._finish(points, point)
-            if len(points) > 10 and _passes(here, point, start):
-                return Leg([*points, start], "closed")
+            if len(points) > 10 and (again := self._start_again(here, point, start)):
+                return Leg([*points, again], "closed" if (again.z == start.z).all() else "repeats")
             points.append(self._rescaled(point))
             if (np.abs(point.z) > ceiling).any():
                 return Leg(points, "unbounded")
-        return Leg(points, "lost")
+        return Leg(points, "endless")
+
+    def _start_again(self, here: Point, point: Point, start: Point) -> Point | None:
+        """The start, if this step passes it, perhaps with some angles whole turns further on."""
+        if _passes(here, point, start):
+            return start
+        turns = np.append(np.round((point.z - start.z)[:-1] / math.tau), 0)
+        image = replace(start, z=start.z + math.tau * turns) if turns.any() else None
+        if image is None or not _passes(here, point, image):
+            return None
+        residual, jacobian = self.equations(image.z)
+        tolerance = 1e-9 * np.abs(jacobian * here.scale).max(axis=1)
+        same = np.abs((jacobian - start.jacobian) * here.scale).max(axis=1) <= tolerance
+        return image if (same & (np.abs(residual) <= tolerance)).all() else None
 
     def _rescaled(self, point: Point) -> Point:
         scale = self.ruler.scale_at(point.z)

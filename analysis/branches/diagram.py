@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 _MARKERS = {"hopf": "o", "fold": "s", "branch_point": "D", "kink": "^", "flip": "v"}
 
 
-def diagram(branch: Branch, signals: Sequence[str], *, cycles: bool = True) -> Figure:
+def diagram(branch: Branch, signals: Sequence[str]) -> Figure:
     model = branch.model
     signals = signals or main_signals(branch)[: 2 if len(model.outputs) == 2 else 1]
-    families = _families(branch) if cycles else []
+    families = _families(branch)
     linear = "linear" in branch.shown and bool(model.inputs and model.outputs)
     count = len(signals) + bool(families) + 2 * linear
     figure, axes = new_figure(count, title=f"{model.name}: equilibria against {branch.name}")

@@ -50,8 +50,8 @@ class EquilibriumCurve:
             Ruler(first.z, reach, self.low, self.high),
         )
         forward = self._genuine(follower.follow(first))
-        if forward.end == "closed":
-            return Leg([first], "closed"), forward
+        if forward.end in ("closed", "repeats"):
+            return Leg([first], forward.end), forward
         return self._genuine(follower.follow(first.reversed())), forward
 
     def _first_point(self) -> tuple[Point, Array]:

@@ -24,7 +24,7 @@ _MEANINGS = {
 
 
 def describe(branch: Branch) -> str:
-    lines = [summary(branch), *(_meaning(branch, point) for point in branch.special_points)]
+    lines = [summary(branch), *(meaning(branch, point) for point in branch.special_points)]
     lines += [*filter(None, [branch.lost]), *branch.notes]
     blocks = ["\n".join(lines), _branch_table(branch)]
     if "linear" in branch.shown:
@@ -41,6 +41,7 @@ def summary(branch: Branch) -> str:
         f"{number(branch.values[points][-1])}"
         for stable, points in branch.stretches()
     ]
+    parts[6:] = ["so on"] * (len(parts) > 6)
     quiet = "" if branch.bifurcations else " It has no Hopf point or fold there."
     return f"In {branch.name}, the equilibrium is {', then '.join(parts)}.{quiet}"
 
@@ -49,7 +50,7 @@ def main_signals(branch: Branch) -> list[str]:
     return list(branch.model.outputs or branch.model.states)[:_MOST_SIGNALS]
 
 
-def _meaning(branch: Branch, point: Bifurcation) -> str:
+def meaning(branch: Branch, point: Bifurcation) -> str:
     place = f"{branch.name} = {number(point.value, 9)}"
     if point.kind == "fold" and not branch.stable[point.index]:
         return f"Fold at {place}: the branch turns back, and is unstable on both sides."

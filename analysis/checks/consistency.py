@@ -25,7 +25,7 @@ class UnitCheck:
         self.findings: list[Finding] = []
         self._declared = dict(self._read_units())
         self._known = {name: self._declared.get(name, UNKNOWN) for name in model.variables}
-        self._constants = {name: entry.value for name, entry in model.parameters.items()}
+        self._constants = {n: p.value for n, p in model.parameters.items() if n in self._declared}
         if self._declared:
             self._check_formulas()
             self._check_dynamics()
@@ -73,7 +73,7 @@ class UnitCheck:
         side = "the state" if self.model.is_discrete else "the state's rate"
         for name, (inference, found) in rates.items():
             if (unit := self._known[name].unit) is not None and not inference.conflicts:
-                # An equation with no named factor but states, such as -2*x, has its rate as a number.
+                # In -2*x the number is a rate, and carries the unit of time.
                 same = found.unit is not None and not (found.unit / unit).dimension.powers
                 rate = replace(found, fitted=True) if same and found.numbered else found
                 rate = found if self.model.is_discrete else rate

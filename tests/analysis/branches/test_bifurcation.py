@@ -210,6 +210,13 @@ def test_an_undamped_pendulum_has_a_fold_and_no_hopf_point():
     assert_points(bifurcation(model, "torque", 0, 2).bifurcations, ("fold", 1))
 
 
+def test_a_branch_that_repeats_with_an_angle_is_followed_for_one_turn():
+    model = system({"a": "w", "w": "torque - sin(a) - w"}, {"a": 0, "w": 0}, torque=0)
+    branch = bifurcation(model, "torque", -2, 2)
+    assert_points(branch.bifurcations, ("fold", 1), ("fold", -1))
+    assert (branch["a"][-1], branch.lost) == (pytest.approx(2 * math.pi), None)
+
+
 def test_a_conserved_sum_is_held():
     dynamics = {"a": "b - k*a", "b": "k*a - b"} | oscillator("b - 2")
     branch = bifurcation(system(dynamics, {"a": 2.5, "b": 0.5, "x": 0, "y": 0}, k=1), "k", 1, 5)
