@@ -5,20 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic import expression as ex
 from ...symbolic.entries import Expression
 from ...symbolic.errors import listing
 from ...symbolic.expression import ZERO, Node
-from ..law import per_name, positive
+from ..law import LawBuilder, per_name, positive
 from .algebra import dot
 from .guard import blend
 from .inverse import Inverse
 from .projection import Bounds, read_bounds, within_ball, within_interval
 from .regressor import add_biases, extract_regressor, in_the_gain, typical_sizes, with_estimates
-from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, track
+from .tracking import (
+    PerOutput,
+    Surface,
+    define_rates,
+    define_surface,
+    fastest,
+    rounded,
+    sampled_rate,
+    track,
+)
 
 _GAIN_FACTOR = 5  # how far an estimate in the inputs' gain may move, if it has no bounds
 
@@ -79,7 +86,10 @@ def adaptive_linearization(
     shortfall = inverse.apply(wanted)
     errors = [_adaptation_error(inverse, y, surfaces[y], shortfall[y]) for y in names]
     speeds = per_name("bandwidth", bandwidth, names)
-    gains, weights = _gains(inverse, regressor, gain, [speeds[y] for y in names])
+    weights = [ex.ONE] * len(names)
+    if gain is None:
+        gain, weights = _usual_gains(inverse, regressor, [speeds[y] for y in names])
+    gains = _gain_parameters(law, gain, list(regressor))
     errors = [weight * error for weight, error in zip(weights, errors, strict=True)]
     applied = {u: node for u, node in inverse.achieved.items() if u not in inverse.chains.valves}
     updates = {}
@@ -87,10 +97,12 @@ def adaptive_linearization(
         update = gains[name] * dot(ex.substitute(column, applied), errors)
         updates[name] = law.define(f"{hats[name]}_update", update)
     unbounded = _integrate_estimates(inverse, hats, updates, gains, bounds or {}, tolerance)
-    notes = [f"It estimates {listing(hats)}{'' if named else ', as no unknown was named'}."]
+    inverse.notes.append(
+        f"It estimates {listing(hats)}{'' if named else ', as no unknown was named'}."
+    )
     if unbounded:
-        notes.append(f"Give {listing(unbounded)} bounds if noise could make the estimate drift.")
-    return inverse.finish("Adaptive feedback linearization", notes)
+        inverse.notes.append(f"Bound {listing(unbounded)} if noise could make it drift.")
+    return inverse.finish("Adaptive feedback linearization")
 
 
 def _integrate_estimates(
@@ -129,43 +141,37 @@ def _adaptation_error(inverse: Inverse, output: str, surface: Surface, shortfall
         return surface.value
     law = inverse.law
     caused = law.state(f"{output}_hedge", doc="the part of the surface that limits caused")
-    law.integrate(caused, -surface.rate * caused - blend(inverse.trust, shortfall, ZERO))
+    acting, idle = -surface.rate * caused - shortfall, surface.rate * (surface.value - caused)
+    law.integrate(caused, blend(inverse.trust, acting, idle))
     return surface.value - caused
 
 
-def _gains(
-    inverse: Inverse,
-    regressor: Mapping[str, list[Node]],
-    given: float | Mapping[str, float] | None,
-    speeds: list[float],
-) -> tuple[dict[str, Node], list[Node]]:
-    """Each unknown's gain and each output's weight.
+def _usual_gains(
+    inverse: Inverse, regressor: Mapping[str, list[Node]], speeds: list[float]
+) -> tuple[dict[str, float], list[Node]]:
+    """A gain for each unknown and a weight for each output, whatever their units.
 
-    Left to itself, it weighs the outputs by what the inputs can do to them, and shares among the
-    unknowns the gain that damps the adaptation critically at a typical regressor.
+    The outputs are weighted by what the inputs can do to them. The unknowns share the gain that
+    damps the adaptation critically at a typical regressor.
     """
     law, chains = inverse.law, inverse.chains
-    values = {n: positive("gain", v) for n, v in per_name("gain", given, regressor).items()}
-    weights = [ex.ONE for _ in speeds]
-    if given is None:
-        scales = abs(chains.gains()) @ chains.reaches()
-        scales = scales / scales[0]
-        for i, y in enumerate(chains.lower):
-            if i:
-                weights[i] = law.parameter(f"{y}_weight", float(f"{scales[i] ** -2:.3g}"))
-        sizes = typical_sizes(inverse, list(regressor.values()))
-        sharing = (sizes > 0).sum(axis=0)
-        step = law.sample_time
-        rates = -np.expm1(-np.array(speeds) * step) / step if step else np.array(speeds)
-        loads = (sharing * (2 * sizes / scales / rates) ** 2).sum(axis=1)
-        values = {
-            n: float(f"{1 / load:.3g}") for n, load in zip(regressor, loads, strict=True) if load
-        }
-    if missing := [name for name in regressor if name not in values]:
+    scales = abs(chains.gains()) @ chains.reaches()
+    scales = scales / scales[0]
+    others = list(zip(chains.lower, scales, strict=True))[1:]
+    weights = [ex.ONE, *(law.parameter(f"{y}_weight", rounded(scale**-2)) for y, scale in others)]
+    sizes = typical_sizes(inverse, list(regressor.values()))
+    rates = [sampled_rate(speed, law.sample_time) for speed in speeds]
+    loads = ((sizes > 0).sum(axis=0) * (2 * sizes / scales / rates) ** 2).sum(axis=1)
+    return {n: rounded(1 / load) for n, load in zip(regressor, loads, strict=True) if load}, weights
+
+
+def _gain_parameters(
+    law: LawBuilder, given: float | Mapping[str, float], names: list[str]
+) -> dict[str, Node]:
+    values = per_name("gain", given, names)
+    if missing := [name for name in names if name not in values]:
         raise InputError(f"give the adaptation gain of {listing(missing)} with --gain NAME=VALUE")
-    return {
-        n: law.parameter(f"{n}_gain", v, doc="adaptation gain") for n, v in values.items()
-    }, weights
+    return {name: law.parameter(f"{name}_gain", positive("gain", values[name])) for name in names}
 
 
 def _keeping_its_sign(entry: Variable) -> Variable:

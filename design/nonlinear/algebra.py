@@ -9,7 +9,7 @@ from ...symbolic.expression import ONE, ZERO, Node
 Matrix = Sequence[Sequence[Node]]
 Namer = Callable[[str, Node], Node]
 
-MOST_MINORS = 5000  # enough for any dense system of nine equations
+MOST_ENTRIES = 500_000  # of all minors together: enough for ten equations, if dense
 
 
 class Minors:
@@ -17,6 +17,7 @@ class Minors:
 
     def __init__(self, define: Namer) -> None:
         self._define = define
+        self._entries = 0
         self._known: dict[tuple[tuple[Node, ...], ...], Node] = {}
 
     def determinant(self, matrix: Matrix) -> Node:
@@ -24,10 +25,11 @@ class Minors:
         if not rows:
             return ONE
         if rows not in self._known:
-            if len(self._known) > MOST_MINORS:
+            self._entries += len(rows) ** 2
+            if self._entries > MOST_ENTRIES:
                 raise DesignError(
-                    "too many equations are coupled to solve them in closed form. "
-                    "Choose fewer inputs and outputs, or design on a reduced model."
+                    "too many equations are coupled for a law to solve them. "
+                    "Design on a model with fewer states, inputs or outputs."
                 )
             self._known[rows] = self._expand(rows)
         return self._known[rows]

@@ -18,12 +18,10 @@ from ...symbolic.numeric import NumericFunction
 from .algebra import dot
 from .channels import Stage
 from .extension import Integrator, delay_early_input, integrate_input
-from .points import Point, reach
+from .points import Point, is_singular, reach
 from .valves import InvertedValve, invertible_parts, replace_input
 
-# A trimmed point is exact only to rounding, so a gain counts as zero there if moving the point by
-# this share of each value changes the gain by more than its size.
-_NUDGE = 1e-10
+_SWITCHES = ("interp", "abs", "sign", "min", "max", "clip", *ex.COMPARISONS)
 
 
 @dataclass(frozen=True)
@@ -84,8 +82,8 @@ def derive_chains(
     for _ in range(len(model.states) * (len(model.outputs) - 1) + len(model.inputs) + 1):
         degree = _defined_degree(model)
         stage: Stage
-        if not degree.derivatives.affine:
-            model, stage = _make_affine(model, degree.derivatives.nonaffine_inputs[0])
+        if awkward := _nonaffine_inputs(model, degree):
+            model, stage = _make_affine(model, awkward[0])
         elif degree.decouplable:
             return _regular(_read(model, degree, point.at_rest, stages), given)
         else:
@@ -111,10 +109,22 @@ def _defined_degree(model: Model) -> RelativeDegree:
     return degree
 
 
+def _nonaffine_inputs(model: Model, degree: RelativeDegree) -> list[str]:
+    """Inputs that enter with a curve, or only piece by piece through a table or a switch."""
+    last = [chain[-1] for chain in degree.derivatives.lie.values() if chain]
+    needed = ex.names_in(_with_derivatives(model, degree).link(last))
+    rates = [
+        node for x, node in zip(model.states, model.linked_dynamics, strict=True) if x in needed
+    ]
+    nodes = ex.postorder([*model.linked_outputs, *rates])
+    switched = ex.names_in(node for node in nodes if node.op in _SWITCHES)
+    return [u for u in model.inputs if u in switched or u in degree.derivatives.nonaffine_inputs]
+
+
 def _make_affine(model: Model, name: str) -> tuple[Model, Stage]:
     for cut, valve in invertible_parts(model, name):
         with suppress(SymloopError):
-            if valve.name not in relative_degree(cut).derivatives.nonaffine_inputs:
+            if valve.name not in _nonaffine_inputs(cut, relative_degree(cut)):
                 return cut, valve
     if model.is_discrete:
         raise DesignError(
@@ -188,21 +198,5 @@ def _differentiate_on(chains: Chains, y: str) -> Chains:
 
 
 def _is_singular(chains: Chains, outputs: list[str], given: Model) -> bool:
-    model = chains.model
-    names = [*model.states, *model.disturbances]
-    point = np.array([model.values[name] for name in names])
-    sizes = np.array([abs(given.values.get(name, 0.0)) or 1.0 for name in names])
-    entries = model.link(entry for y in outputs for entry in chains.decoupling[y])
-    function = NumericFunction(entries, names, model.values)
-
-    def volume(values: NDArray[np.float64]) -> float:
-        matrix = function(values).reshape(len(outputs), -1) * chains.reaches()
-        if not np.isfinite(matrix).all():
-            return math.nan
-        if len(outputs) == matrix.shape[1]:
-            return abs(float(np.linalg.det(matrix)))
-        return abs(float(np.prod(np.diag(np.linalg.qr(matrix.T, mode="r")))))
-
-    here = volume(point)
-    nudges = np.diag(_NUDGE * np.maximum(sizes, abs(point)))
-    return not here > 0 or any(abs(volume(point + nudge) - here) > here for nudge in nudges)
+    rows = [chains.model.link(chains.decoupling[y]) for y in outputs]
+    return is_singular(rows, chains.model, given)

@@ -11,7 +11,8 @@ from ...symbolic.expression import Node
 from ...symbolic.numeric import NumericFunction
 from ..law import LawBuilder
 from .algebra import Minors
-from .guard import blend, define_trust
+from .guard import blend, define_guard
+from .points import is_singular
 from .tracking import define_rates
 
 _SINGULAR = 1e-6  # of the Jacobian's determinant at the operating point
@@ -33,7 +34,7 @@ def follow_solution(
     gaps = {name: law.define(f"{name}_gap", ex.symbol(name) - states[name]) for name in signals}
     matrix = [[sheet.partial(node, name) for name in unknowns] for node in residuals]
     right = [node + sheet.along(node, gaps, "shift") for node in residuals]
-    nominal = _determinant(sheet, matrix, model)
+    nominal = _determinant([sheet.link(row) for row in matrix], model, law.plant)
     symbols = dict(states)
     for name, formula in sheet.needed([*right, *(e for row in matrix for e in row)]).items():
         (moved,) = ex.substitute([formula], symbols)
@@ -43,19 +44,18 @@ def follow_solution(
     right = [law.define("residual", -node) for node in ex.substitute(right, symbols)]
     minors = Minors(law.define)
     steps = minors.solve(matrix, right, lambda j, node: law.define(f"{unknowns[j]}_gap", node))
-    trust = define_trust(law, minors.determinant(matrix), nominal, _SINGULAR)
+    trust = define_guard(law, minors.determinant(matrix), nominal, _SINGULAR).trust
     (rate,) = define_rates(law, bandwidth, ["the search"]).values()
     for (name, state), step in zip(states.items(), [*steps, *gaps.values()], strict=True):
         law.integrate(state, rate * blend(trust, step, starts[name] - state))
     return states
 
 
-def _determinant(sheet: Derivation, matrix: list[list[Node]], model: Model) -> float:
-    entries = sheet.link(entry for row in matrix for entry in row)
-    value = np.linalg.det(NumericFunction(entries, [], model.values)([]).reshape(len(matrix), -1))
-    if not 0 < abs(value) < np.inf:
+def _determinant(matrix: list[list[Node]], model: Model, given: Model) -> float:
+    if is_singular(matrix, model, given):
         raise DesignError(
             "the steady-state equations are singular at the operating point. "
             "Choose another with --set or --target."
         )
-    return float(value)
+    values = NumericFunction((entry for row in matrix for entry in row), [], model.values)([])
+    return float(np.linalg.det(values.reshape(len(matrix), -1)))

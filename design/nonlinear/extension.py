@@ -71,7 +71,7 @@ def integrate_input(
             state: ex.symbol(state) + step * ex.symbol(rate) if step else ex.symbol(rate),
         },
     )
-    summary = f"The law integrates {old} (dynamic extension), because {reason}."
+    summary = f"The law puts an integrator ahead of {old} (dynamic extension): {reason}."
     return extended, Integrator(rate, old, state, start, mixed, depth, summary)
 
 

@@ -6,6 +6,7 @@ no change of units alters.
 
 import math
 from itertools import product
+from typing import NamedTuple
 
 from ...symbolic import Model
 from ...symbolic import expression as ex
@@ -33,13 +34,21 @@ def default_threshold(model: Model, determinant: Node) -> float | None:
     return 1e-3
 
 
-def define_trust(law: LawBuilder, size: Node, nominal: float, threshold: float) -> Node:
+class Guard(NamedTuple):
+    trust: Node
     """0 below the threshold and 1 from a quarter above it: a ramp, so that nothing chatters."""
+    excess: Node
+    """1, until the gain is as far above nominal as the threshold is below. Dividing by it keeps
+    an integrator's rate finite where the gain is not, as at the edge of a square root."""
+
+
+def define_guard(law: LawBuilder, size: Node, nominal: float, threshold: float) -> Guard:
     reference = law.parameter("nominal_gain", nominal, doc="the inputs' gain at the design point")
     lowest = law.parameter("fallback_below", threshold, doc="as a share of the nominal gain")
     authority = law.define("authority", abs(size / reference), doc="1 at the design point")
     ramp = ex.where(authority > lowest, ex.minimum(4 * (authority / lowest - 1), 1), 0)
-    return law.define("trust", ramp, doc="1 where the law acts, 0 where it falls back")
+    trust = law.define("trust", ramp, doc="1 where the law acts, 0 where it falls back")
+    return Guard(trust, ex.maximum(authority * lowest, 1))
 
 
 def blend(trust: Node, value: Node, fallback: Node) -> Node:

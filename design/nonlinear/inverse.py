@@ -1,6 +1,6 @@
 """The part that all linearizing laws share: from a wanted y^(r) to the plant's inputs."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from ..law import LawBuilder, between, positive
 from .algebra import Minors, dot
 from .chains import Chains, derive_chains
 from .channels import Channel
-from .guard import blend, default_threshold, define_trust
+from .guard import Guard, blend, default_threshold, define_guard
 from .points import design_points
 from .valves import fallback_for
 from .zero_dynamics import advice_on_outputs, judge_zero_dynamics
+
+_ROUNDING = 1e-12
 
 
 def choose_loop(plant: Model, inputs: Iterable[str] | None, outputs: Iterable[str] | None) -> Model:
@@ -78,7 +80,8 @@ class Inverse:
         for stage in self.chains.stages:
             self._channels[stage.name] = stage.channel(law, self._channels[stage.replaces], pace)
         self._matrix = self._square_matrix()
-        self.trust = self._guard(fallback_below)
+        self.trust, self._excess = self._guard(fallback_below)
+        self.notes: list[str] = []
         self.achieved: dict[str, Node] = {}
         """What the plant gets of each input of the chains. `apply` fills it in."""
 
@@ -87,10 +90,6 @@ class Inverse:
         """Whether a limit, an actuator or the fallback may keep the plant from following."""
         limits = (part for c in self._channels.values() for part in (c.low, c.high, c.achieved))
         return self.trust is not ONE or any(part is not None for part in limits)
-
-    def value_at_design_point(self, node: Node) -> float:
-        """Any node of the law so far, with the plant and the references at the design point."""
-        return self.law.value(node, self.chains.model.values)
 
     def want(self, output: str, node: Node) -> Node:
         """Names the demand on an output's highest derivative."""
@@ -132,7 +131,8 @@ class Inverse:
         """
         law, chains = self.law, self.chains
         commands: dict[str, Node] = {}
-        for name, demand in self.solve(wanted).items():
+        demands = self.solve(wanted)
+        for name, demand in demands.items():
             low, high, fallback, achieved = self._channels[name]
             command = blend(self.trust, between(demand, low, high), fallback)
             if name not in law.plant.inputs and command.args:
@@ -146,10 +146,18 @@ class Inverse:
             commands[stage.replaces] = between(command, old.low, old.high)
         for name in law.plant.inputs:
             law.output(name, shape(name, commands[name]) if shape else commands[name])
-        inputs = list(self.achieved.values())
-        return {y: wanted[y] - chains.drift[y] - dot(chains.decoupling[y], inputs) for y in wanted}
+        gaps = [self._gap(name, demand) for name, demand in demands.items()]
+        return {y: dot(row, gaps) / self._excess for y, row in chains.decoupling.items()}
 
-    def finish(self, headline: str, notes: Sequence[str] = ()) -> Model:
+    def _gap(self, name: str, demand: Node) -> Node:
+        """Exactly zero while the input follows: rounding noise in a rate stalls an integrator."""
+        gap = demand - self.achieved[name]
+        if self._channels[name].achieved is None:
+            return gap
+        gap = self.law.define(f"{name}_gap", gap)
+        return ex.where(abs(gap) > _ROUNDING * abs(demand), gap, 0)
+
+    def finish(self, headline: str) -> Model:
         """The law, with a description of what was done and on what it rests."""
         law, chains = self.law, self.chains
         degrees = listing(f"{y} (relative degree {len(c)})" for y, c in chains.lower.items())
@@ -164,7 +172,7 @@ class Inverse:
             )
         if len(chains.model.inputs) > len(chains.drift):
             law.note("The inputs share the work by least squares.")
-        for sentence in (*notes, self._verdict):
+        for sentence in (*self.notes, self._verdict):
             law.note(sentence)
         return law.build()
 
@@ -180,21 +188,21 @@ class Inverse:
         weighted = [[w * entry for w, entry in zip(self._shares, row, strict=True)] for row in rows]
         return [[self.law.define("coupling", dot(a, b)) for b in rows] for a in weighted]
 
-    def _guard(self, threshold: float | None) -> Node:
+    def _guard(self, threshold: float | None) -> Guard:
         chains = self.chains
         rows, gains = list(chains.decoupling.values()), chains.gains()
         is_square = len(rows) == len(rows[0])
         gram = rows if is_square else [[dot(a, b) for b in rows] for a in rows]
         usual = default_threshold(chains.model, Minors(lambda _, node: node).determinant(gram))
         if usual is None:
-            return ONE
+            return Guard(ONE, ONE)
         size = self._minors.determinant(self._matrix)
         if is_square:
             nominal = np.linalg.det(gains)
         else:
             gains = gains * chains.reaches()
             size, nominal = ex.sqrt(abs(size)), np.sqrt(np.linalg.det(gains @ gains.T))
-        return define_trust(self.law, size, nominal, threshold or usual)
+        return define_guard(self.law, size, nominal, threshold or usual)
 
 
 def _first_regular(
@@ -203,13 +211,20 @@ def _first_regular(
     virtual: Mapping[str, str],
     inner_bandwidth: float | None,
 ) -> tuple[Model, Chains]:
+    """The best point with an exact inverse; an approximation at rest beats a point in motion."""
+    approximate: list[tuple[Model, Chains]] = []
     failures: list[SymloopError] = []
-    tried: list[dict[str, float]] = []
     for point in design_points(plant, target):
-        if point.model.values not in tried:
-            tried.append(point.model.values)
-            try:
-                return point.model, derive_chains(point, plant, virtual, inner_bandwidth)
-            except SymloopError as error:
-                failures.append(error)
+        if approximate and not point.at_rest:
+            break
+        try:
+            chains = derive_chains(point, plant, virtual, inner_bandwidth)
+        except SymloopError as error:
+            failures.append(error)
+            continue
+        if not chains.approximate:
+            return point.model, chains
+        approximate.append((point.model, chains))
+    if approximate:
+        return approximate[0]
     raise failures[-1]

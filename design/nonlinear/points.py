@@ -1,14 +1,20 @@
 """Where a nonlinear design is judged, and how large the plant's signals are there."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.equilibrium.trim import trim
 from ...symbolic import Model, SymloopError, Variable, evaluate
 from ...symbolic import expression as ex
 from ...symbolic.derivatives import gradients
+from ...symbolic.numeric import NumericFunction
+
+_NUDGE = 1e-10  # of each value
 
 
 class Point(NamedTuple):
@@ -58,6 +64,30 @@ def reach(variable: Variable) -> float:
     """How far an input may be moved: its range, or else its size, or else one unit."""
     span = variable.max - variable.min
     return (span if math.isfinite(span) else 0.0) or abs(variable.value) or 1.0
+
+
+def is_singular(matrix: Sequence[Sequence[ex.Node]], model: Model, given: Model) -> bool:
+    """Whether the rows of a matrix of linked nodes are dependent at the model's values.
+
+    A trimmed point is exact only to rounding, so the rows' volume counts as zero if a nudge of
+    any variable changes it by more than its size.
+    """
+    names = [name for name in model.variables if name not in model.parameters]
+    point = np.array([model.values[name] for name in names])
+    sizes = np.array([abs(given.values.get(name, 0.0)) or 1.0 for name in names])
+    function = NumericFunction((entry for row in matrix for entry in row), names, model.values)
+
+    def volume(values: NDArray[np.float64]) -> float:
+        rows = function(values).reshape(len(matrix), -1)
+        if not np.isfinite(rows).all():
+            return math.nan
+        if rows.shape[0] == rows.shape[1]:
+            return abs(float(np.linalg.det(rows)))
+        return abs(float(np.prod(np.diag(np.linalg.qr(rows.T, mode="r")))))
+
+    here = volume(point)
+    nudges = np.diag(_NUDGE * np.maximum(sizes, abs(point)))
+    return not here > 0 or any(abs(volume(point + nudge) - here) > here for nudge in nudges)
 
 
 def upstream(model: Model, names: Iterable[str]) -> set[str]:

@@ -1,6 +1,6 @@
 """What a sliding-mode law may do to its output to spare the actuator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ...symbolic import DesignError, InputError
 from ...symbolic import expression as ex
@@ -10,7 +10,28 @@ from .inverse import Inverse
 from .points import reach
 
 
-def fade_to_idle(inverse: Inverse, command: Node, error: Node, zone: Node, idle: float) -> Node:
+def shaper(
+    inverse: Inverse,
+    error: Node,
+    zone: Node | None,
+    idle: float | None,
+    output_filter: Sequence[float] | None,
+) -> Callable[[str, Node], Node]:
+    """What is done to each input's command: first the fade, then the filter."""
+    law = inverse.law
+    if idle is not None and (zone is None or len(law.plant.inputs) > 1):
+        raise InputError("idle needs a dead zone, and a plant with one input")
+    coefficients = None if output_filter is None else _filter_coefficients(law, output_filter)
+
+    def shape(name: str, command: Node) -> Node:
+        if idle is not None and zone is not None:
+            command = _fade_to_idle(inverse, command, error, zone, idle)
+        return _second_order(law, name, command, coefficients) if coefficients else command
+
+    return shape
+
+
+def _fade_to_idle(inverse: Inverse, command: Node, error: Node, zone: Node, idle: float) -> Node:
     """The command, faded quadratically across the dead zone to `idle` on the side that needs less.
 
     This suits an actuator that works one way only, like a pump that drains a vessel.
@@ -35,7 +56,7 @@ def fade_to_idle(inverse: Inverse, command: Node, error: Node, zone: Node, idle:
     return rest + share * (command - rest)
 
 
-def filter_coefficients(law: LawBuilder, given: Sequence[float]) -> list[Node]:
+def _filter_coefficients(law: LawBuilder, given: Sequence[float]) -> list[Node]:
     if isinstance(given, str | float | int) or len(given) != 3:
         raise InputError("the output filter m u'' + b u' + k u takes three numbers: m, b, k")
     return [
@@ -46,7 +67,7 @@ def filter_coefficients(law: LawBuilder, given: Sequence[float]) -> list[Node]:
     ]
 
 
-def second_order(law: LawBuilder, name: str, command: Node, coefficients: Sequence[Node]) -> Node:
+def _second_order(law: LawBuilder, name: str, command: Node, coefficients: Sequence[Node]) -> Node:
     """The u of m u'' + b u' + k u = k command, starting at rest at the plant's given input."""
     inertia, damping, stiffness = coefficients
     entry = law.plant.inputs[name]

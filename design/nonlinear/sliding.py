@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from ...symbolic import InputError, Model
@@ -11,12 +10,21 @@ from ...symbolic.entries import Expression
 from ...symbolic.expression import Node
 from ..law import LawBuilder, per_name, positive
 from .inverse import Inverse
-from .shaping import fade_to_idle, filter_coefficients, second_order
+from .shaping import shaper
 from .switching import switching_gains
-from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, track
+from .tracking import (
+    PerOutput,
+    Surface,
+    define_rates,
+    define_surface,
+    fastest,
+    rounded,
+    sampled_rate,
+    track,
+)
 from .uncertainty import MOST_UNCERTAIN, check_constants
 
-_LAYER_SPEED = 4  # the default layer adds this many bandwidths to the rate of reaching
+_LAYER_SPEED = 5  # within the default layer, s decays at this many bandwidths
 
 
 def sliding_mode(
@@ -88,23 +96,14 @@ def sliding_mode(
         if y in zones and idle is None:
             switch *= ex.minimum((loops[y].error / zones[y]) ** 2, 1)
         wanted[y] = inverse.want(y, smooth[y] - gains[y].node * switch)
-    if idle is not None and (not zones or len(law.plant.inputs) > 1):
-        raise InputError("idle needs a dead zone, and a plant with one input")
-    coefficients = None if output_filter is None else filter_coefficients(law, output_filter)
-
-    def shape(name: str, command: Node) -> Node:
-        if idle is not None:
-            command = fade_to_idle(inverse, command, loops[names[0]].error, zones[names[0]], idle)
-        return second_order(law, name, command, coefficients) if coefficients else command
-
+    shape = shaper(inverse, loops[names[0]].error, zones.get(names[0]), idle, output_filter)
     shortfall = inverse.apply(wanted, shape)
     for y, loop in loops.items():
         order = len(loop.errors)
         loop.integrate(inverse, shortfall[y] / (order * rates[y] ** (order - 1)))
-    notes = [gain.note for gain in gains.values() if gain.note]
-    if zones or coefficients:
-        notes.append("A dead zone or a filter voids the guarantee of sliding: simulate the loop.")
-    return inverse.finish("Sliding-mode control", notes)
+    if zones or output_filter is not None:
+        inverse.notes.append("A dead zone or a filter voids the guarantee of sliding: simulate it.")
+    return inverse.finish("Sliding-mode control")
 
 
 def _spreads(plant: Model, uncertain: Mapping[str, float] | None) -> dict[str, float]:
@@ -144,11 +143,9 @@ def _switch(
     law: LawBuilder, output: str, surface: Surface, layer: float | None, gain: float, speed: float
 ) -> Node:
     if layer is None:
-        slope = _LAYER_SPEED * speed
-        if step := law.sample_time:
-            slope = math.exp(-speed * step) * -math.expm1(-slope * step) / step
-            speed = -math.expm1(-speed * step) / step
-        layer = float(f"{gain / max(slope, 1e-9 * speed) / speed**surface.order:.3g}")
+        rate = sampled_rate(speed, law.sample_time)
+        slope = sampled_rate(_LAYER_SPEED * speed, law.sample_time) - rate
+        layer = rounded(gain / max(slope, 1e-9 * rate) / rate**surface.order)
     if not positive("boundary_layer", layer, or_zero=True):
         return ex.sign(surface.value)
     unit = law.plant.entry(output).unit

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from ...analysis.linear.linearization import linearize
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
 from ...symbolic.derivatives import jacobian
@@ -12,7 +13,7 @@ from ..law import LawBuilder, positive, reference_name, value_of
 from .continuation import follow_solution
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm
-from .points import design_points, rate_of, upstream
+from .points import Point, design_points, rate_of, upstream
 
 
 def feedforward(
@@ -36,8 +37,18 @@ def feedforward(
     chosen = plant.select(inputs=inputs, outputs=outputs)
     known = [measured] if isinstance(measured, str) else list(dict.fromkeys(measured or ()))
     _check_counts(chosen, known)
-    point = next(design_points(chosen, target)).model
-    law = LawBuilder(chosen, "feedforward", sample_time=plant.sample_time)
+    failures = []
+    for point in design_points(chosen, target):
+        try:
+            return _invert(chosen, point, known, bandwidth)
+        except DesignError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def _invert(plant: Model, at: Point, known: list[str], bandwidth: float | None) -> Model:
+    point = at.model
+    law = LawBuilder(plant, "feedforward", sample_time=plant.sample_time)
     relevant = {*known, *upstream(point, [*point.outputs, *known])}
     states = [name for name in point.states if name in relevant]
     equations: list[Equality] = [(rate_of(point, name), ZERO) for name in states]
@@ -47,7 +58,7 @@ def feedforward(
     equations += [(ex.symbol(y), ex.symbol(f"wanted {y}")) for y in point.outputs]
     unknowns = [*(name for name in states if name not in known), *point.inputs]
     _require_determined(point, equations, unknowns)
-    for name in (*known, *chosen.disturbances):
+    for name in (*known, *plant.disturbances):
         law.signal(name)
     law.note(f"Steady-state feedforward from {listing(point.outputs)} to {listing(point.inputs)}.")
     try:
@@ -64,7 +75,9 @@ def feedforward(
         law.note("The steady state has no closed form, so the law's states follow it with a lag.")
     for name in point.inputs:
         law.output(name, law.limited(name, solution[name]))
-    law.note("There is no feedback: errors of the model stay, and an unstable plant stays so.")
+    law.note("There is no feedback, so errors of the model stay.")
+    if at.at_rest and point.states and linearize(point, trim=False).rhp_poles:
+        law.note("Warning: the plant is unstable here, and this law alone will not hold it.")
     built = law.build()
     used = ex.names_in([*built.linked_outputs, *built.linked_dynamics])
     if ignored := [y for y in point.outputs if reference_name(y) not in used]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...symbolic import DesignError, InputError
 from ...symbolic import expression as ex
@@ -16,18 +17,16 @@ from ...symbolic.expression import ZERO, Node
 from ..law import LawBuilder, per_name, positive
 from .algebra import dot
 from .inverse import Inverse
-from .tracking import PerOutput, Surface
+from .tracking import PerOutput, Surface, rounded
 from .uncertainty import drift_bounds, gain_bounds, require_matched
 
 _ASSUMED_SHARE = 0.1  # of the inputs' reach, taken as the uncertainty when none is stated
 
 
-@dataclass(frozen=True)
-class SwitchingGain:
+class SwitchingGain(NamedTuple):
     node: Node
     typical: float
     """Its value at the design point."""
-    note: str
 
 
 def switching_gains(
@@ -39,6 +38,37 @@ def switching_gains(
     margin: PerOutput | None,
 ) -> dict[str, SwitchingGain]:
     """The K of (I - D) K = F + margin, where F bounds the error of y^(r) and D that of the gain."""
+    law, chains, names = inverse.law, inverse.chains, list(surfaces)
+    bounds, losses = _error_bounds(inverse, surfaces, spreads, drift_bound, gain_bound)
+    assumed = _ASSUMED_SHARE * abs(chains.gains()) @ chains.reaches()
+    margins = per_name("margin", margin, names)
+    needs, sizes = [], []
+    for y, share in zip(names, assumed, strict=True):
+        size = abs(law.value(bounds[y], chains.model.values))
+        size = size if 1e-9 * share < size < math.inf else 0.0  # zero but for rounding
+        extra = positive("margin", margins.get(y, rounded(size / 10 or share)))
+        bound = ZERO if bounds[y] is ZERO else law.define(f"{y}_uncertainty", bounds[y])
+        needs.append(bound + law.parameter(f"{y}_margin", extra, doc="the least speed of reaching"))
+        sizes.append(size + extra)
+    if unstated := [y for y in names if bounds[y] is ZERO and y not in margins]:
+        inverse.notes.append(
+            f"No uncertainty was stated for {listing(unstated)}, so the switching covers "
+            f"{_ASSUMED_SHARE:.0%} of the inputs' range."
+        )
+    gains = {}
+    for y, row in zip(names, np.linalg.inv(np.eye(len(names)) - losses), strict=True):
+        node = law.define(f"{y}_switching_gain", dot([ex.constant(entry) for entry in row], needs))
+        gains[y] = SwitchingGain(node, row @ sizes)
+    return gains
+
+
+def _error_bounds(
+    inverse: Inverse,
+    surfaces: Mapping[str, Surface],
+    spreads: Mapping[str, float],
+    drift_bound: Expression | Mapping[str, Expression] | None,
+    gain_bound: PerOutput | None,
+) -> tuple[dict[str, Node], NDArray[np.float64]]:
     law, chains, names = inverse.law, inverse.chains, list(surfaces)
     bounds = dict.fromkeys(names, ZERO)
     losses = np.zeros((len(names),) * 2)
@@ -57,31 +87,7 @@ def switching_gains(
             "within these bounds the inputs' gain may vanish or change sign, so no switching gain "
             "is enough. Narrow the bounds."
         )
-    assumed = _ASSUMED_SHARE * abs(chains.gains()) @ chains.reaches()
-    margins = per_name("margin", margin, names)
-    needs, sizes, notes = [], [], []
-    for y, share in zip(names, assumed, strict=True):
-        size = abs(inverse.value_at_design_point(bounds[y])) if bounds[y] is not ZERO else 0.0
-        size = size if math.isfinite(size) else 0.0
-        extra = positive("margin", margins.get(y, float(f"{size / 10 or share:.3g}")))
-        bound = ZERO if bounds[y] is ZERO else law.define(f"{y}_uncertainty", bounds[y])
-        needs.append(bound + law.parameter(f"{y}_margin", extra, doc="the least speed of reaching"))
-        sizes.append(size + extra)
-        notes.append(
-            f"No uncertainty was stated for {y}, so its switching gain covers "
-            f"{_ASSUMED_SHARE:.0%} of the inputs' range."
-            if bound is ZERO and y not in margins
-            else ""
-        )
-    spread = np.linalg.inv(np.eye(len(names)) - losses)
-    return {
-        y: SwitchingGain(
-            law.define(f"{y}_switching_gain", dot(list(map(ex.constant, row)), needs)),
-            row @ sizes,
-            note,
-        )
-        for y, row, note in zip(names, spread, notes, strict=True)
-    }
+    return bounds, losses
 
 
 def _stated_bound(law: LawBuilder, output: str, bound: Expression) -> Node:

@@ -111,6 +111,16 @@ def fastest(bandwidth: PerOutput | None) -> float:
     return max((positive("bandwidth", value) for value in given if value is not None), default=0.0)
 
 
+def sampled_rate(speed: float, step: float | None) -> float:
+    """The rate at which forward differences decay as exp(-speed t) does."""
+    return -math.expm1(-speed * step) / step if step else speed
+
+
+def rounded(value: float) -> float:
+    """A default for a tuning constant, without digits that mean nothing."""
+    return float(f"{value:.3g}")
+
+
 def define_rates(
     law: LawBuilder, bandwidth: PerOutput | None, outputs: Iterable[str]
 ) -> dict[str, Node]:
@@ -129,9 +139,7 @@ def define_rates(
     else:
         rates = {} if bandwidth is None else dict.fromkeys(outputs, rate("bandwidth", bandwidth))
     if missing := [y for y in outputs if y not in rates]:
-        raise InputError(
-            f"say how fast {listing(missing)} should settle with --bandwidth, in rad/s"
-        )
+        raise InputError(f"give a --bandwidth, in rad/s, for {listing(missing)}")
     return rates
 
 

@@ -143,10 +143,10 @@ def find_virtual_input(model: Model, old: str, inner_bandwidth: float | None) ->
 
 
 def invertible_parts(model: Model, old: str) -> Iterator[tuple[Model, InvertedValve]]:
-    """Models in which a part of an equation stands in for an input, innermost part first."""
+    """Models in which a part of an equation stands in for an input: named and inner ones first."""
     roots = [*model.formulas.values(), *(equation.node for equation in model.dynamics.values())]
     names = {node: name for name, node in model.formulas.items() if name not in model.outputs}
-    for part in ex.postorder(roots):
+    for part in sorted(ex.postorder(roots), key=lambda part: part not in names):
         is_candidate = part.args and part.op not in ex.CONDITIONS
         if is_candidate and set(ex.names_in(model.link([part]))) & set(model.inputs) == {old}:
             flow = names.get(part) or unique_name(f"{old}_effect", model.linked)

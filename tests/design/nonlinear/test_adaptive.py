@@ -1,22 +1,22 @@
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 
-from symloop.design.nonlinear import adaptive_linearization
+from symloop.design import adaptive_linearization
 from symloop.symbolic import DesignError, InputError, Model, Variable, evaluate
 
 WAVES = {"angle": "2*sin(t) + 0.5*sin(3*t)"}
 
 
-def test_lyapunov_function_falls_and_estimates_converge(pendulum, run):
+def test_lyapunov_function_falls_at_the_rate_that_theory_gives(pendulum, run):
     true = {"gravity": 13, "friction": 1, "strength": 3}
     law = adaptive_linearization(pendulum, bandwidth=2, unknown=true, gain=4, references=WAVES)
-    got = run(pendulum.with_values(true), law, 150, points=301)
-    lyapunov = (
-        got["angle_surface"] ** 2 + sum((got[f"{n}_hat"] - v) ** 2 for n, v in true.items()) / 4
-    )
-    assert (np.diff(lyapunov) < 1e-9).all()
-    assert lyapunov[-1] < 0.05 * lyapunov[0]
-    assert abs(got["angle_error"][-50:]).max() < 0.1 * abs(got["angle_error"]).max()
+    got = run(pendulum.with_values(true, speed=3.5), law, 10, points=2001)
+    squared = got["angle_surface"] ** 2
+    lyapunov = squared / 2 + sum((got[f"{n}_hat"] - v) ** 2 for n, v in true.items()) / (2 * 4)
+    spent = 2 * cumulative_trapezoid(squared, got["t"], initial=0)
+    assert spent[-1] > 0.05
+    assert lyapunov == pytest.approx(lyapunov[0] - spent, abs=1e-4)
 
 
 def test_it_is_the_published_law_for_the_gas_liquid_cyclone():
@@ -91,8 +91,9 @@ def test_saturation_teaches_the_estimate_nothing(first_order, run):
     plant = first_order("u + d", x=0, u=Variable(0, -1, 1), parameters={"d": 0})
     got = run(plant, adaptive_linearization(plant, bandwidth=2, unknown=["d"]), 30, y_ref=20)
     assert got["u"].max() == 1
-    assert abs(got["d_hat"]).max() < 2 * 20 / 4
-    assert got["y"].max() < 20.5
+    free = first_order("u + d", x=0, parameters={"d": 0})
+    unlimited = run(free, adaptive_linearization(free, bandwidth=2, unknown=["d"]), 30, y_ref=20)
+    assert got["d_hat"] == pytest.approx(unlimited["d_hat"], abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from symloop.design.nonlinear import feedback_linearization
+from symloop.design import feedback_linearization
 from symloop.symbolic import DesignError, Model, Variable, evaluate
 
 CIRCLE = {"east": "cos(t)", "north": "sin(t)"}
@@ -70,6 +70,12 @@ def test_input_that_appears_once_is_solved_for(first_order):
     assert not law.states
     u = evaluate(law.with_values(y_ref=0.5)).outputs["u"]
     assert u == pytest.approx(np.arctanh(0.25) / 3)
+
+
+def test_valve_table_is_inverted_beyond_the_segment_of_the_operating_point(first_order):
+    plant = first_order("interp(u, [0, 1, 2], [0, 1, 5]) - x", x=0.5, u=0.5)
+    law = feedback_linearization(plant, bandwidth=1)
+    assert evaluate(law.with_values(y_ref=3)).outputs["u"] == pytest.approx(1.5)
 
 
 def test_other_non_affine_input_is_integrated_within_its_limits(first_order, run):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from symloop.design.nonlinear import feedforward
+from symloop.design import feedforward
 from symloop.symbolic import DesignError, Model, Variable, evaluate
 
 

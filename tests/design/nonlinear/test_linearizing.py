@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from symloop.design.nonlinear import feedback_linearization
+from symloop.design import feedback_linearization
 from symloop.runtime import Simulator
 from symloop.symbolic import DesignError, InputError, Model, Variable, evaluate, load
 

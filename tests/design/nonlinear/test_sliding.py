@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from symloop.design.nonlinear import sliding_mode
+from symloop.design import sliding_mode
 from symloop.symbolic import DesignError, InputError, Model, Variable, connect, evaluate
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from symloop.design.nonlinear import feedback_linearization, virtual_input
+from symloop.design import feedback_linearization, virtual_input
 from symloop.symbolic import DesignError, Model, Variable, evaluate
 
 
