@@ -1,5 +1,5 @@
 """The built-in plants and the case studies."""
 
-from .plants import plant, plant_names
+import lazy_loader
 
-__all__ = ["plant", "plant_names"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
