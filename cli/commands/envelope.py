@@ -32,7 +32,7 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Find where in two parameters a loop keeps its constraints."""
-        from ...runtime.experiments.envelope import envelope
+        from ...runtime import envelope
         from ..loop_output import check_files, report
         from ..loop_setup import read_loop, read_variations
 

@@ -31,7 +31,7 @@ def read_signals(
     file = CsvFile(path, settings)
     drivable = _drivable(plant, laws)
     parameters = {name: v.unit for m in (*laws, plant) for name, v in m.parameters.items()}
-    computed = {name for model in (plant, *laws) for name in (*model.states, *model.outputs)}
+    computed = {name for model in (plant, *laws) for name in (*model.states, *model.formulas)}
     units = parameters | drivable
     columns = {name: name for name in file.names if name in units}
     for column in file.names:
@@ -81,7 +81,7 @@ def _report_unused(
         )
     if unknown := [name for name in file.names if name not in used and name not in computed]:
         warnings.warn(
-            f"{file.layout.source}: left out {', '.join(unknown)}, which the model does not have.",
+            f"{file.layout.source}: left out {', '.join(unknown)}, which the loop has no use for.",
             SymloopWarning,
             stacklevel=3,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -119,8 +120,10 @@ def compare(
     with progress("Comparing", len(candidates)) as advance:
         for name, candidate in candidates.items():
             own = _options_for(plant, _laws(candidate), laws, options)
-            with located(name):
+            with located(name), warnings.catch_warnings(record=True) as caveats:
                 trajectory, reason = _run(plant, until=until, controller=candidate, **own)
+            for caveat in caveats:
+                warnings.warn(f"{name}: {caveat.message}", caveat.category, stacklevel=2)
             if trajectory is not None:
                 trajectories[name] = trajectory
             if reason:

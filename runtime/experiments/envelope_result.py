@@ -96,7 +96,7 @@ class Envelope(Result):
         ]
         for (one, other), reason in islice(self.reasons.items(), 1):
             place = f"{first} = {number(one)}, {second} = {number(other)}"
-            lines.append(f"{len(self.reasons):,} runs failed. At {place}, {reason}")
+            lines.append(f"{len(self.reasons):,} failed. At {place}, {reason}")
         if self.split:
             places = ", ".join(map(number, self.split))
             lines.append(f"The safe set is NOT one interval at {first} = {places}.")

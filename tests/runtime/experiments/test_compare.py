@@ -3,7 +3,7 @@ import pytest
 from loop_models import INVERSE, LAG
 
 from symloop.runtime.experiments.compare import compare
-from symloop.symbolic import InputError
+from symloop.symbolic import InputError, SymloopWarning, Variable
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +40,12 @@ def test_csv_has_a_row_for_each(comparison, tmp_path):
 
 def test_a_signal_that_is_driven_up_a_parabola_is_not_unstable():
     assert not compare(LAG, [None], until=40, signals={"u": "t^2"}).unstable
+
+
+def test_a_warning_names_its_controller():
+    valve = LAG.replace(inputs={"u": Variable(1, 0, 1.5)})
+    with pytest.warns(SymloopWarning, match="^eager: .*outside its range"):
+        compare(valve, {"eager": INVERSE}, until=1)
 
 
 def test_a_mistake_is_refused_and_not_called_unstable():
