@@ -22,7 +22,7 @@ import simulation_peers as peers
 from models import models, pipeline
 from scipy.integrate import solve_ivp
 
-from symloop.design.nonlinear import feedback_linearization
+from symloop.design import feedback_linearization
 from symloop.runtime import Simulator
 from symloop.studies import plant
 from symloop.symbolic import Model, connect

@@ -105,6 +105,7 @@ static int judge(Solver *s, int lane, double error, double growth) {
     }
     if (h <= 1.1 * least && error < INFINITY && (sliding || negligible_error(s, lane))) {
         for (int i = 0; i < 3 * s->n; ++i) AT(s->dense[i]) = 0.0; /* a straight line is safest across a jump */
+        if (!sliding) concede_floors(s, lane);
         AT(s->proposal) = least;
         return 1;
     }
@@ -165,11 +166,11 @@ static void attempt_step(Solver *s) {
         if (judge(s, lane, AT(error), AT(growth))) AT(accepted) = ON;
         review_budget(s, lane);
     }
-    sl_mask refused = s->active & sl_not(accepted);
-    if (sl_any(refused)) {
+    sl_mask missed = s->active & (error > 1.0);
+    if (sl_any(missed)) {
         s->watched = NO_LANE;
         if (!s->implicit) evaluate_jacobian(s, s->t, s->x, s->fresh);
-        raise_floors(s, refused, jacobian_entries(s, s->implicit ? s->out : s->fresh));
+        raise_floors(s, missed, jacobian_entries(s, s->implicit ? s->out : s->fresh));
     }
     accepted &= s->active;
     if (sl_any(accepted)) accept_step(s, accepted);

@@ -73,7 +73,8 @@ static void tally_panel(Solver *s, sl_mask panel, double from, double to, const 
         if (sl_any(turns)) {
             sl_real vertex = sl_select(turns, -0.5 * slope / curve, sl_splat(0.5));
             sl_real value = a + 0.5 * slope * vertex, doubt = 0.25 * sl_abs(curve);
-            sl_mask extreme = turns & ((value + doubt > tally->high) | (value - doubt < tally->low));
+            /* Look for real where the extreme is at stake, or where a kink may only seem to be a turn. */
+            sl_mask extreme = turns & ((value + doubt > tally->high) | (value - doubt < tally->low) | s->switched);
             if (sl_any(extreme)) value = sl_select(extreme, signal_inside_step(s, i, from + (to - from) * vertex), value);
             visit(tally, turns & sl_finite(value), value);
         }

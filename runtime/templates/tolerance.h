@@ -34,6 +34,12 @@ static void raise_floors(Solver *s, sl_mask lanes, const sl_real *entries) {
     }
 }
 
+/* Even the shortest step has missed the tolerance, so a state near zero was held to more than can be had. */
+static void concede_floors(Solver *s, int lane) {
+    for (int i = 0; i < s->n; ++i)
+        AT(s->newborn[i]) = larger(smaller(10 * fabs(AT(s->error[i])) / s->job->tolerance, 1e-3), AT(s->newborn[i]));
+}
+
 /* The reciprocal of the error allowed in each state over the step just tried. */
 static void set_precision(Solver *s) {
     for (int i = 0; i < s->n; ++i) {

@@ -175,6 +175,15 @@ def test_a_state_that_integrates_rounding_errors_does_not_slow_the_run(nothing):
 
 
 @pytest.mark.parametrize("method", COMPILED)
+def test_a_state_at_zero_may_wake_late_to_a_rate_full_of_rounding(method):
+    model = Model(
+        states={"p": 1e5, "excess": 0},
+        dynamics={"p": "1", "excess": "1e4*max(p - 100200, 0)"},
+    )
+    assert simulate(model, until=202, method=method).final["excess"] == pytest.approx(2e4)
+
+
+@pytest.mark.parametrize("method", COMPILED)
 def test_figures_do_not_depend_on_the_grid(method):
     run = simulate(OSCILLATOR, until=4 * math.pi, times=2, values={"x_ref": 0}, method=method)
     assert [run.min["x"], run.max["v"], run.min["square"]] == pytest.approx([-1, 1, 0], abs=2e-7)
