@@ -11,7 +11,7 @@ from ...symbolic.evaluation import explain_non_finite, float_values
 from .newton import Array
 from .problem import Problem
 
-_EFFORT = 300
+_EFFORT = 600
 
 
 def outside_bounds(problem: Problem, solution: Mapping[str, float]) -> str:
@@ -80,6 +80,8 @@ def _finding(problem: Problem, row: int, residual: float, closest: Array) -> str
     ]
     if not place:
         return f"{rate} is {number(residual)} whatever the states are, so it never settles"
+    if residual == 0:
+        return f"{rate} only fades away without reaching zero, as at {listing(place, 4)}"
     ending = f"the search ended at {number(residual, 4)}, with {listing(place, 4)}"
     return f"{rate} never reached zero ({ending})"
 

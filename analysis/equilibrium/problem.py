@@ -76,7 +76,7 @@ class Problem:
             np.array([_typical(variable) for variable in variables]),
         )
         guess = np.array([variable.value for variable in variables])
-        effort = max(effort / (1 + (len(names) / 40) ** 2), 60)
+        effort /= 1 + (len(names) / 40) ** 2
         return Search(
             equations, guess, np.arange(len(self.unknowns)), len(self.model.states), effort
         )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from flint import acb, arb, ctx
 
+from ...symbolic.expression import Node, names_in
 from ..linear.precise import Row, add_multiple
 from .balls import ball, ball_values
 from .problem import Problem
@@ -17,6 +18,7 @@ from .problem import Problem
 Balls = dict[str, arb]
 
 _FAR = 1e4  # times a state's typical size: beyond it, rounding no longer excuses a residual
+_FLAT_BEYOND = {"tanh": 60, "exp": 120, "cosh": 120, "sinh": 120}  # about 170 bits from the limit
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,38 @@ def family(problem: Problem, values: Balls) -> list[str]:
     for column in [] if moved else loose[:20]:
         moved |= moved_by([column], 1e-4) or moved_by([column], -1e-4)
     return [name for name in point if name in moved]
+
+
+def is_at_infinity(problem: Problem, values: Balls, moving: Container[str]) -> bool:
+    """Whether the residual only lies on a tail too flat for the precision, as 1 - tanh(x) has."""
+    results: dict[Node, arb] = {}
+    ball_values(problem.residuals, values, results)
+    flat = [node for node in results if node.op in _FLAT_BEYOND]
+    flat = [node for node in flat if abs(results[node.args[0]]) > _FLAT_BEYOND[node.op]]
+    far = [
+        n
+        for n, size in zip(problem.unknowns, problem.typical, strict=True)
+        if abs(values[n]) > 1e12 * size
+    ]
+    if any(name in moving for name in (*names_in(flat), *far)):
+        return True
+    # An equation that has a slope must show it when the point is nudged.
+    slopes = (ball_values(row.values(), values, results) for row in problem.jacobian.gradients)
+    numb = [
+        r
+        for r, row in zip(problem.residuals, slopes, strict=True)
+        if not all(s.is_zero() for s in row)
+    ]
+    draw = random.Random(0)
+    for low, high in ((0.5, 1), (-1, -0.5), (-1, 1), (-1, 1)):
+        sizes = zip(problem.unknowns, problem.typical, strict=True)
+        nudged = values | {
+            n: values[n] + 1e-6 * draw.uniform(low, high) * (abs(values[n]) + s) for n, s in sizes
+        }
+        numb = [
+            r for r, value in zip(numb, ball_values(numb, nudged), strict=True) if value.is_zero()
+        ]
+    return bool(numb)
 
 
 def _converge(

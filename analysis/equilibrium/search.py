@@ -1,6 +1,7 @@
 """Ways to reach an equilibrium from a guess, from the quickest to the most patient."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from .newton import Array, Equations, least_change_inverse, newton
 
-_COST_OF_A_FALSE_LEAD = 100  # evaluations: what it takes the caller to reject a candidate
+_LEAST_EFFORT = 40
+_COST_OF_A_FALSE_LEAD = 50  # evaluations: what it takes the caller to reject a candidate
 
 
 class _OutOfEffortError(Exception):
@@ -31,17 +33,20 @@ class Search:
 
     def candidates(self) -> Iterator[Array]:
         """Values of the unknowns that look like solutions, those nearest to the guess first."""
-        draw = np.random.default_rng(0)
-        try:
-            yield from self._from(self.guess)
-            for start in chain(self._other_sizes(), self._other_inputs()):
-                for settled in self._settle(start):
-                    yield from self._follow(settled)
-            for attempt in range(200):
-                start = self._scatter(draw, 0.1 * 1.15 ** (attempt % 40))
-                yield from self._from(start) if attempt % 4 == 3 else self._solve(start)
-        except _OutOfEffortError:
-            return
+        draw, whole_effort = np.random.default_rng(0), self.effort
+        spreads = (0.1 * 1.5**power for power in range(12))
+        # Each method has its own share of the effort, so that none can starve the next.
+        for share, method in (
+            (0.3, self._from(self.guess)),
+            (0.1, self._follow(self.guess)),
+            (0.1, chain.from_iterable(map(self._from_elsewhere, self._other_inputs()))),
+            (0.3, chain.from_iterable(map(self._from, self._other_sizes()))),
+            (0.1, (x for _ in range(200) for x in self._solve(self._scatter(draw, 1.3), 12))),
+            (0.1, (x for spread in spreads for x in self._from(self._scatter(draw, spread)))),
+        ):
+            self.effort = max(share * whole_effort, _LEAST_EFFORT)
+            with suppress(_OutOfEffortError):
+                yield from method
 
     def equations(self, point: Array, columns: np.ndarray, rows: int | None = None) -> Equations:
         """The first `rows` equations in some of the variables, with the others as at `point`."""
@@ -65,10 +70,15 @@ class Search:
                 yield settled[self.unknown]
             yield from self._solve(settled)
             yield from self._follow(settled)
-        yield from self._follow(start)
 
-    def _solve(self, start: Array) -> Iterator[Array]:
-        found, solved = newton(self.equations(self.guess, self.unknown), start[self.unknown])
+    def _from_elsewhere(self, start: Array) -> Iterator[Array]:
+        for settled in self._settle(start):
+            yield from self._follow(settled)
+
+    def _solve(self, start: Array, iterations: int = 80) -> Iterator[Array]:
+        found, solved = newton(
+            self.equations(self.guess, self.unknown), start[self.unknown], iterations=iterations
+        )
         if solved:
             yield found
             self.effort -= _COST_OF_A_FALSE_LEAD
@@ -130,7 +140,7 @@ class Search:
             spread * draw.normal(size=size)
         )
         start *= np.where(
-            draw.random(size) < np.where(self.guess == 0, 0.5, min(spread / 4, 0.3)), -1, 1
+            draw.random(size) < np.where(self.guess == 0, 0.5, min(spread / 3, 0.5)), -1, 1
         )
         start = np.where(
             start < lower, 2 * lower - start, np.where(start > upper, 2 * upper - start, start)

@@ -16,9 +16,9 @@ from .families import keeping_totals, nearer
 from .newton import Array
 from .operating_point import OperatingPoint
 from .problem import Problem
-from .refinement import family, refine
+from .refinement import family, is_at_infinity, refine
 
-_EFFORT = 6000  # evaluations of the model and its Jacobian
+_EFFORT = 12_000  # evaluations of the model and its Jacobian
 
 Solution = tuple[dict[str, float], list[str]]  # the unknowns, and those a family moves
 
@@ -66,7 +66,7 @@ def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
             yield problem.closest
         yield np.clip(0, lower, upper)
         if np.isfinite([lower, upper]).any():  # only to say which limit is in the way
-            yield from islice(problem.search(_EFFORT / 6, bounded=False).candidates(), 1)
+            yield from islice(problem.search(_EFFORT / 12, bounded=False).candidates(), 1)
 
     for candidate in candidates() if variables else ():
         for start in _tidied(problem, candidate):
@@ -94,7 +94,9 @@ def _prove(problem: Problem, start: Mapping[str, float], reach: float) -> Soluti
     def attempt() -> Solution | None:
         if (values := refine(problem, start, reach=reach)) is None:
             return None
-        return {name: float(values[name]) for name in problem.unknowns}, family(problem, values)
+        if is_at_infinity(problem, values, moving := family(problem, values)):
+            return None
+        return {name: float(values[name]) for name in problem.unknowns}, moving
 
     return with_enough_precision(attempt)
 

@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ...symbolic import AnalysisError, InputError, Model, ModelError, Variable, connect
+from ...symbolic import (
+    AnalysisError,
+    InputError,
+    Model,
+    ModelError,
+    Variable,
+    connect,
+)
 from ...symbolic import expression as ex
 from ...symbolic.connection import private_renames, signal_suppliers
 from ...symbolic.errors import listing, suggest

@@ -65,6 +65,11 @@ def test_a_small_residual_is_no_equilibrium(rate):
         trim(scalar(rate, 1))
 
 
+def test_a_guess_far_out_on_a_flat_tail_is_no_equilibrium():
+    with pytest.raises(AnalysisError, match="'level'"):
+        trim(scalar("1 - 1/(1 + exp(-level))", 1e4))
+
+
 def test_the_refusal_names_only_the_state_at_fault():
     model = Model(
         states={"calm": 5, "runaway": 1},
@@ -73,6 +78,11 @@ def test_the_refusal_names_only_the_state_at_fault():
     with pytest.raises(AnalysisError, match="'runaway'") as refusal:
         trim(model)
     assert "calm" not in str(refusal.value)
+
+
+def test_an_equilibrium_on_the_far_side_of_a_pole():
+    model = Model(states={"a": 1, "b": 0.5}, dynamics={"a": "1/b + 2", "b": "a*b - 1"})
+    assert trim(model).states == {"a": -2, "b": -0.5}
 
 
 def test_a_target_on_the_unstable_branch_of_a_reactor():

@@ -10,7 +10,14 @@ from linear_models import from_matrices, from_roots, same_roots
 
 from symloop.analysis.linear.linearization import linearize
 from symloop.analysis.linear.spectrum import matrix_zeros
-from symloop.symbolic import AnalysisError, InputError, Model, Variable, evaluate, load
+from symloop.symbolic import (
+    AnalysisError,
+    InputError,
+    Model,
+    Variable,
+    evaluate,
+    load,
+)
 from symloop.symbolic import expression as ex
 
 
