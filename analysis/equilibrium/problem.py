@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
+from flint import ctx
 
 from ...symbolic import InputError, Model, Variable
 from ...symbolic import expression as ex
 from ...symbolic.entries import as_float
 from ...symbolic.errors import suggest
 from ...symbolic.numeric import NumericFunction
-from .balls import BallJacobian, has_rounded_data
+from .balls import BallJacobian, ball, ball_values, has_rounded_data
 from .newton import Array, Equations, least_squares
 from .search import Search
 
@@ -49,6 +50,24 @@ class Problem:
         unknown = set(self.unknowns)
         known = {name: value for name, value in self.model.values.items() if name not in unknown}
         return has_rounded_data(self.residuals, known)
+
+    @cached_property
+    def impossible(self) -> dict[int, float]:
+        """The equations that use no unknown and do not hold, with their residuals."""
+        unknown = set(self.unknowns)
+        is_movable = ex.fold(
+            self.residuals,
+            lambda node, args: node.value in unknown if node.op == "symbol" else any(args),
+        )
+        rows = [row for row, movable in enumerate(is_movable) if not movable]
+        with ctx.workprec(256):
+            values = {name: ball(value, widen=True) for name, value in self.model.values.items()}
+            found = ball_values([self.residuals[row] for row in rows], values, widen=True)
+        return {
+            row: float(r)
+            for row, r in zip(rows, found, strict=True)
+            if r.is_finite() and not r.is_zero()
+        }
 
     @cached_property
     def equations(self) -> Equations:

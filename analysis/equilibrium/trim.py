@@ -42,6 +42,8 @@ def trim(
 
 
 def _solve(problem: Problem) -> Solution:
+    if problem.impossible:
+        raise AnalysisError(not_found(problem))
     beyond = None
     for start, reach in _starts(problem):
         if found := _prove(problem, start, reach):
