@@ -71,8 +71,15 @@ def register(app: typer.Typer) -> None:
             if reference or bias or limits or csv:
                 raise InputError("--reference, --bias, --limits and --csv describe a CSV record")
             plant = open_model(source, settings, inputs)
-            options = {"gain": gain, "bandwidth": bandwidth, "step": step, "duration": until}
-            found = _from_simulation(plan_step(plant, **options, **where(outputs, target)))
+            plan = plan_step(
+                plant,
+                gain=gain,
+                bandwidth=bandwidth,
+                step=step,
+                duration=until,
+                **where(outputs, target),
+            )
+            found = _from_simulation(plan)
         if out:
             found.model.save(out)
         show(found, as_json, plot=plot)

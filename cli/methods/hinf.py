@@ -25,7 +25,7 @@ def register(app: typer.Typer) -> None:
         peak: Annotated[float, typer.Option(help="The wanted peak of S and T.")] = 2.0,
         load: Annotated[
             float, typer.Option(help="A disturbance at the input, relative to the reference.")
-        ] = 0.1,
+        ] = 1.0,
         error_weight: Annotated[
             str | None, typer.Option(metavar="NUM[:DEN]", help="On S, like 0.5,1:1,0.001.")
         ] = None,

@@ -1,7 +1,7 @@
 """`symloop design schedule`."""
 
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -43,6 +43,7 @@ def register(app: typer.Typer) -> None:
         """Gain scheduling: a design at each of several points, with bumpless transfer."""
         from ...design.linear import hinf, imc, lqr, pid, scheduled
 
+        methods: dict[str, Any] = {"imc": imc, "pid": pid, "lqr": lqr, "hinf": hinf}
         points = None
         if at is not None:
             name, values = split_assignment(at, "--at", "NAME=A,B,C")
@@ -51,7 +52,7 @@ def register(app: typer.Typer) -> None:
             scheduled,
             bandwidth=bandwidth,
             at=points,
-            method={"imc": imc, "pid": pid, "lqr": lqr, "hinf": hinf}[method],
+            method=methods[method],
             blend=blend,
             outputs=name_list(outputs),
         )

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.linear.linearization import linearize
-from ...symbolic import DesignError, InputError, Model, SymloopError
+from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import located
 from ...symbolic.expression import Node
 from ..blocks import write_lag
 from ..law import LawBuilder, positive, value_of
+from .branch import along_input
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
 from .pid import checked_peak, pid_loops, tuned_pairs
 from .pid_law import given_gains, write_pid
@@ -105,15 +105,7 @@ def _gain_table(point: Operating) -> Node:
         )
     table = {point.value(name): nominal}
     for side in _input_values(point):
-        model = point.linear.model
-        for value in side:
-            try:
-                linear = linearize(model.with_values({name: value}))
-            except SymloopError:
-                break
-            if not 0 < linear.gain.item() / nominal < math.inf:
-                break
-            table[value], model = linear.gain.item(), linear.model
+        table |= {at.point[name]: at.gain.item() for at in along_input(point.linear, side)}
     if len(table) < 2:
         raise DesignError(f"no other equilibrium was found near {point}: give an expression")
     inputs = sorted(table)

@@ -13,6 +13,9 @@ from .gains import mirroring_gain
 from .operating import Operating
 from .system import Matrix, System
 
+# Slower tracking leaves unstable plants in a limit cycle between the input's limits more often.
+_TRACKING = 2.0
+
 
 def product(
     law: LawBuilder, name: str, matrix: Matrix, rows: Sequence[object], terms: dict[str, Node]
@@ -33,13 +36,13 @@ def write_controller(
     point: Operating,
     controller: System,
     channels: tuple[Sequence[str], Sequence[str]],
-    tracking_rate: float,
+    bandwidth: float,
     tag: str = "",
 ) -> None:
     """Adds u = bias + controller(reference - y), for the channels (outputs y, inputs u).
 
     While an input is limited, the controller's states follow an observer of what is applied,
-    whose error decays at `tracking_rate` or faster, so none of them winds up.
+    whose error decays at twice the bandwidth or faster, so none of them winds up.
     """
     outputs, inputs = channels
     errors = {
@@ -60,7 +63,7 @@ def write_controller(
         bias = law.parameter(f"{name}_bias", point.value(name), doc="the input at the design point")
         demand = law.define(f"{name}_demand", bias + from_states + from_errors)
         excess[name] = law.output(name, law.limited(name, demand)) - demand
-    tracking = mirroring_gain(controller.dual(), tracking_rate / 2).T
+    tracking = mirroring_gain(controller.dual(), _TRACKING * bandwidth).T
     parts = [("A", controller.A, states), ("B", controller.B, errors), ("L", tracking, excess)]
     sums = [product(law, name, matrix, labels, terms) for name, matrix, terms in parts]
     for state, *terms in zip(states.values(), *sums, strict=True):

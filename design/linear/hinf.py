@@ -21,7 +21,7 @@ Weight = float | tuple[Sequence[float], Sequence[float]]
 
 # The default weights, for a plant scaled to a gain of one at the bandwidth.
 _STEADY_ERROR = 1e-6
-_EFFORT = 0.1
+_EFFORT = 0.02
 _ROLL_OFF = 10.0
 
 
@@ -30,7 +30,7 @@ def hinf(
     *,
     bandwidth: float | None = None,
     peak: float = 2.0,
-    load: float = 0.1,
+    load: float = 1.0,
     error_weight: Weight | None = None,
     input_weight: Weight | None = None,
     output_weight: Weight | None = None,

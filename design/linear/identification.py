@@ -106,7 +106,7 @@ def identify(
     (n1, n0), (d1, d0) = fit_step(elapsed, response)
     fitted = step_basis(elapsed, d1, d0) @ [n1, n0]
     fit = float(1 - np.var(response - fitted) / np.var(response))
-    _require_usable(output, fit, np.roots([1, d1, d0]), elapsed)
+    _require_usable(output, fit, np.roots([1, d1, d0]).astype(complex), elapsed)
     numerator = float(n1 / gain), float(n0 / gain)
     denominator = 1.0, float(d1 - n1), float(d0 - n0)
     signal = Variable(
@@ -118,7 +118,7 @@ def identify(
 
 
 def _checked_record(**columns: ArrayLike) -> list[Matrix]:
-    arrays = []
+    arrays: list[Matrix] = []
     for name, column in columns.items():
         try:
             array = np.array(column, dtype=float)
@@ -136,9 +136,8 @@ def _checked_record(**columns: ArrayLike) -> list[Matrix]:
 
 def _step_index(time: Matrix, reference: Matrix) -> int:
     """The first sample with the new reference."""
-    steps = (
-        np.flatnonzero(np.abs(np.diff(reference)) > 1e-3 * np.ptp(reference)) if len(time) else []
-    )
+    changes = np.abs(np.diff(reference))
+    steps = np.flatnonzero(changes > 1e-3 * changes.max(initial=0.0))
     if len(steps) != 1:
         raise DesignError(
             f"the reference must step exactly once, but changes {len(steps)} times. "

@@ -120,5 +120,5 @@ def _diophantine(
     columns = [first * _S**power for power in range(split)]
     columns += [second * _S**power for power in range(size - split)]
     sylvester = np.array([np.pad(column.coef, (0, size - len(column.coef))) for column in columns])
-    solution = np.linalg.solve(sylvester.T, total.coef)
+    solution = np.linalg.solve(sylvester.T, total.coef.astype(float))
     return Polynomial(solution[:split]), Polynomial(solution[split:])

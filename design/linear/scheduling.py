@@ -11,12 +11,13 @@ from ...analysis.equilibrium.trim import trim
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.errors import located
 from ..law import finite, reference_name
+from .branch import along_input
 from .closed_loop import linearized_loop
 from .imc import imc
 from .operating import Names, Operating, checked_bandwidth, loops, operating
 from .switching import gain_schedule
 
-_DEFAULT_FACTORS = (0.8, 1.0, 1.25)
+_DEFAULT_FACTORS = (0.8, 1.25)
 
 
 def scheduled(
@@ -79,16 +80,28 @@ def scheduled(
 def _points(home: Operating, at: Mapping[str, Sequence[float]] | None) -> tuple[str, list[float]]:
     plant = home.plant
     if at is None:
-        name = home.outputs[0] if len(home.linear.point.family) else home.inputs[0]
-        entry, here = plant.variables.get(name), home.value(name)
-        values = [here * factor if here else factor - 1 for factor in _DEFAULT_FACTORS]
-        return name, [v for v in values if entry is None or entry.min < v < entry.max]
+        return home.outputs[0], _default_points(home)
     if len(at) != 1 or not set(at) <= {*plant.inputs, *plant.outputs, *plant.disturbances}:
         raise InputError(
             "`at` takes one name, of an input, a controlled output or a disturbance, and its values"
         )
     ((name, given),) = at.items()
     return name, [finite(f"a value of {name}", value) for value in given]
+
+
+def _default_points(home: Operating) -> list[float]:
+    """The first output at the design point, and on either side of it."""
+    name, output = home.inputs[0], home.outputs[0]
+    if not np.isfinite(home.linear.gain[0, 0]):  # an integrator rests anywhere, at one input
+        return [home.value(output), *_either_side(home.value(output))]
+    entry, here = home.plant.inputs[name], home.value(name)
+    sides = np.clip(_either_side(here), (entry.min + here) / 2, (entry.max + here) / 2)
+    found = [at for side in sides.tolist() for at in along_input(home.linear, [side])]
+    return [at.point[output] for at in (home.linear, *found)]
+
+
+def _either_side(value: float) -> list[float]:
+    return [value * factor if value else factor - 1 for factor in _DEFAULT_FACTORS]
 
 
 def _require_stable_at(plant: Model, target: dict[str, float], law: Model, place: str) -> None:

@@ -123,7 +123,8 @@ class _Bank:
         sections |= {"parameters": {}, "states": {}, "definitions": {}, "dynamics": {}}
         for law, tag in zip(laws, self.tags, strict=True):
             self._add(law, tag, taken, sections)
-        self.model = Model(name, sample_time=laws[0].sample_time, **sections).with_values(values)
+        joined = Model(name, sample_time=laws[0].sample_time).replace(**sections)
+        self.model = joined.with_values(values)
         self.law = LawBuilder(self.model, "", sample_time=self.model.sample_time)
 
     def _add(self, law: Model, tag: str, taken: set[str], sections: _Sections) -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Matrix = NDArray[np.float64]
+Matrix = NDArray[np.floating]
 Complexes = NDArray[np.complex128]
 
 # A direction this much shorter than the matrix that made it is rounding error.
