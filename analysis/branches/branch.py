@@ -122,7 +122,7 @@ class Branch(Result):
         return matrices
 
     def plot(self, *signals: str) -> Figure:
-        """The bifurcation diagram, with the limit cycles, of these signals or else the first output."""
+        """The bifurcation diagram with its limit cycles, by default of the first output."""
         from .diagram import diagram
 
         return diagram(self, signals)

@@ -149,6 +149,6 @@ def _notes(curve: EquilibriumCurve, backward: Leg, forward: Leg, marginal: int) 
         notes.append("The equilibria come in families; what the model conserves is held constant.")
     if marginal:
         notes.append(
-            f"{marginal} of the poles stay marginal all along, so 'stable' means that none is unstable."
+            f"{marginal} of the poles stay marginal all along: 'stable' means none is unstable."
         )
     return notes

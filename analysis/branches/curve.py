@@ -106,10 +106,25 @@ def distance(first: Point, second: Point) -> float:
 
 def between(equations: Equations, first: Point, second: Point, fraction: float) -> Point | None:
     """The point of the curve that lies this fraction of the way between two neighbours."""
-    chord = second.z - first.z
     scale = first.scale + fraction * (second.scale - first.scale)
     normal = first.tangent / scale + second.tangent / scale
-    return correct(equations, first.z + fraction * chord, scale, normal)
+    curved, straight = cubic(first, second, fraction), first.z + fraction * (second.z - first.z)
+    for guess in (curved, straight):
+        point = correct(equations, guess, scale, normal)
+        if point and np.linalg.norm((point.z - straight) / scale) <= distance(first, second):
+            return point
+    return None
+
+
+def cubic(first: Point, second: Point, fraction: float) -> Array:
+    """Hermite's curve through two points. Newton's method needs it where the domain is a ridge."""
+    chord = second.z - first.z
+    along = chord / first.scale**2
+    start, end = (
+        p.tangent * (chord @ along) / (p.tangent @ along) - chord for p in (first, second)
+    )
+    bow = fraction * (1 - fraction) * ((1 - fraction) * start - fraction * end)
+    return np.asarray(first.z + fraction * chord + bow)
 
 
 class Ruler:
@@ -148,7 +163,7 @@ class Follower:
         ceiling = 1e12 * np.maximum(self.ruler.reach, np.abs(start.z))
         while len(points) < MOST_POINTS:
             here = points[-1]
-            point, step = self._advance(here, step)
+            point, step = self._advance(points[-2:], step)
             if point is None:
                 return Leg(points, self._limit_at(here) or "lost")
             if self._outside(point).any():
@@ -178,14 +193,17 @@ class Follower:
         tangent = point.tangent / np.linalg.norm(point.tangent / scale)
         return replace(point, scale=scale, tangent=tangent)
 
-    def _advance(self, here: Point, step: float) -> tuple[Point | None, float]:
+    def _advance(self, last: list[Point], step: float) -> tuple[Point | None, float]:
         """The next point and the next step, which is the largest change of one scaled unknown."""
+        here = last[-1]
         direction = here.tangent / here.scale
+        behind = 0.0 if here.after_corner else distance(here, last[0])
         growth = 2.0
         while step > SHORTEST_STEP:
             length = step / np.abs(direction).max()
             guess = here.z + length * here.tangent
-            point = correct(self.equations, guess, here.scale, direction)
+            start = cubic(last[0], here, 1 + length / behind) if length < 3 * behind else guess
+            point = correct(self.equations, start, here.scale, direction)
             if point is not None:
                 turn = np.linalg.norm(point.tangent / here.scale - direction)
                 drift = np.linalg.norm((point.z - guess) / here.scale) / length
@@ -195,9 +213,10 @@ class Follower:
                     gentle = turn < LARGEST_TURN / 2
                     return point, min(step * (growth if gentle else 1.0), LONGEST_STEP)
             step, growth = step / 2, 1.0
-        return self._round_corner(here)
+        point = self._round_corner(here) or self._past_root(here)
+        return point and replace(point, after_corner=True), 1e-6
 
-    def _round_corner(self, here: Point) -> tuple[Point | None, float]:
+    def _round_corner(self, here: Point) -> Point | None:
         """Go on in the regime just ahead. Orientation survives a corner, however sharp."""
         for length in (1e-8, 1e-7, 1e-6, 1e-5, 1e-4):
             _, jacobian = self.equations(here.z + length * here.tangent)
@@ -209,8 +228,19 @@ class Follower:
             if point is None or point.orientation != here.orientation:
                 continue
             if length < distance(here, point) < 100 * length:
-                return replace(point, after_corner=True), 8 * length
-        return None, 0.0
+                return point
+        return None
+
+    def _past_root(self, here: Point) -> Point | None:
+        """Step the parameter over an infinite slope, as where a valve opens, but not over a jump."""
+        normal = np.append(np.zeros(len(here.z) - 1), np.sign(here.tangent[-1]))
+        near, far = (
+            correct(self.equations, here.z + length * normal * here.scale, here.scale, normal)
+            for length in (1e-7, 1e-5)
+        )
+        if near is None or far is None or far.orientation != here.orientation:
+            return None
+        return far if distance(here, near) < max(distance(here, far) / 2, 1e-3) else None
 
     def _outside(self, point: Point) -> NDArray[np.bool_]:
         slack = 1e-9 * point.scale
@@ -230,10 +260,14 @@ class Follower:
         bounds = np.clip(beyond.z, self.lower, self.upper)
         chord = beyond.z - here.z
         fraction, index = min(((bounds[i] - here.z[i]) / chord[i], i) for i in crossed)
-        guess = here.z + fraction * chord
+        for _ in range(4):
+            fraction += (bounds[index] - cubic(here, beyond, fraction)[index]) / chord[index]
+        guess = cubic(here, beyond, fraction)
+        guess[index] = bounds[index]
         normal = np.sign(chord[index]) * np.eye(len(guess))[index]
         last = correct(self.equations, guess, here.scale, normal) if fraction > 1e-9 else None
-        if last is not None:
+        # Another branch often crosses on a state's bound; a point there would belong to both.
+        if last and here.orientation == beyond.orientation == last.orientation:
             last.z[index] = bounds[index]
             points = [*points, last]
         return Leg(points, "range" if index == len(guess) - 1 else "limit")

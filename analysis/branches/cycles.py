@@ -20,7 +20,7 @@ from ..equilibrium.trim import trim
 from .curve import Array
 
 _SAMPLES = 3000
-_ROUNDS = 4
+_ROUNDS = 6
 _PERIODS_A_ROUND = 6
 _CVODES = {
     "reltol": 1e-10,
@@ -57,8 +57,8 @@ def limit_cycle(model: Model) -> LimitCycle:
     cycle = CycleFinder(model).around(equilibrium)
     if cycle is None:
         raise AnalysisError(
-            f"{model.name} does not settle into a limit cycle from its equilibrium: that is stable, "
-            "or the plant leaves for another one, runs away or is chaotic. Simulate it to see which."
+            f"{model.name} does not settle into a limit cycle from its equilibrium: that is "
+            "stable, or the plant leaves for another, runs away or is chaotic. Simulate it to see."
         )
     return cycle
 
@@ -150,7 +150,7 @@ class CycleFinder:
             path, self._swing = path / stretch, self._swing * stretch
             start, lap = path[-1], _last_lap(path)
             if lap is None:
-                period *= 2
+                period *= 5
             else:
                 period = lap[1] * duration / _SAMPLES
                 if cycle := self._close(lap[0], period):

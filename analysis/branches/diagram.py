@@ -47,7 +47,7 @@ def diagram(branch: Branch, signals: Sequence[str]) -> Figure:
 
 
 def _families(branch: Branch) -> list[list[CycleAt | Bifurcation]]:
-    """Runs of cycles to join with a line, with the Hopf point in place where they shrink onto it."""
+    """Runs of cycles to join with a line, led by the Hopf point if they shrink onto it."""
     families: list[list[CycleAt | Bifurcation]] = []
     for hopf, far in unstable_sides(branch):
         side = [c for c in branch.cycles if min(hopf.index, far) <= c.index <= max(hopf.index, far)]
@@ -57,7 +57,9 @@ def _families(branch: Branch) -> list[list[CycleAt | Bifurcation]]:
         ]
         behind.sort(key=lambda cycle: -abs(cycle.index - hopf.index))
         if side:
-            families.append([*(behind or ([hopf] if _shrinks(side, hopf) else [])), *side])
+            families.append(
+                [hopf, *side] if not behind and _shrinks(side, hopf) else [*behind, *side]
+            )
     return families
 
 

@@ -36,7 +36,7 @@ def cycles_along(branch: Branch) -> tuple[CycleAt, ...]:
     def cycle_at(index: int, near: LimitCycle | None) -> CycleAt | None:
         *states, value = branch.coordinates[index].tolist()
         cycle = finder.around(np.array(states), [value], near)
-        return cycle and CycleAt(**vars(cycle), value=value, index=index)
+        return CycleAt(**vars(cycle), value=value, index=index) if cycle else None
 
     with progress("Finding limit cycles", len(sides)) as advance:
         for hopf, far in sides:

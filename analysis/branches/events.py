@@ -67,7 +67,7 @@ class Watcher:
     def _merged(
         self, samples: list[Sample], events: list[Event]
     ) -> tuple[list[Sample], list[Event]]:
-        """The events among the samples, with more close to Hopf points, where cycles change fast."""
+        """The events among the samples, with more near Hopf points, where cycles change fast."""
         placed = [Event("", index, sample) for index, sample in enumerate(samples)] + events
         for hopf in (event for event in events if event.kind == "hopf"):
             for position in hopf.position + np.outer([-1, 1], [0.04, 0.16, 0.4]).ravel():
@@ -141,7 +141,9 @@ class Watcher:
         if column == 0:
             return Event("fold", position, sample)
         pole = complex(sample.poles[self._watched(sample)[column - 1]])
-        if abs(pole.imag) > 1e-10 * np.abs(sample.poles).max():
+        if abs(pole.imag) > max(
+            100 * np.abs(sample.exact_growth).min(), ROUNDING * np.abs(sample.poles).max()
+        ):
             return Event("hopf", position, sample, complex(pole.real, abs(pole.imag)))
         kind = "flip" if self.discrete and pole.real < 0 else "real_pole"
         return Event(kind, position, sample, pole)
@@ -202,7 +204,7 @@ def _distinct(events: list[Event], samples: list[Sample]) -> list[Event]:
     kept: list[Event] = []
     for kind in ("kink", "fold", "real_pole", "flip", "hopf"):
         for event in (event for event in events if event.kind == kind):
-            if kind == "fold" and near(event.position, crossings, 3e-4):
+            if kind in ("fold", "kink") and near(event.position, crossings, 3e-4):
                 event = replace(event, kind="branch_point")
             elif kind == "real_pole":
                 turns = [other.position for other in kept if other.kind != "branch_point"]

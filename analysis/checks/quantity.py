@@ -106,15 +106,9 @@ class Inference:
                 complaint = f"{_brief(leader)} is <1>, but {_brief(node)} is <2>"
                 if not self.agree(common, quantity, complaint) and common.fitted == quantity.fitted:
                     return UNKNOWN  # one mistake, one message
-        # Beside a term with no known unit, or a bare number, a fitted term settles nothing.
-        return (
-            UNKNOWN
-            if common.fitted
-            and len(told) < len(args)
-            and common.unit != Unit()
-            and any(arg.unit is None for arg in args)
-            else common
-        )
+        # Beside a term of unknown unit, a fitted term settles nothing.
+        unsettled = common.fitted and any(arg.unit is None for arg in args)
+        return UNKNOWN if unsettled else common
 
     def _power(self, node: Node, args: list[Quantity]) -> Quantity:
         base = args[0]
@@ -142,7 +136,7 @@ class Inference:
         return node.value if node.op == "const" else None
 
     def _function(self, node: Node, argument: Quantity) -> Quantity:
-        # A logarithm of a quantity with a unit only shifts by a constant, as in pH or Antoine's law.
+        # A logarithm of a quantity with a unit only shifts by a constant, as in pH.
         if node.op not in ("log", "log10"):
             complaint = (
                 f"{node.op} takes a pure number or radians, but {_brief(node.args[0])} is <1>"

@@ -36,7 +36,8 @@ class CheckReport(Result):
         counts = [(len(self.errors), "error"), (len(self.warnings), "warning")]
         found = " and ".join(f"{n} {word}{'s' * (n > 1)}" for n, word in counts if n)
         if self.equations_with_units:
-            units = f"Units were followed through {self.equations_with_units} of {self.equations} equations."
+            share = f"{self.equations_with_units} of {self.equations}"
+            units = f"Units were followed through {share} equations."
         else:
             units = "The model gives too few units to check them."
         return f"Found {found or 'no mistake'}. {units}"
@@ -69,7 +70,7 @@ def _undefined(model: Model) -> Iterator[Finding]:
     rates = zip(model.dynamics, values[len(model.formulas) :], strict=True)
     failing = [("dynamics", name) for name, value in rates if not math.isfinite(value)]
     failing += [("outputs", name) for name in model.outputs if name in bad]
-    places = {}
+    places: dict[tuple[str, str], None] = {}
     for section, name in failing:
         needed = needed_by([getattr(model, section)[name].node], model.formulas)
         cause = next((formula for formula in needed if formula in bad), None)

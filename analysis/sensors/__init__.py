@@ -1,4 +1,4 @@
-"""Practical observability: how well each sensor determines the state, under noise and model error."""
+"""Practical observability: how well a sensor shows the state, under noise and model error."""
 
 from .ranking import Sensor, SensorRanking, rank_sensors
 

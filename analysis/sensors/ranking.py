@@ -149,8 +149,8 @@ def _horizon(linear: Linearization, given: float | None) -> float:
         given = step * 2 ** math.ceil(math.log2(max(given / step, len(poles), 2)) - 1e-9)
     if growth * given > _MOST_GROWTH:
         raise AnalysisError(
-            f"an unstable mode grows by e^{growth * given:.0f} within a horizon of {given:g}, which "
-            f"is beyond the arithmetic. Choose one below {_MOST_GROWTH / growth:.3g}."
+            f"an unstable mode grows by e^{growth * given:.0f} within a horizon of {given:g}, "
+            f"which is beyond the arithmetic. Choose one below {_MOST_GROWTH / growth:.3g}."
         )
     return given
 

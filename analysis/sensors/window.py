@@ -58,6 +58,6 @@ def _gramian_root(
         root = np.vstack([weight * readings @ expm(matrix * time) for time, weight in pieces])
         transition = expm(matrix * step)
     for _ in range(doublings):
-        root = np.linalg.qr(np.vstack([root, root @ transition]), mode="r") / math.sqrt(2)
+        root = np.linalg.qr(np.vstack([root, root @ transition]))[1] / math.sqrt(2)
         transition = transition @ transition
     return root, transition

@@ -18,8 +18,8 @@ _MOST_SHOWN = 20
 
 def describe(ranking: SensorRanking) -> str:
     legend = (
-        "A gain is the error of the worst state, in %, that 1 % of error in the reading, or in each "
-        "uncertain constant, leaves in the best estimate from the last "
+        "A gain is the error of the worst state, in %, that 1 % of error in the reading, or in "
+        "each uncertain constant, leaves in the best estimate from the last "
         f"{number(ranking.horizon, 3)} units of time."
     )
     blocks = [summary(ranking), table(rows(ranking), HEADER), legend]

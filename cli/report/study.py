@@ -16,7 +16,7 @@ from ...symbolic import AnalysisError, Model
 
 @dataclass(frozen=True)
 class Study:
-    """A mistake in an option is refused at once; only questions about the model may go unanswered."""
+    """A mistake in an option is refused at once, and never just left unanswered."""
 
     given: Model
     targets: dict[str, float]

@@ -75,7 +75,8 @@ def _stability(study: Study) -> Answer:
             "upset does not die out without feedback."
         )
     if linear.inputs and not linear.stabilizable:
-        return "problem", f"{text} The inputs do not reach every such mode here.{kink}", linear
+        status = "problem" if linear.rhp_poles else "caution"
+        return status, f"{text} The inputs do not reach every such mode here.{kink}", linear
     return "caution", text + kink, linear
 
 

@@ -5,9 +5,25 @@ from symloop.studies.plants import plant_names
 from symloop.symbolic import Equation, Model, Variable
 
 UNITS = {
-    "m": "kg", "v": "m/s", "g": "m/s^2", "h": "m", "D": "m", "A": "m^2", "Q": "m^3/s",
-    "rho": "kg/m^3", "P": "Pa", "P_bar": "bar", "T": "K", "T_C": "degC", "f": "Hz",
-    "angle": "deg", "k": "m^2.5/s", "free": "", "odd": "barg", "n": "1", "rev": "rps",
+    "m": "kg",
+    "v": "m/s",
+    "g": "m/s^2",
+    "h": "m",
+    "D": "m",
+    "A": "m^2",
+    "Q": "m^3/s",
+    "rho": "kg/m^3",
+    "P": "Pa",
+    "P_bar": "bar",
+    "T": "K",
+    "T_C": "degC",
+    "f": "Hz",
+    "angle": "deg",
+    "k": "m^2.5/s",
+    "free": "",
+    "odd": "barg",
+    "n": "1",
+    "rev": "rps",
 }
 
 

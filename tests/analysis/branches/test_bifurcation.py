@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from symloop.analysis.branches import bifurcation
+from symloop.analysis import bifurcation, linearize
 from symloop.symbolic import AnalysisError, InputError, Model, Variable
 
 
@@ -176,6 +176,21 @@ def test_a_table_has_kinks_only_where_it_turns():
     branch = bifurcation(model, "p", 0.2, 8)
     assert branch.bifurcations == ()
     assert_points(branch.other_points, ("kink", 3), ("kink", 1), rel=1e-6)
+
+
+@pytest.mark.parametrize("ends", [(0, 2), (2, 0)])
+def test_a_valve_opens_with_an_infinite_slope(ends):
+    branch = bifurcation(system({"h": "sqrt(max(p - 1, 0)) - h"}, {"h": 0}, p=0), "p", *ends)
+    assert (branch.values[-1], branch.special_points, branch.lost) == (ends[1], [], None)
+    assert branch["h"] ** 2 == pytest.approx(np.maximum(branch.values - 1, 0), abs=1e-9)
+
+
+def test_a_branch_along_a_narrow_ridge(case):
+    branch = bifurcation(case("riser_lab"), "w_Gin", 5e-5, 1e-3)
+    assert (branch.values[-1], branch.lost) == (1e-3, None)
+    for side, unstable in ((0.999, 2), (1.001, 0)):
+        nearby = branch.model.with_values(w_Gin=side * branch.bifurcations[0].value)
+        assert linearize(nearby).rhp_poles == unstable
 
 
 def test_a_lost_branch_says_where_and_keeps_what_was_found():
