@@ -20,7 +20,20 @@ def models() -> dict[str, Model]:
 
 def quadrotor() -> Model:
     """A rigid body in Euler angles with four rotors and linear drag: trigonometry and products."""
-    states = "north east up v_north v_east v_up roll pitch yaw p q r".split()
+    states = [
+        "north",
+        "east",
+        "up",
+        "v_north",
+        "v_east",
+        "v_up",
+        "roll",
+        "pitch",
+        "yaw",
+        "p",
+        "q",
+        "r",
+    ]
     return Model(
         "quadrotor",
         parameters={"m": 1.2, "g": 9.81, "arm": 0.2, "lift": 1.2e-5, "twist": 2e-7, "drag": 0.3}
@@ -128,7 +141,7 @@ def distillation(stages: int) -> Model:
 
 
 def pipeline(states: int) -> Model:
-    """An isothermal gas line in `states`/2 reaches, with Blasius friction and a valve at its end."""
+    """An isothermal gas line in `states`/2 reaches, with Blasius friction and an end valve."""
     reaches = states // 2
     values, dynamics = {}, {}
     definitions = {

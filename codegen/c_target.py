@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from ..symbolic import Model
 from .listing import Field, Line, Listing, renaming
 from .names import Scope
+from .passes.splitting import split
 from .precision import check_range, lost_in_single
 from .printers.c import HELPERS, CPrinter
-from .program import LEAVES, Program
+from .program import LEAVES, LIBRARY_CALLS, Program
 from .reserved import C_FILES, C_MACRO_FAMILIES, C_WORDS
 from .routines import Entry, Routines, build_routines
 from .selftest import selftest_cases
@@ -19,30 +20,18 @@ from .text import note
 
 _ARGUMENTS = ("k", "p", "t", "x", "u", "d", "y", "dx", "nonzeros")
 _SLOW = ("div", "sqrt")
-_CALLS = (
-    "pow",
-    "exp",
-    "log",
-    "log10",
-    "sin",
-    "cos",
-    "tan",
-    "asin",
-    "acos",
-    "atan",
-    "atan2",
-    "sinh",
-    "cosh",
-    "tanh",
-)
 _LOADS_AT_THE_TOP = 24  # beyond this many, each is read where first needed, which spares registers
+
+
+class Body(NamedTuple):
+    lines: list[Line]
+    unused: list[str]  # arguments
 
 
 class Function(NamedTuple):
     name: str
     results: list[str]
-    lines: list[Line]
-    unused: list[str]
+    parts: list[Body]
 
 
 class Cost(NamedTuple):
@@ -70,7 +59,7 @@ def generate_c(model: Model, options: Options) -> Generated:
             templates[f"programs/{name}_selftest.c"] = "selftest.c"
         else:
             warnings.append(
-                f"there is no self-test, since {model.name} has no finite results near its own values"
+                f"there is no self-test: {model.name} has no finite results near its own values"
             )
     context = code.context() | {"cases": cases}
     files = {
@@ -81,7 +70,7 @@ def generate_c(model: Model, options: Options) -> Generated:
 
 def c_name(model: Model) -> str:
     """The prefix of every C name of this model, and the stem of its files."""
-    return Scope(C_FILES).claim(model.name).replace("__", "_")
+    return Scope(C_FILES).claim(model.name)
 
 
 class CCode:
@@ -100,11 +89,6 @@ class CCode:
         self.vectors = {
             letter: self._positions(letter, section) for letter, section in sections.items()
         }
-        self._reads = {
-            name: (f"{letter}[{field.name}]", field.comment)
-            for letter in "xud"
-            for name, field in zip(sections[letter], self.vectors[letter], strict=True)
-        }
         words = {*C_WORDS, f"{self.name}_SAMPLE_TIME", f"SYMLOOP_{self.name}_H"}
         positions = (field.name for fields in self.vectors.values() for field in fields)
         self.listing = Listing(
@@ -113,6 +97,13 @@ class CCode:
             variables=Scope([*words, *_ARGUMENTS, *HELPERS.values(), *positions], C_MACRO_FAMILIES),
             access="->",
         )
+        self._loads = {
+            name: Line(
+                "number", self.listing.locals[name], f"{letter}[{field.name}]", field.comment
+            )
+            for letter in "xud"
+            for name, field in zip(sections[letter], self.vectors[letter], strict=True)
+        }
 
     def context(self) -> dict[str, Any]:
         """What the templates need."""
@@ -162,35 +153,29 @@ class CCode:
             for name, entry in section.items()
         ]
 
-    def _init(self) -> Function:
+    def _init(self) -> Body:
         lines = self.listing.init(self._printer) or [Line("result", "k->unused", "0")]
-        return Function(
-            "init", [], lines, [] if self.routines.plan.init.leaves("parameter") else ["p"]
-        )
+        return Body(lines, [] if self.routines.plan.init.leaves("parameter") else ["p"])
 
     def _function(self, name: str) -> Function:
-        program = self.routines.plan.functions[name]
+        results = ["dx" if name.startswith("dynamics") else "y"]
+        results += ["nonzeros"] if name.endswith("jacobian") else []
+        parts = split(self.routines.plan.functions[name])
+        return Function(name, results, [self._body(part, results) for part in parts])
+
+    def _body(self, program: Program, results: list[str]) -> Body:
         targets = {entry: self._target(entry) for entry in program.results}
         variables = program.leaves("variable")
-        results = ["dx" if name.startswith("dynamics") else "y"] + ["nonzeros"] * name.endswith(
-            "jacobian"
-        )
-        used = {self._reads[name][0][0] if name in self._reads else "t" for name in variables}
-        used |= {target.partition("[")[0] for target in targets.values()} | (
-            {"k"} if program.leaves("stored") else set()
-        )
+        loads = {name: line for name, line in self._loads.items() if name in variables}
+        accesses = [*targets.values(), *(line.code for line in loads.values())]
+        used = {access.partition("[")[0] for access in accesses} | (variables & {"t"})
+        used |= {"k"} if program.leaves("stored") else set()
         lines = []
-        pending = {name: None for name in self._reads if name in variables}
-        if 0 < len(pending) <= _LOADS_AT_THE_TOP:
-            lines, pending = [*map(self._load, pending), Line("blank", "", "")], {}
-        for line in self.listing.function(name, self._printer, targets):
-            lines += [*(self._load(name) for name in line.reads if name in pending), line]
-        return Function(
-            name,
-            results,
-            lines,
-            [argument for argument in [*"ktxud", *results] if argument not in used],
-        )
+        if 0 < len(loads) <= _LOADS_AT_THE_TOP:
+            lines, loads = [*loads.values(), Line("blank", "", "")], {}
+        for line in self.listing.function(program, self._printer, targets):
+            lines += [*(loads[name] for name in line.reads if name in loads), line]
+        return Body(lines, [argument for argument in [*"ktxud", *results] if argument not in used])
 
     def _target(self, entry: Entry) -> str:
         if entry.derived:
@@ -198,10 +183,7 @@ class CCode:
         array, letter = ("dx", "x") if entry.function == "dynamics" else ("y", "y")
         return f"{array}[{self.vectors[letter][entry.position].name}]"
 
-    def _load(self, name: str) -> Line:
-        return Line("number", self.listing.locals[name], *self._reads[name])
-
 
 def _cost(programs: Iterable[Program]) -> Cost:
     ops = [op for program in programs for op, _, _ in program.instructions if op not in LEAVES]
-    return Cost(len(ops), sum(op in _SLOW for op in ops), sum(op in _CALLS for op in ops))
+    return Cost(len(ops), sum(op in _SLOW for op in ops), sum(op in LIBRARY_CALLS for op in ops))

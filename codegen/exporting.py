@@ -14,6 +14,7 @@ from ..symbolic.display import Result
 from ..symbolic.errors import listing, suggest
 from ..symbolic.files import replacing
 from .c_target import generate_c
+from .fmu import generate_fmu, is_our_fmu
 from .listing import renaming
 from .python_target import generate_python
 from .stamp import is_sealed
@@ -30,6 +31,7 @@ class Target(NamedTuple):
 TARGETS = {
     "c": Target(generate_c),
     "python": Target(generate_python),
+    "fmu": Target(generate_fmu, is_our_fmu),
 }
 PRECISIONS = ("double", "single")
 
@@ -61,11 +63,11 @@ def generate(
     precision: str = "double",
     jacobians: bool = True,
     bare: bool = False,
+    fmi_version: int = 2,
 ) -> dict[str, str | bytes]:
-    """The files that `export` would write, by relative path. The same model always gives the same files."""
-    return dict(
-        _generate(model, lang, Options(precision=precision, jacobians=jacobians, bare=bare)).files
-    )
+    """The files that `export` would write, by relative path. They depend on the model alone."""
+    options = Options(precision=precision, jacobians=jacobians, bare=bare, fmi_version=fmi_version)
+    return dict(_generate(model, lang, options).files)
 
 
 def export(
@@ -76,20 +78,24 @@ def export(
     precision: str = "double",
     jacobians: bool = True,
     bare: bool = False,
+    fmi_version: int = 2,
     force: bool = False,
 ) -> Export:
     """Write a model as code into the folder `out`.
 
-    `bare` leaves out the CMake files, the example and the self-test. A file that symloop did not write, or that
-    has been edited since, is replaced only with `force`. A refusal comes before anything is written.
+    `bare` leaves out the CMake files, the example and the self-test. A file that symloop did not
+    write, or that has been edited since, is replaced only with `force`. A refusal comes before
+    anything is written.
     """
-    generated = _generate(model, lang, Options(precision=precision, jacobians=jacobians, bare=bare))
+    options = Options(precision=precision, jacobians=jacobians, bare=bare, fmi_version=fmi_version)
+    generated = _generate(model, lang, options)
     files = {Path(out, name): content for name, content in generated.files.items()}
     _check_folders(files)
     foreign = [] if force else [str(path) for path in files if _is_foreign(path, _target(lang))]
     if foreign:
         raise ExportError(
-            f"symloop did not write {listing(foreign)}, or it has been edited since. Nothing was written. "
+            f"symloop did not write {listing(foreign)}, or it has been edited since. "
+            "Nothing was written. "
             "Choose another folder, or overwrite with --force (force=True)."
         )
     with ExitStack() as renames:  # no file takes its place until all are written
@@ -113,8 +119,11 @@ def _generate(model: Model, lang: str, options: Options) -> Generated:
         )
     if options.precision not in PRECISIONS:
         raise InputError(
-            f"there is no precision '{options.precision}'. {suggest(str(options.precision), PRECISIONS)}"
+            f"there is no precision '{options.precision}'. "
+            + suggest(str(options.precision), PRECISIONS)
         )
+    if lang != "fmu" and options.fmi_version != Options.fmi_version:
+        raise InputError(f"an FMI version is for the target 'fmu', not for '{lang}'")
     if not (model.states or model.outputs):
         raise ExportError(
             f"{model.name} has neither states nor outputs, so there is nothing to compute"
@@ -134,7 +143,7 @@ def _check_folders(paths: Mapping[Path, object]) -> None:
         for folder in path.parents:
             if os.path.exists(folder) and not os.path.isdir(folder):
                 raise ExportError(
-                    f"{folder} is a file, where a folder has to go. Choose another folder to export to."
+                    f"{folder} is a file, where a folder has to go. Export to another folder."
                 )
 
 

@@ -1,4 +1,4 @@
-"""Run a program directly, in any precision. This is the yardstick for passes and for rounding error."""
+"""Run a program directly, in any precision: the yardstick for passes and for rounding error."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -40,7 +40,7 @@ def interpret(
     dtype: type[np.floating[Any]] = np.float64,
     rounding: Callable[[NDArray[Any]], NDArray[Any]] | None = None,
 ) -> list[NDArray[Any]]:
-    """The value of every instruction, given those of the leaves by name. `rounding` disturbs each inexact one."""
+    """Every instruction's value, from the leaves' by name. `rounding` disturbs the inexact ones."""
     computed: list[NDArray[Any]] = []
     with np.errstate(all="ignore"):
         for op, args, value in program.instructions:

@@ -1,9 +1,10 @@
-"""C function bodies for any nodes of a model, one lane or several at a time. The simulator is built on these."""
+"""C function bodies for any nodes of a model, in one lane or several, for the simulator."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from math import factorial
 from typing import Any
 
@@ -41,10 +42,11 @@ def print_kernels(
     fixed: Mapping[str, str] | None = None,
     varying: Mapping[str, str] | None = None,
 ) -> Kernels:
-    """Print functions, each given as C lvalues and the nodes to assign to them, for use after `prelude(lanes)`.
+    """Print functions, each given as C lvalues and their nodes, for use after `prelude(lanes)`.
 
-    `fixed` and `varying` give the C expression that reads each symbol: by default p[i] for parameters, and t, x[i],
-    u[i] and d[i] for the rest. Work on fixed symbols alone goes into `init`. Lvalues must not overlap what is read.
+    `fixed` and `varying` give the C expression that reads each symbol: by default p[i] for
+    parameters, and t, x[i], u[i] and d[i] for the rest. Work on fixed symbols alone goes into
+    `init`. Lvalues must not overlap what is read.
     """
     fixed = _indexed(p=list(model.parameters)) if fixed is None else fixed
     if varying is None:
@@ -97,15 +99,15 @@ def prelude(lanes: int = 1) -> str:
 @cache
 def native_lanes() -> int:
     """The number of doubles in this processor's widest vectors."""
-    try:
-        from numpy._core._multiarray_umath import __cpu_features__ as features
-    except ImportError:
+    try:  # NumPy has asked the processor, on every platform, but keeps the answer private
+        features = import_module("numpy._core._multiarray_umath").__cpu_features__
+    except (ImportError, AttributeError):
         return 2
     return 8 if features.get("AVX512DQ") else 4 if features.get("AVX2") else 2
 
 
 def _estrin(terms: Sequence[float]) -> str:
-    """A polynomial in z, given z2 and z4, in groups of four terms that the processor can sum side by side."""
+    """A polynomial in z, given z2 and z4, in groups that the processor can sum side by side."""
     parts = [repr(term) for term in terms]
     for power in ("z", "z2"):
         pairs = (parts[start : start + 2] for start in range(0, len(parts), 2))
@@ -131,5 +133,6 @@ def _body(
     declarations = {"number": "const sl_real ", "condition": "const sl_mask ", "result": ""}
     statements = lay_out(program, printer, leaf=leaf, local="v{}".format, targets=targets)
     return "".join(
-        f"    {declarations[kind]}{target} = {code};\n" for kind, target, code, _, _ in statements
+        f"    {declarations[kind]}{target} = {code.text};\n"
+        for kind, target, code, _, _ in statements
     )

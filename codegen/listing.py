@@ -1,12 +1,12 @@
-"""Statements for people to read: the model's own names, with its units, docs and equations beside them."""
+"""Statements for people to read: in the model's names, with its units, docs and equations."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .names import Scope, suggest_name
 from .printers.base import Printer
-from .printers.formula import formulas
-from .program import CONDITIONS, Instruction, Program
+from .printers.formula import LONGEST, formulas
+from .program import CONDITIONS, Instruction, Label, Program
 from .routines import Entry, Routines
 from .statements import Statement, lay_out
 from .text import note
@@ -20,6 +20,7 @@ class Line(NamedTuple):
     code: str
     comment: str = ""
     reads: tuple[str, ...] = ()  # the variables that no earlier line has read
+    call: str = ""
 
 
 class Field(NamedTuple):
@@ -33,8 +34,8 @@ class Field(NamedTuple):
 class Listing:
     """Names everything in a model's routines for one target, and prints their statements.
 
-    `fields` names what lives in the parameter and constant structs, and `variables` what is local to a function.
-    `access` is what joins a struct to its field.
+    `fields` names what lives in the parameter and constant structs, and `variables` what is local
+    to a function. `access` is what joins a struct to its field.
     """
 
     def __init__(self, routines: Routines, *, fields: Scope, variables: Scope, access: str) -> None:
@@ -44,7 +45,7 @@ class Listing:
         self.locals = variables.claim_all(
             [*model.states, *model.inputs, *model.disturbances, *routines.definitions]
         )
-        self._equations = _equations(routines.source)
+        self._formulas, self._dynamics = model.formulas, list(model.dynamics.values())
         self.parameters = [
             Field(self._fields[name], note(parameter.unit, parameter.doc), parameter.value)
             for name, parameter in model.parameters.items()
@@ -61,17 +62,20 @@ class Listing:
         """The statements that fill the constants `k` from the parameters `p`."""
         targets = {slot: f"k{self._access}{field.name}" for slot, field in self._slots.items()}
         statements = self._lay_out(self._plan.init, printer, targets, reread_results=True)
-        return [Line(kind, target, code) for kind, target, code, _, _ in statements]
+        return [Line(kind, target, code.text) for kind, target, code, _, _ in statements]
 
-    def function(self, name: str, printer: Printer, targets: Mapping[Entry, str]) -> list[Line]:
+    def function(
+        self, program: Program, printer: Printer, targets: Mapping[Entry, str]
+    ) -> list[Line]:
         """The statements of one function."""
-        program = self._plan.functions[name]
         lines, done = [], 0
         for statement in self._lay_out(program, printer, targets):
             fresh = program.instructions[done : statement.position + 1]
             done = statement.position + 1
             reads = tuple(value for op, _, value in fresh if op == "variable")
-            lines.append(Line(*statement[:3], self._comment(program, statement), reads))
+            kind, target, code, _, _ = statement
+            comment = self._comment(program, statement)
+            lines.append(Line(kind, target, code.text, comment, reads, code.call))
         return lines
 
     def _lay_out(
@@ -121,32 +125,29 @@ class Listing:
         return f"k{self._access}{self._slots[leaf.value].name}"
 
     def _comment(self, program: Program, statement: Statement) -> str:
-        """The unit and doc, after the equation as it was written if the code no longer shows that."""
+        """The unit and doc, after the model's equation if the code no longer shows that."""
         source = statement.key or program.labels.get(statement.position)
         if source is None:
             return ""
-        if isinstance(source, Entry) and source.derived:
-            return source.name
-        equation = self._equations.get(source, "")
-        shown = equation in (statement.code.replace(f"k{self._access}", ""), "")
+        if source.derived:
+            return source.name if statement.key else ""
+        equation = self._equation(source)
+        shown = equation in (statement.code.text.replace(f"k{self._access}", ""), "")
         return _joined(
             "" if shown else f"{source.name} = {equation}", note(source.unit, source.doc)
         )
+
+    def _equation(self, source: Label | Entry) -> str:
+        if isinstance(source, Entry) and source.function == "dynamics":
+            text = str(self._dynamics[source.position])
+        else:
+            text = str(self._formulas.get(source.name, ""))
+        return text if len(text) <= LONGEST else ""
 
 
 def renaming(renamed: Mapping[str, str]) -> str:
     """The changed names, as a phrase."""
     return ", ".join(f"{name} is {identifier}" for name, identifier in renamed.items())
-
-
-def _equations(source: Program) -> dict[Any, str]:
-    """The model's own equations, by the label or the entry that each defines."""
-    texts = formulas(source)
-    written: dict[Any, str | None] = {label: texts[index] for index, label in source.labels.items()}
-    written |= {
-        entry: texts[index] for entry, index in source.results.items() if index not in source.labels
-    }
-    return {key: text for key, text in written.items() if text and not key.derived}
 
 
 def _joined(*parts: str) -> str:

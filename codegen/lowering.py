@@ -14,7 +14,7 @@ from .program import Builder, Label, Program
 def lower(
     results: Mapping[Any, Node], fixed: Container[str], labels: Iterable[tuple[Node, Label]] = ()
 ) -> Program:
-    """The program that computes linked nodes just as they are written. Symbols in `fixed` are its parameters."""
+    """The program for linked nodes just as they are written. `fixed` names its parameters."""
     builder = Builder()
     positions: dict[Node, int] = {}
 
@@ -36,7 +36,7 @@ def lower(
 
 
 def definition_labels(model: Model) -> list[tuple[Node, Label]]:
-    """The definitions, and the outputs that other equations use, each as its linked node and its label."""
+    """The definitions, and the outputs that other equations use, as linked nodes with labels."""
     equations = [*model.formulas.values(), *(equation.node for equation in model.dynamics.values())]
     used = {*model.definitions, *ex.names_in(equations)}
     entries = {**model.outputs, **model.definitions}

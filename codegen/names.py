@@ -9,9 +9,9 @@ _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)$")
 
 
 def to_ascii(name: str) -> str:
-    """Spell a name in ASCII: θ is theta, Δp is Delta_p, é is e, and any other letter is its code point (u6c34)."""
+    """Spell a name in ASCII: θ is theta, Δp is Delta_p, é is e, and 水 is u6c34, its code point."""
     pieces = re.findall(r"[\x00-\x7f]+|.", "".join(map(_without_accent, name)), flags=re.DOTALL)
-    spelled = re.sub(r"[^A-Za-z0-9]+", "_", "_".join(map(_spell, pieces))).lstrip("_")
+    spelled = re.sub(r"[^A-Za-z0-9]+", "_", "_".join(map(_spell, pieces))).strip("_")
     return spelled if spelled[:1].isalpha() else f"n_{spelled}"
 
 
@@ -31,7 +31,7 @@ def _spell(piece: str) -> str:
 
 
 class Scope:
-    """Hands out distinct identifiers. A reserved word gains an underscore, and a name already taken gains _2, _3, ..."""
+    """Hands out distinct identifiers. A reserved word gains `_`, and a taken name `_2`, `_3`..."""
 
     def __init__(
         self, reserved: Iterable[str] = (), pattern: re.Pattern[str] | None = None
@@ -51,7 +51,7 @@ class Scope:
         return identifier
 
     def claim_all(self, names: Iterable[str]) -> dict[str, str]:
-        """An identifier for each name. Those that are legal as they stand go first, so they never change."""
+        """An identifier for each name. Legal ones go first, so that they never change."""
         names = list(dict.fromkeys(names))
         claimed = {
             name: self.claim(name)

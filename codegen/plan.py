@@ -4,28 +4,35 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .passes.calls import expand_powers, share_sines
 from .passes.factors import group_factors
 from .passes.hoisting import hoist
-from .passes.powers import expand_powers
 from .passes.reciprocals import share_reciprocals
 from .program import Program
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Functions that share one `init`. A slot is a result of `init`, numbered by its position in `whole`."""
+    """Functions that share one `init`, whose results are slots, keyed by position in `whole`."""
 
     whole: Program
     init: Program
     functions: Mapping[str, Program]
 
 
-def optimise(program: Program, functions: Mapping[str, Iterable[Any]]) -> Plan:
-    """Optimise a program and split it into functions, each given by the keys of its results."""
-    whole = group_factors(expand_powers(program))
+def optimise(
+    program: Program, functions: Mapping[str, Iterable[Any]], *, interpreted: bool = False
+) -> Plan:
+    """Optimise a program and split it into functions, each given by the keys of its results.
+
+    In an `interpreted` language every operation costs about the same, so none is traded for more.
+    """
+    whole = group_factors(share_sines(expand_powers(program, quarters=not interpreted)))
     init, rest = hoist(whole)
     programs = {
-        name: share_reciprocals(rest.computing({key: rest.results[key] for key in keys}))
+        name: rest.computing({key: rest.results[key] for key in keys})
         for name, keys in functions.items()
     }
+    if not interpreted:
+        programs = {name: share_reciprocals(function) for name, function in programs.items()}
     return Plan(whole, init, programs)

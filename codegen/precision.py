@@ -1,6 +1,8 @@
 """Where single precision cannot hold a model, or loses its answer."""
 
-from typing import Any
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +17,20 @@ from .sampling import points_around
 LOST = 1e-4  # a relative error that leaves fewer than four of a float's seven digits
 STALLED = 0.01  # the error in a state's change, as a share of that change
 POINTS = 32
-NEAR, AROUND = 1e-6, 1e-2
+NEAR, AROUND = 1e-6, 1e-2  # how far from the model's values each of the two checks looks
 MOST_WARNINGS = 5
-_LARGEST, _SMALLEST = float(np.finfo(np.float32).max), float(np.finfo(np.float32).tiny)
+_FLOAT = np.finfo(np.float32)
+_LARGEST, _SMALLEST, _ROUNDING = float(_FLOAT.max), float(_FLOAT.tiny), float(_FLOAT.eps)
+
+
+class _Rounded(NamedTuple):
+    """An instruction's value at the model's point, and what single precision does to it."""
+
+    value: float
+    error: float
+    relative_error: float
+    culprit: int  # the instruction that magnified this error most
+    magnification: float  # by that instruction
 
 
 def check_range(routines: Routines) -> None:
@@ -38,114 +51,125 @@ def check_range(routines: Routines) -> None:
 
 
 def lost_in_single(routines: Routines) -> list[str]:
-    """A warning for each equation in which single precision first goes wrong at the model's values.
+    """A warning for each equation that costs a named value or a result its accuracy.
 
-    The optimised code runs in both precisions at points within a millionth of those values. Two kinds of
-    cancellation are meant to happen, and pass: a difference that is zero there, such as a tracking error, and the
-    balance of a rate at an equilibrium. The model's values should be its operating point.
+    The optimised code runs in both precisions, within a millionth of the model's values, which
+    should be its operating point. Two kinds of cancellation are meant to happen there, and pass:
+    a difference that is zero, such as a tracking error, and the balance of a state's rate.
     """
-    model, whole = routines.model, routines.plan.whole
-    program = whole.computing(
-        {entry: index for entry, index in whole.results.items() if not entry.derived}
-    )
-    values = model.values | points_around(model, np.array([0.0] + [NEAR] * POINTS))
-    double, single = interpret(program, values), interpret(program, values, dtype=np.float32)
-    active, balances, texts = _active(program, double), _balances(program), formulas(program)
-    excused: set[int] = set()  # wrong through an operand, or by design
+    whole = routines.plan.whole
+    program = whole.computing({e: index for e, index in whole.results.items() if not e.derived})
+    points = points_around(routines.model, np.array([0.0] + [NEAR] * POINTS))
+    rounded = _trace_errors(program, routines.model.values | points)
+    watched = _active(program, rounded) & {*program.labels, *program.results.values()}
+    culprits = {rounded[index].culprit for index in watched if rounded[index].relative_error > LOST}
+    texts = formulas(program)
     warnings: dict[str, str] = {}
-    for index, (op, args, _) in enumerate(program.instructions):
-        error = (
-            0.0
-            if op in CONDITIONS or index not in active
-            else _relative_error(single[index], double[index])
-        )
-        if error <= LOST:
-            continue
-        excused.add(index)
-        if not (
-            index in balances or excused.intersection(args) or _is_null(op, index, args, double)
-        ):
-            culprit = texts[index] or "an intermediate value"
-            title = _title(program.owners[index])
-            warnings.setdefault(
-                title, _explain(title, culprit, error, [double[i].flat[0] for i in (index, *args)])
-            )
+    for index in sorted(culprits - _balances(program)):
+        op, args, _ = program.instructions[index]
+        operand = max(abs(rounded[arg].value) for arg in args or [index])
+        if not _is_null(op, rounded[index].value, operand):
+            title, text = _title(program.owners[index]), texts[index] or "a part of it"
+            warnings.setdefault(title, _explain(title, text, rounded[index], operand))
     return [*warnings.values(), *_stalled_states(routines, program)][:MOST_WARNINGS]
 
 
-def _relative_error(single: NDArray[Any], double: NDArray[Any]) -> float:
-    size = abs(float(double.flat[0]))
-    if not np.isfinite(double).all():
-        return 0.0
-    error = float(np.abs(single - double).max()) if np.isfinite(single).all() else np.inf
-    return error / size if size else np.inf if error else 0.0
+def _both_precisions(program: Program, values: dict[str, Any]) -> list[list[NDArray[Any]]]:
+    return [interpret(program, values, dtype=dtype) for dtype in (np.float64, np.float32)]
 
 
-def _active(program: Program, computed: list[NDArray[Any]]) -> set[int]:
-    """The instructions that reach a result at the first point, by the branches taken there."""
+def _trace_errors(program: Program, values: dict[str, Any]) -> list[_Rounded]:
+    rounded: list[_Rounded] = []
+    for index, (double, single) in enumerate(zip(*_both_precisions(program, values), strict=True)):
+        op, args, _ = program.instructions[index]
+        value, error = float(double.flat[0]), 0.0
+        if op not in CONDITIONS and np.isfinite(double).all():
+            error = float(
+                np.nan_to_num(np.abs(single - double).max(), nan=math.inf, posinf=math.inf)
+            )
+        relative = error / abs(value) if value else math.inf if error else 0.0
+        own = _Rounded(value, error, relative, index, relative / _ROUNDING)
+        if args:
+            source = _main_source(op, value, [rounded[arg] for arg in args])
+            magnification = relative / max(source.relative_error, _ROUNDING)
+            own = own._replace(magnification=magnification)
+            if not magnification > source.magnification:
+                own = own._replace(culprit=source.culprit, magnification=source.magnification)
+        rounded.append(own)
+    return rounded
+
+
+def _main_source(op: str, value: float, operands: list[_Rounded]) -> _Rounded:
+    """The operand that most of an instruction's error comes from."""
+    if op == "where":
+        return operands[1 if operands[0].value else 2]
+    if op in ("min", "max"):
+        return operands[operands[0].value != value]
+    if op in ("add", "sub"):
+        return max(operands, key=lambda operand: operand.error)
+    return max(operands, key=lambda operand: operand.relative_error)
+
+
+def _active(program: Program, rounded: list[_Rounded]) -> set[int]:
+    """The instructions that reach a result by the branches that are taken."""
     active = set(program.results.values())
     for index in reversed(range(len(program.instructions))):
         op, args, _ = program.instructions[index]
-        if index in active:
-            active.update(
-                (args[0], args[1 if computed[args[0]].flat[0] else 2]) if op == "where" else args
-            )
+        if index in active and op == "where":
+            active.update((args[0], args[1 if rounded[args[0]].value else 2]))
+        elif index in active:
+            active.update(args)
     return active
 
 
 def _balances(program: Program) -> set[int]:
     """The sums that make up each rate, under any constant factors."""
-    balances = {index for entry, index in program.results.items() if entry.function == "dynamics"}
+    parts = {index for entry, index in program.results.items() if entry.function == "dynamics"}
     for index in reversed(range(len(program.instructions))):
         op, args, _ = program.instructions[index]
         scaled = op in ("mul", "div") and any(program.fixed[arg] for arg in args)
-        if index in balances and (op in ("add", "sub", "neg") or scaled):
-            balances.update(
-                arg for arg in args if arg not in program.labels and not program.fixed[arg]
-            )
-    return {index for index in balances if program.instructions[index].op in ("add", "sub")}
+        if index in parts and (op in ("add", "sub", "neg") or scaled):
+            parts.update(arg for arg in args if not (arg in program.labels or program.fixed[arg]))
+    return {index for index in parts if program.instructions[index].op in ("add", "sub")}
 
 
-def _is_null(op: str, index: int, args: tuple[int, ...], double: list[NDArray[Any]]) -> bool:
-    """Whether a value is zero at the first point, as far as an operating point is ever solved for."""
-    size = abs(double[index].flat[0])
-    return size == 0 or (
-        op in ("add", "sub", "sin", "cos", "log") and size < 1e-9 * abs(double[args[0]].flat[0])
-    )
+def _is_null(op: str, value: float, operand: float) -> bool:
+    """Whether a value is zero, as far as an operating point is ever solved for."""
+    return value == 0 or (op in ("add", "sub", "sin", "cos", "log") and abs(value) < 1e-9 * operand)
 
 
-def _stalled_states(routines: Routines, program: Program) -> list[str]:
+def _stalled_states(routines: Routines, program: Program) -> Iterator[str]:
     """Warnings for discrete states whose change in one sample is lost when it is added to them."""
     model = routines.model
     if not model.is_discrete:
-        return []
+        return
     points = points_around(model, np.full(POINTS, AROUND))
     values = model.values | {name: row.astype(np.float32) for name, row in points.items()}
-    double, single = interpret(program, values), interpret(program, values, dtype=np.float32)
-    warnings = []
+    double, single = _both_precisions(program, values)
     for entry, name in zip(routines.entries("dynamics"), model.states, strict=True):
         index = program.results[entry]
         with np.errstate(all="ignore"):
-            change, error = (
-                np.abs(double[index] - other).max() for other in (values[name], single[index])
-            )
-        if error > STALLED * change:
-            warnings.append(
-                f"single precision loses {error / change:.0%} of the change in the state {name}, which is only "
-                f"{change:.2g} a sample beside its value of {model.states[name].value:g}. "
+            change = np.abs(double[index] - values[name]).max()
+            error = np.abs(double[index] - single[index]).max()
+        if STALLED * change < error < math.inf and change > 0:
+            yield (
+                f"single precision loses {error / change:.0%} of the change in the state {name}, "
+                f"which is only {change:.2g} a sample beside its {model.states[name].value:g}. "
                 "Use a longer sample time, a state that is a deviation, or double precision."
             )
-    return warnings
 
 
-def _explain(title: str, culprit: str, error: float, values: list[float]) -> str:
-    value, *operands = values
-    if not _SMALLEST < abs(value) < _LARGEST:
-        return f"single precision loses {title}: {culprit} is {value:.3g}, outside a float's range. Rescale it, or use double precision."
-    digits = max(0, int(-np.log10(error))) if np.isfinite(error) else 0
+def _explain(title: str, text: str, rounded: _Rounded, operand: float) -> str:
+    if not _SMALLEST < abs(rounded.value) < _LARGEST:
+        return (
+            f"single precision loses {title}: {text} is {rounded.value:.3g}, "
+            "outside a float's range. Rescale it, or use double precision."
+        )
+    digits = int(-math.log10(min(rounded.relative_error, 1)))
     return (
-        f"single precision keeps about {digits} of 7 digits in {title}: {culprit} is {value:.3g}, from operands near "
-        f"{max(map(abs, operands), default=value):.3g}. Write it in deviations from the operating point, or use double precision."
+        f"single precision loses {7 - digits} of its 7 digits in {title}: {text} is "
+        f"{rounded.value:.3g}, from operands near {operand:.3g}. "
+        "Write it in deviations from the operating point, or use double precision."
     )
 
 
@@ -154,8 +178,6 @@ def _title(owner: Label | Entry) -> str:
         return f"the definition {owner.name}"
     if owner.derived:
         return f"the derivative {owner.name}"
-    return (
-        f"the output {owner.name}"
-        if owner.function == "outputs"
-        else f"the dynamics of {owner.name.rpartition('_')[0]}"
-    )
+    if owner.function == "outputs":
+        return f"the output {owner.name}"
+    return f"the dynamics of {owner.name.rpartition('_')[0]}"

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-# A parameter is fixed between calls, a variable is not, and `stored` reads what `init` has computed.
+# A parameter is fixed between calls, a variable is not, and `stored` reads a result of `init`.
 LEAVES = frozenset({"constant", "parameter", "variable", "stored"})
 COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
 CONDITIONS = COMPARISONS | {"and", "or", "not"}
+LIBRARY_CALLS = frozenset(
+    {"pow", "exp", "log", "log10", "sinh", "cosh", "tanh"}
+    | {"sin", "cos", "tan", "asin", "acos", "atan", "atan2"}
+)
 
 
 class Instruction(NamedTuple):
-    """One operation on earlier instructions, given by position. A leaf holds its number or name in `value`."""
+    """An operation on earlier instructions, by position. A leaf's `value` is a number or name."""
 
     op: str
     args: tuple[int, ...] = ()
@@ -31,7 +35,7 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """Instructions in order of execution, the results among them, and the names of those that have one."""
+    """Instructions in order of execution, the results among them, and their names, if any."""
 
     instructions: tuple[Instruction, ...]
     results: Mapping[Any, int]
@@ -54,10 +58,10 @@ class Program:
 
     @cached_property
     def owners(self) -> list[Any]:
-        """For each instruction, the first equation that it is part of: a `Label`, or the key of a result."""
+        """For each instruction, the first equation it is part of: a `Label` or a result's key."""
         owners: dict[int, Any] = {index: key for key, index in reversed(list(self.results.items()))}
         owners |= self.labels
-        roots = set(owners)
+        roots = {index for index in owners if index in self.labels or not self.fixed[index]}
         for index in reversed(range(len(self.instructions))):
             owners.update(
                 {arg: owners[index] for arg in self.instructions[index].args if arg not in roots}
@@ -74,7 +78,7 @@ class Program:
         return {instruction.value for instruction in self.instructions if instruction.op == op}
 
     def computing(self, results: Mapping[Any, int]) -> "Program":
-        """The program for just these results: dead code is dropped, and a value is computed when first needed."""
+        """The program for just these results, with each value computed when first needed."""
         moved: dict[int, int] = {}
         instructions: list[Instruction] = []
         pending = list(reversed(list(results.values())))
@@ -96,7 +100,7 @@ class Program:
 
 
 class Builder:
-    """Collects instructions. One that is already there is reused, which eliminates common subexpressions."""
+    """Collects instructions and reuses equal ones, which eliminates common subexpressions."""
 
     def __init__(self) -> None:
         self.instructions: list[Instruction] = []
@@ -117,7 +121,7 @@ class Builder:
     def finish(
         self, results: Mapping[Any, int], labels: Iterable[tuple[int, Label]] = ()
     ) -> Program:
-        """The program for these results. A value with several names keeps the first; a leaf takes none."""
+        """The program for these results. A value keeps its first name, and a leaf takes none."""
         names: dict[int, Label] = {}
         for index, label in labels:
             if self.instructions[index].op not in LEAVES:
@@ -131,7 +135,8 @@ Rule = Callable[[Builder, int, list[int]], int | None]
 def rewrite(program: Program, rule: Rule) -> Program:
     """Copy a program, letting `rule(builder, index, moved)` replace any instruction.
 
-    `moved` maps earlier positions in the old program to the new one. A rule returns None to keep an instruction.
+    `moved` maps earlier positions in the old program to the new one. A rule returns None to keep an
+    instruction.
     """
     builder = Builder()
     moved: list[int] = []

@@ -1,12 +1,14 @@
 """The Python target: one module that needs only NumPy."""
 
+import re
 from collections.abc import Mapping
 from types import ModuleType
 
 from ..symbolic import Equation, ExportError, Model, Variable
-from .listing import Field, Listing, renaming
+from .listing import Field, Line, Listing, renaming
 from .names import Scope
 from .printers.python import ArrayPrinter, PointPrinter
+from .program import LIBRARY_CALLS
 from .reserved import PYTHON_FILES, PYTHON_WORDS
 from .routines import Routines, build_routines
 from .stamp import seal, stamp
@@ -14,23 +16,8 @@ from .target import Generated, Options
 from .templating import render
 from .text import note
 
-_MATH = (
-    "acos",
-    "asin",
-    "atan",
-    "atan2",
-    "cos",
-    "cosh",
-    "exp",
-    "log",
-    "log10",
-    "pow",
-    "sin",
-    "sinh",
-    "sqrt",
-    "tan",
-    "tanh",
-)
+_NAME = re.compile(r"(?<![\w.])[A-Za-z]\w*")
+_MATH = sorted({*LIBRARY_CALLS, "sqrt"})
 _USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "abs", *_MATH)
 
 
@@ -40,7 +27,7 @@ def generate_python(model: Model, options: Options) -> Generated:
         raise ExportError(
             "the Python target computes in double precision only. Export to C for single precision."
         )
-    routines = build_routines(model, jacobians=options.jacobians)
+    routines = build_routines(model, jacobians=options.jacobians, interpreted=True)
     listing = Listing(
         routines,
         fields=Scope([*PYTHON_WORDS, "float"]),
@@ -49,9 +36,8 @@ def generate_python(model: Model, options: Options) -> Generated:
     )
     name = Scope(PYTHON_FILES).claim(model.name)
     sections = {"x": model.states, "u": model.inputs, "d": model.disturbances}
-    members = {
-        letter: _members(section) for letter, section in {**sections, "y": model.outputs}.items()
-    }
+    members = {letter: _members(section) for letter, section in sections.items()}
+    members["y"] = _members(model.outputs)
     source = render(
         "python/module.py.j2",
         name=name,
@@ -59,6 +45,7 @@ def generate_python(model: Model, options: Options) -> Generated:
         kind=routines.kind,
         description=model.description,
         sample_time=model.sample_time,
+        timed="t" in routines.source.leaves("variable"),
         steps=routines.steps,
         patterns=routines.patterns,
         renamed=renaming(listing.renamed),
@@ -95,11 +82,23 @@ def _members(section: Mapping[str, Variable | Equation]) -> list[Field]:
 
 def _function(routines: Routines, listing: Listing, name: str) -> dict[str, object]:
     targets = {entry: f"out[{row}]" for row, entry in enumerate(routines.entries(name))}
-    point = listing.function(name, PointPrinter(), targets)
+    program = routines.plan.functions[name]
+    point = listing.function(program, PointPrinter(), targets)
     results = {line.target: line for line in point if line.kind == "result"}
     return {
         "name": name,
         "point": point,
         "returned": [results[target] for target in targets.values()],
-        "arrays": listing.function(name, ArrayPrinter(), targets),
+        "arrays": _freeing(listing.function(program, ArrayPrinter(), targets)),
     }
+
+
+def _freeing(lines: list[Line]) -> list[tuple[Line, list[str]]]:
+    """Each line with the arrays that it is the last to read. Freed at once, they stay in cache."""
+    unread = {line.target for line in lines if line.kind != "result"}
+    paired = []
+    for line in reversed(lines):
+        last = [name for name in dict.fromkeys(_NAME.findall(line.code)) if name in unread]
+        unread.difference_update(last)
+        paired.append((line, last))
+    return paired[::-1]

@@ -15,7 +15,7 @@ from .program import Label, Program
 
 
 class Entry(NamedTuple):
-    """One result: a position in the values, or in the Jacobian's nonzeros, of the dynamics or the outputs."""
+    """One result of the dynamics or the outputs: a value, or a nonzero of their Jacobian."""
 
     function: str
     position: int
@@ -55,7 +55,7 @@ class Routines:
         )
 
 
-def build_routines(model: Model, *, jacobians: bool = True) -> Routines:
+def build_routines(model: Model, *, jacobians: bool = True, interpreted: bool = False) -> Routines:
     """Differentiate, lower and optimise a model."""
     definitions = definition_labels(model)
     values = _values(model)
@@ -80,7 +80,7 @@ def build_routines(model: Model, *, jacobians: bool = True) -> Routines:
         model,
         [label.name for _, label in definitions],
         source,
-        optimise(source, functions),
+        optimise(source, functions, interpreted=interpreted),
         patterns,
     )
 
@@ -107,7 +107,7 @@ def _derivative_labels(
     partials: Mapping[Node, Mapping[str, Node]],
     values: Iterable[Node],
 ) -> list[tuple[Node, Label]]:
-    """d_<definition>_d_<variable> for each slope, unless it is constant or is part of the model's own equations."""
+    """d_<definition>_d_<variable> for each slope that varies and is not in the model itself."""
     slopes = [
         (slope, Label(f"d_{label.name}_d_{name}", derived=True))
         for node, label in definitions
@@ -128,7 +128,7 @@ def _with_nonzeros(
     partials: Mapping[Node, Mapping[str, Node]],
     columns: Mapping[str, int],
 ) -> tuple[dict[Entry, Node], list[tuple[int, int]]]:
-    """Each value followed by its row of the Jacobian, an order that keeps few intermediate values alive."""
+    """Each value followed by its row of the Jacobian: this order keeps few values alive."""
     results: dict[Entry, Node] = {}
     pattern: list[tuple[int, int]] = []
     for entry, node in values.items():

@@ -7,9 +7,10 @@ from ..symbolic import Model
 
 
 def points_around(model: Model, spreads: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-    """One point for each relative spread: the values of t, the states, inputs and disturbances, within their limits.
+    """For each relative spread, a value of t and of every signal, within its limits.
 
-    A value of zero is moved by the spread itself, or by that share of its range if the range is below one.
+    A value of zero is moved by the spread itself, or by that share of its range if the range is
+    below one.
     """
     random = np.random.Generator(np.random.PCG64(0))
     points = {"t": spreads * random.random(len(spreads))}

@@ -15,7 +15,7 @@ SPREADS = np.array(
 )  # more than CASES, as some leave the domain
 TRIALS = 12
 MARGIN = 16
-# The size of one rounding, and the digits that the tables keep. Fewer than 17 make them the same on every machine.
+# The size of one rounding, and the digits kept: few enough to be the same on every machine.
 _PRECISIONS = {"double": (2.0**-53, 12), "single": (2.0**-24, 8)}
 
 
@@ -30,8 +30,9 @@ class Cases(NamedTuple):
 def selftest_cases(routines: Routines, precision: str) -> Cases | None:
     """The cases, or None if the model has no finite results near its own values.
 
-    Expected values come from the equations as written, before any pass. A tolerance is a multiple of how far the
-    value moves when every operation is disturbed at random by one rounding, so it allows for cancellation.
+    Expected values come from the equations as written, before any pass. A tolerance is a multiple
+    of how far the value moves when every operation is disturbed at random by one rounding, so it
+    allows for cancellation.
     """
     roundoff, digits = _PRECISIONS[precision]
     points = {

@@ -1,4 +1,4 @@
-"""Lay a program out as statements: one for each name in the model and each shared value, the rest inline."""
+"""Lay a program out as statements: one for each named or shared value, and the rest inline."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -11,11 +11,11 @@ DEEPEST_EXPRESSION = 24  # compilers and Python's parser recurse on expressions
 
 
 class Statement(NamedTuple):
-    """`target = code`, which computes the instruction at `position`. A result also has its `key`."""
+    """`target = code`, for the instruction at `position`. A result also has its `key`."""
 
     kind: Literal["number", "condition", "result"]
     target: str
-    code: str
+    code: Code
     position: int
     key: Any = None
 
@@ -31,42 +31,34 @@ def lay_out(
 ) -> list[Statement]:
     """The statements of a program.
 
-    `leaf` prints what is read, `local` names a new variable, and `targets` says where each result goes.
-    With `reread_results`, a result needs no variable of its own: later statements read it from its target.
+    `leaf` prints what is read, `local` names a new variable, and `targets` says where each result
+    goes. With `reread_results`, later statements read a result from its target, not a variable.
     """
     keys: defaultdict[int, list[Any]] = defaultdict(list)
     for key, index in program.results.items():
         keys[index].append(key)
-    repeated = {
-        arg
-        for op, args, _ in program.instructions
-        if op in printer.repeats_operands
-        for arg in args
-    }
+    named = printer.variables(program)
     statements: list[Statement] = []
     codes: list[Code] = []
     depths: list[int] = []
     for index, instruction in enumerate(program.instructions):
         op, args, value = instruction
         if op in LEAVES:
-            code, depth = printer.literal(value) if op == "constant" else Code(leaf(instruction)), 0
+            code = printer.literal(value) if op == "constant" else Code(leaf(instruction))
         else:
-            code, depth = (
-                printer.operation(op, [codes[arg] for arg in args]),
-                1 + max(depths[arg] for arg in args),
-            )
-        results = list(keys.get(index, ()))
-        shared = program.uses[index] > 1 and (op, depth) != ("neg", 1)
-        named = index in program.labels or index in repeated or shared or depth > DEEPEST_EXPRESSION
-        if depth and named:
+            code = printer.operation(op, [codes[arg] for arg in args])
+        depth = max((depths[arg] + 1 for arg in args), default=0)
+        results = keys.pop(index, [])
+        if index in named or depth > DEEPEST_EXPRESSION:
             if reread_results and results:
                 key = results.pop(0)
-                statements.append(Statement("result", targets[key], code.text, index, key))
+                statements.append(Statement("result", targets[key], code, index, key))
+            elif op in CONDITIONS:
+                statements.append(Statement("condition", local(index), code, index))
             else:
-                kind: Literal["number", "condition"] = "condition" if op in CONDITIONS else "number"
-                statements.append(Statement(kind, local(index), code.text, index))
+                statements.append(Statement("number", local(index), code, index))
             code, depth = Code(statements[-1].target), 0
-        statements += [Statement("result", targets[key], code.text, index, key) for key in results]
+        statements += [Statement("result", targets[key], code, index, key) for key in results]
         codes.append(code)
         depths.append(depth)
     return statements

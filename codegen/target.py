@@ -11,6 +11,7 @@ class Options:
     precision: str = "double"
     jacobians: bool = True
     bare: bool = False
+    fmi_version: int = 2
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ _BREAK = re.compile(r"(?<=,) | (?=[-+?:&|]|if |else )|(?<=\))(?=[*/])")
 
 
 def render(template: str, /, **context: Any) -> str:
-    """Fill a template from `templates/`. Users' text must pass through a filter for the language it lands in."""
+    """Fill a template from `templates/`, which must filter users' text for its language."""
     return _environment().get_template(template).render(context)
 
 
@@ -30,7 +30,7 @@ def wrap(text: str, indent: str = "        ", width: int = WIDTH) -> str:
 
 
 def wrap_code(text: str, indent: str = "        ") -> str:
-    """Break a long statement after a comma or before an operator, as far outside its parentheses as possible."""
+    """Break a long statement at commas and operators, within as few parentheses as possible."""
     lines, start, prefix = [], 0, ""
     while len(prefix) + len(text) - start > WIDTH:
         end = start + WIDTH - len(prefix)

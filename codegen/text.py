@@ -1,4 +1,4 @@
-"""Keep a user's text as text: nothing in a description, unit or doc may end a comment or start code."""
+"""Keep a user's text as text: no description, unit or doc may end a comment or start code."""
 
 import re
 
@@ -11,7 +11,7 @@ def one_line(text: str) -> str:
 
 
 def c_text(text: str) -> str:
-    """Text for a C block comment: comment marks and trigraphs are split, and no backslash can splice two lines."""
+    """Text for a C block comment: no comment marks, trigraphs or line-splicing backslashes."""
     return re.sub(
         r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", one_line(text).replace("\\", "\u2216")
     )

@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
     def command(
         model: ModelArgument,
         out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
-        lang: Annotated[str, typer.Option(metavar="c|python", help="The target.")] = "c",
+        lang: Annotated[str, typer.Option(metavar="c|python|fmu", help="The target.")] = "c",
         precision: Annotated[str, typer.Option(metavar="double|single", help="For C.")] = "double",
         sample_time: Annotated[
             float | None,
@@ -33,6 +33,7 @@ def register(app: typer.Typer) -> None:
         force: Annotated[
             bool, typer.Option("--force", help="Overwrite files that symloop did not write.")
         ] = False,
+        fmi_version: Annotated[int, typer.Option(metavar="2|3", help="For an FMU.")] = 2,
         settings: SetOption = None,
         inputs: InputsOption = None,
         outputs: OutputsOption = None,
@@ -49,9 +50,14 @@ def register(app: typer.Typer) -> None:
             found = discretize(found, sample_time, method=discretization)
         elif discretization != "auto":
             raise InputError("--discretization needs --sample-time")
-        show(
-            export(
-                found, out, lang, precision=precision, jacobians=jacobians, bare=bare, force=force
-            ),
-            as_json,
+        written = export(
+            found,
+            out,
+            lang,
+            precision=precision,
+            jacobians=jacobians,
+            bare=bare,
+            fmi_version=fmi_version,
+            force=force,
         )
+        show(written, as_json)

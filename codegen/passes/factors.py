@@ -15,7 +15,7 @@ _ARITHMETIC: dict[str, Callable[..., float]] = {
 
 
 class _Product(NamedTuple):
-    """`(above/below)*varying` or `(above/below)/over`, with `above` and `below` fixed. None stands for 1."""
+    """A fixed `above/below`, times `varying` or divided by `over`. None stands for 1."""
 
     above: int | None
     below: int | None
@@ -26,7 +26,8 @@ class _Product(NamedTuple):
 def group_factors(program: Program) -> Program:
     """Turn `rho*R*T/M` into `(R*T/M)*rho`, and so a division by a parameter into a multiplication.
 
-    Sums are never reordered, since that changes what cancels. Nor are the products that `at_an_edge` finds.
+    Sums are never reordered, since that changes what cancels. Nor are the products that
+    `at_an_edge` finds.
     """
     exact = at_an_edge(program)
     products: dict[int, _Product] = {}
@@ -57,27 +58,44 @@ def group_factors(program: Program) -> Program:
 
 
 def at_an_edge(program: Program) -> set[int]:
-    """The instructions whose last bit may decide a branch or a domain, and which must round as written.
+    """The instructions that must round as written, as their last bit may decide a branch.
 
-    49*(1/49) is below 1, so `h/h_max >= 1` and `sqrt(1 - h/h_max)` keep their division. The search goes back from
-    each comparison, sign, arcsine and root through offsets and products, and stops at a named value's own operands.
+    49*(1/49) is below 1, so `h/h_max >= 1` and `sqrt(1 - h/h_max)` keep their division. The search
+    goes back from each comparison, sign, arcsine and root through offsets and products, and stops
+    at a named value's own operands.
     """
     exact: set[int] = set()
-    # The derivative of min and max compares their operands, but at a tie either side's slope will do.
-    ties = {frozenset(args) for op, args, _ in program.instructions if op in ("min", "max")}
+    ties = _ties(program)
     for index in reversed(range(len(program.instructions))):
         op, args, _ = program.instructions[index]
-        if op in ("lt", "gt") and frozenset(args) in ties:
+        if (op, frozenset(args)) in ties:
             continue
         if (op in COMPARISONS and not _is_zero_test(program, args)) or op in ("asin", "acos"):
             exact.update(args)
-        elif op in COMPARISONS or op in ("sign", "sqrt", "log", "pow"):
+        elif op in COMPARISONS or op == "sign":
             exact.update(arg for arg in args if program.instructions[arg].op in ("add", "sub"))
+        elif op in ("sqrt", "log", "pow") and program.instructions[args[0]].op == "sub":
+            exact.add(args[0])
         elif index in exact and op in ("add", "sub") and any(program.fixed[arg] for arg in args):
             exact.update(args)
         elif index in exact and op in ("mul", "div", "neg", "abs", "square"):
             exact.update(arg for arg in args if arg not in program.labels)
     return exact
+
+
+def _ties(program: Program) -> set[tuple[str, frozenset[int]]]:
+    """The comparisons in the slopes of min and max, where at a tie either side's slope will do.
+
+    Those with a literal other than zero do not count, since a model may well make them itself.
+    """
+    return {
+        ("lt" if op == "max" else "gt", frozenset(args))
+        for op, args, _ in program.instructions
+        if op in ("min", "max")
+        and not any(
+            program.instructions[a].op == "constant" and program.instructions[a].value for a in args
+        )
+    }
 
 
 def _is_zero_test(program: Program, args: tuple[int, ...]) -> bool:
@@ -120,7 +138,7 @@ def _divide(builder: Builder, above: int | None, below: int | None) -> int | Non
 
 
 def _combine(builder: Builder, op: str, *args: int) -> int:
-    """Emit an operation, or its value if that is a literal short enough to recognise, as in x/2 = 0.5*x."""
+    """Emit an operation, or its value if that is a short literal, as in x/2 = 0.5*x."""
     numbers = [
         builder.instructions[arg].value
         for arg in args

@@ -6,8 +6,8 @@ from ..program import CONDITIONS, Builder, Program, rewrite
 def hoist(program: Program) -> tuple[Program, Program]:
     """Split a program into its fixed part and the rest.
 
-    The fixed part's results are numbered slots, which the rest reads through `stored` instructions. Slots hold
-    numbers only: a condition on parameters is tested again, on stored operands.
+    The fixed part's results are numbered slots, which the rest reads through `stored` instructions.
+    Slots hold numbers only: a condition on parameters is tested again, on stored operands.
     """
 
     def rule(builder: Builder, index: int, moved: list[int]) -> int | None:

@@ -1,8 +1,10 @@
-"""What all printers share: operators, and only the parentheses that keep the order of operations."""
+"""What all printers share: operators, and just the parentheses that keep their order."""
 
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import ClassVar, NamedTuple
+
+from ..program import LEAVES, Program
 
 
 class Binding(IntEnum):
@@ -24,6 +26,7 @@ class Code(NamedTuple):
     text: str
     binding: Binding = Binding.ATOM
     literal: bool = False
+    call: str = ""  # the same as one function call, where a language can use that
 
     def within(self, binding: int) -> str:
         """The text, in parentheses if it binds less tightly than this."""
@@ -45,12 +48,14 @@ _INFIX = {
 
 
 class Printer:
-    """Prints arithmetic as infix operators and everything else as calls. A language overrides what differs."""
+    """Prints arithmetic as operators and the rest as calls. A language overrides what differs."""
 
     logic: ClassVar[dict[str, str]] = {"and": " and ", "or": " or "}
-    repeats_operands: ClassVar[frozenset[str]] = (
-        frozenset()
-    )  # operations whose operands must be named first
+
+    def variables(self, program: Program) -> set[int]:
+        """The instructions that get a variable: the named, and those used more than once."""
+        shared = {index for index, count in program.uses.items() if count > 1}
+        return {*program.labels, *(index for index in shared if not _is_free(program, index))}
 
     def number(self, value: float) -> str:
         """A literal."""
@@ -82,3 +87,11 @@ class Printer:
         if op == "neg":
             return Code("-" + args[0].within(Binding.POWER), Binding.SIGN)
         return Code(f"{self.function(op)}({', '.join(arg.text for arg in args)})")
+
+
+def _is_free(program: Program, index: int) -> bool:
+    """Whether this is a leaf, or only the negative of something that has a name."""
+    op, args, _ = program.instructions[index]
+    if op == "neg":
+        return args[0] in program.labels or program.instructions[args[0]].op in LEAVES
+    return op in LEAVES

@@ -25,7 +25,7 @@ class FormulaPrinter(Printer):
 def formulas(
     program: Program, leaf: Callable[[Instruction], str] = lambda leaf: str(leaf.value)
 ) -> list[str | None]:
-    """Each instruction as a formula over named values, or None where that would be too long to read."""
+    """Each instruction as a formula over named values, or None if too long to read."""
     printer = FormulaPrinter()
     texts: list[str | None] = []
     operands: list[Code | None] = []

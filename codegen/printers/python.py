@@ -3,8 +3,12 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
+from ..program import LEAVES, Program
 from .base import Binding, Code, Printer
 
+_REPEATING = ("min", "max", "sign", "square")
+_OFTEN = 4
+_OPERATORS = {"add": "add", "sub": "subtract", "mul": "multiply", "div": "divide"}
 _NUMPY = {
     "asin": "arcsin",
     "acos": "arccos",
@@ -18,9 +22,18 @@ _NUMPY = {
 
 
 class PointPrinter(Printer):
-    """Floats and the math module. Choices are written inline, since a call costs more than the arithmetic."""
+    """Floats and the math module. Choices are inline, since a call costs more than arithmetic."""
 
-    repeats_operands: ClassVar[frozenset[str]] = frozenset({"min", "max", "sign", "square"})
+    def variables(self, program: Program) -> set[int]:
+        """Only what is used twice, if only by one choice, and the constants that are read often."""
+        instructions = program.instructions
+        repeated = {arg for op, args, _ in instructions if op in _REPEATING for arg in args}
+        often = {index for index, count in program.uses.items() if count >= _OFTEN}
+        return (
+            {index for index in super().variables(program) if program.uses[index] > 1}
+            | {index for index in repeated if instructions[index].op not in LEAVES}
+            | {index for index in often if instructions[index].op == "stored"}
+        )
 
     def operation(self, op: str, args: Sequence[Code]) -> Code:
         first, last = args[0].text, args[-1].text
@@ -62,4 +75,7 @@ class ArrayPrinter(Printer):
             return Code(
                 self.logic[op].join(arg.within(Binding.ATOM) for arg in args), Binding.LOGIC
             )
-        return super().operation(op, args)
+        code = super().operation(op, args)
+        if op in _OPERATORS:
+            return code._replace(call=f"np.{_OPERATORS[op]}({args[0].text}, {args[1].text})")
+        return code
