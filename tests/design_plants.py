@@ -73,7 +73,7 @@ def state_space(model, inputs, outputs):
     return control.ss(*blocks, model.sample_time or 0)
 
 
-def run(*models, until, signals=None, points=400, **values):
+def run(*models, until, signals=None, points=400, tolerance=1e-8, **values):
     """Every signal of the connected models, from SciPy's integrator or by plain iteration."""
     loop = connect(*models).with_values(values)
     signals, names = signals or {}, list(loop.linked)
@@ -100,8 +100,9 @@ def run(*models, until, signals=None, points=400, **values):
             start,
             method="LSODA",
             t_eval=times,
-            rtol=1e-9,
-            atol=1e-9 * np.where(start, abs(start), 1),
+            jac=lambda time, state: rates.jacobian(point(time, state))[:, : len(start)],
+            rtol=tolerance,
+            atol=tolerance / 10 * np.where(start, abs(start), 1),
             max_step=until / 100,
         )
         assert solution.success

@@ -17,7 +17,7 @@ from .system import Complexes, System
 _S = Polynomial([0.0, 1.0])
 _ON_AXIS = 1e-7
 _LIGHT_DAMPING = 0.2
-_FAST = 10.0
+_NEAR, _FAST = 2.0, 10.0  # in units of the bandwidth
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Factored:
     def moved(self) -> np.ndarray:
         """Which poles must not be cancelled: unstable ones, and slow ones that ring."""
         size = np.abs(self.poles)
-        ringing = (-self.poles.real < _LIGHT_DAMPING * size) & (size < _FAST)
+        ringing = (-self.poles.real < _LIGHT_DAMPING * size) & (size < _NEAR)
         return np.asarray((self.poles.real > -_ON_AXIS) | ringing)
 
 

@@ -51,7 +51,8 @@ def lqr(
     A `bandwidth` weighs the outputs so that the loop crosses over near it, whatever the units,
     and adds integral action if the plant allows. With `Q` (over the states, or by name over states
     and outputs) it is added only on request: by `integral_weight`, which joins the cost, or by
-    `integral_gain`, which is Ki itself. A discrete law minimises the sum over its samples.
+    `integral_gain`, which is Ki itself. A discrete law minimises the sum over its samples. An
+    output's weight leaves out any direct feedthrough of the inputs.
     """
     plant = chosen(plant, inputs, outputs)
     if not plant.outputs:

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 FRAGILE_PEAK = 4.0
 HOPELESS_PEAK = 100.0  # an error of 1 % in the model could make such a loop unstable
+_NEAR = 4.0
 _FACTORS = [2.0**power for step in range(1, 8) for power in (-step, step)]
 
 
@@ -38,11 +39,11 @@ def sound(
         raise DesignError(
             f"{method} {'barely stabilises' if peak < np.inf else 'does not stabilise'} "
             f"{point.plant.name} at {point} with a bandwidth of "
-            f"{bandwidth:g} rad/s. {_obstacles(point)}{advice}"
+            f"{bandwidth:g} rad/s. {_obstacles(point, bandwidth)}{advice}"
         )
     warn(
         f"the loop is stable but fragile: its sensitivity peaks at {peak:.3g}, where 2 is usual. "
-        f"{_obstacles(point)}{advice}"
+        f"{_obstacles(point, bandwidth)}{advice}"
     )
     return found, peak
 
@@ -71,15 +72,15 @@ def _better_bandwidth(
     return advice
 
 
-def _obstacles(point: Operating) -> str:
-    linear, step = point.linear, point.plant.sample_time
+def _obstacles(point: Operating, bandwidth: float) -> str:
+    """The limits on the bandwidth that it breaks or comes near."""
+    poles, zeros = point.linear.unstable_poles, point.linear.unstable_zeros
+    fastest = np.abs(s_plane(poles, point.plant.sample_time)).max(initial=0.0)
+    slowest = np.abs(s_plane(zeros, point.plant.sample_time)).min(initial=np.inf)
     text = ""
-    if len(linear.unstable_poles):
-        fastest = np.abs(s_plane(linear.unstable_poles, step)).max()
-        text += f"The unstable pole at {roots_text(linear.unstable_poles)} needs a bandwidth "
-        text += f"above {fastest:.3g}. "
-    if len(linear.unstable_zeros):
-        slowest = np.abs(s_plane(linear.unstable_zeros, step)).min()
-        text += f"The non-minimum-phase zero at {roots_text(linear.unstable_zeros)} needs a "
-        text += f"bandwidth below {slowest:.3g}. "
+    if bandwidth < _NEAR * fastest:
+        text += f"The unstable pole at {roots_text(poles)} needs a bandwidth above {fastest:.3g}. "
+    if bandwidth > slowest / _NEAR:
+        text += f"The non-minimum-phase zero at {roots_text(zeros)} needs a bandwidth below "
+        text += f"{slowest:.3g}. "
     return text

@@ -111,6 +111,6 @@ def test_refuses_options_that_do_not_fit(options):
 
 def test_command(cli, tmp_path):
     VESSEL.save(tmp_path / "vessel.toml")
-    options = ["--bandwidth", "0.4", "--band", "1,1.6", "--adapt", "mean_error", "--sample-time", "0.5", "--json"]
-    shown = cli("design", "band", tmp_path / "vessel.toml", *options).json
+    words = "--bandwidth 0.4 --band 1,1.6 --adapt mean_error --sample-time 0.5 --json"
+    shown = cli("design", "band", tmp_path / "vessel.toml", *words.split()).json
     assert shown["parameters"]["gain"]["value"] == pytest.approx(0.4 / SLOPE)

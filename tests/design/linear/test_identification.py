@@ -63,8 +63,10 @@ def test_command_reads_a_record(cli, tmp_path):
     np.savetxt(
         data, np.c_[TIME, REFERENCE, record()], delimiter=",", header="time,P_ref,P", comments=""
     )
-    options = ["--gain", "-10", "--outputs", "P", "--inputs", "Z", "--bias", "20", "--limits", "0,100", "--json"]
-    shown = cli("identify", data, *options, "--out", model, "--plot", tmp_path / "fit.png").json
+    words = "--gain -10 --outputs P --inputs Z --bias 20 --limits 0,100 --json"
+    shown = cli(
+        "identify", data, *words.split(), "--out", model, "--plot", tmp_path / "fit.png"
+    ).json
     assert shown["denominator"] == pytest.approx(DENOMINATOR)
     assert (load(model).inputs["Z"].value, load(model).inputs["Z"].max) == (20, 100)
 

@@ -62,6 +62,12 @@ def test_an_unstable_pole_is_moved_and_not_cancelled():
     assert np.sort(loop.poles().real) == pytest.approx([-8, -3, -3, -2], rel=1e-4)
 
 
+def test_a_damped_resonance_above_the_bandwidth_is_cancelled():
+    plant = [64], [1, 0.4, 64]
+    loop = control.feedback(control.tf(*plant) * controller(plant, bandwidth=1))
+    assert loop(1j * FREQUENCIES) == pytest.approx((1 + 1j * FREQUENCIES) ** -2)
+
+
 def test_warns_when_slower_than_an_unstable_pole():
     with pytest.warns(SymloopWarning, match="fragile.*needs a bandwidth above 0.097"):
         imc(from_polynomials(*FIRST), filter_time=60)

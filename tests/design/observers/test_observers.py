@@ -97,7 +97,9 @@ def test_high_gain_observer_inverts_the_observability_map():
     plant = Model(states={"a": 0, "b": 0}, dynamics={"a": "b", "b": "-a"}, outputs={"y": "exp(a)"})
     observer = high_gain(plant, bandwidth=10).with_values(a_hat=0.5, b_hat=2, y=np.exp(0.5) + 1)
     correction = np.linalg.solve(np.exp(0.5) * np.array([[1, 0], [2, 1]]), [20, 100])
-    assert list(evaluate(observer).dynamics.values()) == pytest.approx([2, -0.5] + correction)
+    assert list(evaluate(observer).dynamics.values()) == pytest.approx(
+        np.add([2, -0.5], correction)
+    )
 
 
 def test_direct_form_corrects_the_top_pressure_alone(case):
@@ -135,7 +137,7 @@ def test_output_feedback_holds_an_unstable_riser(case, name, riser, opening, ban
     rest = trim(case(riser).with_values(Z=opening))
     observer = EVERY[name](rest.model, bandwidth=5 * bandwidth, outputs=["P_in"])
     law = output_feedback(lqr(rest.model, bandwidth=bandwidth), observer)
-    result = run(rest.model, law, until=50 / bandwidth, m_Lr=1.01 * rest["m_Lr"])
+    result = run(rest.model, law, until=50 / bandwidth, tolerance=1e-6, m_Lr=1.01 * rest["m_Lr"])
     assert result["Z"][-20:] == pytest.approx(opening, rel=1e-3)
 
 
@@ -184,6 +186,12 @@ def test_a_nonlinear_observer_needs_no_equilibrium(case):
 def test_refuses_an_undetectable_plant(name):
     with pytest.raises(DesignError, match=r"motor is not detectable.*does not show in speed"):
         EVERY[name](MOTOR, bandwidth=1, outputs=["speed"])
+
+
+def test_a_fast_direct_observer_diverges_on_the_inlet_pressure_as_in_the_riser_paper(case):
+    plant = case("riser_lab").with_values(Z=0.2)
+    with pytest.raises(DesignError, match="does not converge"):
+        high_gain(plant, bandwidth=1e4, outputs=["P_in"], replaces=["m_Gp"])
 
 
 def test_direct_form_refuses_to_diverge_unless_told_to():
