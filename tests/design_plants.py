@@ -102,7 +102,7 @@ def run(*models, until, signals=None, points=400, tolerance=1e-8, **values):
             t_eval=times,
             jac=lambda time, state: rates.jacobian(point(time, state))[:, : len(start)],
             rtol=tolerance,
-            atol=tolerance / 10 * np.where(start, abs(start), 1),
+            atol=tolerance / 10 * np.maximum(abs(start), 0.1),
             max_step=until / 100,
         )
         assert solution.success

@@ -14,7 +14,7 @@ from ...symbolic.display import Result, number
 from ...symbolic.figures import label, new_figure
 from ..law import LawBuilder, finite
 from .operating import roots_text, warn
-from .step_fit import fit_step, step_basis
+from .step_fit import first_order_misfit, fit_step, step_basis
 from .system import Complexes, Matrix
 
 if TYPE_CHECKING:
@@ -57,7 +57,8 @@ class Identification(Result):
             [number(c, 4) for c in p] for p in (self.numerator, self.denominator)
         )
         formula = f"({b1} s + {b0}) / (s^2 + {a1} s + {a0})".replace("+ -", "- ")
-        kind = "unstable" if np.any(self.poles.real > 0) else "stable"
+        growth = self.poles.real.max() * np.ptp(self.time)
+        kind = "marginally stable" if abs(growth) < 0.01 else "unstable" if growth > 0 else "stable"
         return (
             f"From {next(iter(self.model.inputs))} to {next(iter(self.model.outputs))}: {formula}\n"
             f"Without control the plant is {kind}, with poles at {roots_text(self.poles)} and a "
@@ -107,6 +108,10 @@ def identify(
     fitted = step_basis(elapsed, d1, d0) @ [n1, n0]
     fit = float(1 - np.var(response - fitted) / np.var(response))
     _require_usable(output, fit, np.roots([1, d1, d0]).astype(complex), elapsed)
+    if first_order_misfit(elapsed, response) < 1.02 * np.var(response - fitted) + 1e-6 * np.var(
+        response
+    ):
+        warn("a first-order model fits as well, so the zero and one pole mean nothing")
     numerator = float(n1 / gain), float(n0 / gain)
     denominator = 1.0, float(d1 - n1), float(d0 - n0)
     signal = Variable(

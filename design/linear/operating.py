@@ -21,6 +21,9 @@ Target = Mapping[str, float] | None
 
 # Beyond this product of bandwidth and sample time, the hold costs over 15 degrees of phase.
 _COARSE_SAMPLING = 0.5
+_WIDEST = 1e15
+# An unstable mode may grow by e to this power within one sample.
+_MOST_GROWTH = 20.0
 
 
 @dataclass(frozen=True)
@@ -156,6 +159,12 @@ def operating(
             linear = linearize(plant, targets={y: value_of(plant, ex.symbol(y)) for y in held})
         except AnalysisError:
             raise error from None
+    growth = 0.0 if plant.is_discrete else linear.poles.real.max()
+    if sample_time and growth * sample_time > _MOST_GROWTH:
+        raise DesignError(
+            f"the sample time {sample_time:g} is far too long for a plant whose unstable mode "
+            f"doubles every {np.log(2) / growth:.3g}: sample faster than that"
+        )
     return Operating(plant, linear, sample_time or plant.sample_time)
 
 
@@ -189,7 +198,7 @@ def loops(plant: Model, inputs: Names, outputs: Names, *, square: bool = True) -
 
 def even_scales(gains: Matrix) -> tuple[Matrix, Matrix]:
     """Row and column units that give each row of gains length one, and the columns equal weight."""
-    rows = np.ones(len(gains))
+    rows: Matrix = np.ones(len(gains))
     for _ in range(12):
         columns = 1 / _or_one(np.linalg.norm(gains / rows[:, None], axis=0))
         rows = _or_one(np.linalg.norm(gains * columns, axis=1))
@@ -207,6 +216,8 @@ def checked_bandwidth(
     if bandwidth is None:
         raise InputError("give the bandwidth, in rad/s" + (f", or {instead}" if instead else ""))
     bandwidth = positive("bandwidth", bandwidth)
+    if not 1 / _WIDEST < bandwidth < _WIDEST:
+        raise InputError(f"bandwidth must lie between {1 / _WIDEST:g} and {_WIDEST:g} rad/s")
     if sample_time and bandwidth * sample_time > _COARSE_SAMPLING:
         problem = (
             f"the sample time {sample_time:g} is too long for a bandwidth of {bandwidth:g} rad/s: "

@@ -40,3 +40,14 @@ def fit_step(time: Matrix, response: Matrix) -> tuple[Matrix, Matrix]:
     size = np.abs(response).max()
     found = least_squares(lambda x: solve(x)[1] / size, start, bounds=(start - 15, start + 15)).x
     return solve(found)[0], np.exp(found)
+
+
+def first_order_misfit(time: Matrix, response: Matrix) -> float:
+    """The mean square that the best single lag leaves unexplained."""
+    from scipy.optimize import minimize_scalar
+
+    def misfit(logarithm: float) -> float:
+        shape = -np.expm1(-np.exp(logarithm) * time / time[-1])
+        return float(np.mean((response - shape * (shape @ response) / (shape @ shape)) ** 2))
+
+    return float(minimize_scalar(misfit, bounds=(-1, np.log(len(time)))).fun)

@@ -34,7 +34,11 @@ class Twin:
             if name in plant.outputs or moving.depends_on(ex.symbol(name), plant.states)
         ]
         for name in estimated:
-            if estimate_name(name) in plant.linked or name in plant.inputs:
+            if name in plant.inputs:
+                raise DesignError(
+                    f"{name} is an input, so it is known: leave it out of the outputs"
+                )
+            if estimate_name(name) in plant.linked:
                 raise DesignError(
                     f"the estimate of {name} cannot have a name of its own in {observed.name}: "
                     f"rename {name}"
