@@ -90,9 +90,10 @@ def register(app: typer.Typer) -> None:
 def _from_simulation(plan: StepPlan) -> Identification:
     from ...runtime import Step, simulate
 
-    start = plan.duration / 20
-    step = {plan.reference: Step(by=plan.step, start=start)}
-    run = simulate(plan.plant, controller=plan.law, signals=step, until=start + plan.duration)
+    # The step falls on a sample: an error in its time would pass for a fast pole of the plant.
+    times = [plan.duration * index / 2000 for index in range(2101)]
+    step = {plan.reference: Step(by=plan.step, start=times[100])}
+    run = simulate(plan.plant, controller=plan.law, signals=step, until=times[-1], times=times)
     return plan.identify(run.time, run.signals)
 
 
