@@ -232,7 +232,7 @@ class Follower:
         return None
 
     def _past_root(self, here: Point) -> Point | None:
-        """Step the parameter over an infinite slope, as where a valve opens, but not over a jump."""
+        """Step the parameter over an infinite slope, as where a valve opens, but not a jump."""
         normal = np.append(np.zeros(len(here.z) - 1), np.sign(here.tangent[-1]))
         near, far = (
             correct(self.equations, here.z + length * normal * here.scale, here.scale, normal)

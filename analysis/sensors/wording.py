@@ -46,10 +46,9 @@ def describe(ranking: SensorRanking) -> str:
 def summary(ranking: SensorRanking) -> str:
     best = ranking.best
     if not best.observable:
-        return (
-            "No candidate shows every state at this equilibrium: rank larger sets of sensors "
-            f"(--together {len(best.outputs) + 1}), or add outputs."
-        )
+        larger = f", or rank larger sets (--together {len(best.outputs) + 1})"
+        advice = f"add outputs{larger if len(ranking.sensors) > 1 else ''}"
+        return f"No candidate shows every state at this equilibrium: {advice}."
     names = " with ".join(best.outputs)
     lead = f"Measure {names}. Its" if len(ranking.sensors) > 1 else f"From {names}, the"
     return (

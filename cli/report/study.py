@@ -71,7 +71,7 @@ class Study:
         low, high, value = variable.min, variable.max, variable.value
         if math.isfinite(high - low) and high > low:
             # A closed valve often has no equilibrium.
-            return name, min(0.75 * value or high, 0.05 * high) if low == 0 else low, high
+            return name, min(0.75 * value or high, 0.03 * high) if low == 0 else low, high
         start, stop = sorted([value / 2, 2 * value]) if value else (-1.0, 1.0)
         return name, max(start, low), min(stop, high)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from ...analysis import structure
@@ -12,6 +12,7 @@ from ...analysis.branches import wording as branch_wording
 from ...analysis.checks import check
 from ...analysis.limits.channels import ChannelLimits
 from ...analysis.linear.description import roots_text, unstable_region
+from ...analysis.linear.linearization import Linearization
 from ...analysis.sensors import rank_sensors
 from ...analysis.sensors import wording as sensor_wording
 from ...design.nonlinear import feedback_linearization
@@ -23,6 +24,7 @@ from .study import Study
 Answer = tuple[str, str, Any]
 
 _LIGHT_DAMPING = 0.05
+_MOST_STATES_FOR_FORMULAS = 20  # beyond this they take seconds, and are too long to read
 
 
 class Question(NamedTuple):
@@ -47,6 +49,7 @@ def _operating_point(study: Study) -> Answer:
 
     def values(named: dict[str, float]) -> str:
         units = {name: point.model.entry(name).unit for name in named}
+        units |= {name: "" for name, unit in units.items() if unit in ("1", "-")}
         return listing((f"{n} = {number(v)} {units[n]}".strip() for n, v in named.items()), most=4)
 
     held = f"With {values(point.inputs)}, the" if point.inputs else "The"
@@ -59,7 +62,7 @@ def _stability(study: Study) -> Answer:
     kink = " The point is on a kink, so this holds on one side only." if linear.kinks else ""
     if linear.stable:
         if ringing := [m.pole for m in linear.modes if (m.damping or 1) < _LIGHT_DAMPING]:
-            text = f"Stable, but barely damped at {roots_text(ringing)}: an upset rings for long."
+            text = f"Stable, but barely damped at {_some(ringing)}: an upset rings for long."
             return "caution", text + kink, linear
         slowest = roots_text(linear.poles[:1])
         text = (
@@ -122,9 +125,16 @@ def _degree(study: Study) -> Answer:
 
 
 def _zero_dynamics(study: Study) -> Answer:
-    form = structure.normal_form(study.controlled)
-    held = f"With {listing(study.controlled.outputs)} held, the internal states are"
-    zeros = f"(zeros {roots_text(form.zeros)})"
+    plant = study.controlled
+    form: structure.NormalForm | Linearization
+    if len(plant.states) <= _MOST_STATES_FOR_FORMULAS:
+        form = structure.normal_form(plant)
+        stability = form.stability
+    else:
+        form = study.linear.select(outputs=plant.outputs)
+        stability = _side_of_zeros(form)
+    held = f"With {listing(plant.outputs)} held, the internal states are"
+    zeros = f"(zeros {_some(form.zeros)})"
     status, text = {
         "none": ("good", "There are no internal states: controlling the outputs controls all."),
         "stable": ("good", f"{held} stable {zeros}, so a law may invert the plant."),
@@ -133,8 +143,21 @@ def _zero_dynamics(study: Study) -> Answer:
             "problem",
             f"{held} unstable {zeros}: no law may invert the plant or be fast.",
         ),
-    }.get(form.stability, ("unanswered", " ".join(form.notes)))
+    }.get(stability, ("unanswered", " ".join(form.notes)))
     return status, text, form
+
+
+def _side_of_zeros(linear: Linearization) -> str:
+    if not linear.normal_rank == len(linear.outputs) == len(linear.inputs):
+        raise AnalysisError("at this point the inputs and the outputs do not pair off one to one")
+    if linear.rhp_zeros:
+        return "unstable"
+    return "marginal" if len(linear.marginal_zeros) else "stable" if len(linear.zeros) else "none"
+
+
+def _some(roots: Iterable[complex]) -> str:
+    """The first few, for a sentence."""
+    return listing((roots_text([root]) for root in roots if root.imag >= 0), most=3)
 
 
 def _accessibility(study: Study) -> Answer:
@@ -172,7 +195,7 @@ def _observability(study: Study) -> Answer:
 
 def _sensors(study: Study) -> Answer:
     ranking = rank_sensors(study.linear)
-    if not ranking.best.observable:
+    if not ranking.best.observable and len(ranking.sensors) > 1:
         ranking = rank_sensors(study.linear, together=len(study.linear.outputs))
     text = sensor_wording.summary(ranking)
     simple = {s.outputs[0]: s.corrections[0].converges for s in ranking.sensors if s.corrections}
@@ -203,6 +226,18 @@ def _bifurcations(study: Study) -> Answer:
 
 def _law(study: Study) -> Answer:
     plant, bandwidth = study.controlled, study.law_bandwidth
+    if len(plant.states) > _MOST_STATES_FOR_FORMULAS and study.bandwidth is None:
+        raise AnalysisError(
+            f"with over {_MOST_STATES_FOR_FORMULAS} states a law is derived only on request: give "
+            "a bandwidth"
+        )
+    if isinstance(study.trimmed, Linearization):
+        loops = study.trimmed.select(outputs=plant.outputs)
+        if loops.normal_rank < len(plant.outputs):
+            raise AnalysisError(
+                f"at this point the inputs cannot steer {listing(plant.outputs)}, even to first "
+                "order. Choose another point or other outputs"
+            )
     law = feedback_linearization(plant, bandwidth=bandwidth)
     text = (
         f"Feedback linearization gives a law for {listing(plant.outputs)} with a bandwidth of "

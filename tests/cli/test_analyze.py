@@ -35,6 +35,24 @@ def test_without_an_equilibrium_the_rest_goes_on():
     assert {found[key] for key in ("degree", "observability", "accessibility")} == {"good"}
 
 
+def test_no_law_is_sought_where_the_input_has_no_effect():
+    model = Model(states={"x": 0}, inputs={"u": 0}, dynamics={"x": "u*x - x"}, outputs={"y": "x"})
+    assert "cannot steer y" in analyze(model)["law"].verdict
+
+
+def test_a_large_plant_is_judged_by_its_zeros():
+    lags = {f"x{i}": f"{i + 2}*(x{i - 1} - x{i})" for i in range(1, 21)}
+    model = Model(
+        states=dict.fromkeys(["x0", *lags], 1),
+        inputs={"u": 1},
+        dynamics={"x0": "u - x0", **lags},
+        outputs={"y": "2*x20 - x19"},  # (22 - s)/(22 + s) times x19
+    )
+    report = analyze(model)
+    assert "unstable (zeros 22)" in report["zero_dynamics"].verdict
+    assert "give a bandwidth" in report["law"].verdict
+
+
 def test_only_what_applies_is_run():
     assert list(analyze(Model(inputs={"u": 1}, outputs={"y": "2*u"})).sections) == ["check"]
     free = Model(states={"x": 1}, parameters={"r": 1}, dynamics={"x": "r - x^2"})

@@ -281,7 +281,7 @@ def test_the_command_finds_the_onset_of_slugging(cli, name, vary, onset):
     assert (answer["lost"], "cycles" in answer) == (None, False)
 
 
-def test_refusals(case):
+def test_refusals():
     with pytest.raises(InputError, match="Did you mean 'rho'"):
         bifurcation(LORENZ, "rh", 1, 2)
     with pytest.raises(InputError, match="two different"):
