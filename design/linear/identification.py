@@ -107,11 +107,7 @@ def identify(
     (n1, n0), (d1, d0) = fit_step(elapsed, response)
     fitted = step_basis(elapsed, d1, d0) @ [n1, n0]
     fit = float(1 - np.var(response - fitted) / np.var(response))
-    _require_usable(output, fit, np.roots([1, d1, d0]).astype(complex), elapsed)
-    if first_order_misfit(elapsed, response) < 1.02 * np.var(response - fitted) + 1e-6 * np.var(
-        response
-    ):
-        warn("a first-order model fits as well, so the zero and one pole mean nothing")
+    _require_usable(output, fit, np.roots([1, d1, d0]).astype(complex), elapsed, response)
     numerator = float(n1 / gain), float(n0 / gain)
     denominator = 1.0, float(d1 - n1), float(d0 - n0)
     signal = Variable(
@@ -155,12 +151,19 @@ def _step_index(time: Matrix, reference: Matrix) -> int:
     return int(steps[0]) + 1
 
 
-def _require_usable(output: str, fit: float, poles: Complexes, elapsed: Matrix) -> None:
+def _require_usable(
+    output: str, fit: float, poles: Complexes, elapsed: Matrix, response: Matrix
+) -> None:
     if fit < _LEAST_FIT:
         raise DesignError(
             f"the step gives no usable response: a stable second-order loop explains only "
             f"{100 * max(fit, 0):.0f} % of the variance of {output}. Check that the loop is stable "
             "and at rest before the step, and make the step larger than the noise."
+        )
+    if first_order_misfit(elapsed, response) / np.var(response) < 1.02 * (1 - fit) + 1e-6:
+        raise DesignError(
+            f"the response of {output} is of first order, so a second pole and a zero cannot be "
+            "told from it. Raise the gain until the response overshoots."
         )
     if -poles.real.max() * elapsed[-1] < 1:
         raise DesignError(

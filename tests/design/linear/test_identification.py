@@ -4,7 +4,7 @@ import pytest
 from design_plants import REACTOR, run
 
 from symloop.design import identify, imc, plan_step
-from symloop.symbolic import DesignError, InputError, SymloopWarning, load
+from symloop.symbolic import DesignError, InputError, load
 
 NUMERATOR, DENOMINATOR = [-0.015, -0.0039], [1, -0.045, 0.0094]
 TIME = np.arange(0, 200, 0.25)
@@ -51,9 +51,9 @@ def test_refuses_a_useless_test(reference, measured, reason):
         identify(TIME, reference, measured, gain=-10)
 
 
-def test_warns_when_the_response_is_of_first_order():
+def test_refuses_a_response_of_first_order():
     measured = 28 - 2 * np.exp(-np.maximum(TIME - 20, 0) / 15)
-    with pytest.warns(SymloopWarning, match="first-order"):
+    with pytest.raises(DesignError, match="first order"):
         identify(TIME, REFERENCE, measured + 0.01 * NOISE, gain=1)
 
 
