@@ -1,6 +1,12 @@
-"""Every Python block of the README and the manual runs, and every link leads somewhere."""
+"""The examples of the README and the manual run, and every link leads somewhere.
+
+A page's blocks run in order in one scratch folder: Python, the `symloop` lines of shell blocks,
+and model files, which are saved under the name in their first line.
+"""
 
 import re
+import runpy
+import shlex
 from pathlib import Path
 
 import pytest
@@ -11,27 +17,25 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page, language):
+def examples(page):
     text = page.read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```$", text, flags=re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(python|sh|toml)\n(.*?)^```$", text, flags=re.DOTALL | re.MULTILINE)
 
 
-def pages(language):
-    found = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", found, ids=[page.name for page in found])
-
-
-@pages("python")
-def test_python_blocks_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
-    for number, block in enumerate(blocks(page, "python"), 1):
-        exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
-
-
-def test_the_model_file_page_shows_a_valid_file():
-    (example,) = blocks(ROOT / "docs/model-file.md", "toml")
-    assert list(from_toml(example).states) == ["h"]
+    for number, (language, block) in enumerate(examples(page), 1):
+        if language == "python":
+            exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+        elif language == "toml":
+            name = re.match(r"# (\S+\.toml)\n", block)
+            from_toml(block).save(name[1] if name else "model.toml")
+        else:
+            for line in re.findall(r"^symloop (.*)", block.replace("\\\n", " "), re.MULTILINE):
+                run = cli(*shlex.split(line, comments=True))
+                assert run.code == 0, f"{line}\n{run.err}"
 
 
 def test_links_lead_to_files_and_every_page_is_linked():
@@ -42,3 +46,8 @@ def test_links_lead_to_files_and_every_page_is_linked():
     }
     assert [target for target in targets if not target.exists()] == []
     assert [page for page in PAGES[1:] if page.resolve() not in targets] == []
+
+
+def test_the_api_reference_is_fresh():
+    reference = runpy.run_path(str(ROOT / "docs/make_api.py"))["reference"]
+    assert (ROOT / "docs/api.md").read_text(encoding="utf-8") == reference(), "run make generated"
