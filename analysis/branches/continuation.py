@@ -23,13 +23,15 @@ def bifurcation(
     start: float,
     stop: float,
     *,
+    through_point: bool = False,
     cycles: bool = False,
     linear: bool = False,
 ) -> Branch:
     """The branch of equilibria while a parameter, input or disturbance goes from start to stop.
 
-    Pseudo-arclength continuation from the equilibrium that the model's values lead to, through
-    folds and corners, until the branch leaves the range. Other branches are not looked for.
+    Pseudo-arclength continuation through folds and corners, until the branch leaves the range. It
+    begins at the equilibrium that the model's values lead to at `start`, or with `through_point`
+    at the quantity's own value. Other branches are not looked for.
     Limit cycles, zeros and gains are computed when first read; `cycles` and `linear` also put
     them into the result's text, dictionary and plot.
     """
@@ -38,7 +40,7 @@ def bifurcation(
     curve = EquilibriumCurve(model, name, float(start), float(stop))
     watcher = Watcher(curve, curve.poles, discrete=model.is_discrete)
     with progress(f"Following the branch in {name}"), np.errstate(all="ignore"):
-        backward, forward = curve.trace()
+        backward, forward = curve.trace(through_point=through_point)
         points = joined(backward, forward)
         _check_extent(curve, [point.z[-1] for point in points], forward)
         samples, events = watcher.scan(points)

@@ -39,9 +39,9 @@ class EquilibriumCurve:
         matrix = (point.jacobian + self._identity - self._pin)[:, :-1]
         return np.linalg.eigvals(matrix).astype(complex)
 
-    def trace(self) -> tuple[Leg, Leg]:
-        """The curve from its first point backward, and forward (towards `stop`)."""
-        first, reach = self._first_point()
+    def trace(self, *, through_point: bool) -> tuple[Leg, Leg]:
+        """The curve both ways from its first point: the leg that ends nearer `start`, the other."""
+        first, reach = self._first_point(through_point)
         states = self.model.states.values()
         follower = Follower(
             self,
@@ -52,12 +52,15 @@ class EquilibriumCurve:
         forward = self._genuine(follower.follow(first))
         if forward.end in ("closed", "repeats"):
             return Leg([first], forward.end), forward
-        return self._genuine(follower.follow(first.reversed())), forward
+        backward = self._genuine(follower.follow(first.reversed()))
+        advance = (forward.points[-1].z[-1] - backward.points[-1].z[-1]) / (self.stop - self.start)
+        return (forward, backward) if advance < -1e-3 else (backward, forward)
 
-    def _first_point(self) -> tuple[Point, Array]:
+    def _first_point(self, through_point: bool) -> tuple[Point, Array]:
         """Start at `start`, or failing that wherever in the range an equilibrium can be found."""
         own, span = self.model.values[self.name], self.stop - self.start
-        values = [self.start, *([own] if self.low < own < self.high else []), self.stop]
+        inside = [own] if self.low <= own <= self.high else []
+        values = [*inside * through_point, self.start, *inside, self.stop]
         refusals = []
         for value in dict.fromkeys([*values, self.start + span / 2]):
             try:

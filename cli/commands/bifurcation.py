@@ -24,6 +24,10 @@ def register(app: typer.Typer) -> None:
         vary: Annotated[
             str, typer.Option(metavar="NAME=FROM:TO", help="A parameter, input or disturbance.")
         ],
+        through_point: Annotated[
+            bool,
+            typer.Option("--through-point", help="Begin at the model's own value, not at FROM."),
+        ] = False,
         cycles: Annotated[
             bool, typer.Option("--cycles", help="Also find the limit cycles, as --plot does.")
         ] = False,
@@ -44,5 +48,13 @@ def register(app: typer.Typer) -> None:
             figure_format(plot)
         name, (start, stop) = read_range(vary, "--vary")
         plant = open_model(model, settings, inputs, outputs)
-        branch = bifurcation(plant, name, start, stop, cycles=cycles or bool(plot), linear=linear)
+        branch = bifurcation(
+            plant,
+            name,
+            start,
+            stop,
+            through_point=through_point,
+            cycles=cycles or bool(plot),
+            linear=linear,
+        )
         show(branch, as_json, plot=plot)

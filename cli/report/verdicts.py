@@ -214,9 +214,11 @@ def _bifurcations(study: Study) -> Answer:
             "the plant integrates, so an input has no single equilibrium to move. Close its loops "
             "first, or name what to vary"
         )
-    branch = bifurcation(study.model, *study.branch_range)
+    branch = bifurcation(study.model, *study.branch_range, through_point=True)
     meanings = [branch_wording.meaning(branch, point) for point in branch.special_points[:4]]
-    text = " ".join([branch_wording.summary(branch), *meanings, *filter(None, [branch.lost])])
+    text = " ".join(
+        [branch_wording.summary(branch), *meanings, *filter(None, [branch.lost, *branch.notes])]
+    )
     return (
         "good" if branch.stable.all() and not (meanings or branch.lost) else "caution",
         text,

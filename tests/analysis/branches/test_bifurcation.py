@@ -147,6 +147,14 @@ def test_a_range_may_start_on_a_branch_point():
     assert not branch.stable[-1]
 
 
+def test_through_point_keeps_to_the_branch_of_the_operating_point():
+    middle = system({"x": "p + 3*x - x^3"}, {"x": 0}, p=0)
+    whole = bifurcation(middle, "p", -3, 3, through_point=True)
+    assert_points(whole.bifurcations, ("fold", 2), ("fold", -2))
+    upper = bifurcation(middle.with_values(p=2.5, x=2), "p", -1, 3, through_point=True)
+    assert (upper["x"] > 1).all()
+
+
 def test_a_closed_branch_is_followed_once():
     branch = bifurcation(system({"x": "1 - x^2 - p^2"}, {"x": 1}, p=0), "p", -2, 2)
     assert_points(branch.bifurcations, ("fold", 1), ("fold", -1))
