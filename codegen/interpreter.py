@@ -43,11 +43,17 @@ def interpret(
     """Every instruction's value, from the leaves' by name. `rounding` disturbs the inexact ones."""
     computed: list[NDArray[Any]] = []
     with np.errstate(all="ignore"):
-        for op, args, value in program.instructions:
+        for (op, args, value), fixed in zip(program.instructions, program.fixed, strict=True):
             if op in LEAVES:
                 result = np.asarray(value if op == "constant" else values[value], dtype=dtype)
             else:
                 result = getattr(np, _UFUNCS.get(op, op))(*(computed[arg] for arg in args))
-            exact = op in _NEVER_ROUNDED or (op == "constant" and value.is_integer())
-            computed.append(result if exact or rounding is None else rounding(result))
+            if rounding and op not in _NEVER_ROUNDED and not (fixed and _is_small_integer(result)):
+                result = rounding(result)
+            computed.append(result)
     return computed
+
+
+def _is_small_integer(value: NDArray[Any]) -> bool:
+    """Exact in any precision, and it must stay so as the exponent of a negative base."""
+    return bool(np.all((value == np.round(value)) & (np.abs(value) <= 2**24)))

@@ -22,6 +22,7 @@ from .templating import render
 # None of these changes a result, or assumes that there is no NaN.
 COMPILER_FLAGS = ("-O2", "-fno-math-errno", "-fno-trapping-math")
 WIDTHS = (1, 2, 4, 8)
+MOST_INLINED_SINES = 16
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ def print_kernels(
     slots = {slot: f"k[{position}]" for position, slot in enumerate(plan.init.results)}
     reads: dict[Any, str] = {**varying, **fixed}
     reads.update(slots)
-    printer = KernelPrinter() if lanes == 1 else LanePrinter()
+    few_sines = sum(plan.whole.operations[op] for op in ("sin", "cos")) <= MOST_INLINED_SINES
+    printer = KernelPrinter() if lanes == 1 else LanePrinter(inline_sines=few_sines)
     return Kernels(
         constant_count=max(len(slots), 1),
         init=_body(plan.init, printer, reads, slots),

@@ -39,12 +39,16 @@ def wrap_code(text: str, indent: str = "        ") -> str:
             breaks = [beyond.start()]
         if not breaks:
             break
-        chosen = min(
-            reversed(breaks), key=lambda at: text.count("(", start, at) - text.count(")", start, at)
-        )
+        chosen = min(reversed(breaks), key=lambda at: _tightness(text, start, at))
         lines.append(prefix + text[start:chosen])
         start, prefix = chosen + (text[chosen] == " "), indent
     return "\n".join([*lines, prefix + text[start:]])
+
+
+def _tightness(text: str, start: int, at: int) -> tuple[int, int]:
+    """How deep in parentheses a break is, and then how tightly its operator binds."""
+    depth = text.count("(", start, at) - text.count(")", start, at)
+    return depth, 2 if text[at] != " " else text[at + 1] in "+-"
 
 
 @cache

@@ -51,6 +51,10 @@ class LanePrinter(Printer):
 
     logic: ClassVar[dict[str, str]] = {"and": " & ", "or": " | "}
 
+    def __init__(self, *, inline_sines: bool = False) -> None:
+        """Inlined, the sine and cosine of one angle share their work, but compile more slowly."""
+        self._quarter_turns = {"sin": 0, "cos": 1} if inline_sines else {}
+
     def literal(self, value: float) -> Code:
         return Code(f"sl_splat({value!r})", literal=True)
 
@@ -58,6 +62,8 @@ class LanePrinter(Printer):
         return "sl_select" if op == "where" else f"sl_{op}"
 
     def operation(self, op: str, args: Sequence[Code]) -> Code:
+        if op in self._quarter_turns:
+            return Code(f"sl_shifted_sin({args[0].text}, {self._quarter_turns[op]})")
         if op in self.logic:
             return Code(
                 self.logic[op].join(arg.within(Binding.ATOM) for arg in args), Binding.LOGIC

@@ -81,7 +81,7 @@ def test_the_code_reads_like_the_equations(case):
     assert "dx[riser_field_x_m_Gp] = w_Gin - w_Gb;" in source
     assert "holdup_top = clip(2*holdup_r - (1 - A_G/A_p), 0, holdup_r)" in source
     assert "const double d_p_line_d_m_Gp = " in source
-    assert "double D_p; /* [m] */" in files["riser_field.h"]
+    assert "double D_p; /* [m]" in files["riser_field.h"]
     assert "cos(" not in source[source.index("void riser_field_dynamics(") :]
 
 
@@ -91,11 +91,12 @@ def test_the_code_reads_like_the_equations(case):
         Model("constant", outputs={"y": "2"}),
         Model("no_outputs", sample_time=1, states={"x": 1}, dynamics={"x": "0"}),
         Model("no_inputs", parameters={"unused": 1}, states={"x": 1}, dynamics={"x": "-x*t"}),
+        Model("odd_power", parameters={"n": 3}, states={"x": -2}, dynamics={"x": "x^n"}),
         Model("untaken", inputs={"u": 1}, outputs={"y": "where(u > 0, 2, 1/0)"}),
     ],
     ids=lambda model: model.name,
 )
-def test_models_with_empty_parts_build_and_pass_their_self_test(model, run, tmp_path, cli):
+def test_odd_models_build_and_pass_their_self_test(model, run, tmp_path, cli):
     model.save(tmp_path / "model.toml")
     files = cli("export", tmp_path / "model.toml", "--out", tmp_path, "--json").json["files"]
     flags = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-I.", files[0]]
