@@ -49,9 +49,10 @@ def within_ball(
     slack = law.parameter(f"{name}_tolerance", tolerance)
     depth = ((slack + 1) * dot(estimates, estimates) - limit**2) / (slack * limit**2)
     depth = law.define(f"{name}_depth", depth, doc="0 where projection starts, 1 at the radius")
-    outwards = law.define(f"{name}_outwards", dot(estimates, rates))
+    # Exactly zero well inside the ball, where a simulator must not take its sign for a switch.
+    outwards = law.define(f"{name}_outwards", ex.maximum(depth, 0) * dot(estimates, rates))
     normal = [gain * estimate for gain, estimate in zip(gains, estimates, strict=True)]
-    share = ex.where((depth > 0) & (outwards > 0), depth * outwards / dot(estimates, normal), 0)
+    share = ex.where(outwards > 0, outwards / dot(estimates, normal), 0)
     share = law.define(f"{name}_removed", share)
     return [rate - share * part for rate, part in zip(rates, normal, strict=True)]
 
