@@ -179,9 +179,9 @@ def command(*words, **environment):
 
 
 def sweep():
-    """CVODES runs every eighth opening, and its time is scaled up. Accuracy is that of the final
+    """CVODES runs every 32nd opening, and its time is scaled up. Accuracy is that of the final
     states, in the median over the runs."""
-    model, openings = plant("riser_field"), np.linspace(0.03, 0.3, 4096)[::8]
+    model, openings = plant("riser_field"), np.linspace(0.03, 0.3, 4096)[::32]
     problem = peers.casadi_problem(model, ["Z"])[0]
 
     def mapped(tolerance, values, compiled=True):
@@ -194,18 +194,22 @@ def sweep():
 
     words = ["sweep", "riser_field", "--vary", "Z=0.03:0.3:4096", "--until", 3600, "--threads", 2]
     wall, cpu, memory, output = min((command(*words) for _ in range(4)), key=lambda run: run[0])
-    reference = mapped(1e-13, openings[::16])()
+    reference = mapped(1e-13, openings[::4])()
     ours = median_error(np.array([output["final"][name][::128] for name in model.states]))
-    errors = {t: median_error(mapped(t, openings[::16], False)()) for t in TOLERANCES}
+    errors = {t: median_error(mapped(t, openings[::4], False)()) for t in TOLERANCES}
     tolerance = min(
         (t for t in errors if errors[t] >= ours), default=TOLERANCES[0]
     )  # never tighter than ours
     rows = [["symloop, whole command", f"{ours:.1e}", f"{wall:.3g}", f"{cpu:.3g}", f"{memory:.0f}"]]
-    for label, compiled in (("CVODES", False), ("CVODES, compiled", True)):
-        work = mapped(tolerance, openings, compiled)
-        spent = [8 * seconds(work, clock) for clock in (time.perf_counter, time.process_time)]
+    for label, chosen, compiled in (
+        ("CVODES", tolerance, False),
+        ("CVODES, compiled", tolerance, True),
+        ("CVODES, compiled, tolerance 1e-8", TOLERANCES[3], True),
+    ):
+        work = mapped(chosen, openings, compiled)
+        spent = [32 * seconds(work, clock) for clock in (time.perf_counter, time.process_time)]
         cells = [f"{s:.3g} ({s / own:.3g})" for s, own in zip(spent, (wall, cpu), strict=True)]
-        rows.append([label, f"{errors[tolerance]:.1e}", *cells, None])
+        rows.append([label, f"{errors[chosen]:.1e}", *cells, None])
     print(table(rows, ["4096 runs on two threads", "error", "wall, s", "CPU, s", "MB"]))
 
 

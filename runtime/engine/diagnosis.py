@@ -27,14 +27,19 @@ def failure_reason(loop: Loop, job: Job, run: int) -> str:
         return f"the run diverges: at {when}{detail}."
     point = job.failure_point(run)
     if status == Status.UNDEFINED:
-        return (
-            f"the run leaves the model's domain at {when}: {loop.explain(point)}. If a state "
-            "should stop there, give it a min or max; else guard the expression with max or where."
-        )
+        cause = loop.explain(point)
+        return f"the run leaves the model's domain at {when}: {cause}. {_advice(loop, point)}"
     return (
         f"the run cannot pass {when}, where the solution has a pole or a rate becomes "
         f"infinite{_fastest_state(loop, point)}."
     )
+
+
+def _advice(loop: Loop, point: Mapping[str, float]) -> str:
+    for name, state in loop.plant.states.items():
+        if not state.min <= point.get(name, state.value) <= state.max:
+            return f"The equations drive {name} out of its range, {state.min:g} to {state.max:g}."
+    return "If a state should stop there, give it a min or max; else guard with max or where."
 
 
 def _remedy(job: Job) -> str:

@@ -21,7 +21,7 @@ from .source import driver_files, system_files
 
 # Packing scalars into vectors gains nothing here, and makes loads wait for the stores before them.
 FLAGS = (*COMPILER_FLAGS, "-fno-tree-vectorize", "-w")
-_LONG_SOURCE = 40_000  # characters
+_LONG_SOURCE = 150_000  # characters
 _METHODS = {"auto": 0, "rosenbrock": 1, "explicit": 2}
 _INPUTS = (
     "parameters",

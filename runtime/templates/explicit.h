@@ -1,20 +1,20 @@
-/* Dormand and Prince's explicit pair of orders 5 and 4, with dense output of order 4. */
-static const double DOPRI_TIME[7] = {0, 1.0 / 5, 3.0 / 10, 4.0 / 5, 8.0 / 9, 1, 1};
-static const double DOPRI_A[7][6] = {
+/* Tsitouras's explicit Runge-Kutta pair of orders 5 and 4, with dense output of order 4. */
+static const double PAIR_TIME[7] = {0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1};
+static const double PAIR_A[7][6] = {
     {0},
-    {1.0 / 5},
-    {3.0 / 40, 9.0 / 40},
-    {44.0 / 45, -56.0 / 15, 32.0 / 9},
-    {19372.0 / 6561, -25360.0 / 2187, 64448.0 / 6561, -212.0 / 729},
-    {9017.0 / 3168, -355.0 / 33, 46732.0 / 5247, 49.0 / 176, -5103.0 / 18656},
-    {35.0 / 384, 0, 500.0 / 1113, 125.0 / 192, -2187.0 / 6784, 11.0 / 84},
+    {0.161},
+    {-0.008480655492356989, 0.335480655492357},
+    {2.8971530571054935, -6.359448489975075, 4.3622954328695815},
+    {5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525},
+    {5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401, -0.028269050394068383},
+    {0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081, 2.324710524099774},
 };
-static const double DOPRI_ERROR[7] = {
-    71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40,
+static const double PAIR_ERROR[7] = {
+    -0.001780011052225777, -0.0008164344596567469, 0.007880878010261995, -0.1447110071732629, 0.5823571654525552,
+    -0.45808210592918697, 1.0 / 66,
 };
-static const double DOPRI_DENSE[7] = {
-    -12715105075.0 / 11282082432, 0, 87487479700.0 / 32700410799, -10690763975.0 / 1880347072,
-    701980252875.0 / 199316789632, -1453857185.0 / 822651844, 69997945.0 / 29380423,
+static const double PAIR_DENSE[7] = { /* of the fourth power; the rest follows from the values and slopes at the ends */
+    -1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928, -34.87065786149661, 2.5,
 };
 
 /* The weighted sum of the first `count` stages of state i. */
@@ -35,9 +35,9 @@ static sl_real explicit_step(Solver *s) {
         sl_real *x = j < 6 ? s->trial : s->x_new, *out = j < 6 ? s->out_stage : s->out_new;
         for (int i = 0; i < n; ++i) {
             s->stage[8 * i + j - 1] = rates[i];
-            x[i] = s->x[i] + h * combine(s, i, DOPRI_A[j], j);
+            x[i] = s->x[i] + h * combine(s, i, PAIR_A[j], j);
         }
-        evaluate(s, s->system->rates, s->t + DOPRI_TIME[j] * h, x, out);
+        evaluate(s, s->system->rates, s->t + PAIR_TIME[j] * h, x, out);
         s->switched |= out[n] != s->out[n];
         rates = out;
     }
@@ -45,10 +45,10 @@ static sl_real explicit_step(Solver *s) {
     sl_real rate_gap = sl_splat(0.0), state_gap = sl_splat(1e-6);
     for (int i = 0; i < n; ++i) {
         s->stage[8 * i + 6] = rates[i];
-        s->error[i] = h * combine(s, i, DOPRI_ERROR, 7);
+        s->error[i] = h * combine(s, i, PAIR_ERROR, 7);
         sl_real change = s->x_new[i] - s->x[i], *d = s->dense + 3 * i;
         d[0] = h * s->out[i] - change;
-        d[2] = -h * combine(s, i, DOPRI_DENSE, 7);
+        d[2] = -h * combine(s, i, PAIR_DENSE, 7);
         d[1] = change - h * rates[i] - d[0] - d[2];
         rate_gap = greater(sl_abs(rates[i] - s->out_stage[i]) * s->precision[i], rate_gap);
         state_gap = greater(sl_abs(s->x_new[i] - s->trial[i]) * s->precision[i], state_gap);

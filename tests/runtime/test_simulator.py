@@ -32,7 +32,7 @@ def same(first, second, runs=slice(None)):
     )
 
 
-@pytest.mark.parametrize("lanes", [1, None])
+@pytest.mark.parametrize("lanes", [1, 2, None])
 def test_a_batch_of_mild_and_stiff_runs(lanes, monkeypatch):
     if lanes:
         monkeypatch.setattr(simulator, "native_lanes", lambda: lanes)

@@ -232,6 +232,7 @@ def test_leaving_the_domain_says_when_and_where(method):
     empty = 2 * (1 - math.log(2))
     assert failure.value.time == pytest.approx(empty, abs=1e-4)
     assert f"t = {empty:.3f}"[:-1] in str(failure.value)
+    assert "drive h out of its range" in str(failure.value)
     partial = failure.value.trajectory
     assert partial.time[-1] == failure.value.time
     assert partial["h"][0] == 1
