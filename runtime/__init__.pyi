@@ -5,8 +5,8 @@ from .data.reader import read_csv as read_csv
 from .data.recordings import read_signals as read_signals
 from .data.writer import write_csv as write_csv
 from .engine.outcome import Batch as Batch
-from .experiments.compare import Comparison as Comparison
 from .experiments.compare import compare as compare
+from .experiments.comparison import Comparison as Comparison
 from .experiments.envelope import envelope as envelope
 from .experiments.envelope_result import Envelope as Envelope
 from .experiments.samples import Normal as Normal

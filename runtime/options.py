@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeAlias
 
 from ..symbolic.discretize import METHODS as DISCRETIZATIONS
-from ..symbolic.entries import Expression
+from ..symbolic.entries import Equation, Expression
 from ..symbolic.errors import InputError, suggest
 from ..symbolic.model import Model
 from .signals import Signal
@@ -98,7 +98,7 @@ class LoopOptions:
     seed: int = 0
     actuators: Mapping[str, Actuator] = field(default_factory=dict)
     limits: bool = False
-    watch: Mapping[str, Expression] = field(default_factory=dict)
+    watch: Mapping[str, Equation | Expression] = field(default_factory=dict)
     measure_from: float = 0.0
     tolerance: float = 1e-8
     method: str = "auto"

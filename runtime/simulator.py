@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codegen.kernels import native_lanes
-from ..symbolic.entries import Expression
+from ..symbolic.entries import Equation, Expression
 from ..symbolic.errors import InputError, SymloopError, SymloopWarning
 from ..symbolic.model import Model
 from .assembly.loop import Loop
@@ -53,7 +53,7 @@ def simulate(
     seed: int = 0,
     actuators: Mapping[str, Actuator] | None = None,
     limits: bool = False,
-    watch: Mapping[str, Expression] | None = None,
+    watch: Mapping[str, Equation | Expression] | None = None,
     measure_from: float = 0.0,
     times: int | ArrayLike | None = None,
     tolerance: float = 1e-8,
@@ -72,7 +72,7 @@ def simulate(
     | delay | on a plant input, or on what the laws read |
     | noise, noise_time, seed | a standard deviation, or a signal, added to what the laws read |
     | actuators, limits | an `Actuator` for an input; clip all inputs to their min and max |
-    | watch | expressions to record, by name |
+    | watch | expressions to record, by name; an `Equation` gives one a unit |
     | measure_from | the figures of the result leave out what comes before |
     | times | how many points to record, or when |
     | tolerance, method | relative error of a step; auto, rosenbrock, explicit or cvodes |

@@ -54,6 +54,7 @@ class Trajectory(Result):
     method: str
     steps: int
     warnings: tuple[str, ...]
+    time_unit: str = ""
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.signals:

@@ -10,7 +10,7 @@ from types import FunctionType
 import numpy as np
 
 from ...symbolic import expression as ex
-from ...symbolic.entries import as_node
+from ...symbolic.entries import Equation, as_node
 from ...symbolic.errors import InputError, located, suggest
 from ...symbolic.expression import Node
 from ..options import Actuator, TimeSignal
@@ -85,9 +85,10 @@ class Assembly:
             require_names(node, self.manual, "A signal may use t and the model's values")
         return ex.substitute([node], {name: self.wiring.base(name) for name in self.manual})[0]
 
-    def _watched(self, name: str) -> Node:
+    def _watched(self, name: str) -> Equation:
+        given = self.options.watch[name]
         with located(f"watch {name}"):
-            return as_node(self.options.watch[name])
+            return given if isinstance(given, Equation) else Equation(given)
 
     def _add_plant(self) -> None:
         wiring, plant = self.wiring, self.wiring.plant
@@ -98,7 +99,12 @@ class Assembly:
         tracked = [name.removesuffix("_ref") for name in wiring.outside]
         read = [name for law in wiring.laws for name in law.reads]
         wanted = dict.fromkeys(
-            [*plant.model.outputs, *read, *tracked, *ex.names_in(self.watched.values())]
+            [
+                *plant.model.outputs,
+                *read,
+                *tracked,
+                *ex.names_in(equation.node for equation in self.watched.values()),
+            ]
         )
         parts.add_plant(
             self.sheet, wiring, [name for name in wanted if name in plant.model.formulas]

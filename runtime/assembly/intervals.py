@@ -10,7 +10,7 @@ import numpy as np
 
 from ...symbolic import expression as ex
 from ...symbolic.expression import Node
-from ...symbolic.primitives import to_primitives
+from ...symbolic.primitives import expand
 from ..signals import Array
 
 Range = tuple[Any, Any]  # the least and the greatest value; a condition is 0 or 1
@@ -24,6 +24,9 @@ def enclose(
     def visit(node: Node, args: list[Range]) -> Range:
         if node is ex.TIME:
             return low, high
+        if node.op == "interp" and any(np.ndim(entry[0]) for entry in args[1:]):
+            known = dict(zip(node.args, args, strict=True))  # the table itself moves with time
+            return ex.fold([expand(node)], visit, known)[0]
         if args:
             return _RULES[node.op](*args)
         value = (
@@ -32,7 +35,7 @@ def enclose(
         return np.float64(value), np.float64(value)
 
     with np.errstate(all="ignore"):
-        least, most = ex.fold(to_primitives([function]), visit)[0]
+        least, most = ex.fold([function], visit)[0]
     return np.broadcast_to(least, low.shape), np.broadcast_to(most, low.shape)
 
 
@@ -91,6 +94,14 @@ def _where(condition: Range, a: Range, b: Range) -> Range:
     return least, most
 
 
+def _table(x: Range, *entries: Range) -> Range:
+    knots, levels = np.array([entry[0] for entry in entries]).reshape(2, -1)
+    inside = (np.expand_dims(x[0], -1) < knots) & (knots < np.expand_dims(x[1], -1))
+    corners = np.where(inside, levels, np.nan)
+    ends = (np.interp(end, knots, levels) for end in x)
+    return _hull(*ends, np.fmin.reduce(corners, axis=-1), np.fmax.reduce(corners, axis=-1))
+
+
 def _equal(a: Range, b: Range) -> Range:
     return 1.0 * ((a[0] == b[1]) & (a[1] == b[0])), 1.0 * ((a[0] <= b[1]) & (b[0] <= a[1]))
 
@@ -128,5 +139,7 @@ _RULES: dict[str, Callable[..., Range]] = {
     "eq": _equal,
     "ne": lambda a, b: _negation(_equal(a, b)),
     "not": _negation,
+    "clip": lambda x, low, high: _RULES["min"](_RULES["max"](x, low), high),
+    "interp": _table,
     "where": _where,
 }

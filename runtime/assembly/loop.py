@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 
 from ...symbolic import expression as ex
+from ...symbolic.clock import time_unit
 from ...symbolic.errors import InputError, located
 from ...symbolic.evaluation import explain_non_finite, float_values
 from ...symbolic.expression import Node
@@ -25,6 +26,7 @@ class Loop:
         self.wiring = wiring = Wiring(plant, options)
         self.settings = wiring.settings
         self._assembly = assembly = Assembly(wiring)
+        self.time_unit = time_unit(plant)
         self.tables = assembly.tables
         for name in self.settings.given:
             self.settings.keys_of(name)
@@ -115,7 +117,8 @@ class Loop:
 
     def _name_watched(self) -> None:
         known = dict.fromkeys([*self.plant.linked, *self.wiring.outside, *self._nodes])
-        for name, node in self._assembly.watched.items():
+        for name, equation in self._assembly.watched.items():
+            node = equation.node
             with located(f"watch {name}"):
                 if name in self._nodes and node is not ex.symbol(name):
                     raise InputError("the loop already has a signal of that name. Choose another.")
@@ -131,7 +134,7 @@ class Loop:
                     if node.op == "symbol" and node.value in self.plant.linked
                     else ""
                 )
-                self._record(name, ex.substitute([node], meanings)[0], unit)
+                self._record(name, ex.substitute([node], meanings)[0], equation.unit or unit)
                 known[name] = None
 
     def explain(self, values: Mapping[str, float]) -> str:

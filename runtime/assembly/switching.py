@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 
 from ...symbolic import expression as ex
 from ...symbolic.derivatives import gradients
+from ...symbolic.errors import InputError
 from ...symbolic.evaluation import float_values
 from ...symbolic.expression import Node
 from ...symbolic.switching import switching_functions
 from ..signals import Array
 from .intervals import enclose
 
-_PIECES = 16
-_ROUNDS = 18  # 16**18 is beyond the resolution of a double
-_MOST_INTERVALS = 1 << 17
+_AT_ONCE = 1024  # intervals; fewer cost NumPy no less
+_ROUNDS = 36  # 4**36 is beyond the resolution of a double
+_MOST_INTERVALS = 200_000
 
 
 def switching_times(function: Node, values: Mapping[str, float], until: float) -> Array:
@@ -49,15 +50,20 @@ def _isolated_roots(function: Node, values: Mapping[str, float], until: float) -
 
     low, high = np.array([0.0]), np.array([until])
     for _ in range(_ROUNDS):
-        if not len(low) or np.all(high - low <= 2 * np.spacing(high)):
+        if not len(low) or np.all(high - low <= 2 * np.spacing(high) + 1e-20 * until):
             break
-        pieces = _PIECES if len(low) <= _MOST_INTERVALS else 4
+        pieces = max(_AT_ONCE // len(low), 4)
         cuts = np.linspace(low, high, pieces + 1, axis=1)
         low, high = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
         least, most = enclose(function, values, low, high)
         doubtful = (least <= 0) & (most >= 0) & (least < most)
         if np.count_nonzero(doubtful) > _MOST_INTERVALS:  # terms that cancel keep the bounds wide
             doubtful &= sign_changes(low, high)
+            if np.count_nonzero(doubtful) > _MOST_INTERVALS / 4:
+                raise InputError(
+                    f"{str(function)[:80]} changes its sign more than about {_MOST_INTERVALS:,} "
+                    f"times until t = {until:g}. Shorten the run, or use a Square signal."
+                )
         low, high = low[doubtful], high[doubtful]
     changes = sign_changes(low, high)
     # Of the two ends, the one at which the function is exactly zero, if there is one.

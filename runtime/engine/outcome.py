@@ -125,6 +125,7 @@ def _trajectory(
         outputs=tuple(plant.outputs),
         references=loop.references,
         **figures,
+        time_unit=loop.time_unit,
         held=held,
         end_time=float(job.end_time[0]),
         switch_on=min(

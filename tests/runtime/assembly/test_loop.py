@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from symloop.runtime import Actuator, Controller, Dropout, Pulse, Ramp, RunError, Step, simulate
-from symloop.symbolic import InputError, Model, SymloopWarning, Variable
+from symloop.symbolic import Equation, InputError, Model, SymloopWarning, Variable
 
 INTEGRATOR = Model(
     "integrator",
@@ -249,7 +249,14 @@ def test_a_sample_time_that_is_too_long_is_pointed_out():
 
 
 def test_watch_and_measure_from(run):
-    result = run(INTEGRATOR, until=3, controller=P, watch={"power": "gain*u^2"}, measure_from=1)
+    result = run(
+        INTEGRATOR,
+        until=3,
+        controller=P,
+        watch={"power": Equation("gain*u^2", "W")},
+        measure_from=1,
+    )
+    assert result.units["power"] == "W"
     assert result.max["power"] == pytest.approx(math.exp(-2))
     assert result.iae["x"] == pytest.approx(math.exp(-1) - math.exp(-3))
 

@@ -5,6 +5,7 @@ import pytest
 
 from symloop.runtime.assembly.intervals import enclose
 from symloop.runtime.assembly.switching import switching_times
+from symloop.symbolic import InputError
 from symloop.symbolic.evaluation import float_values
 from symloop.symbolic.expression import UNARY_FUNCTIONS
 from symloop.symbolic.parser import parse
@@ -16,6 +17,7 @@ OTHERS = [
     "atan2(sin(3*t), cos(3*t))",
     "min(t, 1) - max(-t, 0.2) + clip(t, -1, 1)",
     "where(t > 1 or not t >= -1, t, -t) + where(t <= 0 and t != 2, 1, 0)",
+    "interp(t, [-1, 1], [t, 2])",
     "interp(t, [-1, 0, 1], [0, 2, 1])",
 ]
 
@@ -46,6 +48,11 @@ def test_bounds_hold_every_value(text):
 def test_every_root_is_found(text, expected):
     times = switching_times(parse(text), {"a": 3}, 10)
     assert np.unique(times.round(12)) == pytest.approx(expected, abs=1e-11)
+
+
+def test_endless_switching_is_refused():
+    with pytest.raises(InputError, match="more than about 200,000 times"):
+        switching_times(parse("sin(1.2345e9*t)"), {}, 10)
 
 
 def test_only_conditions_on_time_and_settings_are_known_beforehand():
