@@ -83,6 +83,14 @@ class Problem:
             None if self.equations.finite(guess) is None else least_squares(self.equations, guess)
         )
 
+    def is_met_to_rounding(self) -> bool:
+        """Whether rounding the given values could account for every residual."""
+        guess = np.array([self.model.variables[name].value for name in self.unknowns])
+        found = self.equations.finite(guess)
+        return found is not None and bool(
+            (abs(found[0]) <= 1e-13 * abs(found[1]) @ abs(guess)).all()
+        )
+
     def search(self, effort: float, *, bounded: bool = True) -> Search:
         """A floating-point search. Its variables are the unknowns, then the other inputs."""
         names = list(dict.fromkeys([*self.unknowns, *self.model.inputs]))

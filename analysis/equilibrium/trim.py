@@ -58,7 +58,11 @@ def _solve(problem: Problem) -> Solution:
 def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
     """Points to try a proof from, each with how far the proof may move it."""
     variables = [problem.model.variables[name] for name in problem.unknowns]
-    yield {name: problem.model.variables[name].value for name in problem.unknowns}, 1e-11
+    given = {name: problem.model.variables[name].value for name in problem.unknowns}
+    yield given, 1e-11
+    # A state whose value is only rounding noise has no size for the search to measure steps by.
+    if problem.is_met_to_rounding():
+        yield given, 1e3
     lower, upper = np.array([[v.min for v in variables], [v.max for v in variables]])
 
     def candidates() -> Iterator[Array]:
