@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from ...symbolic.display import Result, jsonable
 from ...symbolic.files import write_text
@@ -67,7 +68,11 @@ class StudyResult(Result):
         write_csv(claims, _columns(_CLAIM_HEADER, map(_claim_row, self.claims)))
         write_csv(constants, _columns(_CONSTANT_HEADER, map(_constant_row, self.constants)))
         write_text(content, json.dumps(jsonable(self), indent=1, allow_nan=False) + "\n")
-        plots = [f"![{path.stem}]({path.name})" for path in self.files if path.suffix == ".png"]
+        plots = [
+            f"![{path.stem}]({quote(path.relative_to(self.out).as_posix())})"
+            for path in self.files
+            if path.suffix == ".png"
+        ]
         write_text(report, "\n\n".join([self._markdown(), "## Plots", *plots]) + "\n")
 
     def _markdown(self) -> str:

@@ -35,6 +35,8 @@ class Study:
     constants: list[Constant] = field(default_factory=list, init=False)
     notes: list[str] = field(default_factory=list, init=False)
     unstable: dict[str, str] = field(default_factory=dict, init=False)
+    stopped: dict[str, Trajectory] = field(default_factory=dict, init=False)
+    """What came before the failure in each unstable run: to plot, never to judge."""
     files: list[Path] = field(default_factory=list, init=False)
 
     def claim(
@@ -80,6 +82,8 @@ class Study:
             return simulate(model, **options)
         except RunError as error:
             self.unstable[label] = str(error)
+            if error.trajectory is not None:
+                self.stopped[label] = error.trajectory
             return None
 
     def progress(self, share: float) -> None:
