@@ -60,10 +60,11 @@ class Chains:
         inputs = [valves[u].formula if u in valves else ex.symbol(u) for u in self.model.inputs]
         return self.drift[output] + dot(self.decoupling[output], inputs)
 
-    def gains(self) -> NDArray[np.float64]:
-        """The decoupling matrix at the design point."""
+    def gains(self, changes: Mapping[str, float] | None = None) -> NDArray[np.float64]:
+        """The decoupling matrix at the design point, or with some of its values changed."""
         nodes = self.model.link(entry for row in self.decoupling.values() for entry in row)
-        return NumericFunction(nodes, [], self.model.values)([]).reshape(len(self.drift), -1)
+        values = {**self.model.values, **(changes or {})}
+        return NumericFunction(nodes, [], values)([]).reshape(len(self.drift), -1)
 
     def reaches(self) -> NDArray[np.float64]:
         return np.array([reach(variable) for variable in self.model.inputs.values()])

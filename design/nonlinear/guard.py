@@ -34,6 +34,14 @@ def default_threshold(model: Model, determinant: Node) -> float | None:
     return 1e-3
 
 
+def threshold_below(authority: float, usual: float) -> float:
+    """The usual threshold, lowered if the law would not act at the plant's own values.
+
+    An authority so small that it may be rounding marks a singular point, and changes nothing.
+    """
+    return float(f"{authority / 10:.1g}") if 1e-11 < authority < 2 * usual else usual
+
+
 class Guard(NamedTuple):
     trust: Node
     """0 below the threshold and 1 from a quarter above it: a ramp, so that nothing chatters."""

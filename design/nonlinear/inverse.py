@@ -12,8 +12,8 @@ from ..law import LawBuilder, between, positive
 from .algebra import Minors, dot
 from .chains import Chains, derive_chains
 from .channels import Channel
-from .guard import Guard, blend, default_threshold, define_guard
-from .points import design_points
+from .guard import Guard, blend, default_threshold, define_guard, threshold_below
+from .points import design_points, volume
 from .valves import fallback_for
 from .zero_dynamics import advice_on_outputs, judge_zero_dynamics
 
@@ -80,7 +80,7 @@ class Inverse:
         for stage in self.chains.stages:
             self._channels[stage.name] = stage.channel(law, self._channels[stage.replaces], pace)
         self._matrix = self._square_matrix()
-        self.trust, self._excess = self._guard(fallback_below)
+        self.trust, self._excess = self._guard(fallback_below, chosen)
         self.notes: list[str] = []
         self.achieved: dict[str, Node] = {}
         """What the plant gets of each input of the chains. `apply` fills it in."""
@@ -188,7 +188,7 @@ class Inverse:
         weighted = [[w * entry for w, entry in zip(self._shares, row, strict=True)] for row in rows]
         return [[self.law.define("coupling", dot(a, b)) for b in rows] for a in weighted]
 
-    def _guard(self, threshold: float | None) -> Guard:
+    def _guard(self, threshold: float | None, given: Model) -> Guard:
         chains = self.chains
         rows, gains = list(chains.decoupling.values()), chains.gains()
         is_square = len(rows) == len(rows[0])
@@ -202,7 +202,17 @@ class Inverse:
         else:
             gains = gains * chains.reaches()
             size, nominal = ex.sqrt(abs(size)), np.sqrt(np.linalg.det(gains @ gains.T))
-        return define_guard(self.law, size, nominal, threshold or usual)
+        threshold = threshold or threshold_below(self._authority_at(given), usual)
+        return define_guard(self.law, size, nominal, threshold)
+
+    def _authority_at(self, given: Model) -> float:
+        """The inputs' gain at the plant's given values, as a share of that at the design point."""
+        chains = self.chains
+        signals = {name: given.values[name] for name in (*given.states, *given.disturbances)}
+        here, there = (
+            volume(gains * chains.reaches()) for gains in (chains.gains(), chains.gains(signals))
+        )
+        return there / here
 
 
 def _first_regular(

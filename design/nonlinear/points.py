@@ -66,6 +66,15 @@ def reach(variable: Variable) -> float:
     return (span if math.isfinite(span) else 0.0) or abs(variable.value) or 1.0
 
 
+def volume(rows: NDArray[np.float64]) -> float:
+    """The volume that the rows span; NaN unless they are finite."""
+    if not np.isfinite(rows).all():
+        return math.nan
+    if rows.shape[0] == rows.shape[1]:
+        return abs(float(np.linalg.det(rows)))
+    return abs(float(np.prod(np.diag(np.linalg.qr(rows.T, mode="r")))))
+
+
 def is_singular(matrix: Sequence[Sequence[ex.Node]], model: Model, given: Model) -> bool:
     """Whether the rows of a matrix of linked nodes are dependent at the model's values.
 
@@ -77,17 +86,12 @@ def is_singular(matrix: Sequence[Sequence[ex.Node]], model: Model, given: Model)
     sizes = np.array([abs(given.values.get(name, 0.0)) or 1.0 for name in names])
     function = NumericFunction((entry for row in matrix for entry in row), names, model.values)
 
-    def volume(values: NDArray[np.float64]) -> float:
-        rows = function(values).reshape(len(matrix), -1)
-        if not np.isfinite(rows).all():
-            return math.nan
-        if rows.shape[0] == rows.shape[1]:
-            return abs(float(np.linalg.det(rows)))
-        return abs(float(np.prod(np.diag(np.linalg.qr(rows.T, mode="r")))))
+    def volume_at(values: NDArray[np.float64]) -> float:
+        return volume(function(values).reshape(len(matrix), -1))
 
-    here = volume(point)
+    here = volume_at(point)
     nudges = np.diag(_NUDGE * np.maximum(sizes, abs(point)))
-    return not here > 0 or any(abs(volume(point + nudge) - here) > here for nudge in nudges)
+    return not here > 0 or any(abs(volume_at(point + nudge) - here) > here for nudge in nudges)
 
 
 def upstream(model: Model, names: Iterable[str]) -> set[str]:

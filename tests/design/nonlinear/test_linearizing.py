@@ -207,3 +207,15 @@ def test_command_refusals(cli, case, tmp_path):
     case("flexible_joint").save(file := tmp_path / "plant.toml")
     assert "overwrite" in cli("design", "fbl", file, "--bandwidth", 1, "--out", file).err
     assert "angle_ref" in cli("design", "fbl", file, "--bandwidth", 1, "--set", "angel_ref=1").err
+
+
+def test_law_acts_at_given_values_far_below_the_nominal_gain():
+    tank = Model(
+        states={"h": 0.001},
+        inputs={"z": 0.1},
+        dynamics={"h": "0.2 - z*sqrt(max(h, 0))"},
+        outputs={"level": "h"},
+    )
+    law = feedback_linearization(tank, bandwidth=0.5)
+    assert output(law, "z", level_ref=0.101) == pytest.approx((0.2 - 0.5 * 0.1) / 0.001**0.5)
+    assert output(law, "z", h=0) == 0.1
