@@ -39,7 +39,7 @@ class SymloopWarning(UserWarning):
 
 def suggest(name: str, candidates: Iterable[str]) -> str:
     """A sentence that offers the candidate nearest to a mistyped name, or else lists some."""
-    known = list(candidates)
+    known = list(dict.fromkeys(candidates))
     by_folded = {candidate.casefold(): candidate for candidate in reversed(known)}
     if nearest := difflib.get_close_matches(name.casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[nearest[0]]}'?"

@@ -12,6 +12,7 @@ from symloop.symbolic import (
     Variable,
     evaluate,
 )
+from symloop.symbolic.errors import suggest
 
 TANK = Model(
     "tank",
@@ -114,3 +115,7 @@ def test_a_model_prints_and_typesets_in_its_own_names():
     assert "dh/dt = pump - outflow" in str(TANK)
     model = Model(inputs={"rho_L": 1, "x1": 1}, outputs={"y": "sqrt(rho_L)/(x1 + 1)^2"})
     assert r"y &= \frac{\sqrt{\rho_{L}}}{{\left(x_{1} + 1\right)}^{2}}" in model._repr_latex_()
+
+
+def test_a_list_of_choices_has_each_name_once():
+    assert suggest("speed", ["v", "i", "v"]) == "Choose from v, i."
