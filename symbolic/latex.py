@@ -4,7 +4,6 @@ import re
 
 from . import text
 from .expression import Node
-from .primitives import table_of
 from .text import Layout, Piece, Precedence
 
 _GREEK = re.compile(
@@ -94,8 +93,4 @@ def _call(node: Node) -> list[Piece]:
             *(r"\begin{cases} ", (args[1], 0), r" & \text{if } ", (args[0], 0)),
             *(r" \\ ", (args[2], 0), r" & \text{otherwise} \end{cases}"),
         ]
-    inner = text.listed(args)
-    if op == "interp":
-        x, xs, ys = table_of(node)
-        inner = [(x, 0), ", [", *text.listed(xs), "], [", *text.listed(ys), "]"]
-    return [rf"\operatorname{{{op}}}\left(", *inner, r"\right)"]
+    return [rf"\operatorname{{{op}}}\left(", *text.arguments(node), r"\right)"]

@@ -46,6 +46,11 @@ def model_latex(model: Model) -> str:
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
 
+def equation_note(equation: Equation) -> str:
+    """Its unit and its doc, as far as it has them."""
+    return " ".join(filter(None, [equation.unit and f"[{equation.unit}]", equation.doc]))
+
+
 def _variable_row(name: str, variable: Variable) -> list[str]:
     bounds = {"min": variable.min, "max": variable.max}
     limits = ", ".join(f"{key} {number(b)}" for key, b in bounds.items() if math.isfinite(b))
@@ -53,5 +58,5 @@ def _variable_row(name: str, variable: Variable) -> list[str]:
 
 
 def _equation_line(side: str, equation: Equation) -> str:
-    note = " ".join(filter(None, [equation.unit and f"[{equation.unit}]", equation.doc]))
+    note = equation_note(equation)
     return f"{side} = {equation}" + (f"    # {note}" if note else "")

@@ -83,13 +83,18 @@ def layout(node: Node) -> Layout:
         return Precedence.SUM, ["-", (args[0], Precedence.PRODUCT)]
     if op == "not":
         return Precedence.NOT, ["not ", (args[0], Precedence.ATOM)]
-    if op == "interp":
-        x, xs, ys = table_of(node)
-        return Precedence.ATOM, ["interp(", (x, 0), ", [", *listed(xs), "], [", *listed(ys), "])"]
-    return Precedence.ATOM, [f"{op}(", *listed(args), ")"]
+    return Precedence.ATOM, [f"{op}(", *arguments(node), ")"]
 
 
-def listed(nodes: Sequence[Node]) -> list[Piece]:
+def arguments(call: Node) -> list[Piece]:
+    """What stands between a function's brackets."""
+    if call.op != "interp":
+        return _listed(call.args)
+    x, xs, ys = table_of(call)
+    return [(x, 0), ", [", *_listed(xs), "], [", *_listed(ys), "]"]
+
+
+def _listed(nodes: Sequence[Node]) -> list[Piece]:
     pieces: list[Piece] = []
     for node in nodes:
         pieces += [", ", (node, 0)]

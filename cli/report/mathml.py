@@ -8,11 +8,11 @@ from ...symbolic import expression as ex
 from ...symbolic import text
 from ...symbolic.expression import Node
 from ...symbolic.latex import latex_name
-from ...symbolic.primitives import table_of
 from ...symbolic.text import Layout, Piece, Precedence
 
 _MOST_OPERATIONS = 3000
 _OPEN, _CLOSE = "<mrow><mo>(</mo>", "<mo>)</mo></mrow>"
+_TIMES = "<mo lspace='0.1em' rspace='0.1em'>·</mo>"
 _SIGNS = {"add": "+", "sub": "−", "lt": "&lt;", "le": "≤", "gt": "&gt;", "ge": "≥", "eq": "="}
 _SIGNS |= {"ne": "≠", "and": "∧", "or": "∨"}
 
@@ -53,11 +53,7 @@ def _layout(node: Node) -> Layout:
     if not args:
         return level, [mathml_name(node.value) if op == "symbol" else "<mi>π</mi>"]
     if op == "mul":
-        return level, [
-            (args[0], level),
-            "<mo lspace='0.1em' rspace='0.1em'>·</mo>",
-            (args[1], level),
-        ]
+        return level, [(args[0], level), _TIMES, (args[1], level)]
     if op == "div":
         return Precedence.POWER, _element("mfrac", (args[0], 0), (args[1], 0))
     if op == "pow":
@@ -92,12 +88,8 @@ def _call(node: Node) -> list[Piece]:
             *("</mtd><mtd><mtext>if&#160;</mtext>", (args[0], 0), "</mtd></mtr><mtr><mtd>"),
             *((args[2], 0), "</mtd><mtd><mtext>otherwise</mtext></mtd></mtr></mtable></mrow>"),
         ]
-    inner = text.listed(args)
-    if op == "interp":
-        x, xs, ys = table_of(node)
-        inner = [(x, 0), ", [", *text.listed(xs), "], [", *text.listed(ys), "]"]
     signs = [
         re.sub(r"(\S) ?", r"<mo stretchy='false'>\1</mo>", p) if isinstance(p, str) else p
-        for p in inner
+        for p in text.arguments(node)
     ]
     return [f"<mi>{op}</mi>", _OPEN, *signs, _CLOSE]

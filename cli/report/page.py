@@ -17,6 +17,7 @@ from markupsafe import Markup
 from ...symbolic import Equation, Model, SymloopError
 from ...symbolic import expression as ex
 from ...symbolic.display import number
+from ...symbolic.model_display import equation_note
 from ...symbolic.version import VERSION
 from .mathml import mathml_name, to_mathml
 
@@ -91,8 +92,7 @@ def _equations(model: Model) -> Iterator[Equations]:
 
 def _row(side: str, name: str, equation: Equation) -> tuple[Markup, str]:
     formula = f"{side.format(mathml_name(name))}<mo>=</mo>{to_mathml(equation.node)}"
-    note = " ".join(filter(None, [equation.unit and f"[{equation.unit}]", equation.doc]))
-    return Markup(formula), note
+    return Markup(formula), equation_note(equation)
 
 
 def _variables(model: Model, *sections: str, outputs: dict[str, float] | None = None) -> Table:
@@ -103,9 +103,8 @@ def _variables(model: Model, *sections: str, outputs: dict[str, float] | None = 
             limits = f"{number(entry.min)} to {number(entry.max)}".replace("inf", "∞") * bounded
             rows.append([name, number(entry.value), entry.unit, section[:-1], limits, entry.doc])
     for name, value in (outputs or {}).items():
-        rows.append(
-            [name, number(value), model.entry(name).unit, "output", "", model.entry(name).doc]
-        )
+        entry = model.entry(name)
+        rows.append([name, number(value), entry.unit, "output", "", entry.doc])
     header = ["name", "value", "unit", "role", "range", "meaning"]
     used = [column for column in range(len(header)) if any(row[column] for row in rows)]
     return Table([header[i] for i in used], [[row[i] for i in used] for row in rows])
