@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import json
 import re
-from typing import TYPE_CHECKING
+import tomllib
+from typing import TYPE_CHECKING, Any
 
 from .entries import Equation, Variable
 from .errors import ModelError, located
@@ -39,6 +40,11 @@ def model_toml(model: Model, *, readable_back: bool = False) -> str:
     if readable_back and len(text.encode()) > MAX_FILE_BYTES:
         raise ModelError(f"cannot save {model.name}: a model file holds {MAX_FILE_BYTES:,} bytes")
     return text
+
+
+def model_document(model: Model) -> dict[str, Any]:
+    """The file's content as plain data, which is how a model stands in JSON."""
+    return tomllib.loads(model_toml(model))
 
 
 def _fields(entry: Variable | Equation) -> dict[str, str | float]:

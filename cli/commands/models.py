@@ -1,12 +1,8 @@
-"""`symloop models` and `symloop show`."""
-
-import tomllib
-from pathlib import Path
-from typing import Annotated
+"""`symloop models`."""
 
 import typer
 
-from ..options import InputsOption, JsonOption, ModelArgument, OutputsOption, SetOption, open_model
+from ..options import JsonOption
 from ..output import show_json
 
 
@@ -19,37 +15,10 @@ def register(app: typer.Typer) -> None:
 
         header = ["name", "states", "inputs", "outputs", "description"]
         rows = [
-            (
-                model.name,
-                len(model.states),
-                len(model.inputs),
-                len(model.outputs),
-                model.description,
-            )
-            for model in map(plant, plant_names())
+            (each.name, len(each.states), len(each.inputs), len(each.outputs), each.description)
+            for each in map(plant, plant_names())
         ]
         if as_json:
             show_json({"models": [dict(zip(header, row, strict=True)) for row in rows]})
         else:
             print(table(rows, header))
-
-    @app.command()
-    def show(
-        model: ModelArgument,
-        out: Annotated[Path | None, typer.Option(help="Save it as a model file.")] = None,
-        latex: Annotated[bool, typer.Option("--latex", help="Print it as LaTeX.")] = False,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
-    ) -> None:
-        """Print a model's equations, or save them as a model file to edit."""
-        found = open_model(model, settings, inputs, outputs)
-        if out:
-            found.save(out)
-        if as_json:
-            show_json(tomllib.loads(found.to_toml()))
-        elif out:
-            print(f"Saved {found.name} as {out}")
-        else:
-            print(found.to_latex() if latex else found)

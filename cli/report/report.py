@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,9 +13,12 @@ from ...symbolic import InputError, Model, SymloopError, SymloopWarning
 from ...symbolic.display import Result
 from ...symbolic.errors import suggest
 from ...symbolic.files import write_text
+from ...symbolic.model_writer import model_document
 from ...symbolic.progress import progress
 from .study import Study
 from .verdicts import QUESTIONS, Question
+
+_INDENTED = textwrap.TextWrapper(100, "  ", "  ", break_on_hyphens=False)
 
 
 @dataclass(frozen=True)
@@ -31,15 +33,8 @@ class Section:
     def to_dict(self) -> dict[str, Any]:
         result = self.result
         if result is not None:
-            result = (
-                tomllib.loads(result.to_toml()) if isinstance(result, Model) else result.to_dict()
-            )
-        return {
-            "title": self.title,
-            "status": self.status,
-            "verdict": self.verdict,
-            "result": result,
-        }
+            result = model_document(result) if isinstance(result, Model) else result.to_dict()
+        return vars(self) | {"result": result}
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,14 +70,7 @@ class Report(Result):
 
     def __str__(self) -> str:
         blocks = [
-            f"{section.title} [{section.status}]\n"
-            + textwrap.fill(
-                section.verdict,
-                100,
-                initial_indent="  ",
-                subsequent_indent="  ",
-                break_on_hyphens=False,
-            )
+            f"{section.title} [{section.status}]\n{_INDENTED.fill(section.verdict)}"
             for section in self.sections.values()
         ]
         return "\n\n".join([f"Analysis of {self.model.name}", *blocks])
