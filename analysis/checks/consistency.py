@@ -50,25 +50,24 @@ class UnitCheck:
             if name in self.model.definitions or name in self.model.variables:
                 self._check_formula("outputs", name)
 
-    def _check_formula(self, section: str, name: str) -> Quantity:
+    def _infer(self, section: str, name: str) -> tuple[Inference, Quantity]:
+        """An equation's unit, held against the one declared for it."""
         inference = Inference(self._known, self._constants)
         found = inference.of(getattr(self.model, section)[name].node)
         declared = self._declared.get((section, name), UNKNOWN)
         inference.agree(declared, found, "it is declared <1>, but its expression is <2>")
+        return inference, found
+
+    def _check_formula(self, section: str, name: str) -> Quantity:
+        inference, found = self._infer(section, name)
         self._record(inference, section, name, found)
-        if declared.unit is not None:
-            return declared
+        if (section, name) in self._declared:
+            return self._declared[section, name]
         # A name for a bare number is a quantity with no unit given.
         return UNKNOWN if found.bare or inference.conflicts else found
 
     def _check_dynamics(self) -> None:
-        rates = {}
-        for name, equation in self.model.dynamics.items():
-            inference = Inference(self._known, self._constants)
-            found = inference.of(equation.node)
-            declared = self._declared.get(("dynamics", name), UNKNOWN)
-            inference.agree(declared, found, "it is declared <1>, but its expression is <2>")
-            rates[name] = inference, found
+        rates = {name: self._infer("dynamics", name) for name in self.model.dynamics}
         clock = self._clock({name: found for name, (_, found) in rates.items()})
         side = "the state" if self.model.is_discrete else "the state's rate"
         for name, (inference, found) in rates.items():

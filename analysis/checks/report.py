@@ -82,8 +82,7 @@ def _undefined(model: Model) -> Iterator[Finding]:
 
 
 def _unused(model: Model) -> Iterator[Finding]:
-    roots = [equation.node for equation in [*model.dynamics.values(), *model.outputs.values()]]
-    used = set(ex.names_in([*roots, *needed_by(roots, model.formulas).values()]))
+    used = model.pruned(inputs=True).linked
     for section in ("parameters", "inputs", "disturbances", "definitions"):
         for name in getattr(model, section):
             if name not in used:
