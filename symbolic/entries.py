@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias
@@ -81,9 +80,8 @@ def as_node(expression: Expression) -> Node:
 
 def as_float(number: object, meaning: str) -> float:
     """Any kind of real number as a float."""
-    is_number = isinstance(number, numbers.Real) or hasattr(number, "__float__")
     try:
-        value = float(number) if is_number else math.nan  # type: ignore[arg-type]
+        value = float(number) if hasattr(number, "__float__") else math.nan
     except OverflowError:
         raise ModelError(f"{meaning} is beyond the largest floating-point number") from None
     except (TypeError, ValueError):

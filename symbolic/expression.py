@@ -9,7 +9,7 @@ Nodes hash by identity, so never let the order of a set of them reach any output
 |---|---|
 | const, symbol, pi | none; `value` is the Fraction or the name |
 | add, sub, mul, div, pow, neg | as usual |
-| the keys of `UNARY_FUNCTIONS`; atan2, min, max | as usual |
+| `UNARY_FUNCTIONS`; atan2, min, max | as usual |
 | lt, le, gt, ge, eq, ne, and, or, not | conditions; only `where`, `and`, `or`, `not` take them |
 | where | condition, value if true, value if false |
 | clip | x, low, high |

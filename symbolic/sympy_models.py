@@ -83,10 +83,8 @@ def _by_name(
     from .sympy_import import name_of, node_from_sympy, require_one_meaning
 
     keys = [key for entries in (*variables.values(), *equations.values()) for key in entries]
-    functions = sympy.Tuple(*(key for key in keys if isinstance(key, sympy.Basic))).atoms(
-        AppliedUndef
-    )
-    clocks = {function.args[0] for function in functions}
+    quantities = sympy.Tuple(*(key for key in keys if isinstance(key, sympy.Basic)))
+    clocks = {function.args[0] for function in quantities.atoms(AppliedUndef)}
     if len(clocks) > 1:
         raise ModelError(f"the functions depend on more than one time: {sorted(map(str, clocks))}")
     owners: dict[str, Any] = dict.fromkeys(["t"], *clocks) if clocks else {}

@@ -109,11 +109,8 @@ def _is_sound(channel: ChannelLimits) -> bool:
 def _degree(study: Study) -> Answer:
     degree = structure.relative_degree(study.controlled)
     if unreached := [name for name, order in degree.degrees.items() if order is None]:
-        return (
-            "problem",
-            f"No input ever shows in {listing(unreached)}: choose other outputs.",
-            degree,
-        )
+        text = f"No input ever shows in {listing(unreached)}: choose other outputs."
+        return "problem", text, degree
     text = f"The relative degree is {listing(f'{r} for {y}' for y, r in degree.degrees.items())}"
     if not degree.decouplable:
         text += ", but the decoupling matrix is singular everywhere: a law needs dynamic extension."
@@ -165,21 +162,15 @@ def _accessibility(study: Study) -> Answer:
     rank = f"Rank {reach.rank} of {reach.dimension}"
     if reach.accessible:
         return "good", f"{rank}: the inputs can move the state in every direction.", reach
-    return (
-        "caution",
-        f"{rank}: no input can change a relation in {listing(reach.constrained)}.",
-        reach,
-    )
+    text = f"{rank}: no input can change a relation in {listing(reach.constrained)}."
+    return "caution", text, reach
 
 
 def _involutivity(study: Study) -> Answer:
     test = structure.involutivity(study.model)
     if not test.linearizable:
-        return (
-            "caution",
-            "No static feedback makes the whole state linear: some stay internal.",
-            test,
-        )
+        text = "No static feedback makes the whole state linear: some stay internal."
+        return "caution", text, test
     outputs = f" To do so, control {listing(test.flat_outputs)}." if test.flat_outputs else ""
     where = "" if test.regular_at_point else ", though not at this point"
     return "good", f"Feedback can make the whole state linear{where}.{outputs}", test
@@ -216,14 +207,10 @@ def _bifurcations(study: Study) -> Answer:
         )
     branch = bifurcation(study.model, *study.branch_range, through_point=True)
     meanings = [branch_wording.meaning(branch, point) for point in branch.special_points[:4]]
-    text = " ".join(
-        [branch_wording.summary(branch), *meanings, *filter(None, [branch.lost, *branch.notes])]
-    )
-    return (
-        "good" if branch.stable.all() and not (meanings or branch.lost) else "caution",
-        text,
-        branch,
-    )
+    caveats = filter(None, [branch.lost, *branch.notes])
+    text = " ".join([branch_wording.summary(branch), *meanings, *caveats])
+    is_quiet = branch.stable.all() and not (meanings or branch.lost)
+    return "good" if is_quiet else "caution", text, branch
 
 
 def _law(study: Study) -> Answer:
@@ -260,6 +247,10 @@ def _measured(study: Study) -> object:
     return study.given.states and study.given.outputs
 
 
+def _varied(study: Study) -> object:
+    return study.vary or _driven(study)
+
+
 def _both(study: Study) -> object:
     return _driven(study) and _measured(study)
 
@@ -268,9 +259,7 @@ QUESTIONS = (
     Question("check", "The model", lambda _: True, _check),
     Question("operating_point", "Operating point", _dynamic, _operating_point),
     Question("stability", "Stability", _dynamic, _stability),
-    Question(
-        "bifurcation", "Bifurcations", lambda study: study.vary or _driven(study), _bifurcations
-    ),
+    Question("bifurcation", "Bifurcations", _varied, _bifurcations),
     Question("limits", "Limits on control", _both, _limits),
     Question("degree", "Relative degree", _both, _degree),
     Question("zero_dynamics", "Zero dynamics", _both, _zero_dynamics),
