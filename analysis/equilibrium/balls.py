@@ -1,7 +1,7 @@
 """A model's expressions at one point, in ball arithmetic at flint's working precision."""
 
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -31,6 +31,15 @@ def has_rounded_data(nodes: Iterable[Node], values: Mapping[str, float]) -> bool
         for node in ex.postorder(nodes)
         if node.op in ("const", "symbol")
     )
+
+
+def rounded_names(
+    nodes: Sequence[Node], values: Mapping[str, float], solved: Collection[str]
+) -> frozenset[str]:
+    """The names whose values are rounded. Those solved from the nodes are if any data are."""
+    given = {name: value for name, value in values.items() if name not in solved}
+    names = frozenset(name for name, value in given.items() if is_rounded(value))
+    return names.union(solved) if has_rounded_data(nodes, given) else names
 
 
 def ball(number: float | Fraction, *, widen: bool = False) -> arb:
@@ -65,24 +74,55 @@ class BallJacobian:
 
     def __init__(self, nodes: Sequence[Node], names: Sequence[str]) -> None:
         self.nodes, self.names = nodes, names
+        self._doubtful: dict[frozenset[str], set[tuple[int, str]]] = {}
 
     @cached_property
     def gradients(self) -> list[dict[str, Node]]:
         return gradients(self.nodes, self.names)
 
-    def at(self, values: Mapping[str, arb], *, rounded: bool) -> list[Row]:
-        """Raises `FloatingPointError` with the row and the name of an entry that is not finite."""
+    def at(self, values: Mapping[str, arb], *, rounded: frozenset[str]) -> list[Row]:
+        """The rows, in which entries that use a rounded constant or name carry its uncertainty.
+
+        Raises `FloatingPointError` with the row and the name of an entry that is not finite.
+        """
+        if rounded not in self._doubtful:
+            self._doubtful[rounded] = self._entries_using(rounded)
         columns = {name: column for column, name in enumerate(self.names)}
         results: dict[Node, arb] = {}
-        rows: list[Row] = [{} for _ in self.nodes]
+        exact: list[Row] = [{} for _ in self.nodes]
+        uncertain: list[Row] = [{} for _ in self.nodes]
         for index, gradient in enumerate(self.gradients):
             entries = ball_values(gradient.values(), values, results)
             for name, entry in zip(gradient, entries, strict=True):
                 if not entry.is_finite():
                     raise FloatingPointError(index, name)
                 if not is_zero(acb(entry)):
+                    rows = uncertain if (index, name) in self._doubtful[rounded] else exact
                     rows[index][columns[name]] = acb(entry)
-        return as_rounded(rows) if rounded else rows
+        return [a | b for a, b in zip(exact, as_rounded(uncertain), strict=True)]
+
+    def _entries_using(self, rounded: frozenset[str]) -> set[tuple[int, str]]:
+        # Derivatives fold constants, so a long one counts only if its equation has one too.
+        entries = [entry for gradient in self.gradients for entry in gradient.values()]
+        by_name = _users(entries, lambda node: node.op == "symbol" and node.value in rounded)
+        by_constant = _users(
+            [*self.nodes, *entries], lambda node: node.op == "const" and is_rounded(node.value)
+        )
+        return {
+            (index, name)
+            for index, (node, gradient) in enumerate(zip(self.nodes, self.gradients, strict=True))
+            for name, entry in gradient.items()
+            if entry in by_name or {node, entry} <= by_constant
+        }
+
+
+def _users(roots: Iterable[Node], is_source: Callable[[Node], bool]) -> set[Node]:
+    """The nodes below the roots that are a source or are computed from one."""
+    found: set[Node] = set()
+    for node in ex.postorder(roots):
+        if is_source(node) or not found.isdisjoint(node.args):
+            found.add(node)
+    return found
 
 
 def _order(a: arb, b: arb) -> float:

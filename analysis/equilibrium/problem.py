@@ -12,7 +12,7 @@ from ...symbolic import expression as ex
 from ...symbolic.entries import as_float
 from ...symbolic.errors import suggest
 from ...symbolic.numeric import NumericFunction
-from .balls import BallJacobian, ball, ball_values, has_rounded_data
+from .balls import BallJacobian, ball, ball_values, has_rounded_data, rounded_names
 from .newton import Array, Equations, least_squares
 from .search import Search
 
@@ -50,6 +50,11 @@ class Problem:
         unknown = set(self.unknowns)
         known = {name: value for name, value in self.model.values.items() if name not in unknown}
         return has_rounded_data(self.residuals, known)
+
+    @cached_property
+    def rounded_names(self) -> frozenset[str]:
+        """The names whose values are known to float accuracy only."""
+        return rounded_names(self.residuals, self.model.values, set(self.unknowns))
 
     @cached_property
     def impossible(self) -> dict[int, float]:
@@ -91,11 +96,15 @@ class Problem:
             (abs(found[0]) <= 1e-13 * abs(found[1]) @ abs(guess)).all()
         )
 
+    @cached_property
+    def _function(self) -> NumericFunction:
+        names = dict.fromkeys([*self.unknowns, *self.model.inputs])
+        return NumericFunction(self.residuals, names, self.model.values)
+
     def search(self, effort: float, *, bounded: bool = True) -> Search:
         """A floating-point search. Its variables are the unknowns, then the other inputs."""
-        names = list(dict.fromkeys([*self.unknowns, *self.model.inputs]))
-        variables = [self.model.variables[name] for name in names]
-        function = NumericFunction(self.residuals, names, self.model.values)
+        function = self._function
+        variables = [self.model.variables[name] for name in function.free]
         equations = Equations(
             lambda point: (function(point), function.jacobian(point)),
             np.array([variable.min if bounded else -math.inf for variable in variables]),
@@ -103,7 +112,7 @@ class Problem:
             np.array([_typical(variable) for variable in variables]),
         )
         guess = np.array([variable.value for variable in variables])
-        effort /= 1 + (len(names) / 40) ** 2
+        effort /= 1 + (len(variables) / 40) ** 2
         return Search(
             equations, guess, np.arange(len(self.unknowns)), len(self.model.states), effort
         )

@@ -59,7 +59,7 @@ def family(problem: Problem, values: Balls) -> list[str]:
     sizes = zip(point.values(), problem.typical, strict=True)
     scales = [max(abs(value), size) for value, size in sizes]
     try:
-        pivots = _factor(problem.jacobian.at(values, rounded=problem.is_rounded), scales, ())
+        pivots = _factor(problem.jacobian.at(values, rounded=problem.rounded_names), scales, ())
     except FloatingPointError:
         return []
     # A singular Jacobian may also mean a multiple root, so walk a little way and solve again.
@@ -131,7 +131,9 @@ def _converge(
         if all(residual.is_zero() for residual in residuals):
             return 100 * previous if previous and is_slow else arb(2) ** -bits if count else arb(0)
         if count == 0 or is_slow:
-            pivots = _factor(problem.jacobian.at(values, rounded=problem.is_rounded), scales, held)
+            pivots = _factor(
+                problem.jacobian.at(values, rounded=problem.rounded_names), scales, held
+            )
         step = _solve(pivots, residuals)
         size = max((abs(change / scales[j]).mid() for j, change in step.items()), default=arb(0))
         if size > reach:

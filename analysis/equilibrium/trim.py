@@ -11,6 +11,7 @@ from ...symbolic import expression as ex
 from ...symbolic.errors import listing
 from ...symbolic.progress import progress
 from ..linear.precise import with_enough_precision
+from .denominators import guesses_across_singularities
 from .diagnosis import not_found, outside_bounds
 from .families import keeping_totals, nearer
 from .newton import Array
@@ -67,6 +68,9 @@ def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
 
     def candidates() -> Iterator[Array]:
         yield from problem.search(_EFFORT).candidates()
+        for change in islice(guesses_across_singularities(problem.model), 3):
+            moved = Problem(problem.model.with_values(change), problem.targets, problem.freed)
+            yield from moved.search(_EFFORT).candidates()
         # An equilibrium on a jump, as under dry friction, has no slope that leads to it.
         if problem.closest is not None:
             yield problem.closest

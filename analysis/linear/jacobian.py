@@ -7,7 +7,7 @@ from typing import TypeVar
 from flint import ctx
 
 from ...symbolic import AnalysisError
-from ..equilibrium.balls import BallJacobian, ball, has_rounded_data
+from ..equilibrium.balls import BallJacobian, ball, rounded_names
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.problem import Problem
 from ..equilibrium.refinement import Balls, refine
@@ -59,8 +59,7 @@ class PreciseJacobian:
     def _evaluate(self) -> SystemMatrix:
         values, is_refined = self.point()
         solved = set(self._problem.unknowns if is_refined else ())
-        given = {name: value for name, value in self.model.values.items() if name not in solved}
-        rounded = has_rounded_data([*self._nodes, *self._problem.residuals], given)
+        rounded = rounded_names(self._problem.residuals, self.model.values, solved)
         try:
             rows = self._jacobian.at(values, rounded=rounded)
         except FloatingPointError as error:

@@ -164,3 +164,11 @@ def test_the_command_saves_the_trimmed_model(cli, tmp_path):
     ).json
     assert answer["outputs"] == {"y1": 7, "y2": 6}
     assert np.allclose(list(evaluate(load(path)).dynamics.values()), 0, atol=1e-14)
+
+
+def test_guess_with_more_liquid_than_the_riser_holds(case):
+    riser = case("riser_field").with_values(Z=0.1)
+    overfull = riser.with_values(m_Gp=784.7, m_Lp=31010, m_Gr=64.85, m_Lr=9634)
+    point = trim(overfull)
+    assert point["w_out"] == pytest.approx(point["w_Gin"] + point["w_Lin"], rel=1e-9)
+    assert point.states == pytest.approx(trim(riser).states)

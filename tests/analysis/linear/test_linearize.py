@@ -259,3 +259,13 @@ def test_the_command_answers_and_saves(cli, tmp_path):
     )
     assert np.allclose(linearize(load(tmp_path / "tank.toml")).A, answer["A"])
     assert "B[h1, v1] = gamma1*k1/A1" in cli("linearize", "quadruple_tank", "--symbolic").out
+
+
+@pytest.mark.parametrize("third", ["k", "0.3333333333333333"])
+def test_rounded_number_elsewhere_does_not_hide_a_slow_unstable_mode(third):
+    plant = Model(
+        parameters={"k": 1 / 3},
+        states=dict.fromkeys("abc", 0),
+        dynamics={"a": "1e8*(b - a)", "b": "1e8*(a - b) + 1e-6*b", "c": f"a - {third}*c"},
+    )
+    assert linearize(plant).unstable_poles == pytest.approx([5e-7])
