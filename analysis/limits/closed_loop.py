@@ -1,6 +1,6 @@
 """The equilibrium of a plant under its controllers, and each of them linearized there."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ...symbolic import (
@@ -23,9 +23,7 @@ from ..linear.linearization import Linearization, linearize
 def driven_inputs(models: Sequence[Model]) -> list[str]:
     """The plant's inputs and disturbances that a controller supplies."""
     if not all(isinstance(model, Model) for model in models):
-        raise InputError(
-            "give the plant and then each controller as a Model, each as its own argument"
-        )
+        raise InputError("give the plant and then each controller as a Model")
     if not (driven := _read(models, 0)):
         raise InputError(
             f"no controller has an output named like an input of {models[0].name} "
@@ -125,21 +123,22 @@ def _with_holds(plant: Model, models: Sequence[Model]) -> Model:
             plant.linked[name] for name, source in signal_suppliers(models).items() if source == 0
         )
     )
-    taken = {name for model in models for name in model.linked}
-    held = {
-        name: unique_name(f"{name}_held", taken) for name in driven_inputs(models) if name in direct
-    }
-    lagged = plant.renamed(held)
-    signals = {name: plant.variables[name] for name in held}
+    return with_lags(models, {name: 1.0 for name in driven_inputs(models) if name in direct})
+
+
+def with_lags(models: Sequence[Model], lags: Mapping[str, float]) -> Model:
+    """The plant, which comes first, with a first-order lag ahead of some of its inputs."""
+    plant, taken = models[0], {name for model in models for name in model.linked}
+    late = {name: unique_name(f"{name}_lagged", taken) for name in lags}
+    lagged = plant.renamed(late)
+    signals = {name: plant.variables[name] for name in late}
+    rates = {new: (ex.symbol(old) - ex.symbol(new)) / lags[old] for old, new in late.items()}
     return lagged.replace(
-        states={**lagged.states, **{held[name]: variable for name, variable in signals.items()}},
-        inputs={name: v for name, v in lagged.inputs.items() if name not in held.values()}
+        states={**lagged.states, **{late[name]: variable for name, variable in signals.items()}},
+        inputs={name: v for name, v in lagged.inputs.items() if name not in late.values()}
         | signals,
         disturbances={
-            name: v for name, v in lagged.disturbances.items() if name not in held.values()
+            name: v for name, v in lagged.disturbances.items() if name not in late.values()
         },
-        dynamics={
-            **lagged.dynamics,
-            **{new: ex.symbol(old) - ex.symbol(new) for old, new in held.items()},
-        },
+        dynamics={**lagged.dynamics, **rates},
     )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...symbolic.errors import listing
 from ...symbolic.figures import label, new_figure
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def plot(result: Margins) -> Figure:
-    title = f"{result.point.model.name}: loop gain"
+    title = f"Loop gain at {listing(result.curves)}"
     figure, (gain, phase, nyquist) = new_figure(1, 3, title=title, share_x=False, size=(13, 4.4))
     for index, (name, (frequencies, values)) in enumerate(result.curves.items()):
         if not values.any():

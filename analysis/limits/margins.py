@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...symbolic import InputError, Model
 from ...symbolic.display import Result, latex_table, number, table
+from ...symbolic.entries import as_float
 from ...symbolic.errors import listing, suggest
 from ..equilibrium.newton import Array
 from ..equilibrium.operating_point import OperatingPoint
@@ -19,7 +21,7 @@ from ..linear.frequencies import frequency_grid
 from ..linear.linearization import Linearization, linearize
 from ..linear.spectrum import Spectrum, matrix_eigenvalues
 from .channels import checked_delay
-from .closed_loop import driven_inputs, linear_parts, loop_equilibrium
+from .closed_loop import driven_inputs, linear_parts, loop_equilibrium, with_lags
 from .crossings import LoopMargins, loop_margins, resolved
 from .network import Network
 
@@ -123,19 +125,23 @@ class Margins(Result):
 
 def margins(
     plant: Model,
-    *controllers: Model,
-    delay: float = 0.0,
+    *controllers: Model | Sequence[Model],
+    delay: float | Mapping[str, float] = 0.0,
+    lag: Mapping[str, float] | None = None,
     sample_time: float | None = None,
     at: Iterable[str] | None = None,
 ) -> Margins:
     """Poles and gain, phase and delay margins of models connected by name, at their equilibrium.
 
     The loop is cut at one signal at a time: those in `at`, or else the plant's driven inputs.
-    `delay` acts on those inputs, and `sample_time` samples the controllers that are continuous.
+    `delay` acts on all those inputs alike, `lag` gives their actuators' time constants, and
+    `sample_time` samples the controllers that are continuous.
     """
-    driven = driven_inputs([plant, *controllers])
-    delay = checked_delay(delay, plant.sample_time)
-    models, sample_time = _at_one_rate(plant, controllers, sample_time)
+    laws = [law for c in controllers for law in (c if isinstance(c, Sequence) else [c])]
+    driven = driven_inputs([plant, *laws])
+    delay = checked_delay(_common_delay(delay, driven), plant.sample_time)
+    lagged = with_lags([plant, *laws], _checked_lags(lag, plant, driven)) if lag else plant
+    models, sample_time = _at_one_rate(lagged, laws, sample_time)
     point = loop_equilibrium(models)
     parts = linear_parts(models, point)
     network = Network.of(parts, sample_time, delay)
@@ -163,6 +169,29 @@ def margins(
     return Margins(
         point, sample_time, poles.values, poles.on_side(1), poles.is_stable, loops, curves, notes
     )
+
+
+def _common_delay(delay: float | Mapping[str, float], driven: list[str]) -> float:
+    if not isinstance(delay, Mapping):
+        return delay
+    if set(delay) != set(driven) or len(set(delay.values())) > 1:
+        raise InputError(
+            f"margins take one delay, on all the driven inputs ({listing(driven)}). Give it as one "
+            "number; in a single loop, that also stands for a delay on the measurement."
+        )
+    return delay[driven[0]]
+
+
+def _checked_lags(lags: Mapping[str, float], plant: Model, driven: list[str]) -> dict[str, float]:
+    if plant.is_discrete:
+        raise InputError(f"{plant.name} is discrete: write the actuator's lag into its dynamics")
+    times = {name: as_float(time, f"the lag of {name}") for name, time in lags.items()}
+    for name, time in times.items():
+        if name not in driven:
+            raise InputError(f"no controller drives an input '{name}'. {suggest(name, driven)}")
+        if not 0 <= time < math.inf:
+            raise InputError(f"the lag of {name} must be finite and not negative, but is {time}")
+    return {name: time for name, time in times.items() if time}
 
 
 def _at_one_rate(

@@ -18,7 +18,7 @@ from ..options import (
 )
 from ..output import show
 from .linearize import NoTrimOption
-from .margins import ControllersOption, DelayOption, open_loop
+from .margins import ControllersOption, open_loop
 from .trim import FreeOption
 
 
@@ -26,7 +26,7 @@ def register(app: typer.Typer) -> None:
     @app.command()
     def limits(
         model: ModelArgument,
-        delay: DelayOption = 0.0,
+        delay: Annotated[float, typer.Option(help="A delay on the plant's inputs.")] = 0.0,
         frequency: Annotated[float, typer.Option(help="Where to take the relative gains.")] = 0.0,
         no_trim: NoTrimOption = False,
         targets: TargetOption = None,

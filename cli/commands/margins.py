@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..design_options import one_or_named
 from ..options import (
     JsonOption,
     ModelArgument,
@@ -12,6 +13,7 @@ from ..options import (
     assignments,
     name_list,
     open_model,
+    read_number,
 )
 from ..output import show
 
@@ -22,7 +24,6 @@ ControllersOption = Annotated[
     list[str] | None,
     typer.Option("--controller", metavar="LAW", help="A law, connected by name. Repeatable."),
 ]
-DelayOption = Annotated[float, typer.Option(help="A delay on the plant's inputs.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -30,7 +31,14 @@ def register(app: typer.Typer) -> None:
     def command(
         model: ModelArgument,
         controllers: ControllersOption = None,
-        delay: DelayOption = 0.0,
+        delay: Annotated[
+            list[str] | None,
+            typer.Option(metavar="[INPUT=]T", help="A delay on all the driven inputs."),
+        ] = None,
+        lag: Annotated[
+            list[str] | None,
+            typer.Option(metavar="INPUT=T", help="An actuator's time constant. Repeatable."),
+        ] = None,
         sample_time: Annotated[
             float | None, typer.Option(help="Sample the continuous controllers at this interval.")
         ] = None,
@@ -51,7 +59,13 @@ def register(app: typer.Typer) -> None:
         if not controllers:
             raise InputError("margins belong to a loop: name its law with --controller LAW")
         models = open_loop(model, controllers, settings)
-        result = margins(*models, delay=delay, sample_time=sample_time, at=name_list(at))
+        result = margins(
+            *models,
+            delay=one_or_named(delay, "--delay", read_number) or 0.0,
+            lag=assignments(lag, "--lag"),
+            sample_time=sample_time,
+            at=name_list(at),
+        )
         show(result, as_json, plot=plot)
 
 

@@ -130,3 +130,17 @@ def test_the_command(cli, tmp_path):
     words = ("margins", tmp_path / "plant.toml", "--controller", tmp_path / "law.toml")
     assert cli(*words, "--set", "K=4", "--json").json["lower_gain_margin"] == pytest.approx(0.25)
     assert cli(*words, "--set", "k=4").code == cli(*words[:2]).code == 2
+
+
+def test_a_lag_and_a_named_delay_as_the_simulator_takes_them(cli, tmp_path):
+    plant, law = from_roots([], [0]), proportional(2)
+    result = margins(plant, [law], lag={"u": 0.5}, delay={"u": 0.1})
+    _, phase, _, crossover = control.margin(control.tf(2, [0.5, 1, 0]))
+    assert result.phase_margin == pytest.approx(phase - math.degrees(0.1 * crossover))
+    plant.save(plant_file := tmp_path / "plant.toml")
+    law.save(law_file := tmp_path / "law.toml")
+    loop = ["margins", str(plant_file), "--controller", str(law_file), "--json"]
+    answer = cli(*loop, "--lag", "u=0.5", "--delay", "u=0.1").json
+    assert answer["phase_margin"] == pytest.approx(result.phase_margin)
+    assert "one delay" in cli(*loop, "--delay", "y=0.1").err
+    assert "not negative" in cli(*loop, "--lag", "u=-1").err
