@@ -12,9 +12,9 @@ from ...symbolic.display import number
 from ...symbolic.errors import listing, suggest
 from ...symbolic.progress import progress
 from .branch import Bifurcation, Branch
-from .curve import MOST_POINTS, Leg, joined
 from .equilibria import EquilibriumCurve
 from .events import Event, Sample, Watcher
+from .following import MOST_POINTS, Leg, joined
 
 
 def bifurcation(
@@ -30,8 +30,9 @@ def bifurcation(
     """The branch of equilibria while a parameter, input or disturbance goes from start to stop.
 
     Pseudo-arclength continuation through folds and corners, until the branch leaves the range. It
-    begins at the equilibrium that the model's values lead to at `start`, or with `through_point`
-    at the quantity's own value. Other branches are not looked for.
+    begins at the equilibrium that the model's values lead to at `start`. With `through_point`, or
+    if they clearly mean another branch that reaches `start`, it goes through the equilibrium at
+    the quantity's own value. Other branches are not looked for.
     Limit cycles, zeros and gains are computed when first read; `cycles` and `linear` also put
     them into the result's text, dictionary and plot.
     """

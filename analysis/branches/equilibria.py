@@ -10,8 +10,9 @@ from ...symbolic import AnalysisError, Model
 from ...symbolic.numeric import NumericFunction
 from ..equilibrium.newton import least_change_inverse
 from ..equilibrium.trim import trim
-from .curve import Array, Follower, Leg, Point, Ruler, bordered, correct, null_direction
+from .curve import Array, Point, bordered, correct, null_direction
 from .events import Poles
+from .following import LONGEST_STEP, Follower, Leg, Ruler
 
 _SINGULAR = 1e-11
 
@@ -42,6 +43,36 @@ class EquilibriumCurve:
     def trace(self, *, through_point: bool) -> tuple[Leg, Leg]:
         """The curve both ways from its first point: the leg that ends nearer `start`, the other."""
         first, reach = self._first_point(through_point)
+        legs = self._legs(first, reach)
+        if not (through_point or self.pinned) and (own := self._own_point(first, legs)):
+            other = self._legs(*own)
+            if abs(other[0].points[-1].z[-1] - self.start) <= 1e-9 * (self.high - self.low):
+                return other
+        return legs
+
+    def _own_point(self, first: Point, legs: tuple[Leg, Leg]) -> tuple[Point, Array] | None:
+        """The model's own equilibrium, if the legs miss it though the given states mean that one.
+
+        From the far end of a range, the guess often leads to a trivial branch such as extinction.
+        """
+        own = self.model.values[self.name]
+        if own == first.z[-1] or not self.low <= own <= self.high:
+            return None
+        try:
+            z = np.array([*trim(self.model).states.values(), own])
+        except AnalysisError:
+            return None
+        points = (point for leg in legs for point in leg.points)
+        if any(np.abs((z - point.z) / point.scale).max() < LONGEST_STEP for point in points):
+            return None
+        given = np.array([*(state.value for state in self.model.states.values()), own])
+        here, there = (
+            np.linalg.norm(((x - given) / self._sizes(given))[:-1]) for x in (z, first.z)
+        )
+        inward = (self.stop - self.start) * (-1 if own == self.stop else 1)
+        return self._regular_point(z, inward) if here < there else None
+
+    def _legs(self, first: Point, reach: Array) -> tuple[Leg, Leg]:
         states = self.model.states.values()
         follower = Follower(
             self,

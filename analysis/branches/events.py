@@ -14,7 +14,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .curve import MOST_POINTS, Array, Equations, Point, between, distance
+from .curve import Array, Equations, Point, between, distance
+from .following import MOST_POINTS
 
 Poles = NDArray[np.complex128]
 

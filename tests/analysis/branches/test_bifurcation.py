@@ -298,3 +298,20 @@ def test_refusals():
         bifurcation(system({"x": "p*sin(t) - x"}, {"x": 0}, p=1), "p", 0, 1)
     with pytest.raises(AnalysisError, match="integrating"):
         bifurcation(system({"h": "q - 1"}, {"h": 1}, q=1), "q", 0, 2)
+
+
+@pytest.mark.parametrize("rate", ["heat*exp(x) - x", "-x + heat*exp(x)", "heat - x*exp(-x)"])
+def test_branch_that_only_tends_to_the_end_of_the_range(rate):
+    bratu = system({"x": rate}, {"x": 0.01}, heat=0.01)
+    branch = bifurcation(bratu, "heat", 0, 1)
+    assert_points(branch.bifurcations, ("fold", 1 / math.e))
+    assert not branch.other_points
+    assert "without bound" in branch.lost
+
+
+def test_range_given_from_the_far_end_keeps_the_models_own_branch():
+    budworm = system({"x": "r*x*(1 - x/10) - x^2/(1 + x^2)"}, {"x": 0.2}, r=0.2)
+    # The folds lie on r = 2x^3/(1 + x^2)^2 where the capacity 2x^3/(x^2 - 1) is 10.
+    sizes = sorted((x for x in np.roots([2, -10, 0, 10]).real if x > 1), reverse=True)
+    folds = [("fold", 2 * x**3 / (1 + x**2) ** 2) for x in sizes]
+    assert_points(bifurcation(budworm, "r", 0.8, 0.2).bifurcations, *folds)
