@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...analysis.linear.linearization import linearize
 from ...analysis.structure import RelativeDegree, relative_degree
 from ...symbolic import DesignError, Model, SymloopError
 from ...symbolic import expression as ex
@@ -173,10 +174,20 @@ def _regular(chains: Chains, given: Model) -> Chains:
         if not (vanishing and chains.at_rest and chains.internal_states > 0):
             raise singular
         try:
+            _require_first_order_effect(chains.model)
             chains = _differentiate_on(chains, vanishing[0])
         except SymloopError:
             raise singular from None
     return chains
+
+
+def _require_first_order_effect(model: Model) -> None:
+    """An approximation has the degrees of the linear model, so it needs that model to have them.
+
+    Asking first spares a search in which each derivative is twice as long as the last.
+    """
+    if linearize(model, trim=False).normal_rank < len(model.outputs):
+        raise DesignError("the approximation does not apply")
 
 
 def _differentiate_on(chains: Chains, y: str) -> Chains:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from symloop.design import feedback_linearization
+from symloop.design.nonlinear import chains
 from symloop.symbolic import DesignError, Model, Variable, evaluate
 
 CIRCLE = {"east": "cos(t)", "north": "sin(t)"}
@@ -103,6 +104,17 @@ def test_ball_and_beam_is_linearized_approximately(case, run):
     assert "approximate" in law.description
     assert "degree 4" in law.description
     assert run(plant, law, 15, position_ref=-1)["position"][-1] == pytest.approx(-1, abs=1e-6)
+
+
+def test_no_approximation_is_sought_where_the_linear_model_has_no_input(monkeypatch):
+    monkeypatch.setattr(chains, "_differentiate_on", lambda *_: pytest.fail("it searched"))
+    stages = {f"x{k}": f"x{k - 1}*x{k}/(1 + x{k}^2) + x{k - 1} - x{k}" for k in range(1, 12)}
+    dynamics = {"x0": "x11*u + x11/2 - x0", **stages}
+    plant = Model(
+        states=dict.fromkeys(dynamics, 0), inputs={"u": 0}, dynamics=dynamics, outputs={"y": "x0"}
+    )
+    with pytest.raises(DesignError, match="singular at the operating point"):
+        feedback_linearization(plant, bandwidth=1)
 
 
 def test_what_cannot_be_inverted_is_refused(case, first_order):
