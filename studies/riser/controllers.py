@@ -68,9 +68,11 @@ def controllers(study: Study) -> dict[str, Scheme]:
         study.constant(f"LQR size of {name}", value, "assumed", note="share of its nominal value")
     study.constant("K_i", 0.01, "paper", unit="%/(kPa*s)", note="(22); its unit is our reading")
     schemes |= {STATE_FEEDBACK: Scheme(state_feedback(), observer), DERIVED: Scheme(derived)}
+    if study.short:
+        schemes = {label: schemes[label] for label in (ADAPTIVE, PI)}
     for scheme in schemes.values():
         study.save_controller(scheme.whole())
-    return {label: schemes[label] for label in (ADAPTIVE, PI)} if study.short else schemes
+    return schemes
 
 
 def scheduled_imc(study: Study) -> Model:

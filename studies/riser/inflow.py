@@ -12,7 +12,7 @@ from ...runtime import Step, Trajectory
 from ...symbolic.figures import new_figure
 from ..frame import Study
 from ..frame.tolerances import at_most
-from .controllers import DERIVED, Scheme
+from .controllers import ADAPTIVE, DERIVED, Scheme
 from .rig import INLET, OPENING, RIG, at_rest, gauge, slugging
 
 if TYPE_CHECKING:
@@ -29,35 +29,17 @@ CALM = 0.5  # kPa: the largest swing of a pressure that has come to rest
 
 def steps(study: Study, schemes: Mapping[str, Scheme]) -> None:
     """Each law with its setpoint held, as in the paper, and then with one that can be reached."""
-    papers = {label: scheme for label, scheme in schemes.items() if label != DERIVED}
+    labels = [ADAPTIVE] if study.short else [label for label in schemes if label != DERIVED]
     title = "Control starts at 5 min; more liquid from 10 min, more gas from 20 min"
-    figure, axes = new_figure(len(papers), 2, title=title)
-    for (label, scheme), left, right in zip(papers.items(), axes[::2], axes[1::2], strict=True):
-        opening = 0.2 if scheme.observer else 0.3
-        first, second, third = (
-            _steady_pressure(opening, inflow)
-            for inflow in ({}, MORE_LIQUID, MORE_LIQUID | MORE_GAS)
-        )
-        setpoints = {
-            "held": Step(by=0),
-            "moved": Step(by=second - first, start=600) + Step(by=third - second, start=1200),
-        }
+    figure, axes = new_figure(len(labels), 2, title=title)
+    for label, left, right in zip(labels, axes[::2], axes[1::2], strict=True):
         runs = {}
-        for kind, setpoint in setpoints.items():
+        for kind in ("held", "moved"):
             name = f"inflow steps, {label}, setpoint {kind}"
-            runs[kind] = run = study.simulate(
-                name,
-                slugging(opening),
-                controller=scheme.parts(slugging(opening)),
-                switch_on=300,
-                signals={**STEPS, "P_in_ref": setpoint},
-                values={"P_in_ref": first},
-                until=1800,
-                tolerance=1e-6,
-            )
+            runs[kind] = run = _run(study, name, schemes[label], moved=kind == "moved")
             if shown := run or study.stopped.get(name):
                 _draw(left, right, shown, f"setpoint {kind}" + ("" if run else ": diverges"))
-                study.save_data(f"inflow/{scheme.law.name}_{kind}", shown)
+                study.save_data(f"inflow/{schemes[label].law.name}_{kind}", shown)
         left.set(title=label, ylabel=INLET, ylim=(10, 60))
         right.set(title=label, ylabel=OPENING, ylim=(-3, 103))
         study.claim(
@@ -66,11 +48,33 @@ def steps(study: Study, schemes: Mapping[str, Scheme]) -> None:
             ours=runs["held"] and swings(runs["held"]),
             unit="kPa",
             tolerance=at_most(CALM),
-            reason=_reason(first, runs["moved"]),
+            reason=_reason(shown, finished=bool(run)) if shown else "",
         )
     for panel in axes[-2:]:
         panel.set_xlabel("time [min]")
     study.save_plot("inflow_steps", figure)
+
+
+def _run(study: Study, name: str, scheme: Scheme, *, moved: bool) -> Trajectory | None:
+    """A moved setpoint is the pressure that keeps the opening at each inflow."""
+    opening = 0.2 if scheme.observer else 0.3
+    inflows = ({}, MORE_LIQUID, MORE_LIQUID | MORE_GAS)
+    first, second, third = (_steady_pressure(opening, flow if moved else {}) for flow in inflows)
+    setpoint = Step(by=second - first, start=600) + Step(by=third - second, start=1200)
+    run = study.simulate(
+        name,
+        slugging(opening),
+        controller=scheme.parts(slugging(opening)),
+        switch_on=300,
+        signals={**STEPS, "P_in_ref": setpoint},
+        values={"P_in_ref": first},
+        until=1800,
+        tolerance=1e-6,
+    )
+    if run and run.min["P_in"] < 0:
+        study.unstable[name], study.stopped[name] = "liquid fills the whole line", run
+        return None
+    return run
 
 
 def swings(run: Trajectory) -> list[float]:
@@ -84,15 +88,16 @@ def _steady_pressure(opening: float, inflow: Mapping[str, float]) -> float:
     return trim(at_rest(opening).with_values(inflow))["P_in"]
 
 
-def _reason(setpoint: float, moved: Trajectory | None) -> str:
-    lowest = _steady_pressure(1.0, MORE_LIQUID)
-    outcome = "the run diverges"
-    if moved and moved.min["P_in"] > 0:  # else liquid has filled the line, and the model is void
-        outcome = f"the swings are {', '.join(map(str, swings(moved)))} kPa"
+def _reason(moved: Trajectory, *, finished: bool) -> str:
+    lowest, setpoint = gauge(_steady_pressure(1.0, MORE_LIQUID)), gauge(moved["P_in_ref"][0])
+    late = "The loop is not at rest 5 minutes after switch-on. " * any(
+        swing > CALM for swing in swings(moved)[:1]
+    )
+    sizes = ", ".join(map(str, swings(moved)))
     return (
-        f"With more liquid, the model's friction asks for {gauge(lowest):.1f} kPa even with the "
-        f"valve fully open, and the setpoint is {gauge(setpoint):.1f} kPa. With the setpoint moved "
-        f"to keep the opening, {outcome}."
+        f"{late}With more liquid, the model's friction asks for {lowest:.1f} kPa even with the "
+        f"valve fully open, and the setpoint is {setpoint:.1f} kPa. With the setpoint moved to "
+        f"keep the opening, {f'the swings are {sizes} kPa' if finished else 'the run diverges'}."
     )
 
 

@@ -127,4 +127,4 @@ def observer(kind: str, measured: str) -> Model:
 
 
 def _cases(study: Study) -> list[tuple[str, str]]:
-    return [case for case in PAPER if not study.short or case[0] == "fast linear"]
+    return list(PAPER)[: 2 if study.short else None]
