@@ -24,8 +24,7 @@ class Builder:
     def __init__(
         self, name: str = "model", *, description: str = "", sample_time: float | None = None
     ) -> None:
-        self._header: dict[str, Any] = {"description": description, "sample_time": sample_time}
-        self._name = name
+        self._name, self._description, self._sample_time = name, description, sample_time
         self._sections: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS}
 
     @property
@@ -69,7 +68,12 @@ class Builder:
 
     def build(self) -> Model:
         """The model declared so far."""
-        return Model(self._name, **(self._header | self._sections))
+        return Model(
+            self._name,
+            description=self._description,
+            sample_time=self._sample_time,
+            **self._sections,
+        )
 
     def _variable(
         self,

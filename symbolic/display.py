@@ -40,6 +40,11 @@ def number(value: complex, digits: int = 6) -> str:
     return f"{real} {'-' if value.imag < 0 else '+'} {abs(value.imag):.{digits}g}i"
 
 
+def rounded(value: float, digits: int = 3) -> float:
+    """The number without digits that mean nothing, as for the default of a tuning constant."""
+    return float(f"{value:.{digits}g}")
+
+
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
     """Plain aligned columns. None is shown as a dash, and empty columns are left out."""
     cells = [[_cell(cell) for cell in row] for row in ([header, *rows] if header else rows)]

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import casadi
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .arrays import Array
 from .casadi_expressions import to_sx
 from .derivatives import gradients
 from .expression import Node
@@ -33,11 +34,11 @@ class NumericFunction:
         for name, value in values.items():
             self._point[self._positions[name]] = value
 
-    def __call__(self, point: ArrayLike) -> NDArray[np.float64]:
+    def __call__(self, point: ArrayLike) -> Array:
         self._point[: len(self.free)] = point
         return self._values().copy()
 
-    def jacobian(self, point: ArrayLike) -> NDArray[np.float64]:
+    def jacobian(self, point: ArrayLike) -> Array:
         """A row for each node and a column for each free name."""
         self._point[: len(self.free)] = point
         rows, columns, entries = self._sparse_jacobian
@@ -64,13 +65,13 @@ class NumericFunction:
 class _Buffered:
     """A CasADi function bound to fixed arrays, which avoids its slow conversions on each call."""
 
-    def __init__(self, function: casadi.Function, argument: NDArray[np.float64]) -> None:
+    def __init__(self, function: casadi.Function, argument: Array) -> None:
         self._function = function
         self._result = np.zeros(function.nnz_out(0))
         self._buffer, self._run = function.buffer()
         self._buffer.set_arg(0, argument.data)
         self._buffer.set_res(0, self._result.data)
 
-    def __call__(self) -> NDArray[np.float64]:
+    def __call__(self) -> Array:
         self._run()
         return self._result

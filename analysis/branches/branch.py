@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...symbolic import Model
+from ...symbolic.arrays import Array, Complexes
 from ...symbolic.display import Result
 from ...symbolic.numeric import NumericFunction
-from .curve import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,7 @@ class Branch(Result):
     model: Model
     name: str
     coordinates: Array  # a row for each point: the states, then the varied quantity
-    poles: NDArray[np.complex128]  # a row for each point, least stable first
+    poles: Complexes  # a row for each point, least stable first
     unstable_poles: NDArray[np.int_]
     bifurcations: tuple[Bifurcation, ...]
     other_points: tuple[Bifurcation, ...]
@@ -83,7 +83,7 @@ class Branch(Result):
         return cycles_along(self)
 
     @cached_property
-    def zeros(self) -> tuple[NDArray[np.complex128], ...]:
+    def zeros(self) -> tuple[Complexes, ...]:
         """The invariant zeros from all inputs to all outputs, at each point."""
         from ..linear.spectrum import matrix_zeros
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ...symbolic.arrays import Array
+
 Equations = Callable[[Array], tuple[Array, Array]]  # z -> F and dF/dz, with NaN outside the domain
 
 TOLERANCE = 1e-11

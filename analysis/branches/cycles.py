@@ -13,11 +13,11 @@ import numpy as np
 
 from ...symbolic import AnalysisError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.casadi_expressions import to_sx
 from ...symbolic.display import Result, number, table
 from ...symbolic.numeric import NumericFunction
 from ..equilibrium.trim import trim
-from .curve import Array
 
 _SAMPLES = 3000
 _ROUNDS = 6

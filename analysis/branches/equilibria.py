@@ -7,11 +7,11 @@ from contextlib import suppress
 import numpy as np
 
 from ...symbolic import AnalysisError, Model
+from ...symbolic.arrays import Array, Complexes
 from ...symbolic.numeric import NumericFunction
 from ..equilibrium.newton import least_change_inverse
 from ..equilibrium.trim import trim
-from .curve import Array, Point, bordered, correct, null_direction
-from .events import Poles
+from .curve import Point, bordered, correct, null_direction
 from .following import LONGEST_STEP, Follower, Leg, Ruler
 
 _SINGULAR = 1e-11
@@ -36,7 +36,7 @@ class EquilibriumCurve:
         residual = self._dynamics(z) - self._identity @ z + self._pin @ (z - self._anchor)
         return residual, self._dynamics.jacobian(z) - self._identity + self._pin
 
-    def poles(self, point: Point) -> Poles:
+    def poles(self, point: Point) -> Complexes:
         matrix = (point.jacobian + self._identity - self._pin)[:, :-1]
         return np.linalg.eigvals(matrix).astype(complex)
 

@@ -14,10 +14,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .curve import Array, Equations, Point, between, distance
+from ...symbolic.arrays import Array, Complexes
+from .curve import Equations, Point, between, distance
 from .following import MOST_POINTS
-
-Poles = NDArray[np.complex128]
 
 FINEST_SPACING = 1e-8
 ROUNDING = 1e-13  # of a real part, against the largest pole
@@ -26,7 +25,7 @@ ROUNDING = 1e-13  # of a real part, against the largest pole
 @dataclass(frozen=True)
 class Sample:
     point: Point
-    poles: Poles
+    poles: Complexes
     exact_growth: Array  # of each pole: positive where it is unstable
     growth: Array  # the same, but 0 within rounding
 
@@ -45,7 +44,7 @@ class Watcher:
     """Samples a branch finely enough to locate all of its events."""
 
     def __init__(
-        self, equations: Equations, poles_at: Callable[[Point], Poles], *, discrete: bool
+        self, equations: Equations, poles_at: Callable[[Point], Complexes], *, discrete: bool
     ) -> None:
         self.equations = equations
         self.poles_at = poles_at

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .curve import TOLERANCE, Array, Equations, Point, correct, cubic, distance, null_direction
+from ...symbolic.arrays import Array
+from .curve import TOLERANCE, Equations, Point, correct, cubic, distance, null_direction
 
 LONGEST_STEP = 0.02
 SHORTEST_STEP = 1e-9

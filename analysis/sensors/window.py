@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from ..equilibrium.newton import Array
+from ...symbolic.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from ...symbolic.errors import listing
 from ..linear.description import roots_text
 
 if TYPE_CHECKING:
-    from .ranking import Sensor, SensorRanking
+    from .appraisal import Sensor
+    from .ranking import SensorRanking
 
 HEADER = ("sensor", "noise gain", "model gain", "worst state", "most sensitive to", "verdict")
 _GOOD, _USABLE = 10, 100

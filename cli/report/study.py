@@ -10,8 +10,9 @@ from ...analysis.branches.continuation import check_range
 from ...analysis.limits.bounds import ControlLimits, control_limits
 from ...analysis.linear.frequencies import corner_frequencies
 from ...analysis.linear.linearization import Linearization, linearize
-from ...design.law import positive
 from ...symbolic import AnalysisError, Model
+from ...symbolic.arguments import positive
+from ...symbolic.display import rounded
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,4 @@ class Study:
         step = linear.sample_time
         slowest = min(corner_frequencies(linear.poles, step), default=1 / 3)
         speed = 3 * max([slowest, *corner_frequencies(linear.unstable_poles, step)])
-        return float(f"{min(speed, 0.5 / step if step else math.inf):.1g}")
+        return rounded(min(speed, 0.5 / step if step else math.inf), 1)

@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...analysis.linear.linearization import linearize
 from ...analysis.structure import RelativeDegree, relative_degree
 from ...symbolic import DesignError, Model, SymloopError
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.errors import listing
 from ...symbolic.expression import Node
 from ...symbolic.names import unique_name
@@ -61,13 +61,13 @@ class Chains:
         inputs = [valves[u].formula if u in valves else ex.symbol(u) for u in self.model.inputs]
         return self.drift[output] + dot(self.decoupling[output], inputs)
 
-    def gains(self, changes: Mapping[str, float] | None = None) -> NDArray[np.float64]:
+    def gains(self, changes: Mapping[str, float] | None = None) -> Array:
         """The decoupling matrix at the design point, or with some of its values changed."""
         nodes = self.model.link(entry for row in self.decoupling.values() for entry in row)
         values = {**self.model.values, **(changes or {})}
         return NumericFunction(nodes, [], values)([]).reshape(len(self.drift), -1)
 
-    def reaches(self) -> NDArray[np.float64]:
+    def reaches(self) -> Array:
         return np.array([reach(variable) for variable in self.model.inputs.values()])
 
 

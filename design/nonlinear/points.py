@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...analysis.equilibrium.trim import trim
 from ...symbolic import Model, SymloopError, Variable, evaluate
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.derivatives import gradients
 from ...symbolic.numeric import NumericFunction
 
@@ -66,7 +66,7 @@ def reach(variable: Variable) -> float:
     return (span if math.isfinite(span) else 0.0) or abs(variable.value) or 1.0
 
 
-def volume(rows: NDArray[np.float64]) -> float:
+def volume(rows: Array) -> float:
     """The volume that the rows span; NaN unless they are finite."""
     if not np.isfinite(rows).all():
         return math.nan
@@ -86,7 +86,7 @@ def is_singular(matrix: Sequence[Sequence[ex.Node]], model: Model, given: Model)
     sizes = np.array([abs(given.values.get(name, 0.0)) or 1.0 for name in names])
     function = NumericFunction((entry for row in matrix for entry in row), names, model.values)
 
-    def volume_at(values: NDArray[np.float64]) -> float:
+    def volume_at(values: Array) -> float:
         return volume(function(values).reshape(len(matrix), -1))
 
     here = volume_at(point)

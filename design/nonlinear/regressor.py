@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...symbolic import DesignError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.derivation import Derivation
 from ...symbolic.errors import listing
 from ...symbolic.expression import Node
@@ -67,7 +67,7 @@ def in_the_gain(inverse: Inverse, hats: Mapping[str, str]) -> list[str]:
     return [name for name, hat in hats.items() if hat in acting]
 
 
-def typical_sizes(inverse: Inverse, columns: Sequence[Sequence[Node]]) -> NDArray[np.float64]:
+def typical_sizes(inverse: Inverse, columns: Sequence[Sequence[Node]]) -> Array:
     """Each entry's size at the design point, or its median size around it if that is larger."""
     model, given = inverse.chains.model, inverse.law.plant.values
     names = [*model.states, *inverse.chains.handles]

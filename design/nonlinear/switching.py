@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...symbolic import DesignError, InputError
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import listing, located, suggest
 from ...symbolic.expression import ZERO, Node
@@ -68,7 +68,7 @@ def _error_bounds(
     spreads: Mapping[str, float],
     drift_bound: Expression | Mapping[str, Expression] | None,
     gain_bound: PerOutput | None,
-) -> tuple[dict[str, Node], NDArray[np.float64]]:
+) -> tuple[dict[str, Node], Array]:
     law, chains, names = inverse.law, inverse.chains, list(surfaces)
     bounds = dict.fromkeys(names, ZERO)
     losses = np.zeros((len(names),) * 2)

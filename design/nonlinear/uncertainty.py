@@ -5,10 +5,10 @@ from functools import reduce
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.definitions import needed_by
 from ...symbolic.derivation import Derivation
 from ...symbolic.errors import listing, suggest
@@ -83,7 +83,7 @@ def drift_bounds(
     return {y: reduce(ex.maximum, (row[i] for row in errors)) for i, y in enumerate(chains.lower)}
 
 
-def gain_bounds(chains: Chains, spreads: Mapping[str, float]) -> NDArray[np.float64]:
+def gain_bounds(chains: Chains, spreads: Mapping[str, float]) -> Array:
     """The most that output i can get, unasked, of a demand on output j, at the design point.
 
     On the diagonal only a loss counts, since more gain than was asked for helps to reach.

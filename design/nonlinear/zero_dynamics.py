@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import combinations, islice
 
+from ...analysis.linear.description import unstable_region
 from ...analysis.linear.linearization import linearize
 from ...symbolic import DesignError, Model, SymloopError
 from ...symbolic import expression as ex
@@ -31,7 +32,7 @@ def judge_zero_dynamics(chains: Chains, everything: Model, *, allow_unstable: bo
             linear = linearize(model)
     outputs = listing(chains.drift)
     if len(linear.unstable_zeros):
-        side = "outside the unit circle" if chains.model.is_discrete else "in the right half-plane"
+        side = unstable_region(chains.model.sample_time)
         problem = (
             f"zero dynamics of {outputs} are unstable at the operating point, with zeros {side} "
             f"at {_numbers(linear.unstable_zeros)}"
