@@ -10,6 +10,7 @@ import casadi
 from . import expression as ex
 from .errors import ModelError
 from .expression import Node
+from .primitives import acosh, asinh, atanh
 
 
 def _add(a: Node, b: Node) -> Node:
@@ -40,9 +41,9 @@ _BY_NAME: dict[str, Callable[..., Node]] = {
     "HYPOT": lambda x, y: ex.sqrt(x**2 + y**2),
     "LOG1P": lambda x: ex.log(1 + x),
     "EXPM1": lambda x: ex.exp(x) - 1,
-    "ASINH": ex.asinh,
-    "ACOSH": ex.acosh,
-    "ATANH": ex.atanh,
+    "ASINH": asinh,
+    "ACOSH": acosh,
+    "ATANH": atanh,
 }
 _NAMES = {getattr(casadi, name): name[3:] for name in dir(casadi) if name.startswith("OP_")}
 

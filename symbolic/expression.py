@@ -315,20 +315,6 @@ minimum, maximum, clip = partial(apply, "min"), partial(apply, "max"), partial(a
 equal, unequal = partial(apply, "eq"), partial(apply, "ne")
 
 
-def asinh(x: Node) -> Node:
-    """Taken on the positive side, where the sum under the logarithm does not cancel."""
-    root = sqrt(x**2 + 1)
-    return where(x < 0, -log(root - x), log(root + x))
-
-
-def acosh(x: Node) -> Node:
-    return log(x + sqrt(x**2 - 1))
-
-
-def atanh(x: Node) -> Node:
-    return log((1 + x) / (1 - x)) / 2
-
-
 def total(terms: Iterable[Operand]) -> Node:
     return reduce(_add, map(as_number, terms), ZERO)
 

@@ -1,4 +1,4 @@
-"""Spells `clip` and `interp` in simpler operations, so that no back end has to know them."""
+"""Spells `clip`, `interp` and inverse hyperbolic functions in operations that all targets have."""
 
 from collections.abc import Iterable, Sequence
 
@@ -36,6 +36,20 @@ def as_choice(node: Node) -> tuple[Node, Node, Node]:
     """
     signal, limit = reversed(node.args) if node.args[0].op == "const" else node.args
     return (signal < limit if node.op == "max" else signal > limit), limit, signal
+
+
+def asinh(x: Node) -> Node:
+    """Taken on the positive side, where the sum under the logarithm does not cancel."""
+    root = ex.sqrt(x**2 + 1)
+    return ex.where(x < 0, -ex.log(root - x), ex.log(root + x))
+
+
+def acosh(x: Node) -> Node:
+    return ex.log(x + ex.sqrt(x**2 - 1))
+
+
+def atanh(x: Node) -> Node:
+    return ex.log((1 + x) / (1 - x)) / 2
 
 
 def _bisect(x: Node, xs: Sequence[Node], ys: Sequence[Node]) -> Node:

@@ -16,6 +16,7 @@ from . import expression as ex
 from .errors import ModelError
 from .expression import Node
 from .names import to_name
+from .primitives import acosh, asinh, atanh
 from .sympy_expressions import SYMPY_CLASSES
 
 _Variable = sympy.Symbol | sympy.Indexed | MatrixElement
@@ -28,9 +29,9 @@ _REWRITTEN: dict[str, Callable[..., Node]] = {
     "sech": lambda x: 1 / ex.cosh(x),
     "csch": lambda x: 1 / ex.sinh(x),
     "acot": lambda x: ex.atan(1 / x),
-    "asinh": ex.asinh,
-    "acosh": ex.acosh,
-    "atanh": ex.atanh,
+    "asinh": asinh,
+    "acosh": acosh,
+    "atanh": atanh,
     "sinc": lambda x: ex.where(ex.equal(x, 0), 1, ex.sin(x) / x),
     "log10": ex.log10,
     "Heaviside": lambda x, at_zero: ex.where(x > 0, 1, ex.where(x < 0, 0, at_zero)),

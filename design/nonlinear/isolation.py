@@ -7,8 +7,9 @@ import numpy as np
 
 from ...symbolic import DesignError, Model
 from ...symbolic import expression as ex
+from ...symbolic.display import rounded
 from ...symbolic.expression import Node
-from ...symbolic.primitives import table_of
+from ...symbolic.primitives import acosh, asinh, atanh, table_of
 from ..law import value_of
 
 _ALMOST_ONE = 1 - 1e-9  # keeps the inverse of a saturating function finite
@@ -75,7 +76,7 @@ class Isolation:
         return _undo_function(node, y, value_of(self.model, node.args[place]))
 
     def _above_zero(self, node: Node, y: Node) -> Node:
-        return ex.maximum(y, float(f"{1e-30 * abs(value_of(self.model, node)):.1g}"))
+        return ex.maximum(y, rounded(1e-30 * abs(value_of(self.model, node)), 1))
 
     def _root(self, node: Node, y: Node) -> Node:
         base, exponent = node.args
@@ -137,10 +138,9 @@ def _undo_function(node: Node, y: Node, x: float) -> Node:
         case "atan":
             return ex.tan(ex.clip(y, -_ALMOST_ONE * ex.PI / 2, _ALMOST_ONE * ex.PI / 2))
         case "tanh":
-            within = ex.clip(y, -_ALMOST_ONE, _ALMOST_ONE)
-            return ex.log((1 + within) / (1 - within)) / 2
+            return atanh(ex.clip(y, -_ALMOST_ONE, _ALMOST_ONE))
         case "sinh":
-            return ex.sign(y) * ex.log(abs(y) + ex.sqrt(y**2 + 1))
+            return asinh(y)
         case "cosh":
-            return side * ex.log(ex.maximum(y, 1) + ex.sqrt(ex.maximum(y, 1) ** 2 - 1))
+            return side * acosh(ex.maximum(y, 1))
     raise NoClosedForm(f"{node} cannot be inverted")

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from symloop.analysis import linearize
 from symloop.design import feedforward
 from symloop.symbolic import DesignError, Model, Variable, evaluate
 
@@ -47,6 +48,11 @@ def test_each_operation_is_undone_on_the_branch_of_the_operating_point(formula, 
     assert evaluate(law.with_values(y_ref=y)).outputs["u"] == pytest.approx(u)
     for beyond in (-1e9, 0, 1, 30):
         assert np.isfinite(evaluate(law.with_values(y_ref=beyond)).outputs["u"])
+
+
+def test_the_inverse_of_sinh_has_its_slope_at_zero():
+    law = feedforward(static("sinh(u)", 0))
+    assert pytest.approx(1) == linearize(law, trim=False).D
 
 
 def test_quadruple_tank_in_closed_form(case):
