@@ -22,6 +22,7 @@ from .extension import Integrator, delay_early_input, integrate_input
 from .points import Point, is_singular, reach
 from .valves import InvertedValve, invertible_parts, replace_input
 
+MOST_DERIVED = 1000  # definitions; an approximation is not pursued beyond so many
 _SWITCHES = ("interp", "abs", "sign", "min", "max", "clip", *ex.COMPARISONS)
 
 
@@ -172,6 +173,8 @@ def _regular(chains: Chains, given: Model) -> Chains:
     while _is_singular(chains, list(chains.drift), given):
         vanishing = [y for y in chains.drift if _is_singular(chains, [y], given)]
         if not (vanishing and chains.at_rest and chains.internal_states > 0):
+            raise singular
+        if len(chains.model.definitions) > len(given.definitions) + MOST_DERIVED:
             raise singular
         try:
             _require_first_order_effect(chains.model)

@@ -117,6 +117,12 @@ def test_no_approximation_is_sought_where_the_linear_model_has_no_input(monkeypa
         feedback_linearization(plant, bandwidth=1)
 
 
+def test_an_approximation_that_grows_too_long_is_given_up(case, monkeypatch):
+    monkeypatch.setattr(chains, "MOST_DERIVED", -1)
+    with pytest.raises(DesignError, match="singular at the operating point"):
+        feedback_linearization(case("ball_and_beam"), bandwidth=2)
+
+
 def test_what_cannot_be_inverted_is_refused(case, first_order):
     twins = first_order("u").replace(
         inputs={"u": 0, "v": 0}, dynamics={"x": "u + v"}, outputs={"y": "x", "z": "2*x"}
