@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,8 +59,8 @@ def steps(study: Study, schemes: Mapping[str, Scheme]) -> None:
 def _run(study: Study, name: str, scheme: Scheme, *, moved: bool) -> Trajectory | None:
     """A moved setpoint is the pressure that keeps the opening at each inflow."""
     opening = 0.2 if scheme.observer else 0.3
-    inflows = ({}, MORE_LIQUID, MORE_LIQUID | MORE_GAS)
-    first, second, third = (_steady_pressure(opening, flow if moved else {}) for flow in inflows)
+    inflows = [{}, MORE_LIQUID, MORE_LIQUID | MORE_GAS] if moved else [{}] * 3
+    first, second, third = (_steady_pressure(opening, **flow) for flow in inflows)
     setpoint = Step(by=second - first, start=600) + Step(by=third - second, start=1200)
     run = study.simulate(
         name,
@@ -84,12 +85,13 @@ def swings(run: Trajectory) -> list[float]:
     return [round(float(np.ptp(run["P_in"][window])) / 1000, 2) for window in windows]
 
 
-def _steady_pressure(opening: float, inflow: Mapping[str, float]) -> float:
+@cache
+def _steady_pressure(opening: float, **inflow: float) -> float:
     return trim(at_rest(opening).with_values(inflow))["P_in"]
 
 
 def _reason(moved: Trajectory, *, finished: bool) -> str:
-    lowest, setpoint = gauge(_steady_pressure(1.0, MORE_LIQUID)), gauge(moved["P_in_ref"][0])
+    lowest, setpoint = gauge(_steady_pressure(1.0, **MORE_LIQUID)), gauge(moved["P_in_ref"][0])
     late = "The loop is not at rest 5 minutes after switch-on. " * any(
         swing > CALM for swing in swings(moved)[:1]
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...analysis import Branch, bifurcation, linearize, trim
+from ...analysis import Branch, linearize, trim
 from ...runtime import Step
 from ...symbolic.figures import new_figure
 from ..frame import Study
@@ -10,8 +10,7 @@ from ..frame.tolerances import at_least, between, exactly, within, within_percen
 from .rig import ATMOSPHERE, OPENING, RIG, at_rest, gauge
 
 
-def bifurcation_diagram(study: Study) -> Branch:
-    branch = bifurcation(RIG, "Z", 0.05, 1.0)
+def bifurcation_diagram(study: Study, branch: Branch) -> None:
     study.claim(
         "Slugging begins at an opening of",
         paper=15,
@@ -34,7 +33,6 @@ def bifurcation_diagram(study: Study) -> Branch:
         study.save_plot("bifurcation", figure)
     pressures = {name: branch[name] for name in ("P_in", "P_rt", "P_rb")}
     study.save_data("bifurcation", {"Z": branch.values, "stable": branch.stable, **pressures})
-    return branch
 
 
 def static_gain(study: Study, branch: Branch) -> None:

@@ -1,7 +1,8 @@
 """Table 3: how far each controller can open the valve before the slugs return."""
 
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -38,15 +39,30 @@ OTHER_PLANT = (
 )
 
 
-def table_3(study: Study, schemes: Mapping[str, Scheme], branch: Branch) -> None:
-    # Threads let one loop compile while another runs.
-    with ThreadPoolExecutor(2) as pool:
-        found = list(
-            pool.map(lambda one: search(one.whole(), branch, study.short), schemes.values())
-        )
+Search = tuple[Envelope, list[int]]
+
+
+@contextmanager
+def searching(
+    schemes: Mapping[str, Scheme], branch: Branch, *, short: bool
+) -> Iterator[dict[str, Future[Search]]]:
+    """Runs the searches in the background: they are mostly compilation and compiled code."""
+    pool = ThreadPoolExecutor(2)
+    try:
+        yield {
+            label: pool.submit(search, scheme.whole(), branch, short)
+            for label, scheme in schemes.items()
+        }
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def table_3(
+    study: Study, schemes: Mapping[str, Scheme], searches: Mapping[str, Future[Search]]
+) -> None:
     ours = {}
-    for (label, scheme), (limits, openings) in zip(schemes.items(), found, strict=True):
-        ours[label] = openings
+    for label, scheme in schemes.items():
+        limits, ours[label] = searches[label].result()
         figure = limits.plot()
         figure.suptitle(f"Steady flow with the controller '{label}'")
         figure.axes[0].set(xlabel="delay [s]", ylabel="opening that the setpoint asks for [1]")
@@ -66,7 +82,7 @@ def table_3(study: Study, schemes: Mapping[str, Scheme], branch: Branch) -> None
         _judge_order(study, ours)
 
 
-def search(law: Model, branch: Branch, short: bool) -> tuple[Envelope, list[int]]:
+def search(law: Model, branch: Branch, short: bool) -> Search:
     """The safe region, and the largest opening for each delay."""
     loop = descent(law, branch)
     limits = envelope(
