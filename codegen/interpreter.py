@@ -12,6 +12,7 @@ _UFUNCS = {
     "sub": "subtract",
     "mul": "multiply",
     "div": "divide",
+    "quotient": "divide",
     "neg": "negative",
     "pow": "power",
     "min": "minimum",
@@ -46,6 +47,9 @@ def interpret(
         for (op, args, value), fixed in zip(program.instructions, program.fixed, strict=True):
             if op in LEAVES:
                 result = np.asarray(value if op == "constant" else values[value], dtype=dtype)
+            elif op == "unless_positive":
+                factor, other = (computed[arg] for arg in args)
+                result = np.where(factor > 0, other, factor * other)
             else:
                 result = getattr(np, _UFUNCS.get(op, op))(*(computed[arg] for arg in args))
             if rounding and op not in _NEVER_ROUNDED and not (fixed and _is_small_integer(result)):

@@ -12,6 +12,7 @@ from ..symbolic import InputError, Model
 from ..symbolic import expression as ex
 from ..symbolic.expression import Node
 from .lowering import definition_labels, lower
+from .passes.divider import relieve_divider
 from .plan import optimise
 from .printers.base import Printer
 from .printers.c import KernelPrinter, LanePrinter
@@ -66,12 +67,15 @@ def print_kernels(
     reads.update(slots)
     few_sines = sum(plan.whole.operations[op] for op in ("sin", "cos")) <= MOST_INLINED_SINES
     printer = KernelPrinter() if lanes == 1 else LanePrinter(inline_sines=few_sines)
+    programs = plan.functions
+    if lanes == 8:
+        programs = {name: relieve_divider(program) for name, program in programs.items()}
     return Kernels(
         constant_count=max(len(slots), 1),
         init=_body(plan.init, printer, reads, slots),
         bodies={
             name: _body(program, printer, reads, {key: key[1] for key in keys[name]})
-            for name, program in plan.functions.items()
+            for name, program in programs.items()
         },
         operations={name: program.operations.total() for name, program in plan.functions.items()},
     )

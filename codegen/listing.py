@@ -1,15 +1,24 @@
 """Statements for people to read: in the model's names, with its units, docs and equations."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .names import Scope, suggest_name
 from .printers.base import Printer
 from .printers.formula import LONGEST, formulas
-from .program import CONDITIONS, Instruction, Label, Program
+from .program import COMPARISONS, CONDITIONS, Instruction, Label, Program
 from .routines import Entry, Routines
 from .statements import Statement, lay_out
 from .text import note
+
+_ROLES = (
+    dict.fromkeys(["add", "sub"], "offset")
+    | dict.fromkeys(["mul", "div", "unless_positive"], "factor")
+    | dict.fromkeys(["min", "max", *COMPARISONS], "limit")
+)
+_QUANTITY = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\()")
+_MOST_PARTS = 4
 
 
 class Line(NamedTuple):
@@ -98,6 +107,7 @@ class Listing:
         whole = self._plan.whole
         texts = formulas(whole)
         parameters = {field.name: field for field in self.parameters}
+        roles = _roles(whole)
         slots = {}
         for slot in self._plan.init.results:
             op, _, value = whole.instructions[slot]
@@ -108,10 +118,8 @@ class Listing:
                 name = fields.claim(label.name) if label.derived else self._fields[label.name]
                 slots[slot] = Field(name, _joined(formula, note(label.unit, label.doc)))
             else:
-                slots[slot] = Field(
-                    fields.claim(suggest_name(formula) or f"{whole.owners[slot].name}_const"),
-                    formula,
-                )
+                name = suggest_name(formula) or _constant_name(whole, slot, formula, roles)
+                slots[slot] = Field(fields.claim(name), formula)
         return slots
 
     def _plain_name(self, leaf: Instruction) -> str:
@@ -129,6 +137,12 @@ class Listing:
         source = statement.key or program.labels.get(statement.position)
         if source is None:
             return ""
+        if isinstance(source, Label) and source.origin:
+            equation = self._equation(Label(source.origin))
+            return _joined(
+                f"{source.origin}{equation and ' = '}{equation}, without its fixed factor",
+                note(source.unit, source.doc),
+            )
         if source.derived:
             return source.name if statement.key else ""
         equation = self._equation(source)
@@ -148,6 +162,28 @@ class Listing:
 def renaming(renamed: Mapping[str, str]) -> str:
     """The changed names, as a phrase."""
     return ", ".join(f"{name} is {identifier}" for name, identifier in renamed.items())
+
+
+def _roles(program: Program) -> dict[int, str]:
+    """What each instruction is to the first varying operation that reads it."""
+    return {
+        arg: _ROLES.get(op, "const")
+        for (op, args, _), fixed in zip(
+            program.instructions[::-1], program.fixed[::-1], strict=True
+        )
+        for arg in args
+        if not fixed
+    }
+
+
+def _constant_name(program: Program, slot: int, formula: str, roles: Mapping[int, str]) -> str:
+    """Its role in an equation (`h_offset`). In a derivative, what it is made of (`D_mu_factor`)."""
+    owner = program.owners[slot]
+    if slot not in roles:  # it is a result, and nothing else
+        return str(owner.name)
+    parts = list(dict.fromkeys(_QUANTITY.findall(formula)))
+    stem = "_".join(parts) if owner.derived and 0 < len(parts) <= _MOST_PARTS else owner.name
+    return f"{stem}_{roles[slot]}"
 
 
 def _joined(*parts: str) -> str:

@@ -1,10 +1,11 @@
 """The passes in their order: from the functions that are wanted to programs ready for printing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .passes.calls import expand_powers, share_sines
+from .passes.carrying import carry_factors
 from .passes.factors import group_factors
 from .passes.hoisting import hoist
 from .passes.reciprocals import share_reciprocals
@@ -21,13 +22,15 @@ class Plan:
 
 
 def optimise(
-    program: Program, functions: Mapping[str, Iterable[Any]], *, interpreted: bool = False
+    program: Program, functions: Mapping[str, Collection[Any]], *, interpreted: bool = False
 ) -> Plan:
     """Optimise a program and split it into functions, each given by the keys of its results.
 
-    In an `interpreted` language every operation costs about the same, so none is traded for more.
+    In an `interpreted` language every operation costs about the same, so only their number counts.
     """
     whole = group_factors(share_sines(expand_powers(program, quarters=not interpreted)))
+    if interpreted:
+        whole = carry_factors(whole, list(functions.values()))
     init, rest = hoist(whole)
     programs = {
         name: rest.computing({key: rest.results[key] for key in keys})

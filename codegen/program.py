@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 LEAVES = frozenset({"constant", "parameter", "variable", "stored"})
 COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
 CONDITIONS = COMPARISONS | {"and", "or", "not"}
+# Passes add two operations: `quotient(a, b)` is a/b to within a rounding, and
+# `unless_positive(c, x)` is c*x, but x where the fixed c is positive.
 LIBRARY_CALLS = frozenset(
     {"pow", "exp", "log", "log10", "sinh", "cosh", "tanh"}
     | {"sin", "cos", "tan", "asin", "acos", "atan", "atan2"}
@@ -31,6 +33,12 @@ class Label(NamedTuple):
     unit: str = ""
     doc: str = ""
     derived: bool = False  # true for a name that the model does not contain, such as a derivative's
+    origin: str = ""  # the definition that this is, but for a fixed factor
+
+    def unscaled(self) -> "Label":
+        """The label of this value without its fixed factor."""
+        origin = "" if self.derived else self.name
+        return Label(f"{self.name}_unscaled", self.unit, self.doc, derived=True, origin=origin)
 
 
 @dataclass(frozen=True)
@@ -132,11 +140,11 @@ class Builder:
 Rule = Callable[[Builder, int, list[int]], int | None]
 
 
-def rewrite(program: Program, rule: Rule) -> Program:
+def rewrite(program: Program, rule: Rule, labels: Iterable[tuple[int, Label]] = ()) -> Program:
     """Copy a program, letting `rule(builder, index, moved)` replace any instruction.
 
     `moved` maps earlier positions in the old program to the new one. A rule returns None to keep an
-    instruction.
+    instruction. It may name what it emits by adding to `labels`.
     """
     builder = Builder()
     moved: list[int] = []
@@ -148,6 +156,5 @@ def rewrite(program: Program, rule: Rule) -> Program:
             else position
         )
     results = {key: moved[index] for key, index in program.results.items()}
-    return builder.finish(
-        results, ((moved[index], label) for index, label in program.labels.items())
-    )
+    kept = [(moved[index], label) for index, label in program.labels.items()]
+    return builder.finish(results, [*kept, *labels])

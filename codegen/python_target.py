@@ -50,6 +50,12 @@ def generate_python(model: Model, options: Options) -> Generated:
         patterns=routines.patterns,
         renamed=renaming(listing.renamed),
         imports=[function for function in _MATH if function in routines.plan.whole.operations],
+        sines={
+            op
+            for op in ("sin", "cos")
+            for program in routines.plan.functions.values()
+            if op in program.operations
+        },
         counts={f"N{letter.upper()}": len(fields) for letter, fields in members.items()},
         members=members,
         vectors={
@@ -89,7 +95,7 @@ def _function(routines: Routines, listing: Listing, name: str) -> dict[str, obje
         "name": name,
         "point": point,
         "returned": [results[target] for target in targets.values()],
-        "arrays": _freeing(listing.function(program, ArrayPrinter(), targets)),
+        "arrays": _freeing(listing.function(program, ArrayPrinter(fast_sines=True), targets)),
     }
 
 

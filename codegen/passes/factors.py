@@ -2,10 +2,11 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import NamedTuple
 
-from ..program import COMPARISONS, Builder, Program, rewrite
+from ..program import Builder, Label, Program, rewrite
+from .edges import at_an_edge
 
 _ARITHMETIC: dict[str, Callable[..., float]] = {
     "neg": operator.neg,
@@ -22,85 +23,76 @@ class _Product(NamedTuple):
     varying: int | None
     over: int | None = None
 
+    @property
+    def factor(self) -> tuple[int | None, int | None]:
+        return self.above, self.below
 
-def group_factors(program: Program) -> Program:
+
+def group_factors(program: Program, through: Container[int] = ()) -> Program:
     """Turn `rho*R*T/M` into `(R*T/M)*rho`, and so a division by a parameter into a multiplication.
 
-    Sums are never reordered, since that changes what cancels. Nor are the products that
-    `at_an_edge` finds.
+    `K*a - K*b` becomes `K*(a - b)`, but sums are never reordered, since that changes what cancels.
+    Nor are the products that `at_an_edge` finds. A factor stays with a named or shared value, and
+    under a root, unless that instruction is in `through`.
     """
     exact = at_an_edge(program)
     products: dict[int, _Product] = {}
+    unscaled: list[tuple[int, Label]] = []
 
     def operand(index: int, moved: list[int]) -> _Product:
         if program.fixed[index]:
             return _Product(moved[index], None, None)
-        if index in products and program.uses[index] == 1 and index not in program.labels:
+        private = program.uses[index] == 1 and index not in program.labels
+        if index in products and (private or index in through):
             return products[index]
         return _Product(None, None, moved[index])
 
     def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
         op, args, _ = program.instructions[index]
-        if op not in ("mul", "div", "neg") or program.fixed[index] or index in exact:
+        if not args or program.fixed[index] or index in exact:
             return None
-        left, right = operand(args[0], moved), operand(args[-1], moved)
-        if op == "neg":
-            if left.above is None and left.below is None:
-                return None
-            product = left._replace(above=_combine(builder, "neg", _or_one(builder, left.above)))
+        if op == "sqrt" and index in through and args[0] in products:
+            product = _root(builder, products[args[0]])
         else:
-            inverse = _Product(right.below, right.above, right.over, right.varying)
-            product = _times(builder, left, right if op == "mul" else inverse)
+            product = _regrouped(builder, op, operand(args[0], moved), operand(args[-1], moved))
+        if product is None:
+            return None
         products[index] = product
+        if index in through and index in program.labels and product.varying is not None:
+            unscaled.append((product.varying, program.labels[index].unscaled()))
         return _emit(builder, product)
 
-    return rewrite(program, rule)
+    return rewrite(program, rule, unscaled)
 
 
-def at_an_edge(program: Program) -> set[int]:
-    """The instructions that must round as written, as their last bit may decide a branch.
-
-    49*(1/49) is below 1, so `h/h_max >= 1` and `sqrt(1 - h/h_max)` keep their division. The search
-    goes back from each comparison, sign, arcsine and root through offsets and products, and stops
-    at a named value's own operands.
-    """
-    exact: set[int] = set()
-    ties = _ties(program)
-    for index in reversed(range(len(program.instructions))):
-        op, args, _ = program.instructions[index]
-        if (op, frozenset(args)) in ties:
-            continue
-        if (op in COMPARISONS and not _is_zero_test(program, args)) or op in ("asin", "acos"):
-            exact.update(args)
-        elif op in COMPARISONS or op == "sign":
-            exact.update(arg for arg in args if program.instructions[arg].op in ("add", "sub"))
-        elif op in ("sqrt", "log", "pow") and program.instructions[args[0]].op == "sub":
-            exact.add(args[0])
-        elif index in exact and op in ("add", "sub") and any(program.fixed[arg] for arg in args):
-            exact.update(args)
-        elif index in exact and op in ("mul", "div", "neg", "abs", "square"):
-            exact.update(arg for arg in args if arg not in program.labels)
-    return exact
+def _regrouped(builder: Builder, op: str, left: _Product, right: _Product) -> _Product | None:
+    if op == "mul":
+        return _times(builder, left, right)
+    if op == "div":
+        return _times(builder, left, _Product(right.below, right.above, right.over, right.varying))
+    if left.factor == (None, None):
+        return None
+    if op == "neg":
+        return left._replace(above=_combine(builder, "neg", _or_one(builder, left.above)))
+    if left.varying is None or right.varying is None or left.factor != right.factor:
+        return None
+    if op in ("add", "sub"):
+        return left._replace(varying=builder.emit(op, left.varying, right.varying))
+    return None
 
 
-def _ties(program: Program) -> set[tuple[str, frozenset[int]]]:
-    """The comparisons in the slopes of min and max, where at a tie either side's slope will do.
-
-    Those with a literal other than zero do not count, since a model may well make them itself.
-    """
-    return {
-        ("lt" if op == "max" else "gt", frozenset(args))
-        for op, args, _ in program.instructions
-        if op in ("min", "max")
-        and not any(
-            program.instructions[a].op == "constant" and program.instructions[a].value for a in args
-        )
-    }
-
-
-def _is_zero_test(program: Program, args: tuple[int, ...]) -> bool:
-    """Regrouping a product leaves its sign as it was."""
-    return any(program.instructions[arg] == ("constant", (), 0.0) for arg in args)
+def _root(builder: Builder, product: _Product) -> _Product | None:
+    """sqrt(c*x) as sqrt(c)*sqrt(x). A `c` that turns out not to be positive stays inside."""
+    factor = _divide(builder, *product.factor)
+    if factor is None or product.varying is None:
+        return None
+    outside, inside = builder.emit("sqrt", factor), product.varying
+    op, _, value = builder.instructions[factor]
+    if op != "constant" or value <= 0:
+        positive = builder.emit("gt", factor, builder.constant(0))
+        outside = builder.emit("where", positive, outside, builder.constant(1))
+        inside = builder.emit("unless_positive", factor, inside)
+    return _Product(outside, None, builder.emit("sqrt", inside))
 
 
 def _times(builder: Builder, left: _Product, right: _Product) -> _Product:

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ..program import Builder, Program, rewrite
-from .factors import at_an_edge
+from .edges import at_an_edge
 
 WORTH_SHARING = 3
 

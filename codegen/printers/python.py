@@ -1,12 +1,12 @@
 """Python, twice: on plain floats for one point, and on NumPy arrays for many."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import ClassVar
 
 from ..program import LEAVES, Program
 from .base import Binding, Code, Printer
 
-_REPEATING = ("min", "max", "sign", "square")
+_REPEATING = ("min", "max", "sign", "square", "abs", "unless_positive")
 _OFTEN = 4
 _OPERATORS = {"add": "add", "sub": "subtract", "mul": "multiply", "div": "divide"}
 _NUMPY = {
@@ -21,17 +21,29 @@ _NUMPY = {
 }
 
 
-class PointPrinter(Printer):
+class PythonPrinter(Printer):
+    """What floats and arrays have in common."""
+
+    def variables(self, program: Program) -> set[int]:
+        return super().variables(program) | _operands(program, ["unless_positive"])
+
+    def operation(self, op: str, args: Sequence[Code]) -> Code:
+        if op == "unless_positive":
+            product = super().operation("mul", args).text
+            return Code(f"{args[1].text} if {args[0].text} > 0.0 else {product}", Binding.CHOICE)
+        return super().operation(op, args)
+
+
+class PointPrinter(PythonPrinter):
     """Floats and the math module. Choices are inline, since a call costs more than arithmetic."""
 
     def variables(self, program: Program) -> set[int]:
         """Only what is used twice, if only by one choice, and the constants that are read often."""
         instructions = program.instructions
-        repeated = {arg for op, args, _ in instructions if op in _REPEATING for arg in args}
         often = {index for index, count in program.uses.items() if count >= _OFTEN}
         return (
             {index for index in super().variables(program) if program.uses[index] > 1}
-            | {index for index in repeated if instructions[index].op not in LEAVES}
+            | _operands(program, _REPEATING)
             | {index for index in often if instructions[index].op == "stored"}
         )
 
@@ -51,6 +63,11 @@ class PointPrinter(Printer):
             return Code(
                 f"1.0 if {first} > 0.0 else -1.0 if {first} < 0.0 else {first}", Binding.CHOICE
             )
+        if op == "abs":  # 0.0 - x is never -0.0
+            return Code(
+                f"{first} if {first} > 0.0 else 0.0 - {args[0].within(Binding.ATOM)}",
+                Binding.CHOICE,
+            )
         if op == "square":
             return super().operation("mul", [args[0], args[0]])
         if op == "not":
@@ -58,13 +75,17 @@ class PointPrinter(Printer):
         return super().operation(op, args)
 
 
-class ArrayPrinter(Printer):
+class ArrayPrinter(PythonPrinter):
     """NumPy arrays."""
 
     logic: ClassVar[dict[str, str]] = {"and": " & ", "or": " | "}
 
+    def __init__(self, *, fast_sines: bool = False) -> None:
+        """With `fast_sines`, call the module's own `_sin` and `_cos`."""
+        self._own = ("sin", "cos") if fast_sines else ()
+
     def function(self, op: str) -> str:
-        return "np." + _NUMPY.get(op, op)
+        return f"_{op}" if op in self._own else "np." + _NUMPY.get(op, op)
 
     def operation(self, op: str, args: Sequence[Code]) -> Code:
         if (
@@ -79,3 +100,9 @@ class ArrayPrinter(Printer):
         if op in _OPERATORS:
             return code._replace(call=f"np.{_OPERATORS[op]}({args[0].text}, {args[1].text})")
         return code
+
+
+def _operands(program: Program, ops: Container[str]) -> set[int]:
+    """What these operations read, leaves aside."""
+    read = {arg for op, args, _ in program.instructions if op in ops for arg in args}
+    return {index for index in read if program.instructions[index].op not in LEAVES}

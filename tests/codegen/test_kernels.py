@@ -40,7 +40,8 @@ BUILDS = [
 def vector(request, library):
     """Applies a function of the prelude to arrays."""
     lanes, compiler, flag = request.param
-    calls = {name: f"sl_{name}(a[i])" for name in UNARY} | {"pow": "sl_pow(a[i], b[i])"}
+    calls = {name: f"sl_{name}(a[i])" for name in UNARY}
+    calls |= {name: f"sl_{name}(a[i], b[i])" for name in ("pow", "quotient")}
     source = prelude(lanes) + "".join(
         f"void on_{name}(sl_real *a, sl_real *b, int n)"
         f"{{ for (int i = 0; i < n; ++i) a[i] = {call}; }}\n"
@@ -76,6 +77,18 @@ def test_pow_matches_the_c_library(vector):
     b = np.concatenate([pairs[1], random.uniform(-3, 3, 4000)])
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(vector("pow", a, b), a**b, rtol=3e-13, atol=1e-322)
+
+
+def test_a_quotient_is_within_a_rounding_and_exact_where_it_can_be(vector):
+    random = np.random.default_rng(2)
+    special = np.array([(a, b) for a in SPECIAL for b in SPECIAL]).T
+    a, b = np.hstack([special, 10.0 ** random.uniform(-308, 308, (2, 40_000))])
+    with np.errstate(all="ignore"):
+        expected, result = a / b, vector("quotient", a, b)
+        np.testing.assert_allclose(result, expected, rtol=2.3e-16)
+    assert (np.signbit(result) == np.signbit(expected))[expected == 0].all()
+    whole, divisor = random.integers(1, 2**26, (2, 4000)).astype(float)
+    np.testing.assert_array_equal(vector("quotient", whole * divisor, divisor), whole)
 
 
 def test_a_lane_does_not_depend_on_its_neighbours(vector):

@@ -4,6 +4,8 @@ import pytest
 from symloop.codegen.interpreter import interpret
 from symloop.codegen.lowering import lower
 from symloop.codegen.passes.calls import expand_powers, share_sines
+from symloop.codegen.passes.carrying import carry_factors, share_scalings
+from symloop.codegen.passes.divider import relieve_divider
 from symloop.codegen.passes.factors import group_factors
 from symloop.codegen.passes.hoisting import hoist
 from symloop.codegen.passes.reciprocals import share_reciprocals
@@ -64,6 +66,9 @@ def test_a_tangent_reuses_its_sine_and_cosine():
         ("-(a*x*y/z)", "-a*(x*y/z)"),
         ("x/y/z", "x/y/z"),
         ("a + x - b", "a + x - b"),
+        ("b*(a*x - a*y)", "b*a*(x - y)"),
+        ("a*x - b*y", "a*x - b*y"),
+        ("a/x + a/y", "a/x + a/y"),
     ],
 )
 def test_fixed_factors_are_gathered_and_nothing_else_moves(written, grouped):
@@ -83,6 +88,40 @@ def test_fixed_factors_are_gathered_and_nothing_else_moves(written, grouped):
 def test_a_quotient_at_an_edge_rounds_as_written(text, exact):
     assert 49 * (1 / 49) < 1
     assert value(group_factors(program(text)), x=49, a=49) == exact
+
+
+def carried(*texts):
+    return carry_factors(group_factors(program(*texts)), [range(len(texts))])
+
+
+def test_a_shared_factor_is_carried_only_where_that_saves_work():
+    assert printed(carried("b*(a*x*y)", "c*(a*x*y)")) == ["b*a*(x*y)", "c*a*(x*y)"]
+    assert printed(carried("a*x*y", "a*x*z")) == ["a*x*y", "a*x*z"]
+
+
+def test_products_share_a_scaled_operand():
+    assert printed(share_scalings(program("a*(w*x)", "a*(y*w)", "b*(w*z)"))) == [
+        "a*w*x",
+        "a*w*y",
+        "b*(w*z)",
+    ]
+
+
+@pytest.mark.parametrize("a", [4, 0, -4, np.nan])
+def test_a_factor_leaves_a_root_whatever_its_sign(a):
+    rooted, x = carried("b*sqrt(a*x)"), np.array([-9, 0, 9, np.nan])
+    assert hoist(rooted)[1].operations == {"unless_positive": 1, "sqrt": 1, "mul": 1}
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_array_equal(value(rooted, a=a, b=3, x=x), 3 * np.sqrt(a * x))
+
+
+def test_the_divider_is_relieved_only_when_it_holds_things_up():
+    def quotients(form, count):
+        texts = (form.format(f"x{i}/y{i}") for i in range(count))
+        return relieve_divider(program(*texts)).operations["quotient"]
+
+    assert 15 < quotients("{}", 40) < 25
+    assert quotients("{}", 8) == quotients("exp({})", 40) == quotients("sign({} - 1)", 40) == 0
 
 
 def test_hoisting_leaves_no_work_on_parameters():

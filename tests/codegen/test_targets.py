@@ -136,6 +136,34 @@ def test_python_broadcasts_points_beyond_one_block():
         module.dynamics(0.0, np.zeros(3))
 
 
+def test_python_sines_by_tangents_keep_their_digits_and_range():
+    module = load_python(Model(inputs={"u": 0}, outputs={"sine": "sin(u)", "cosine": "cos(u)"}))
+    module._BY_TAN_FROM = 0  # on any processor
+    random = np.random.default_rng(0)
+    quarters = np.arange(-2000, 2000) * np.pi / 2
+    near = quarters + random.normal(0, 1e-8, 4000)
+    u = np.r_[quarters, near, 10.0 ** random.uniform(-300, 300, 4000), random.normal(0, 5, 4000)]
+    results = module.outputs(0.0, u=[u])
+    np.testing.assert_allclose(results, [np.sin(u), np.cos(u)], rtol=2e-15)
+    assert np.abs(results).max() == 1
+    assert np.isnan(module.outputs(0.0, u=[[np.nan, np.inf]])).all()
+
+
+def test_python_says_where_it_has_moved_a_factor():
+    model = Model(
+        parameters={"a": 4, "b": 5},
+        inputs={"u": 0, "w": 0},
+        definitions={"flow": "3*sqrt(a*u)"},
+        outputs={"y": "b*flow*abs(w)"},
+    )
+    assert "# flow = 3*sqrt(a*u), without its fixed factor" in generate(model, "python")["model.py"]
+    module = load_python(model)
+    for a, u, expected in [(4, 9, 180), (-4, -9, 180), (0, -9, 0), (4, -9, np.nan)]:
+        k = module.init(module.Params(a=a))
+        for point in [u, -2], [[u], [-2]]:
+            np.testing.assert_array_equal(module.outputs(0.0, u=point, k=k), expected)
+
+
 def test_long_sums_and_chains_do_not_overflow_any_stack(exported_c):
     chain = {f"e{i}": f"e{i - 1} + x" for i in range(1, 1200)} | {"e0": "x"}
     terms = " + ".join(f"x*{i}" for i in range(1200))
