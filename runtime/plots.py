@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .trajectory import Trajectory
 
 MOST_PANELS = 8
+_TWINS = {"measured": "C1", "command": "C2"}
 
 
 def plot_trajectory(trajectory: Trajectory, names: Iterable[str] | None = None) -> Figure:
@@ -24,10 +25,9 @@ def plot_trajectory(trajectory: Trajectory, names: Iterable[str] | None = None) 
     names = chosen_names([trajectory], names)
     figure, axes = time_panels([trajectory], names)
     for name, panel in zip(names, axes, strict=True):
-        twins = [twin for twin in ("measured", "command") if f"{name}_{twin}" in trajectory.signals]
-        for twin in twins:
-            values = trajectory[f"{name}_{twin}"]
-            panel.plot(trajectory.time, values, color="C1", lw=0.7, alpha=0.7, label=twin)
+        for twin, color in _TWINS.items():
+            if (values := trajectory.signals.get(f"{name}_{twin}")) is not None:
+                panel.plot(trajectory.time, values, color=color, lw=0.7, alpha=0.7, label=twin)
         panel.plot(trajectory.time, trajectory[name], color="C0", lw=1.4)
     add_legend(figure, axes)
     return figure
@@ -65,7 +65,7 @@ def time_panels(runs: Sequence[Trajectory], names: Sequence[str]) -> tuple[Figur
             panel.plot(longest.time, reference, "k--", lw=1, label="reference", zorder=3)
         if 0 < longest.switch_on < longest.time[-1]:
             panel.axvline(longest.switch_on, color="0.3", ls=":", lw=1.2, label="controller on")
-    axes[-1].set_xlabel(label("time", "s"))
+    axes[-1].set_xlabel(label("time", longest.time_unit))
     figure.align_ylabels(axes)
     return figure, axes
 

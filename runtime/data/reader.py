@@ -36,7 +36,7 @@ _CHOICES: dict[str, Collection[str]] = {
     "delimiter": DELIMITERS,
     "decimal": DECIMAL_MARKS,
     "dates": [*DATE_ORDERS, *CLOCK_FORMS, *COUNTED_DATES, "none"],
-    "time_unit": ["ms", "s", "min", "h", "d"],
+    "time_unit": ["ns", "us", "ms", "s", "min", "h", "d", "yr"],
     "order": ["sort"],
     "gaps": ["interpolate", "hold"],
 }
@@ -91,6 +91,7 @@ class CsvFile:
 
     def __init__(self, path: str | os.PathLike[str], settings: Settings) -> None:
         self._settings = _checked(settings)
+        self.has_time_unit = False  # known once it is read
         self._text = read_text(path, max_bytes=MAX_BYTES)
         self.layout: Layout = find_layout(
             self._text,
@@ -132,6 +133,7 @@ class CsvFile:
         )
         bare = values.pop() if is_number else read_timestamps(clock, dates)
         seconds = seconds_from_numbers(clock, bare, dates) if is_number else bare
+        self.has_time_unit = seconds is not None
         time = (
             bare if seconds is None else seconds / SECONDS_IN[self._settings.get("time_unit", "s")]
         )

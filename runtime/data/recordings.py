@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
+from ...symbolic.clock import time_unit, time_units
 from ...symbolic.entries import Variable
 from ...symbolic.errors import InputError, SymloopWarning
 from ...symbolic.model import Model
@@ -26,9 +27,13 @@ def read_signals(
     """The columns of a file that can drive the plant and its laws, as signals for `simulate`.
 
     Inputs, disturbances and references match in any letter case, parameters only exactly. Values
-    are converted where file and model both state a unit. The settings are those of `read_csv`.
+    are converted where file and model both state a unit, and times to the unit of time that the
+    plant's units imply. The settings are those of `read_csv`.
     """
-    file = CsvFile(path, settings)
+    if not all(isinstance(model, Model) for model in (plant, *laws)):
+        raise InputError("read_signals takes the file, then the plant and its laws, each a Model.")
+    clock = settings.get("time_unit") or time_unit(plant)
+    file = CsvFile(path, {**settings, "time_unit": clock or None})
     drivable = _drivable(plant, laws)
     parameters = {name: v.unit for m in (*laws, plant) for name, v in m.parameters.items()}
     computed = {name for model in (plant, *laws) for name in (*model.states, *model.formulas)}
@@ -46,6 +51,13 @@ def read_signals(
         columns |= dict.fromkeys(matches, column)
     _report_unused(file, list(columns.values()), computed, drivable)
     table = file.read(list(columns.values()))
+    if file.has_time_unit and not clock and (others := sorted(time_units(plant) - {"s"})):
+        warnings.warn(
+            f"{file.layout.source}: its time is taken in seconds, though {plant.name} has units "
+            f"with {' and '.join(others)}. Say time_unit=s or time_unit={others[0]} to settle it.",
+            SymloopWarning,
+            stacklevel=2,
+        )
     return {
         name: Recording(
             table.time,

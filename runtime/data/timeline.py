@@ -20,6 +20,7 @@ SECONDS_IN = {
         ("min mins minute minutes", 60.0),
         ("h hr hrs hour hours", 3600.0),
         ("d day days", DAY),
+        ("yr year years", 365.25 * DAY),
     ]
     for spelling in spellings.split()
 }
