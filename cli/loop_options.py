@@ -28,6 +28,7 @@ OutOption = Annotated[Path | None, _option("CSV", "Save the numbers.", "--out")]
 PointsOption = Annotated[
     int | None, _option("N", "The time points to keep; 2001 by default.", "--points")
 ]
+BandOption = Annotated[float, typer.Option(help="The settling band, as a share of the step.")]
 ThreadsOption = Annotated[
     int | None, _option("N", "The cores to use; all by default.", "--threads")
 ]
@@ -70,7 +71,9 @@ class LoopOptions:
     ] = None
     discretization: Annotated[str, _option("HOW", "auto, zoh, tustin, rk4 or euler.")] = "auto"
     switch_on: Annotated[float, _option("T", "When the controllers take over.")] = 0.0
-    delay: Annotated[Repeated, _option("NAME=T", "Delay an input or a measurement.")] = None
+    delay: Annotated[
+        Repeated, _option("[NAME=]T", "Delay an input or a measurement; all inputs by default.")
+    ] = None
     noise: Annotated[
         Repeated,
         _option("NAME=SD", "Noise on a measurement: its deviation, or a signal such as dropout()."),

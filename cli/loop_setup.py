@@ -4,6 +4,7 @@ import dataclasses
 import re
 import warnings
 from collections.abc import Sequence
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..runtime.data.recordings import read_signals
 from ..runtime.experiments.samples import Normal, Uniform, check_size
 from ..runtime.signals import Array, Dropout, Pulse, Ramp, Signal, Slug, Square, Step
 from ..symbolic import InputError, Model, SymloopWarning
-from ..symbolic.errors import located, suggest
+from ..symbolic.errors import listing, located, suggest
 from ..symbolic.expression import names_in
 from ..symbolic.names import unique_name
 from ..symbolic.parser import parse
@@ -31,8 +32,11 @@ def read_loop(
     given: LoopOptions, laws: Sequence[Model] | None = None
 ) -> tuple[Model, dict[str, Any]]:
     """The plant, and the keyword arguments of `simulate`."""
+    is_one_loop = laws is None
     laws = [find_model(source) for source in given.controller or []] if laws is None else laws
     plant = _with_outputs(find_model(given.model), name_list(given.outputs), laws)
+    if is_one_loop:
+        _warn_of_unread_estimates(plant, laws)
     own_rates = assignments([t for t in given.sample_time or [] if "=" in t], "--sample-time")
     rates = [read_number(t, "--sample-time") for t in given.sample_time or [] if "=" not in t]
     for name in own_rates.keys() - (names := [law.name for law in laws]):
@@ -47,7 +51,7 @@ def read_loop(
         "signals": _signals(given, plant, laws),
         "values": assignments(given.settings),
         "parameters": assignments(given.parameter, "--parameter"),
-        "delay": assignments(given.delay, "--delay"),
+        "delay": _delays(given.delay or [], plant),
         "noise": dict(map(_read_noise, given.noise or [])),
         "noise_time": given.noise_time,
         "seed": given.seed,
@@ -73,7 +77,9 @@ def read_candidates(
     candidates: dict[str, list[Controller] | None] = {"open loop": None} if open_loop else {}
     for group in groups:
         label = " + ".join(Path(source).name.removesuffix(".toml") for source in group)
-        candidates[unique_name(label, candidates)] = [next(controllers) for _ in group]
+        members = [next(controllers) for _ in group]
+        _warn_of_unread_estimates(plant, [member.law for member in members])
+        candidates[unique_name(label, candidates)] = members
     return plant, candidates, options
 
 
@@ -111,6 +117,25 @@ def _with_outputs(plant: Model, names: list[str] | None, laws: Sequence[Model]) 
         return plant
     read = [name for name in plant.outputs if any(name in law.variables for law in laws)]
     return plant.select(outputs=list(dict.fromkeys([*names, *read])))
+
+
+def _delays(items: list[str], plant: Model) -> dict[str, float]:
+    shared = [read_number(item, "--delay") for item in items if "=" not in item]
+    named = assignments([item for item in items if "=" in item], "--delay")
+    return {name: delay for delay in shared for name in plant.inputs} | named
+
+
+def _warn_of_unread_estimates(plant: Model, laws: Sequence[Model]) -> None:
+    """An observer beside a law does not feed it, and the loop would look better than it is."""
+    for observer, law in permutations(laws, 2):
+        unmeasured = plant.states.keys() & law.inputs.keys() - observer.inputs.keys()
+        if names := sorted(name for name in unmeasured if f"{name}_hat" in observer.outputs):
+            warnings.warn(
+                f"{law.name} reads the true {listing(names)}, not the estimates of "
+                f"{observer.name}. To join them, design the observer with --controller LAW.",
+                SymloopWarning,
+                stacklevel=2,
+            )
 
 
 def _actuators(given: LoopOptions) -> dict[str, Actuator]:

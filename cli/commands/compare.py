@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..loop_options import LoopOptions, OutOption, PointsOption, with_loop_options
+from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption, with_loop_options
 from ..options import JsonOption, PlotOption
 
 
@@ -18,9 +18,7 @@ def register(app: typer.Typer) -> None:
         ] = False,
         out: OutOption = None,
         plot: PlotOption = None,
-        band: Annotated[
-            float, typer.Option(help="The settling band, as a share of the step.")
-        ] = 0.02,
+        band: BandOption = 0.02,
         points: PointsOption = None,
         as_json: JsonOption = False,
     ) -> None:

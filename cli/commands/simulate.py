@@ -2,7 +2,7 @@
 
 import typer
 
-from ..loop_options import LoopOptions, OutOption, PointsOption, with_loop_options
+from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption, with_loop_options
 from ..options import JsonOption, PlotOption
 
 
@@ -13,6 +13,7 @@ def register(app: typer.Typer) -> None:
         loop: LoopOptions,
         out: OutOption = None,
         plot: PlotOption = None,
+        band: BandOption = 0.02,
         points: PointsOption = None,
         as_json: JsonOption = False,
     ) -> None:
@@ -25,4 +26,5 @@ def register(app: typer.Typer) -> None:
         plant, options = read_loop(loop)
         run = simulate(plant, times=points, **options)
         is_measurable = run.iae and (run.time >= run.measure_from).sum() > 1
-        report(run, out, plot, as_json, **({"metrics": run.metrics()} if is_measurable else {}))
+        metrics = {"metrics": run.metrics(band=band)} if is_measurable else {}
+        report(run, out, plot, as_json, **metrics)

@@ -2,99 +2,29 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...symbolic import InputError, Model, SimulationError
-from ...symbolic.display import Result, table
+from ...symbolic import InputError, Model, SymloopWarning
 from ...symbolic.errors import located
-from ...symbolic.figures import label
 from ...symbolic.names import unique_name
 from ...symbolic.progress import progress
-from ..data.writer import write_csv
-from ..metrics import Metrics, measure
+from ..metrics import measure
 from ..options import Controller
-from ..plots import add_legend, chosen_names, time_panels
+from ..signals import Recording
 from ..simulator import simulate
 from ..trajectory import RunError, Trajectory
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .arguments import loop_options
+from .comparison import Comparison
 
 Candidate: TypeAlias = Model | Controller | Sequence[Model | Controller] | None
 
+_HUGE = 1e30
 _BY_NAME = ("values", "signals", "delay", "noise")
 _FOR_CONTROLLERS = ("sample_time", "discretization", "switch_on", "noise", "noise_time")
-
-
-@dataclass(frozen=True, repr=False)
-class Comparison(Result):
-    """By each controller's label: its run, and either its metrics or why it counts as unstable."""
-
-    labels: tuple[str, ...]
-    trajectories: Mapping[str, Trajectory]
-    metrics: Mapping[str, Metrics]
-    unstable: Mapping[str, str]
-
-    def to_dict(self) -> dict[str, Any]:
-        metrics = {name: self.metrics[name].to_dict() for name in self.metrics}
-        return {"controllers": self.labels, "metrics": metrics, "unstable": dict(self.unstable)}
-
-    def __str__(self) -> str:
-        columns = {name: metrics.rows() for name, metrics in self.metrics.items()}
-        rows: list[list[object]] = [
-            [*key, *(columns[n].get(key) if n in columns else "unstable" for n in self.labels)]
-            for key in dict.fromkeys(key for column in columns.values() for key in column)
-        ]
-        parts = [table(rows, ["signal", "measure", *self.labels])] if rows else []
-        parts += ["Smaller is better. IAE integrates the error; travel adds up an input's moves."][
-            : len(rows)
-        ]
-        parts += [f"{name} is unstable: {reason}" for name, reason in self.unstable.items()]
-        return "\n\n".join(parts)
-
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write one row a controller, with columns such as `P_in.iae`."""
-        cells: dict[str, dict[str, float]] = {}
-        for controller, metrics in self.metrics.items():
-            for kind, values in metrics.to_dict().items():
-                for name, value in values.items():
-                    cells.setdefault(f"{name}.{kind}", {})[controller] = value
-        columns = {
-            key: np.array([column.get(name) for name in self.labels], dtype=float)
-            for key, column in cells.items()
-        }
-        reasons = [self.unstable.get(name, "") for name in self.labels]
-        write_csv(path, {"controller": self.labels, **columns, "unstable": reasons})
-
-    def plot(self, names: Sequence[str] | None = None) -> Figure:
-        """All runs on the same axes, which are scaled to the stable ones."""
-        runs = list(self.trajectories.values())
-        if not runs:
-            raise SimulationError("Every run failed at its start, so there is nothing to plot.")
-        names = chosen_names(runs, names)
-        figure, axes = time_panels(runs, names)
-        for name, panel in zip(names, axes, strict=True):
-            for key, run in sorted(self.trajectories.items(), key=lambda x: x[0] in self.unstable):
-                is_unstable = key in self.unstable
-                if is_unstable and self.metrics:
-                    panel.set_ylim(panel.get_ylim())
-                if name in run.signals:
-                    panel.plot(
-                        run.time,
-                        run[name],
-                        color=f"C{self.labels.index(key)}",
-                        lw=0.8 if is_unstable else 1.4,
-                        zorder=1.9 if is_unstable else 2,
-                        label=label(f"{key} (unstable)" if is_unstable else key),
-                    )
-        add_legend(figure, axes)
-        return figure
 
 
 def compare(
@@ -113,7 +43,10 @@ def compare(
     """
     candidates = _labelled(controllers)
     laws = [law for candidate in candidates.values() for law in _laws(candidate)]
-    options = {key: value for key, value in options.items() if value is not None}
+    options = loop_options(options, "times")
+    if "controller" in options:
+        raise InputError("compare takes its laws as `controllers`; put a shared one in each list.")
+    _warn_of_unlike_references(plant, candidates, options)
     if options.get("switch_on", until) < until:
         options.setdefault("measure_from", options["switch_on"])
     trajectories, unstable = {}, {}
@@ -186,12 +119,40 @@ def _options_for(
     return chosen | {"values": borrowed | chosen.get("values", {})}
 
 
+def _warn_of_unlike_references(
+    plant: Model, candidates: Mapping[str, Candidate], options: Mapping[str, Any]
+) -> None:
+    """Laws designed at different points bring different references, and so sit different tests."""
+    for name in dict.fromkeys(f"{name}_ref" for name in (*plant.states, *plant.outputs)):
+        defaults = {
+            key: law.variables[name].value
+            for key, candidate in candidates.items()
+            for law in _laws(candidate)
+            if name in law.variables and not any(name in x.outputs for x in _laws(candidate))
+        }
+        is_set = name in options.get("values", {}) or name in plant.linked
+        is_replaced = isinstance(options.get("signals", {}).get(name), str | Recording)
+        numbers = list(defaults.values())
+        if numbers and not (is_set or is_replaced or np.allclose(numbers, numbers[0], atol=1e-12)):
+            each = ", ".join(f"{key} {value:g}" for key, value in defaults.items())
+            message = f"the laws start from different values of {name} ({each}). Set it for all."
+            warnings.warn(message, SymloopWarning, stacklevel=3)
+
+
 def _run(plant: Model, **options: Any) -> tuple[Trajectory | None, str | None]:
     try:
         trajectory = simulate(plant, **options)
     except RunError as error:
         return error.trajectory, str(error)
-    return trajectory, _growth(trajectory)
+    return trajectory, _overflow(trajectory) or _growth(trajectory)
+
+
+def _overflow(run: Trajectory) -> str | None:
+    """A law whose states overflow holds its output, so the run goes on as if all were well."""
+    name = max(run.final, key=lambda name: np.nan_to_num(abs(run.final[name])))
+    if any(run.held.values()) and abs(run.final[name]) > _HUGE:
+        return f"{name} grew to {run.final[name]:.3g}, and the law has held its output since."
+    return None
 
 
 def _growth(run: Trajectory) -> str | None:

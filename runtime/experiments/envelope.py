@@ -14,6 +14,7 @@ from ...symbolic.errors import located
 from ...symbolic.parser import parse
 from ...symbolic.progress import progress
 from ..engine.outcome import Batch
+from .arguments import loop_options, require_mapping
 from .boundary import Point, Violations, safe_intervals, search
 from .constraints import Constraint, read_constraints
 from .envelope_result import Envelope
@@ -42,6 +43,8 @@ def envelope(
     to `resolution` (a thousandth of the range by default). A patch that fits between two grid
     values can be missed. The other options are those of `simulate`.
     """
+    require_mapping("vary", vary)
+    options = loop_options(options)
     if len(vary) != 2:
         raise InputError(f"An envelope varies exactly two names, not {len(vary)}.")
     (first, firsts), (second, seconds) = ((n, np.unique(axis(n, x))) for n, x in vary.items())

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...symbolic import Model
 from ...symbolic.progress import progress
+from .arguments import require_mapping
 from .checkpoint import Checkpoint
 from .record import Record, choose_keys
 from .samples import Plan, Variation
@@ -39,6 +40,7 @@ def sweep(
     The numbers depend on `seed`, and not on `threads` or on a Dask `scheduler` (address or Client).
     An interrupted sweep resumes when run again; `checkpoint` names a folder that keeps its chunks.
     """
+    require_mapping("vary", vary)
     plan = Plan(vary, draws, seed)
     first = {name: float(values[0]) for name, values in plan.values(0, 1).items()}
     simulator = varied_loop(plant, first, until=until, seed=seed, **options)

@@ -55,7 +55,8 @@ def _panels(
         if together:
             panels.append((label(name, unit), {k: series.pop(k) for k in _LEVELS if k in series}))
         for kind, numbers in series.items():
-            own_unit = unit and {"variance": f"({unit})²", "iae": f"{unit} s"}.get(kind, unit)
+            over_time = sweep.time_unit and f"{unit}·{sweep.time_unit}"
+            own_unit = unit and {"variance": f"({unit})²", "iae": over_time}.get(kind, unit)
             panels.append((label(f"{kind} {name}", own_unit), {kind: numbers}))
     return panels
 
@@ -63,6 +64,25 @@ def _panels(
 def _axis_label(sweep: Sweep, index: int) -> str:
     name = list(sweep.values)[index]
     return label(name, sweep.units[name])
+
+
+def _scale(values: Array) -> str:
+    """Logarithmic for a grid of equal ratios."""
+    grid = np.unique(values)
+    if len(grid) < 3 or grid[0] <= 0 or grid[-1] < 10 * grid[0]:
+        return "linear"
+    return "log" if np.allclose(grid[1:] / grid[:-1], grid[1] / grid[0]) else "linear"
+
+
+def _edges(centres: Array) -> Array:
+    """The borders of the cells, halfway between their centres on the axis's own scale."""
+    is_log = _scale(centres) == "log"
+    places = np.log(centres) if is_log else centres
+    if len(places) == 1:
+        return places + np.array([-0.5, 0.5]) * (abs(places[0]) or 1.0)
+    padded = np.pad(places, 1, "reflect", reflect_type="odd")
+    halfway = (padded[1:] + padded[:-1]) / 2
+    return np.exp(halfway) if is_log else halfway
 
 
 def _style(kind: str) -> dict[str, Any]:
@@ -81,7 +101,7 @@ def _draw_curves(panel: Axes, sweep: Sweep, heading: str, series: dict[str, Arra
     if (failed := across[shown][sweep.failed[shown]]).size:
         at_the_foot = panel.get_xaxis_transform()
         panel.plot(failed, np.full_like(failed, 0.03), "kx", transform=at_the_foot, label="failed")
-    panel.set_ylabel(heading)
+    panel.set(ylabel=heading, xscale=_scale(across))
 
 
 def _draw_map(panel: Axes, sweep: Sweep, heading: str, series: dict[str, Array]) -> None:
@@ -89,7 +109,8 @@ def _draw_map(panel: Axes, sweep: Sweep, heading: str, series: dict[str, Array])
     columns, rows = np.argsort(across[:, 0]), np.argsort(up[0])
     (numbers,) = series.values()
     cells = numbers.reshape(sweep.shape)[np.ix_(columns, rows)].T
-    mesh = panel.pcolormesh(across[columns, 0], up[0, rows], cells, rasterized=True)
+    mesh = panel.pcolormesh(_edges(across[columns, 0]), _edges(up[0, rows]), cells, rasterized=True)
+    panel.set(xscale=_scale(across), yscale=_scale(up))
     panel.figure.colorbar(mesh, ax=panel, label=heading)
     panel.set(ylabel=_axis_label(sweep, 1), facecolor="0.8")
     panel.grid(False)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...symbolic.clock import time_unit
 from ...symbolic.display import Result, jsonable, number, table
 from ..data.writer import data_frame, write_csv
 from ..signals import Array
@@ -54,6 +55,7 @@ class Sweep(Result):
     resumed: int
     outputs: tuple[str, ...]
     units: Mapping[str, str]
+    time_unit: str
 
     @classmethod
     def from_record(cls, record: Record, simulator: Simulator, *, resumed: int) -> Sweep:
@@ -75,6 +77,7 @@ class Sweep(Result):
             resumed=resumed,
             outputs=tuple(name for name in plant.outputs if name in statistics["final"]),
             units={name: unit_of(simulator, name) for name in (*simulator.names, *plan.names)},
+            time_unit=time_unit(plant),
             **statistics,
         )
 

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...symbolic import InputError, Model
+from ...symbolic.clock import time_unit
 from ...symbolic.errors import suggest
 from ..options import Actuator
 from ..simulator import Simulator
+from .arguments import loop_options
 
 _TIMES = ("delay", "lag", "period", "start", "duration", "width")
 _SIZES = ("amplitude", "noise", "to", "by")
@@ -17,7 +19,7 @@ _SIZES = ("amplitude", "noise", "to", "by")
 
 def varied_loop(plant: Model, first: Mapping[str, float], **options: Any) -> Simulator:
     """Varying `Z.delay` implies that Z has a delay, and so on. `first` gives each name a value."""
-    options = {key: value for key, value in options.items() if value is not None}
+    options = loop_options(options)
     for name, value in first.items():
         owner, _, setting = name.rpartition(".")
         is_signal = owner in plant.linked
@@ -42,7 +44,7 @@ def unit_of(simulator: Simulator, name: str) -> str:
     """The unit of a signal, of a variable of the plant, or of a setting such as `Z.delay`."""
     owner, _, setting = name.rpartition(".")
     if name in ("switch_on", "sample_time") or (owner and setting in _TIMES):
-        return "s"
+        return time_unit(simulator.plant)
     if owner and setting in _SIZES:
         name = owner
     variable = simulator.plant.variables.get(name)

@@ -6,7 +6,7 @@ import pickle
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ _FIRST_CHUNK = 64
 _LARGEST_CHUNK = 16_384
 _CHUNK_SECONDS = 1.0
 _WORKER_SECONDS = 60
+_POLL_SECONDS = 0.002
 
 
 def run_here(
@@ -53,8 +54,8 @@ def run_on_cluster(
         )
         under_way = as_completed(islice(submitted, 3 * threads), loop=client.loop)
         try:
-            for future in under_way:
-                yield future.result()
+            while not under_way.is_empty():
+                yield _next_chunk(client, under_way)
                 under_way.update(list(islice(submitted, 1)))
         except (KilledWorker, CancelledError, OSError) as error:
             raise SimulationError(
@@ -62,6 +63,24 @@ def run_on_cluster(
             ) from None
         finally:
             under_way.clear()  # Dask drops the tasks whose futures are gone.
+
+
+def _next_chunk(client: Any, under_way: Any) -> Chunk:
+    """Gives up once no worker is left, where Dask would wait for ever for one to come back."""
+    roll_call, future = time.monotonic() + _WORKER_SECONDS, None
+    while True:
+        if future is None and under_way.has_ready():
+            future = next(under_way)
+        if future is None:
+            time.sleep(_POLL_SECONDS)
+        else:
+            with suppress(TimeoutError):  # a finished chunk can still be lost with its worker
+                chunk: Chunk = future.result(timeout=_WORKER_SECONDS)
+                return chunk
+        if time.monotonic() >= roll_call:
+            if not client.nthreads():
+                raise TimeoutError("no worker is left")
+            roll_call = time.monotonic() + _WORKER_SECONDS
 
 
 def _largest_chunk(simulator: Simulator) -> int:

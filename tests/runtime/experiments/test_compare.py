@@ -51,3 +51,30 @@ def test_a_warning_names_its_controller():
 def test_a_mistake_is_refused_and_not_called_unstable():
     with pytest.raises(InputError, match=r"inverse: .*'Kp'"):
         compare(LAG, [INVERSE], until=1, values={"Kp": 1})
+
+
+def test_a_bounded_run_far_from_the_others_does_not_set_the_scale():
+    laws = {str(gain): INVERSE.with_values(K=gain) for gain in (1, 4, -0.06)}
+    figure = compare(LAG, laws, until=40).plot()
+    assert figure.axes[0].get_ylim() == pytest.approx((0, 1), abs=0.1)
+    assert "-0.06 (off the scale)" in [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_laws_with_different_references_are_not_compared_in_silence():
+    with pytest.warns(SymloopWarning, match=r"different values of y_ref \(a 1, b 2\)"):
+        compare(LAG, {"a": INVERSE, "b": INVERSE.with_values(y_ref=2)}, until=40)
+
+
+def test_a_law_that_overflows_and_holds_its_output_is_unstable():
+    law = INVERSE.replace(sample_time=0.1, states={"z": 1}, dynamics={"z": "1e10*z"})
+    with pytest.warns(SymloopWarning, match="held"):
+        assert "z grew" in compare(LAG, [law], until=10).unstable["inverse"]
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [({"sampletime": 1}, "sample_time"), ({"delay": 1}, "mapping"), ({"controller": LAG}, "laws")],
+)
+def test_slips_in_the_options_are_named(options, complaint):
+    with pytest.raises(InputError, match=complaint):
+        compare(LAG, [INVERSE], until=1, **options)

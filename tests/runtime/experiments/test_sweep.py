@@ -134,3 +134,10 @@ def test_another_process_resumes_and_repeats_a_damaged_chunk(tmp_path, cli):
 def test_refusals(options, words):
     with pytest.raises(InputError, match=words):
         sweep(LAG, until=1, **options)
+
+
+def test_a_grid_of_equal_ratios_gets_a_logarithmic_axis():
+    panel = sweep(LAG, until=1, vary={"tau": [0.1, 1, 10], "u": [1, 2, 3]}).plot().axes[0]
+    assert (panel.get_xscale(), panel.get_yscale()) == ("log", "linear")
+    assert panel.get_xlim() == pytest.approx((10**-1.5, 10**1.5))
+    assert panel.get_ylim() == pytest.approx((0.5, 3.5))

@@ -1,0 +1,28 @@
+"""Checks the arguments that experiments look into before they hand them to the simulator."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ...symbolic import InputError
+from ...symbolic.errors import suggest
+from ..options import LoopOptions
+
+_BY_NAME = ("values", "signals", "parameters", "delay", "noise", "actuators", "watch")
+
+
+def loop_options(options: Mapping[str, Any], *further: str) -> dict[str, Any]:
+    """The options of `simulate` that were given."""
+    known = [*(field.name for field in dataclasses.fields(LoopOptions)), *further]
+    given = {key: value for key, value in options.items() if value is not None}
+    for key, value in given.items():
+        if key not in known:
+            raise InputError(f"There is no option '{key}'. {suggest(key, known)}")
+        if key in _BY_NAME:
+            require_mapping(key, value)
+    return given
+
+
+def require_mapping(option: str, value: object) -> None:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{option} must be a mapping from names, not {value!r:.60}")
