@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 BandwidthOption = Annotated[
-    float | None, typer.Option("--bandwidth", metavar="W", help="The loop's speed, in rad/s.")
+    float | None,
+    typer.Option("--bandwidth", metavar="W", help="The loop's speed, in rad per unit of time."),
+]
+SampleTimeOption = Annotated[
+    float | None, typer.Option(metavar="TS", help="Design a discrete law for this sample time.")
 ]
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="LAW.toml", help="Save the law as a model file.")
@@ -44,8 +48,7 @@ def run_design(
     from ..symbolic.errors import suggest
     from .model_source import find_model
 
-    if out and out.exists() and Path(source).exists() and out.samefile(source):
-        raise InputError(f"--out {out} would overwrite the plant. Choose another file for the law.")
+    refuse_overwriting(out, Path(source), "the plant")
     plant, values = find_model(source), assignments(settings)
     for_law = {name: values.pop(name) for name in list(values) if name not in plant.linked}
     plant = plant.with_values(values).select(inputs=name_list(inputs), outputs=name_list(outputs))
@@ -57,6 +60,13 @@ def run_design(
                 + suggest(name, {**plant.variables, **law.variables})
             )
     show_law(law.with_values(for_law), out, as_json)
+
+
+def refuse_overwriting(out: Path | None, source: Path, what: str) -> None:
+    from ..symbolic import InputError
+
+    if out and out.exists() and source.exists() and out.samefile(source):
+        raise InputError(f"--out {out} would overwrite {what}. Choose another file.")
 
 
 def show_law(law: Model, out: Path | None, as_json: bool) -> None:

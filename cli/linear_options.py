@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .design_options import one_or_named, read_numbers
+from .design_options import one_or_named, read_numbers, refuse_overwriting
 from .options import assignments, name_list, read_number
 
 if TYPE_CHECKING:
     from ..symbolic import Model
 
-SampleTimeOption = Annotated[
-    float | None, typer.Option(metavar="TS", help="Design a discrete law for this sample time.")
-]
 CheckOption = Annotated[
     bool, typer.Option("--check/--no-check", help="Refuse a design that is not stable.")
 ]
@@ -28,7 +26,7 @@ LinearOption = Annotated[
 ]
 LawOption = Annotated[
     Path | None,
-    typer.Option("--law", metavar="LAW.toml", help="Join this law, for output feedback."),
+    typer.Option("--controller", metavar="LAW.toml", help="Join this law, for output feedback."),
 ]
 ProcessNoiseOption = Annotated[
     list[str] | None,
@@ -53,20 +51,32 @@ def named_numbers(**options: list[str] | None) -> dict[str, Any]:
 
 
 def number_pair(text: str | None, option: str) -> Any:
-    """The numbers in LOW,HIGH, or None for an option that was not given."""
+    """The numbers in LOW:HIGH, or None for an option that was not given. A comma serves too."""
     from ..symbolic import InputError
 
-    numbers = None if text is None else tuple(read_numbers(text, option))
+    numbers = None if text is None else tuple(read_numbers(text.replace(":", ","), option))
     if numbers is not None and len(numbers) != 2:
-        raise InputError(f"{option} takes LOW,HIGH, not '{text}'")
+        raise InputError(f"{option} takes LOW:HIGH, not '{text}'")
     return numbers
 
 
-def with_law(observe: Callable[[Model], Model], law: Path | None) -> Callable[[Model], Model]:
-    """The observer's design, followed by its union with --law if that is given."""
+def with_law(
+    observe: Callable[..., Model], source: Path | None, sample_time: float | None, out: Path | None
+) -> Callable[[Model], Model]:
+    """The observer's design, at the rate of --controller and joined to it if that is given."""
     from ..design.observers import output_feedback
-    from ..symbolic import load
+    from ..symbolic import DesignError, load
 
-    if law is None:
-        return observe
-    return lambda plant: output_feedback(load(law), observe(plant))
+    if source is None:
+        return partial(observe, sample_time=sample_time)
+    law = load(source)
+    refuse_overwriting(out, source, "the law that it is made from")
+
+    def design(plant: Model) -> Model:
+        try:
+            observer = observe(plant, sample_time=sample_time or law.sample_time)
+        except DesignError:  # too stiff or too fast for a predictor, but not for Tustin's rule
+            observer = observe(plant, sample_time=sample_time)
+        return output_feedback(law, observer, plant=plant)
+
+    return design

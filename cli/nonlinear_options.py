@@ -9,7 +9,7 @@ from .options import assignments, name_list, read_number, split_assignment
 
 BandwidthsOption = Annotated[
     list[str] | None,
-    typer.Option("--bandwidth", metavar="W", help="In rad/s; or OUTPUT=W for each output."),
+    typer.Option("--bandwidth", metavar="W", help="In rad per unit of time; or OUTPUT=W for each."),
 ]
 IntegralOption = Annotated[
     bool, typer.Option("--integral", help="Add integral action, with anti-windup.")

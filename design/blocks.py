@@ -5,18 +5,22 @@ Each starts at rest with its source at `value`. With a `sample_time` it is discr
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..symbolic import InputError, Model, Variable
 from ..symbolic import expression as ex
-from ..symbolic.expression import Node, Operand
+from ..symbolic.expression import Node
+from .filtering import (
+    checked_order,
+    checked_polynomials,
+    lag_rate,
+    write_lag,
+    write_samples,
+    write_window,
+)
 from .law import LawBuilder, finite, positive
-
-_HIGHEST_ORDER = 12
-_LONGEST_WINDOW = 1000
 
 
 def low_pass(
@@ -121,7 +125,7 @@ def rate_limit(
 def pade_delay(
     source: str, output: str, *, delay: float, order: int = 2, value: float = 0.0
 ) -> Model:
-    """The all-pass Padé approximation of a delay; good up to about `order / delay` rad/s."""
+    """The all-pass Padé approximation of a delay; good up to a frequency of about order/delay."""
     law, signal = _new_block("delay", source, output, value, None)
     time = law.parameter("delay", positive("delay", delay))
     _, delayed = write_window(law, output, signal, time, value, checked_order(order))
@@ -146,74 +150,6 @@ def moving_average(
         time = law.parameter("window", window)
         mean, _ = write_window(law, output, signal, time, value, checked_order(order))
     return _finished(law, output, mean, f"Moving average of {source}.")
-
-
-def lag_rate(law: LawBuilder, gap: Node, time: Operand) -> Node:
-    """The rate at which a first-order lag closes a gap; a discrete lag has the exact pole."""
-    step = law.sample_time
-    return gap * (1 - ex.exp(-step / ex.as_number(time))) / step if step else gap / time
-
-
-def write_lag(law: LawBuilder, name: str, signal: Node, time: Operand, value: float) -> Node:
-    state = law.state(name, value)
-    law.integrate(state, lag_rate(law, signal - state, time))
-    return state
-
-
-def write_window(
-    law: LawBuilder, name: str, signal: Node, time: Node, value: float, order: int
-) -> tuple[Node, Node]:
-    """The signal's mean over a window and its value at the window's start, in continuous time.
-
-    The states are the window's Legendre moments, which realise the Padé approximation without
-    the huge coefficients of its polynomials; the first moment is the mean.
-    """
-    moments = [law.state(f"{name}_{n + 1}", 0.0 if n else value) for n in range(order)]
-    # The part of the newest value that the moments miss is taken to be missed at the far end too.
-    missed = law.define(f"{name}_unresolved", signal - ex.total(moments))
-    for n, moment in enumerate(moments):
-        odd_below = ex.total(moments[k] for k in range(n + 1, order) if (k - n) % 2)
-        driven = missed if (order - n) % 2 else ex.ZERO
-        law.set_dynamics(moment, 2 * (2 * n + 1) * (odd_below + driven) / time)
-    oldest = ex.total(moment * (-1) ** n for n, moment in enumerate(moments))
-    return moments[0], oldest + (-1) ** order * missed
-
-
-def write_samples(
-    law: LawBuilder, name: str, signal: Node, window: float, value: float
-) -> tuple[Node, Node]:
-    """The mean of the samples before this one within a window, and the oldest of them."""
-    count = round(window / (law.sample_time or math.inf))
-    if not 1 <= count <= _LONGEST_WINDOW:
-        raise InputError(
-            f"a window of {window:g} holds {count} samples, and must hold 1 to {_LONGEST_WINDOW}: "
-            "change the sample time"
-        )
-    past = [law.state(f"{name}_{age}", value) for age in range(1, count + 1)]
-    for state, newer in zip(past, [signal, *past], strict=False):
-        law.set_dynamics(state, newer)
-    return ex.total(past) / count, past[-1]
-
-
-def checked_order(order: int) -> int:
-    if not isinstance(order, int) or not 1 <= order <= _HIGHEST_ORDER:
-        raise InputError(f"order must be a whole number from 1 to {_HIGHEST_ORDER}, not {order!r}")
-    return order
-
-
-def checked_polynomials(
-    numerator: Sequence[float], denominator: Sequence[float]
-) -> tuple[list[float], list[float]]:
-    """A proper transfer function without leading zeros, and with a monic denominator."""
-    above, below = (
-        np.trim_zeros([finite("a coefficient", c) for c in np.ravel(part).tolist()], "f")
-        for part in (numerator, denominator)
-    )
-    if not above or len(above) > len(below):
-        raise InputError(
-            "the numerator must not be zero, nor of higher degree than the denominator"
-        )
-    return [c / below[0] for c in above], [c / below[0] for c in below]
 
 
 def _new_block(

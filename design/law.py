@@ -11,6 +11,7 @@ from typing import TypeVar, overload
 from ..symbolic import Equation, InputError, Model, ModelError, Variable
 from ..symbolic import expression as ex
 from ..symbolic.definitions import needed_by
+from ..symbolic.discretize import discretize
 from ..symbolic.entries import as_float
 from ..symbolic.errors import suggest
 from ..symbolic.evaluation import float_values
@@ -165,6 +166,18 @@ class LawBuilder:
         name = unique_name(wanted, self._taken)
         self._taken.add(name)
         return name
+
+
+def sampled(law: Model, sample_time: float | None) -> Model:
+    """A law that was derived in its plant's own time, as a design's `sample_time` asks for it."""
+    if sample_time is None or law.sample_time == positive("sample_time", sample_time):
+        return law
+    if law.is_discrete:
+        raise InputError(
+            f"the plant is sampled every {law.sample_time:g}, and so must its law be: "
+            "leave sample_time out"
+        )
+    return discretize(law, sample_time)
 
 
 def reference_name(output: str, order: int = 0) -> str:

@@ -43,7 +43,7 @@ def register(app: typer.Typer) -> None:
         ] = None,
         bias: Annotated[float, typer.Option(help="The recorded input at zero error.")] = 0.0,
         limits: Annotated[
-            str | None, typer.Option(metavar="LOW,HIGH", help="The recorded input's range.")
+            str | None, typer.Option(metavar="LOW:HIGH", help="The recorded input's range.")
         ] = None,
         csv: Csv = None,
         out: Annotated[

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import nonlinear_options as shared
-from ..design_options import OutOption, one_or_named, run_design
+from ..design_options import OutOption, SampleTimeOption, one_or_named, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -47,6 +47,7 @@ def register(app: typer.Typer) -> None:
         inner_bandwidth: shared.InnerBandwidthOption = None,
         fallback_below: shared.FallbackOption = None,
         allow_unstable: shared.UnstableOption = False,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -59,6 +60,7 @@ def register(app: typer.Typer) -> None:
 
         design = partial(
             adaptive_linearization,
+            sample_time=sample_time,
             unknown=name_list(unknown),
             gain=one_or_named(gain, "--gain", read_number),
             bounds=dict(map(_read_bound, bound or [])),

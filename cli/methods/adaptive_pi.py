@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -33,7 +33,7 @@ def register(app: typer.Typer) -> None:
         gain_range: Annotated[
             float, typer.Option(help="The most that the gain may change.")
         ] = 50.0,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         check: shared.CheckOption = True,
         out: OutOption = None,
         target: TargetOption = None,

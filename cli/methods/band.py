@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -31,7 +31,7 @@ def register(app: typer.Typer) -> None:
         ] = "average",
         band: Annotated[
             str | None,
-            typer.Option(metavar="LOW,HIGH", help="The levels beyond which the law hardens."),
+            typer.Option(metavar="LOW:HIGH", help="The levels beyond which the law hardens."),
         ] = None,
         fast_gain: Annotated[float | None, typer.Option(help="Of the PI outside the band.")] = None,
         fast_integral_time: Annotated[float | None, typer.Option(help="Of that PI.")] = None,
@@ -42,7 +42,7 @@ def register(app: typer.Typer) -> None:
         boost: Annotated[float, typer.Option(help="The factor by which the gain rises.")] = 2.0,
         relax_time: Annotated[float | None, typer.Option(help="Over which it falls again.")] = None,
         mean_band: Annotated[
-            str | None, typer.Option(metavar="LOW,HIGH", help="The band for the mean level.")
+            str | None, typer.Option(metavar="LOW:HIGH", help="The band for the mean level.")
         ] = None,
         outflow: Annotated[
             str | None,
@@ -51,7 +51,7 @@ def register(app: typer.Typer) -> None:
         integral_time: Annotated[
             float | None, typer.Option(help="A further integral, for the form inflow.")
         ] = None,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,

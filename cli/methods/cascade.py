@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -39,9 +39,9 @@ def register(app: typer.Typer) -> None:
             float | None, typer.Option(metavar="W", help="By default 5 W.")
         ] = None,
         limits: Annotated[
-            str | None, typer.Option(metavar="LOW,HIGH", help="On the inner reference.")
+            str | None, typer.Option(metavar="LOW:HIGH", help="On the inner reference.")
         ] = None,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,

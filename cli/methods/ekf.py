@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -31,7 +31,7 @@ def register(app: typer.Typer) -> None:
         ] = None,
         estimate: shared.EstimateOption = None,
         law: shared.LawOption = None,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -46,7 +46,6 @@ def register(app: typer.Typer) -> None:
             extended_kalman,
             bandwidth=bandwidth,
             estimate=name_list(estimate),
-            sample_time=sample_time,
             **shared.named_numbers(
                 process_noise=process_noise,
                 measurement_noise=measurement_noise,
@@ -55,7 +54,7 @@ def register(app: typer.Typer) -> None:
             **shared.where(outputs, target),
         )
         run_design(
-            shared.with_law(design, law),
+            shared.with_law(design, law, sample_time, out),
             model,
             settings=settings,
             inputs=inputs,

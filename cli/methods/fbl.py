@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import nonlinear_options as shared
-from ..design_options import OutOption, one_or_named, read_poles, run_design
+from ..design_options import OutOption, SampleTimeOption, one_or_named, read_poles, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -33,6 +33,7 @@ def register(app: typer.Typer) -> None:
         inner_bandwidth: shared.InnerBandwidthOption = None,
         fallback_below: shared.FallbackOption = None,
         allow_unstable: shared.UnstableOption = False,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -45,6 +46,7 @@ def register(app: typer.Typer) -> None:
 
         design = partial(
             feedback_linearization,
+            sample_time=sample_time,
             poles=one_or_named(poles, "--poles", read_poles),
             integral=integral,
             tracking=tracking,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -27,6 +27,7 @@ def register(app: typer.Typer) -> None:
             str | None,
             typer.Option(metavar="A,B", help="States to read and keep in balance, one an input."),
         ] = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -39,6 +40,7 @@ def register(app: typer.Typer) -> None:
 
         design = partial(
             feedforward,
+            sample_time=sample_time,
             bandwidth=bandwidth,
             measured=name_list(measured),
             outputs=name_list(outputs),

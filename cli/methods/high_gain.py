@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -39,6 +39,7 @@ def register(app: typer.Typer) -> None:
         estimate: shared.EstimateOption = None,
         law: shared.LawOption = None,
         check: shared.CheckOption = True,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -59,7 +60,7 @@ def register(app: typer.Typer) -> None:
             **shared.where(outputs, target),
         )
         run_design(
-            shared.with_law(design, law),
+            shared.with_law(design, law, sample_time, out),
             model,
             settings=settings,
             inputs=inputs,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, read_numbers, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, read_numbers, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -35,7 +35,7 @@ def register(app: typer.Typer) -> None:
         output_weight: Annotated[
             str | None, typer.Option(metavar="NUM[:DEN]", help="On T.")
         ] = None,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,

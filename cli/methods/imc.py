@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -26,7 +26,7 @@ def register(app: typer.Typer) -> None:
         form: Annotated[
             Literal["full", "pidf", "pi"], typer.Option(help="The controller's structure.")
         ] = "full",
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         check: shared.CheckOption = True,
         out: OutOption = None,
         target: TargetOption = None,

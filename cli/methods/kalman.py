@@ -5,7 +5,7 @@ from functools import partial
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -27,7 +27,7 @@ def register(app: typer.Typer) -> None:
         linear: shared.LinearOption = True,
         estimate: shared.EstimateOption = None,
         law: shared.LawOption = None,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -43,14 +43,13 @@ def register(app: typer.Typer) -> None:
             bandwidth=bandwidth,
             linear=linear,
             estimate=name_list(estimate),
-            sample_time=sample_time,
             **shared.named_numbers(
                 process_noise=process_noise, measurement_noise=measurement_noise
             ),
             **shared.where(outputs, target),
         )
         run_design(
-            shared.with_law(design, law),
+            shared.with_law(design, law, sample_time, out),
             model,
             settings=settings,
             inputs=inputs,

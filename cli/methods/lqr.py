@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -49,7 +49,7 @@ def register(app: typer.Typer) -> None:
             typer.Option(metavar="[OUTPUT=]GAIN", help="A fixed integral gain instead."),
         ] = None,
         feedforward: Annotated[bool, typer.Option(help="Let the reference act directly.")] = True,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,

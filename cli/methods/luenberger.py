@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, read_poles, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, read_poles, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -29,7 +29,7 @@ def register(app: typer.Typer) -> None:
         linear: shared.LinearOption = True,
         estimate: shared.EstimateOption = None,
         law: shared.LawOption = None,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -46,11 +46,10 @@ def register(app: typer.Typer) -> None:
             poles=read_poles(poles, "--poles") if poles else None,
             linear=linear,
             estimate=name_list(estimate),
-            sample_time=sample_time,
             **shared.where(outputs, target),
         )
         run_design(
-            shared.with_law(design, law),
+            shared.with_law(design, law, sample_time, out),
             model,
             settings=settings,
             inputs=inputs,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -50,7 +50,7 @@ def register(app: typer.Typer) -> None:
         tracking_time: Annotated[
             float | None, typer.Option(help="The anti-windup's time constant.")
         ] = None,
-        sample_time: shared.SampleTimeOption = None,
+        sample_time: SampleTimeOption = None,
         check: shared.CheckOption = True,
         out: OutOption = None,
         target: TargetOption = None,

@@ -1,11 +1,11 @@
 """`symloop design schedule`."""
 
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from ..design_options import BandwidthOption, OutOption, read_numbers, run_design
+from ..design_options import BandwidthOption, OutOption, SampleTimeOption, read_numbers, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -24,9 +24,7 @@ def register(app: typer.Typer) -> None:
         bandwidth: BandwidthOption = None,
         at: Annotated[
             str | None,
-            typer.Option(
-                metavar="NAME=A,B,C", help="The points, by an input, output or disturbance."
-            ),
+            typer.Option(metavar="NAME=A,B,C", help="The points, by any quantity but a state."),
         ] = None,
         method: Annotated[
             Literal["imc", "pid", "lqr", "hinf"], typer.Option(help="The design at each point.")
@@ -34,6 +32,7 @@ def register(app: typer.Typer) -> None:
         blend: Annotated[
             bool, typer.Option("--blend", help="Interpolate instead of switching.")
         ] = False,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         settings: SetOption = None,
         inputs: InputsOption = None,
@@ -41,18 +40,18 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Gain scheduling: a design at each of several points, with bumpless transfer."""
-        from ...design.linear import hinf, imc, lqr, pid, scheduled
+        from ...design.linear import scheduled
 
-        methods: dict[str, Any] = {"imc": imc, "pid": pid, "lqr": lqr, "hinf": hinf}
         points = None
         if at is not None:
             name, values = split_assignment(at, "--at", "NAME=A,B,C")
             points = {name: read_numbers(values, "--at")}
         design = partial(
             scheduled,
+            sample_time=sample_time,
             bandwidth=bandwidth,
             at=points,
-            method=methods[method],
+            method=method,
             blend=blend,
             outputs=name_list(outputs),
         )

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import nonlinear_options as shared
-from ..design_options import OutOption, one_or_named, read_numbers, run_design
+from ..design_options import OutOption, SampleTimeOption, one_or_named, read_numbers, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -54,6 +54,7 @@ def register(app: typer.Typer) -> None:
         inner_bandwidth: shared.InnerBandwidthOption = None,
         fallback_below: shared.FallbackOption = None,
         allow_unstable: shared.UnstableOption = False,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -66,6 +67,7 @@ def register(app: typer.Typer) -> None:
 
         design = partial(
             sliding_mode,
+            sample_time=sample_time,
             uncertain=assignments(uncertain, "--uncertain"),
             drift_bound=one_or_named(drift_bound, "--drift-bound", lambda text, _: text),
             gain_bound=one_or_named(gain_bound, "--gain-bound", read_number),

@@ -5,7 +5,7 @@ from functools import partial
 import typer
 
 from .. import nonlinear_options as shared
-from ..design_options import OutOption, run_design
+from ..design_options import OutOption, SampleTimeOption, run_design
 from ..options import (
     InputsOption,
     JsonOption,
@@ -28,6 +28,7 @@ def register(app: typer.Typer) -> None:
         inner_bandwidth: shared.InnerBandwidthOption = None,
         fallback_below: shared.FallbackOption = None,
         allow_unstable: shared.UnstableOption = False,
+        sample_time: SampleTimeOption = None,
         out: OutOption = None,
         target: TargetOption = None,
         settings: SetOption = None,
@@ -40,6 +41,7 @@ def register(app: typer.Typer) -> None:
 
         design = partial(
             virtual_input,
+            sample_time=sample_time,
             integral=integral,
             tracking=tracking,
             inner_bandwidth=inner_bandwidth,

@@ -12,7 +12,7 @@ from ...symbolic import expression as ex
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import located
 from ...symbolic.expression import Node
-from ..blocks import write_lag
+from ..filtering import write_lag
 from ..law import LawBuilder, positive, value_of
 from .branch import along_input
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating

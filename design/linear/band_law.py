@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...symbolic import DesignError, Model
 from ...symbolic import expression as ex
 from ...symbolic.expression import Node
-from ..blocks import lag_rate, write_lag, write_samples, write_window
+from ..filtering import lag_rate, write_lag, write_samples, write_window
 from .operating import Operating
 from .pid_tuning import Gains
 

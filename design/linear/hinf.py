@@ -9,7 +9,7 @@ import numpy as np
 
 from ...symbolic import InputError, Model
 from ...symbolic.errors import listing, located
-from ..blocks import checked_polynomials
+from ..filtering import checked_polynomials
 from ..law import positive
 from .dynamic_law import write_controller
 from .hinf_synthesis import Weighting, slycot, synthesize

@@ -142,6 +142,8 @@ def operating(
     plant = chosen(plant, inputs, outputs)
     if not plant.states:
         raise DesignError(f"{plant.name} has no states, so there are no dynamics to design for")
+    if not isinstance(target, Mapping | None):
+        raise InputError(f"target maps names to their values, like {{'y': 1}}, not {target!r}")
     if sample_time is not None:
         sample_time = positive("sample_time", sample_time)
         if plant.sample_time not in (None, sample_time):
@@ -214,13 +216,16 @@ def checked_bandwidth(
 ) -> float:
     """The bandwidth, if it is given and the sample time can carry it."""
     if bandwidth is None:
-        raise InputError("give the bandwidth, in rad/s" + (f", or {instead}" if instead else ""))
+        raise InputError(
+            "give the bandwidth, in radians per unit of time"
+            + (f", or {instead}" if instead else "")
+        )
     bandwidth = positive("bandwidth", bandwidth)
     if not 1 / _WIDEST < bandwidth < _WIDEST:
-        raise InputError(f"bandwidth must lie between {1 / _WIDEST:g} and {_WIDEST:g} rad/s")
+        raise InputError(f"bandwidth must lie between {1 / _WIDEST:g} and {_WIDEST:g}")
     if sample_time and bandwidth * sample_time > _COARSE_SAMPLING:
         problem = (
-            f"the sample time {sample_time:g} is too long for a bandwidth of {bandwidth:g} rad/s: "
+            f"the sample time {sample_time:g} is too long for a bandwidth of {bandwidth:g}: "
             f"sample every {_COARSE_SAMPLING / bandwidth:.3g} or faster, or lower the bandwidth"
         )
         if bandwidth * sample_time >= np.pi:

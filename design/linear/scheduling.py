@@ -9,14 +9,18 @@ import numpy as np
 
 from ...analysis.equilibrium.trim import trim
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.errors import located
+from ...symbolic.errors import located, suggest
 from ..law import finite, reference_name
 from .branch import along_input
 from .closed_loop import linearized_loop
+from .hinf import hinf
 from .imc import imc
-from .operating import Names, Operating, checked_bandwidth, loops, operating
+from .lqr import lqr
+from .operating import Names, Operating, checked_bandwidth, loops, one_of, operating
+from .pid import pid
 from .switching import gain_schedule
 
+_METHODS: dict[str, Callable[..., Model]] = {"imc": imc, "pid": pid, "lqr": lqr, "hinf": hinf}
 _DEFAULT_FACTORS = (0.8, 1.25)
 
 
@@ -25,25 +29,31 @@ def scheduled(
     *,
     bandwidth: float | None = None,
     at: Mapping[str, Sequence[float]] | None = None,
-    method: Callable[..., Model] = imc,
+    method: str | Callable[..., Model] = "imc",
     blend: bool = False,
     inputs: Names = None,
     outputs: Names = None,
+    sample_time: float | None = None,
 ) -> Model:
     """Designs with `method` (imc, pid, lqr, hinf) at each point, and joins the laws.
 
-    `at` gives the values of one output, input or disturbance; by default, three around the first
-    input's. The laws are switched halfway between the points, or blended: on a disturbance by its
-    measurement, and otherwise on the first output's reference. Each is checked at its edges too.
+    `at` gives the values of one output, input, disturbance or parameter; by default, three around
+    the first input's. The laws are switched halfway between the points, or blended: on a
+    disturbance or parameter by its measurement, and otherwise on the first output's reference.
+    Each is checked at its edges too.
     """
-    home = operating(loops(plant, inputs, outputs))
+    if not callable(method):
+        one_of("method", method, list(_METHODS))
+        method = _METHODS[method]
+    home = operating(loops(plant, inputs, outputs), sample_time=sample_time)
+    timing = {} if sample_time is None else {"sample_time": sample_time}
     bandwidth = checked_bandwidth(bandwidth, home.sample_time)
     plant, output = home.plant, home.outputs[0]
     name, values = _points(home, at)
     if name in plant.inputs:
         values = [trim(home.linear.model.with_values({name: v}))[output] for v in values]
     varied = output if name in plant.inputs else name
-    on = varied if varied in plant.disturbances else reference_name(varied)
+    on = reference_name(varied) if varied in plant.outputs else varied
     values = sorted(set(values))
     if len(values) < 2:
         raise DesignError(f"the points do not differ in {varied}: choose others with `at`")
@@ -59,7 +69,7 @@ def scheduled(
     for value in values:
         with located(f"at {varied} = {value:g}"):
             moved, target = place(value)
-            laws.append(method(moved, bandwidth=bandwidth, target=target))
+            laws.append(method(moved, bandwidth=bandwidth, target=target, **timing))
     edges = [(low + high) / 2 for low, high in pairwise(values)]
     for edge, neighbours in zip(edges, pairwise(laws), strict=True):
         for neighbour in neighbours:
@@ -81,12 +91,16 @@ def _points(home: Operating, at: Mapping[str, Sequence[float]] | None) -> tuple[
     plant = home.plant
     if at is None:
         return home.outputs[0], _default_points(home)
-    if len(at) != 1 or not set(at) <= {*plant.inputs, *plant.outputs, *plant.disturbances}:
-        raise InputError(
-            "`at` takes one name, of an input, a controlled output or a disturbance, and its values"
-        )
+    if not isinstance(at, Mapping) or len(at) != 1:
+        raise InputError("`at` takes one name and its values, like {'speed': [10, 20, 30]}")
     ((name, given),) = at.items()
-    return name, [finite(f"a value of {name}", value) for value in given]
+    known = [*plant.outputs, *plant.inputs, *plant.disturbances, *plant.parameters]
+    if name not in known:
+        raise InputError(
+            "`at` takes a controlled output, an input, a disturbance or a parameter, "
+            f"not '{name}'. {suggest(name, known)}"
+        )
+    return name, [finite(f"a value of {name}", value) for value in np.ravel(given).tolist()]
 
 
 def _default_points(home: Operating) -> list[float]:

@@ -39,7 +39,7 @@ def sound(
         raise DesignError(
             f"{method} {'barely stabilises' if peak < np.inf else 'does not stabilise'} "
             f"{point.plant.name} at {point} with a bandwidth of "
-            f"{bandwidth:g} rad/s. {_obstacles(point, bandwidth)}{advice}"
+            f"{bandwidth:g}. {_obstacles(point, bandwidth)}{advice}"
         )
     warn(
         f"the loop is stable but fragile: its sensitivity peaks at {peak:.3g}, where 2 is usual. "

@@ -93,7 +93,7 @@ def _stable_gain(point: Operating, system: System, bandwidth: float) -> float:
     stable = [gain for gain in (size, -size) if _loop(system, gain).stable]
     if not stable:
         raise DesignError(
-            f"no proportional gain with a crossover at {bandwidth:g} rad/s stabilises "
+            f"no proportional gain with a crossover at {bandwidth:g} stabilises "
             f"{point.plant.name} at {point}. Try another bandwidth, or give the gain."
         )
     return min(stable, key=lambda gain: float(np.abs(_loop(system, gain).transfer(0.0)).item()))

@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from ...symbolic import Equation, InputError, Model, Variable, evaluate
 from ...symbolic import expression as ex
 from ...symbolic.errors import listing, suggest
 from ...symbolic.expression import Node
 from ...symbolic.names import unique_name
-from ..blocks import lag_rate
+from ..filtering import lag_rate
 from ..law import LawBuilder, between, finite, positive, value_of
 
 # How much faster a waiting law follows the output than its offset fades once it takes over.
@@ -42,7 +44,7 @@ def gain_schedule(
     given = points if edges is None else edges
     if given is None or (edges is not None and points is not None):
         raise InputError("give either edges, to switch between the laws, or points, to blend them")
-    marks = [finite("an edge or point", mark) for mark in given]
+    marks = [finite("an edge or point", mark) for mark in np.ravel(given).tolist()]
     if len(marks) != len(laws) - (edges is not None):
         raise InputError(f"{len(laws)} laws need {len(laws) - 1} edges or {len(laws)} points")
     if marks[0] > marks[-1]:

@@ -10,7 +10,7 @@ from ...symbolic import expression as ex
 from ...symbolic.entries import Expression
 from ...symbolic.errors import listing
 from ...symbolic.expression import ZERO, Node
-from ..law import LawBuilder, per_name, positive
+from ..law import LawBuilder, per_name, positive, sampled
 from .algebra import dot
 from .guard import blend
 from .inverse import Inverse
@@ -47,6 +47,7 @@ def adaptive_linearization(
     inner_bandwidth: float | None = None,
     fallback_below: float | None = None,
     allow_unstable: bool = False,
+    sample_time: float | None = None,
 ) -> Model:
     """Feedback linearization on estimates `<name>_hat` of unknown parameters or disturbances.
 
@@ -102,7 +103,7 @@ def adaptive_linearization(
     )
     if unbounded:
         inverse.notes.append(f"Bound {listing(unbounded)} if noise could make it drift.")
-    return inverse.finish("Adaptive feedback linearization")
+    return sampled(inverse.finish("Adaptive feedback linearization"), sample_time)
 
 
 def _integrate_estimates(

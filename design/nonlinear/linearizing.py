@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from ...symbolic import Model
 from ...symbolic.entries import Expression
 from ...symbolic.expression import ONE
-from ..law import per_name
+from ..law import per_name, sampled
 from .algebra import dot
 from .inverse import Inverse
 from .tracking import (
@@ -38,6 +38,7 @@ def feedback_linearization(
     inner_bandwidth: float | None = None,
     fallback_below: float | None = None,
     allow_unstable: bool = False,
+    sample_time: float | None = None,
 ) -> Model:
     """The state feedback under which each output's error obeys a chosen linear equation.
 
@@ -78,4 +79,4 @@ def feedback_linearization(
     shortfall = inverse.apply(wanted)
     for y, loop in loops.items() if integral else ():
         loop.integrate(inverse, shortfall[y] / gains[y][1])
-    return inverse.finish("Feedback linearization")
+    return sampled(inverse.finish("Feedback linearization"), sample_time)

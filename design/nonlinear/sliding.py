@@ -8,7 +8,7 @@ from ...symbolic import InputError, Model
 from ...symbolic import expression as ex
 from ...symbolic.entries import Expression
 from ...symbolic.expression import Node
-from ..law import LawBuilder, per_name, positive
+from ..law import LawBuilder, per_name, positive, sampled
 from .inverse import Inverse
 from .shaping import shaper
 from .switching import switching_gains
@@ -50,6 +50,7 @@ def sliding_mode(
     inner_bandwidth: float | None = None,
     fallback_below: float | None = None,
     allow_unstable: bool = False,
+    sample_time: float | None = None,
 ) -> Model:
     """A law that drives s = (d/dt + bandwidth)^(r-1) e to zero despite bounded model errors.
 
@@ -103,7 +104,7 @@ def sliding_mode(
         loop.integrate(inverse, shortfall[y] / (order * rates[y] ** (order - 1)))
     if zones or output_filter is not None:
         inverse.notes.append("A dead zone or a filter voids the guarantee of sliding: simulate it.")
-    return inverse.finish("Sliding-mode control")
+    return sampled(inverse.finish("Sliding-mode control"), sample_time)
 
 
 def _spreads(plant: Model, uncertain: Mapping[str, float] | None) -> dict[str, float]:

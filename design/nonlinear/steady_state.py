@@ -9,7 +9,7 @@ from ...symbolic.derivatives import jacobian
 from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge
 from ...symbolic.expression import ZERO
-from ..law import LawBuilder, positive, reference_name, value_of
+from ..law import LawBuilder, positive, reference_name, sampled, value_of
 from .continuation import follow_solution
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm
@@ -24,6 +24,7 @@ def feedforward(
     inputs: Iterable[str] | None = None,
     outputs: Iterable[str] | None = None,
     target: Mapping[str, float] | None = None,
+    sample_time: float | None = None,
 ) -> Model:
     """The law from `<output>_ref` and the disturbances to the inputs of that steady state.
 
@@ -40,7 +41,7 @@ def feedforward(
     failures = []
     for point in design_points(chosen, target):
         try:
-            return _invert(chosen, point, known, bandwidth)
+            return sampled(_invert(chosen, point, known, bandwidth), sample_time)
         except DesignError as error:
             failures.append(error)
     raise failures[0]

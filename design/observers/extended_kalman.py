@@ -64,6 +64,11 @@ def extended_kalman(
         raise InputError("measurement_noise must be diagonal for the extended Kalman filter")
     start = steady.covariance
     if initial_covariance is not None:
+        if bandwidth is not None:
+            raise InputError(
+                "a bandwidth fixes only the ratio of the noises, so initial_covariance has no "
+                "scale beside it. Give process_noise and measurement_noise instead."
+            )
         start = weight_matrix("initial_covariance", initial_covariance, states)
     variances = np.diag(steady.covariance)
     scales = np.sqrt(np.where(variances > 0, variances, 1.0))

@@ -15,7 +15,7 @@ from ...symbolic import expression as ex
 from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge
 from ...symbolic.expression import Node
-from ..law import value_of
+from ..law import sampled, value_of
 from ..linear.dynamic_law import product
 from ..linear.operating import Names, Target, checked_bandwidth, even_scales, one_of
 from ..linear.system import Matrix
@@ -40,6 +40,7 @@ def high_gain(
     inputs: Names = None,
     outputs: Names = None,
     target: Target = None,
+    sample_time: float | None = None,
     check: bool = True,
 ) -> Model:
     """A nonlinear observer whose one gain, the bandwidth, is the 1/ε of the literature.
@@ -60,10 +61,9 @@ def high_gain(
         raise DesignError(f"{seen.name} is discrete: use extended_kalman, or its continuous model")
     bandwidth = checked_bandwidth(bandwidth, None)
     if form == "direct" or replaces is not None:
-        return _direct(
-            seen, bandwidth, [replaces] if isinstance(replaces, str) else replaces, check
-        )
-    return _from_map(seen, bandwidth)
+        replaced = [replaces] if isinstance(replaces, str) else replaces
+        return sampled(_direct(seen, bandwidth, replaced, check), sample_time)
+    return sampled(_from_map(seen, bandwidth), sample_time)
 
 
 def _from_map(seen: Observed, bandwidth: float) -> Model:

@@ -60,7 +60,7 @@ def mirrored(seen: Observed, bandwidth: float) -> Matrix:
     except np.linalg.LinAlgError:
         raise DesignError(
             f"some states of {seen.name} show too faintly in the measurements to be estimated at "
-            f"{bandwidth:g} rad/s. Lower the bandwidth, measure more, or use kalman."
+            f"a bandwidth of {bandwidth:g}. Lower it, measure more, or use kalman."
         ) from None
 
 

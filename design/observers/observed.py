@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis.linear.linearization import linearize
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.discretize import discretize
-from ...symbolic.errors import suggest
+from ...symbolic.errors import listing, suggest
 from ..law import positive
 from ..linear.gains import closed
 from ..linear.operating import Names, Operating, Target, chosen, operating, roots_text
@@ -65,7 +65,8 @@ def observed(
             "to observe. The option `outputs` may name any of its states or definitions."
         )
     plant = plant.select(outputs=list(dict.fromkeys([*measured, *plant.outputs])))
-    widened = _with_constant_states(plant, [estimate] if isinstance(estimate, str) else estimate)
+    constants = [estimate] if isinstance(estimate, str) else list(estimate or ())
+    widened = _with_constant_states(plant, constants)
     if sample_time is not None and plant.sample_time not in (None, sample_time):
         raise InputError(f"{plant.name} has a sample time of its own: leave sample_time out")
     candidates = []
@@ -80,8 +81,21 @@ def observed(
         candidates.append(Observed(plant.name, _set(model, widened.values), point))
         if linearization.detectable:
             return candidates[-1]
+    if constants:
+        _refuse_estimates(plant, constants, candidates[0].point, target, linear)
     candidates[0].point.require_detectable()
     return candidates[0]
+
+
+def _refuse_estimates(
+    plant: Model, constants: list[str], point: Operating, target: Target, linear: bool
+) -> None:
+    """Blames the constants, unless the plant is refused without them too."""
+    observed(plant, linear=linear, inputs=None, outputs=point.outputs, estimate=None, target=target)
+    raise DesignError(
+        f"{listing(constants)} cannot be estimated from {listing(point.outputs)} at {point}: "
+        "other values, with other states, give the same readings. Measure more, or estimate less."
+    )
 
 
 def _set(model: Model, values: dict[str, float]) -> Model:

@@ -2,23 +2,50 @@
 
 from __future__ import annotations
 
-from ...symbolic import DesignError, InputError, Model, connect
+from collections.abc import Collection
+
+from ...symbolic import AnalysisError, DesignError, InputError, Model, connect
 from ...symbolic.discretize import discretize
 from ...symbolic.errors import listing, suggest
 from ...symbolic.names import unique_name
-from ..linear.operating import Names
+from ..linear.operating import Names, warn
+from ..linear.soundness import FRAGILE_PEAK
 from .twin import estimate_name
 
+_MOST_JUDGED_STATES = 60
 
-def output_feedback(law: Model, observer: Model, *, estimated: Names = None) -> Model:
+
+def output_feedback(
+    law: Model, observer: Model, *, estimated: Names = None, plant: Model | None = None
+) -> Model:
     """One model from the measurements and references to the plant's inputs and the estimates.
 
     Each signal that the law reads is replaced by the observer's estimate, unless the observer
-    measures it and it is not listed in `estimated`. If only one of the two is discrete, the
-    other is discretized to match.
+    measures it and it is not listed in `estimated`. The observer gets every signal that the law
+    reads or writes, and the two share their copies of the plant's parameters. If only one of them
+    is discrete, the other is discretized to match. Given the `plant`, it warns of a loop that is
+    unstable or fragile, as one of two sound parts can be.
     """
     if not (isinstance(law, Model) and isinstance(observer, Model)):
         raise InputError("output_feedback takes a law and an observer, each a Model")
+    reader = law.renamed(_renames(law, observer, estimated))
+    known = {*reader.inputs, *reader.disturbances, *reader.outputs}
+    parts = [reader, _fed(observer, known)]
+    if step := law.sample_time or observer.sample_time:
+        parts = [part if part.is_discrete else discretize(part, step) for part in parts]
+    first, second = parts
+    alike = [n for n, entry in first.parameters.items() if second.parameters.get(n) == entry]
+    joined = connect(first, _fed(second, alike), name=f"{law.name}_observed").pruned()
+    notes = [law.description, observer.description]
+    if known.isdisjoint(observer.outputs):
+        notes.append("The law reads only what is measured, so the estimates do not act on it.")
+    if plant is not None:
+        notes.append(_verdict(plant, joined))
+    return joined.replace(description=" ".join(filter(None, notes)))
+
+
+def _renames(law: Model, observer: Model, estimated: Names) -> dict[str, str]:
+    """The law's new names, under which it reads the estimates."""
     wanted = [*law.inputs, *law.disturbances]
     available = [name for name in wanted if estimate_name(name) in observer.outputs]
     forced = [estimated] if isinstance(estimated, str) else list(estimated or ())
@@ -36,8 +63,34 @@ def output_feedback(law: Model, observer: Model, *, estimated: Names = None) -> 
     for name in observer.inputs:
         if name in law.linked and name not in wanted and name not in law.outputs:
             names[name] = unique_name(f"{name}_computed", taken)
-    parts = [law.renamed(names), observer]
-    if step := law.sample_time or observer.sample_time:
-        parts = [part if part.is_discrete else discretize(part, step) for part in parts]
-    joined = connect(*parts, name=f"{law.name}_observed")
-    return joined.replace(description=f"{law.description} {observer.description}".strip()).pruned()
+    return names
+
+
+def _fed(model: Model, names: Collection[str]) -> Model:
+    """The model with those of its parameters as inputs, for `connect` to feed."""
+    fed = {name: entry for name, entry in model.parameters.items() if name in names}
+    kept = {name: entry for name, entry in model.parameters.items() if name not in fed}
+    return model.replace(parameters=kept, inputs={**model.inputs, **fed})
+
+
+def _verdict(plant: Model, controller: Model) -> str:
+    from ...analysis import margins
+
+    unjudged = "The joined loop has not been judged"
+    if len(plant.states) + len(controller.states) > _MOST_JUDGED_STATES:
+        return f"{unjudged}, for its size: simulate it."
+    try:
+        loop = margins(plant, controller)
+    except AnalysisError:
+        return f"{unjudged}, as no equilibrium of it was found: simulate it."
+    advice = "Try other bandwidths, measure more or estimate less, and see `symloop margins`."
+    if not loop.loops:
+        warn(f"with the observer the linearised loop is unstable. {advice}")
+        return "The joined loop is unstable."
+    peak = max(max(cut.sensitivity_peak, cut.complementary_peak) for cut in loop.loops.values())
+    if peak > FRAGILE_PEAK:
+        warn(
+            f"with the observer the loop is fragile: its sensitivity peaks at {peak:.3g}, where 2 "
+            f"is usual. {advice}"
+        )
+    return f"In the joined loop, S and T peak at {peak:.3g}."

@@ -225,6 +225,9 @@ def test_command_joins_a_saved_law(cli, tmp_path, method):
     plant, law, joined = (tmp_path / f"{name}.toml" for name in ("plant", "law", "joined"))
     MOTOR.save(plant)
     assert cli("design", "lqr", plant, "--bandwidth", 1, "--out", law).code == 0
-    assert cli("design", method, plant, "--bandwidth", 5, "--law", law, "--out", joined).code == 0
+    assert (
+        cli("design", method, plant, "--bandwidth", 5, "--controller", law, "--out", joined).code
+        == 0
+    )
     result = run(MOTOR, load(joined), until=40, position_ref=1, load=0.3)
     assert result["position"][-1] == pytest.approx(1, abs=1e-4)
