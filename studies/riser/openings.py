@@ -1,14 +1,15 @@
 """Table 3: how far each controller can open the valve before the slugs return."""
 
-from collections.abc import Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...analysis import Branch
-from ...runtime import Envelope, Ramp, envelope, sweep
+from ...runtime import Envelope, Ramp, envelope, simulate, sweep
 from ...symbolic import Model, Variable
 from ...symbolic.figures import new_figure
 from ..frame import Study
@@ -45,24 +46,25 @@ Search = tuple[Envelope, list[int]]
 @contextmanager
 def searching(
     schemes: Mapping[str, Scheme], branch: Branch, *, short: bool
-) -> Iterator[dict[str, Future[Search]]]:
+) -> Iterator[dict[str, Callable[[], Search]]]:
     """Runs the searches in the background: they are mostly compilation and compiled code."""
+    jobs = {label: partial(search, one.whole(), branch, short) for label, one in schemes.items()}
+    if simulate(DESIGN_POINT, until=1).method == "cvodes":
+        yield dict(jobs)  # without a C compiler they need CasADi, which threads must not share
+        return
     pool = ThreadPoolExecutor(2)
     try:
-        yield {
-            label: pool.submit(search, scheme.whole(), branch, short)
-            for label, scheme in schemes.items()
-        }
+        yield {label: pool.submit(job).result for label, job in jobs.items()}
     finally:
         pool.shutdown(cancel_futures=True)
 
 
 def table_3(
-    study: Study, schemes: Mapping[str, Scheme], searches: Mapping[str, Future[Search]]
+    study: Study, schemes: Mapping[str, Scheme], searches: Mapping[str, Callable[[], Search]]
 ) -> None:
     ours = {}
     for label, scheme in schemes.items():
-        limits, ours[label] = searches[label].result()
+        limits, ours[label] = searches[label]()
         figure = limits.plot()
         figure.suptitle(f"Steady flow with the controller '{label}'")
         figure.axes[0].set(xlabel="delay [s]", ylabel="opening that the setpoint asks for [1]")
