@@ -75,7 +75,7 @@ class Follower:
 
     def follow(self, start: Point) -> Leg:
         points, step = [self._rescaled(start)], LONGEST_STEP / 8
-        ceiling = 1e12 * np.maximum(self.ruler.reach, np.abs(start.z))
+        ceiling = 1e12 * np.maximum(self.ruler.reach, np.abs(start.z)).clip(min=1)
         while len(points) < MOST_POINTS:
             here = points[-1]
             point, step = self._advance(points[-2:], step)
@@ -86,20 +86,22 @@ class Follower:
             if len(points) > 10 and (again := self._start_again(here, point, start)):
                 return Leg([*points, again], "closed" if (again.z == start.z).all() else "repeats")
             points.append(self._rescaled(point))
-            if (np.abs(point.z) > ceiling).any() or self._only_nears_end(here, point):
+            if (np.abs(point.z) > ceiling).any() or self._is_on_asymptote(points[-5:][0], point):
                 return Leg(points, "unbounded")
         return Leg(points, "endless")
 
-    def _only_nears_end(self, here: Point, point: Point) -> bool:
-        """Whether the states run off while the parameter tends to an end of its range.
+    def _is_on_asymptote(self, earlier: Point, point: Point) -> bool:
+        """Whether the states run off at one value of the parameter, too near it to be resolved.
 
-        Any nearer, and the parameter's distance from that end would be lost in Newton's tolerance.
+        From there on, an error within Newton's tolerance would decide the poles.
         """
-        before, after = (
-            min(p.z[-1] - self.lower[-1], self.upper[-1] - p.z[-1]) for p in (here, point)
-        )
-        is_upright = abs(point.tangent[-1]) < 1e-6 * point.scale[-1]
-        return bool(is_upright and after < 100 * TOLERANCE * point.scale[-1] <= before)
+        is_upright = abs(point.z[-1] - earlier.z[-1]) < 1e-5 * point.scale[-1]
+        if not (is_upright and distance(earlier, point) > 2 * LONGEST_STEP):
+            return False
+        nudged = np.append(point.z[:-1], point.z[-1] + TOLERANCE * point.scale[-1])
+        here, there = (self.equations(z)[1][:, :-1] * point.scale[:-1] for z in (point.z, nudged))
+        slopes = np.abs(here).max(axis=1)
+        return bool(((np.abs(there - here).max(axis=1) > 0.01 * slopes) & (slopes > 0)).any())
 
     def _start_again(self, here: Point, point: Point, start: Point) -> Point | None:
         """The start, if this step passes it, perhaps with some angles whole turns further on."""

@@ -301,9 +301,10 @@ def test_refusals():
 
 
 @pytest.mark.parametrize("rate", ["heat*exp(x) - x", "-x + heat*exp(x)", "heat - x*exp(-x)"])
-def test_branch_that_only_tends_to_the_end_of_the_range(rate):
+@pytest.mark.parametrize("start", [0, -1])
+def test_branch_that_runs_off_along_an_asymptote(rate, start):
     bratu = system({"x": rate}, {"x": 0.01}, heat=0.01)
-    branch = bifurcation(bratu, "heat", 0, 1)
+    branch = bifurcation(bratu, "heat", start, 1)
     assert_points(branch.bifurcations, ("fold", 1 / math.e))
     assert not branch.other_points
     assert "without bound" in branch.lost
@@ -315,3 +316,9 @@ def test_range_given_from_the_far_end_keeps_the_models_own_branch():
     sizes = sorted((x for x in np.roots([2, -10, 0, 10]).real if x > 1), reverse=True)
     folds = [("fold", 2 * x**3 / (1 + x**2) ** 2) for x in sizes]
     assert_points(bifurcation(budworm, "r", 0.8, 0.2).bifurcations, *folds)
+
+
+def test_branch_from_a_tiny_state_is_not_taken_for_unbounded():
+    branch = bifurcation(system({"x": "gain - x"}, {"x": 1}, gain=1), "gain", 1e-12, 10)
+    assert branch.lost is None
+    assert branch.coordinates[-1] == pytest.approx([10, 10])
