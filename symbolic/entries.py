@@ -67,6 +67,12 @@ class Equation:
         return str(self.node)
 
 
+def reach(variable: Variable) -> float:
+    """What counts as a large move of an input: its range, or else its size, or else one unit."""
+    span = variable.max - variable.min
+    return span if 0 < span < math.inf else abs(variable.value) or 1.0
+
+
 def as_node(expression: Expression) -> Node:
     """The graph of a number, a node, a text in the model file's syntax or a SymPy expression."""
     if isinstance(expression, str):

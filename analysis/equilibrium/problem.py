@@ -9,7 +9,7 @@ from flint import ctx
 
 from ...symbolic import InputError, Model, Variable
 from ...symbolic import expression as ex
-from ...symbolic.entries import as_float
+from ...symbolic.arguments import distinct_names, finite
 from ...symbolic.errors import suggest
 from ...symbolic.numeric import NumericFunction
 from .balls import BallJacobian, ball, ball_values, has_rounded_data, rounded_names
@@ -129,13 +129,11 @@ def _target(model: Model, name: str, value: float) -> float:
         raise InputError(f"{model.name} has no output or state '{name}'. {suggest(name, known)}")
     if name in model.variables and name not in model.states and name not in model.outputs:
         raise InputError(f"'{name}' is given, not computed: set its value instead of a target")
-    if not math.isfinite(number := as_float(value, f"the target for {name}")):
-        raise InputError(f"the target for {name} must be finite, not {number}")
-    return number
+    return finite(f"the target for {name}", value)
 
 
 def _freed(model: Model, names: Iterable[str]) -> list[str]:
-    freed = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    freed = distinct_names(names)
     known = [*model.inputs, *model.disturbances, *model.parameters]
     for name in freed:
         if name not in known:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...symbolic import AnalysisError, Model, evaluate
 from ...symbolic import expression as ex
+from ...symbolic.display import rounded
 from ...symbolic.errors import listing
 from ...symbolic.progress import progress
 from ..linear.precise import with_enough_precision
@@ -120,7 +121,7 @@ def _tidied(problem: Problem, candidate: Array) -> list[dict[str, float]]:
     for name, value, size in zip(problem.unknowns, candidate, problem.typical, strict=True):
         variable = problem.model.variables[name]
         is_unmoved = abs(value - variable.value) <= 1e-14 * size
-        plain[name] = variable.value if is_unmoved else float(f"{value:.15g}")
+        plain[name] = variable.value if is_unmoved else rounded(value, 15)
         marks = [x for x in (variable.min, variable.max, 0.0) if abs(value - x) < 1e-9 * size]
         snapped[name] = marks[0] if marks else plain[name]
     return [plain] if snapped == plain else [snapped, plain]

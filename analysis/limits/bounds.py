@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from ...symbolic.display import Result, latex_table, number, table
 from ...symbolic.errors import listing
 from ..linear.description import roots_text, unstable_region
 from ..linear.linearization import Linearization
-from .channels import ChannelLimits, as_linear, channel_limits, checked_delay
+from .channels import ChannelLimits, as_linear, bandwidth_window, channel_limits, checked_delay
 from .pairing import Pairings, RelativeGain, can_rank, pairings, relative_gain
 
 if TYPE_CHECKING:
@@ -116,14 +115,11 @@ def _row(channel: ChannelLimits) -> tuple[object, ...]:
     names = listing(channel.inputs), listing(channel.outputs)
     if channel.obstacle:
         return *names, None, None, None, None, channel.verdict
-    lower, upper = channel.min_bandwidth, channel.max_bandwidth
-    window = [f"above {number(lower, 3)}"] if lower else []
-    window += [f"below {number(upper, 3)}"] if math.isfinite(upper) else []
     return (
         *names,
         roots_text(channel.unstable_zeros) or "none",
         number(channel.peak, 4),
         number(channel.input_peak, 4) if channel.input_peak else None,
-        ", ".join(window) or "any",
+        ", ".join(bandwidth_window(channel)) or "any",
         channel.verdict,
     )

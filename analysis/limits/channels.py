@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...symbolic import InputError, Model
+from ...symbolic.arguments import positive
 from ...symbolic.display import number
-from ...symbolic.entries import as_float
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from .peaks import multivariable_peak, single_loop_peaks
@@ -71,6 +71,13 @@ def channel_limits(linear: Linearization, delay: float) -> ChannelLimits:
     )
 
 
+def bandwidth_window(channel: ChannelLimits) -> list[str]:
+    """In words, each bound that there is on the bandwidth."""
+    lower, upper = channel.min_bandwidth, channel.max_bandwidth
+    window = [f"above {number(lower, 3)}"] if lower else []
+    return window + ([f"below {number(upper, 3)}"] if math.isfinite(upper) else [])
+
+
 def blocks_constants(linear: Linearization) -> bool:
     """Whether there are more zeros than poles at zero frequency."""
     origin = 1 if linear.sample_time else 0
@@ -90,8 +97,7 @@ def as_linear(plant: Model | Linearization) -> Linearization:
 
 def checked_delay(delay: float, sample_time: float | None = None) -> float:
     """A delay that is not negative and, for a discrete plant, a whole number of samples."""
-    if not 0 <= (delay := as_float(delay, "the delay")) < math.inf:
-        raise InputError(f"the delay must be finite and not negative, but is {delay}")
+    delay = positive("the delay", delay, or_zero=True)
     if sample_time and not math.isclose(delay, round(delay / sample_time) * sample_time):
         raise InputError(
             f"the delay of a discrete plant must be a multiple of its sample time, {sample_time:g}"

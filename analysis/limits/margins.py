@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -11,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...symbolic import InputError, Model
+from ...symbolic.arguments import distinct_names, positive
 from ...symbolic.display import Result, latex_table, number, table
-from ...symbolic.entries import as_float
 from ...symbolic.errors import listing, suggest
 from ..equilibrium.newton import Array
 from ..equilibrium.operating_point import OperatingPoint
@@ -145,7 +144,7 @@ def margins(
     point = loop_equilibrium(models)
     parts = linear_parts(models, point)
     network = Network.of(parts, sample_time, delay)
-    cuts = driven if at is None else [at] if isinstance(at, str) else list(at)
+    cuts = driven if at is None else distinct_names(at)
     for name in cuts or [""]:
         if name not in network.reads:
             raise InputError(
@@ -185,12 +184,12 @@ def _common_delay(delay: float | Mapping[str, float], driven: list[str]) -> floa
 def _checked_lags(lags: Mapping[str, float], plant: Model, driven: list[str]) -> dict[str, float]:
     if plant.is_discrete:
         raise InputError(f"{plant.name} is discrete: write the actuator's lag into its dynamics")
-    times = {name: as_float(time, f"the lag of {name}") for name, time in lags.items()}
-    for name, time in times.items():
+    times = {
+        name: positive(f"the lag of {name}", time, or_zero=True) for name, time in lags.items()
+    }
+    for name in times:
         if name not in driven:
             raise InputError(f"no controller drives an input '{name}'. {suggest(name, driven)}")
-        if not 0 <= time < math.inf:
-            raise InputError(f"the lag of {name} must be finite and not negative, but is {time}")
     return {name: time for name, time in times.items() if time}
 
 

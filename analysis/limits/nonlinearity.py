@@ -1,6 +1,5 @@
 """`nonlinearity`: how far a closed loop's input is from what a linear model predicts."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,16 +8,17 @@ import casadi
 import numpy as np
 
 from ...symbolic import AnalysisError, InputError, Model
+from ...symbolic.arguments import positive
 from ...symbolic.casadi_expressions import to_sx
 from ...symbolic.display import Result, latex_table, number, table
-from ...symbolic.entries import as_float
+from ...symbolic.entries import reach
 from ..equilibrium.newton import Array
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from ..linear.step import step_response
 from .channels import as_linear
 from .closed_loop import driven_inputs, loop_equilibrium
-from .probing_law import input_size, probing_law
+from .probing_law import probing_law
 
 _TIME_CONSTANTS = 12
 _MOST_SAMPLES = 1_000_000
@@ -86,11 +86,11 @@ def nonlinearity(
     loop and in its linearization. Without controllers, an optimal linear law with integral action
     is designed for each, at `bandwidth`. It works on unstable plants, as open-loop measures do not.
     """
-    sizes = {name: _positive(size, f"the step of {name}") for name, size in steps.items()}
+    sizes = {name: positive(f"the step of {name}", size) for name, size in steps.items()}
     if not sizes:
         raise InputError("name an output and the size of its step, as in --step y=0.1")
-    bandwidth = None if bandwidth is None else _positive(bandwidth, "the bandwidth")
-    until = None if until is None else _positive(until, "until")
+    bandwidth = None if bandwidth is None else positive("the bandwidth", bandwidth)
+    until = None if until is None else positive("until", until)
     model = plant.model if isinstance(plant, Linearization) else plant
     found = {}
     for output, size in sizes.items():
@@ -120,7 +120,7 @@ def _measure(
     linear = linearize(closed.select(inputs=[reference], outputs=watched))
     until = until or _settling_time(linear, output)
     times, predicted = step_response(linear, until)
-    weights = np.array([1 / input_size(plant.variables[name]) for name in driven])
+    weights = np.array([1 / reach(plant.variables[name]) for name in driven])
     results: list[float | None] = []
     for step in (size, -size):
         expected = step * predicted[:, :, 0]
@@ -200,9 +200,3 @@ def _is_restless(actual: Array, expected: Array, column: int) -> bool:
     """Whether the output still moves in the last quarter of the run, when it should not."""
     late, allowed = (np.ptp(run[3 * len(run) // 4 :, column]) for run in (actual, expected))
     return bool(late > 3 * allowed + 0.1 * abs(expected[:, column]).max())
-
-
-def _positive(value: float, meaning: str) -> float:
-    if not 0 < (value := as_float(value, meaning)) < math.inf:
-        raise InputError(f"{meaning} must be above zero and finite, not {value}")
-    return value

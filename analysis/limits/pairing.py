@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic.display import Result, latex_table, number, table
+from ...symbolic.arguments import positive
+from ...symbolic.display import Result, latex_table, number, rounded, table
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from .channels import ChannelLimits, as_linear, blocks_constants, channel_limits, checked_delay
@@ -145,7 +146,7 @@ def can_rank(linear: Linearization) -> bool:
 
 def _merit(pairing: Pairing) -> tuple[float, ...]:
     limits = pairing.limits
-    peak, bandwidth = (float(f"{value:.3g}") for value in (limits.peak, limits.max_bandwidth))
+    peak, bandwidth = (rounded(value, 3) for value in (limits.peak, limits.max_bandwidth))
     distance = math.inf if pairing.rga_number is None else pairing.rga_number
     return bool(limits.obstacle), bool(pairing.objection), peak, -bandwidth, distance
 
@@ -190,8 +191,7 @@ def _orders(gains: np.ndarray) -> list[list[int]]:
 
 
 def _relative_gains(linear: Linearization, frequency: float) -> np.ndarray | None:
-    if not 0 <= frequency < math.inf:
-        raise InputError(f"the frequency must be finite and not negative, but is {frequency}")
+    positive("the frequency", frequency, or_zero=True)
     if linear.normal_rank < min(len(linear.inputs), len(linear.outputs)):
         return None
     origin = 1 if linear.sample_time else 0

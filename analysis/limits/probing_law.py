@@ -5,19 +5,14 @@ import math
 import numpy as np
 from scipy.linalg import schur, solve_continuous_lyapunov, solve_discrete_lyapunov
 
-from ...symbolic import Model, Variable
+from ...symbolic import Model
 from ...symbolic import expression as ex
+from ...symbolic.entries import reach
 from ...symbolic.names import unique_name
 from ..equilibrium.newton import Array
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from ..linear.state_space import StateSpace
-
-
-def input_size(variable: Variable) -> float:
-    """What counts as a large move of an input."""
-    span = variable.max - variable.min
-    return span if 0 < span < math.inf else abs(variable.value) or 1.0
 
 
 def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
@@ -33,7 +28,7 @@ def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
         bandwidth = (
             max(unstable) if unstable else min(corners, default=0.1 / sample if sample else 1.0)
         )
-    sizes = np.array([input_size(variable) for variable in plant.inputs.values()])
+    sizes = np.array([reach(variable) for variable in plant.inputs.values()])
     keep, rate = (1, sample) if sample else (0, 1)
     a = np.block(
         [[linear.A, np.zeros((len(linear.A), 1))], [rate * linear.C, np.full((1, 1), keep)]]

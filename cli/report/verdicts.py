@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from ...analysis import structure
 from ...analysis.branches import bifurcation
 from ...analysis.branches import wording as branch_wording
 from ...analysis.checks import check
-from ...analysis.limits.channels import ChannelLimits
+from ...analysis.limits.channels import ChannelLimits, bandwidth_window
 from ...analysis.linear.description import roots_text, unstable_region
 from ...analysis.linear.linearization import Linearization
 from ...analysis.sensors import rank_sensors
@@ -91,9 +90,7 @@ def _limits(study: Study) -> Answer:
     if ranked and len(ranked[0].loops) == len(best.outputs) and not ranked[0].objection:
         loops = listing(f"{y} with {u}" for y, u in ranked[0].loops.items())
     sentences = [f"Controlling {loops}: {best.verdict}."]
-    window = [f"above {number(best.min_bandwidth, 3)}"] if best.min_bandwidth else []
-    window += [f"below {number(best.max_bandwidth, 3)}"] * math.isfinite(best.max_bandwidth)
-    if window and not best.obstacle:
+    if (window := bandwidth_window(best)) and not best.obstacle:
         sentences.append(f"The bandwidth should be {' and '.join(window)} rad per unit of time.")
     if len(limits.linear.inputs) == 1:
         others = [c for c in limits.channels if c.outputs != best.outputs and not _is_sound(c)]

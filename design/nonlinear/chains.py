@@ -12,6 +12,7 @@ from ...analysis.structure import RelativeDegree, relative_degree
 from ...symbolic import DesignError, Model, SymloopError
 from ...symbolic import expression as ex
 from ...symbolic.arrays import Array
+from ...symbolic.entries import reach
 from ...symbolic.errors import listing
 from ...symbolic.expression import Node
 from ...symbolic.names import unique_name
@@ -19,7 +20,7 @@ from ...symbolic.numeric import NumericFunction
 from .algebra import dot
 from .channels import Stage
 from .extension import Integrator, delay_early_input, integrate_input
-from .points import Point, is_singular, reach
+from .points import Point, is_singular
 from .valves import InvertedValve, invertible_parts, replace_input
 
 MOST_DERIVED = 1000  # definitions; an approximation is not pursued beyond so many

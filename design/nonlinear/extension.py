@@ -7,13 +7,13 @@ import numpy as np
 
 from ...symbolic import Model, Variable
 from ...symbolic import expression as ex
+from ...symbolic.entries import reach
 from ...symbolic.exact import Judge
 from ...symbolic.expression import ZERO, Node
 from ...symbolic.names import unique_name
 from ..law import LawBuilder, value_of
 from .algebra import Matrix
 from .channels import Channel
-from .points import reach
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.equilibrium.trim import trim
-from ...symbolic import Model, SymloopError, Variable, evaluate
+from ...symbolic import Model, SymloopError, evaluate
 from ...symbolic import expression as ex
 from ...symbolic.arrays import Array
 from ...symbolic.derivatives import gradients
@@ -58,12 +58,6 @@ def _without_counters(plant: Model, keep: Iterable[str]) -> Model:
         states={name: plant.states[name] for name in dynamics},
         dynamics={name: plant.dynamics[name] for name in dynamics},
     )
-
-
-def reach(variable: Variable) -> float:
-    """How far an input may be moved: its range, or else its size, or else one unit."""
-    span = variable.max - variable.min
-    return (span if math.isfinite(span) else 0.0) or abs(variable.value) or 1.0
 
 
 def volume(rows: Array) -> float:

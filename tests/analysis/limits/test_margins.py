@@ -143,4 +143,4 @@ def test_a_lag_and_a_named_delay_as_the_simulator_takes_them(cli, tmp_path):
     answer = cli(*loop, "--lag", "u=0.5", "--delay", "u=0.1").json
     assert answer["phase_margin"] == pytest.approx(result.phase_margin)
     assert "one delay" in cli(*loop, "--delay", "y=0.1").err
-    assert "not negative" in cli(*loop, "--lag", "u=-1").err
+    assert "at least zero" in cli(*loop, "--lag", "u=-1").err
