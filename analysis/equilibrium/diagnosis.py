@@ -33,7 +33,7 @@ def outside_bounds(problem: Problem, solution: Mapping[str, float]) -> str:
 def not_found(problem: Problem) -> str:
     """The message that names the equations which least squares cannot satisfy."""
     if problem.impossible:
-        guess = np.array([problem.model.variables[name].value for name in problem.unknowns])
+        guess = problem.guess
         reasons = [_finding(problem, *item, guess) for item in problem.impossible.items()]
         return f"{_opening(problem)}: {'; '.join(reasons[:4])}. {_advice(problem)}"
     if (closest := problem.closest) is None:

@@ -28,11 +28,8 @@ class Equations:
     def finite(self, point: Array) -> tuple[Array, Array] | None:
         """Residuals and Jacobian, or None outside the model's domain."""
         residual, jacobian = self.evaluate(point)
-        return (
-            (residual, jacobian)
-            if np.isfinite(residual).all() and np.isfinite(jacobian).all()
-            else None
-        )
+        is_finite = np.isfinite(residual).all() and np.isfinite(jacobian).all()
+        return (residual, jacobian) if is_finite else None
 
     def advance(self, point: Array, step: Array) -> Array:
         """Take a step, stopping short of a bound: models are often singular right on it."""

@@ -74,9 +74,8 @@ class OperatingPoint(Result):
     def _rows(self) -> list[tuple[str, float, str, str]]:
         model = self.model
         roles = dict.fromkeys(model.outputs, "output") | dict.fromkeys(model.states, "state")
-        roles |= dict.fromkeys(model.inputs, "input") | dict.fromkeys(
-            model.disturbances, "disturbance"
-        )
+        roles |= dict.fromkeys(model.inputs, "input")
+        roles |= dict.fromkeys(model.disturbances, "disturbance")
         marks = dict.fromkeys(self.freed, ", freed") | dict.fromkeys(self.targets, ", target")
         return [
             (

@@ -44,6 +44,11 @@ class Problem:
         self.jacobian = BallJacobian(self.residuals, self.unknowns)
         self.typical = [_typical(model.variables[name]) for name in self.unknowns]
 
+    @property
+    def guess(self) -> Array:
+        """The unknowns at the model's values."""
+        return np.array([self.model.variables[name].value for name in self.unknowns])
+
     @cached_property
     def is_rounded(self) -> bool:
         """Whether any of the given numbers came out of a float calculation."""
@@ -83,14 +88,14 @@ class Problem:
     @cached_property
     def closest(self) -> Array | None:
         """The least-squares point near the guess; None if the guess is outside the domain."""
-        guess = np.array([self.model.variables[name].value for name in self.unknowns])
+        guess = self.guess
         return (
             None if self.equations.finite(guess) is None else least_squares(self.equations, guess)
         )
 
     def is_met_to_rounding(self) -> bool:
         """Whether rounding the given values could account for every residual."""
-        guess = np.array([self.model.variables[name].value for name in self.unknowns])
+        guess = self.guess
         found = self.equations.finite(guess)
         return found is not None and bool(
             (abs(found[0]) <= 1e-13 * abs(found[1]) @ abs(guess)).all()

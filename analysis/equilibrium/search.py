@@ -102,9 +102,8 @@ class Search:
                 _with(start + progress * shift, self.unknown, values[:-1])
             )
             along = jacobian[:, shift != 0] @ shift[shift != 0] + offset
-            return residual - (1 - progress) * offset, np.column_stack(
-                [jacobian[:, self.unknown], along]
-            )
+            slopes = np.column_stack([jacobian[:, self.unknown], along])
+            return residual - (1 - progress) * offset, slopes
 
         own = self.equations(start, self.unknown)
         path = Equations(
@@ -136,18 +135,13 @@ class Search:
     def _scatter(self, draw: np.random.Generator, spread: float) -> Array:
         """A random start: over the whole range where there is one, else around the guess."""
         lower, upper, size = self.whole.lower, self.whole.upper, len(self.guess)
-        start = np.where(self.guess == 0, self.whole.typical, self.guess) * np.exp(
-            spread * draw.normal(size=size)
-        )
-        start *= np.where(
-            draw.random(size) < np.where(self.guess == 0, 0.5, min(spread / 3, 0.5)), -1, 1
-        )
-        start = np.where(
-            start < lower, 2 * lower - start, np.where(start > upper, 2 * upper - start, start)
-        )
-        start = np.where(
-            np.isfinite(upper - lower), lower + draw.random(size) * (upper - lower), start
-        )
+        centre = np.where(self.guess == 0, self.whole.typical, self.guess)
+        start = centre * np.exp(spread * draw.normal(size=size))
+        chance_of_other_sign = np.where(self.guess == 0, 0.5, min(spread / 3, 0.5))
+        start *= np.where(draw.random(size) < chance_of_other_sign, -1, 1)
+        mirrored = 2 * np.clip(start, lower, upper) - start
+        anywhere = lower + draw.random(size) * (upper - lower)
+        start = np.where(np.isfinite(upper - lower), anywhere, mirrored)
         return _with(self.guess, self.unknown, np.clip(start, lower, upper)[self.unknown])
 
 

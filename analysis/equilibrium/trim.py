@@ -85,7 +85,7 @@ def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
 
 
 def _best_of_family(problem: Problem, solution: dict[str, float], moving: list[str]) -> Solution:
-    guess = np.array([problem.model.variables[name].value for name in problem.unknowns])
+    guess = problem.guess
     if guess.tolist() == list(solution.values()):
         return solution, moving
     for choose in (

@@ -27,6 +27,7 @@ from .network import Network
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MARGINS = ("lower_gain_margin", "gain_margin", "phase_margin", "delay_margin")
 _HEADER = ("cut at", "gain from", "gain to", "phase", "delay", "crossover", "S peak", "T peak")
 _LEGEND = (
     "The loop stays stable while any one of these changes alone: the gain by a factor within the\n"
@@ -74,20 +75,10 @@ class Margins(Result):
         return plot(self)
 
     def to_dict(self) -> dict[str, Any]:
-        keys = (
-            "sample_time",
-            "poles",
-            "stable",
-            "gain_margin",
-            "lower_gain_margin",
-            "phase_margin",
-            "delay_margin",
-            "notes",
-        )
         loops = {name: asdict(loop) for name, loop in self.loops.items()}
-        return {"point": self.point.values | self.point.outputs, "loops": loops} | {
-            key: getattr(self, key) for key in keys
-        }
+        keys = ("sample_time", "poles", "stable", *_MARGINS, "notes")
+        fields = {key: getattr(self, key) for key in keys}
+        return {"point": self.point.values | self.point.outputs, "loops": loops, **fields}
 
     def to_latex(self) -> str | None:
         return latex_table(self._rows(), _HEADER) if self.loops and not self.notes else None
@@ -109,15 +100,7 @@ class Margins(Result):
         return "\n\n".join([*parts, *self.notes])
 
     def _rows(self) -> list[tuple[object, ...]]:
-        keys = (
-            "lower_gain_margin",
-            "gain_margin",
-            "phase_margin",
-            "delay_margin",
-            "crossover",
-            "sensitivity_peak",
-            "complementary_peak",
-        )
+        keys = (*_MARGINS, "crossover", "sensitivity_peak", "complementary_peak")
         cells = ((name, [getattr(loop, key) for key in keys]) for name, loop in self.loops.items())
         return [(name, *(None if v is None else number(v, 4) for v in row)) for name, row in cells]
 
@@ -148,8 +131,7 @@ def margins(
     for name in cuts or [""]:
         if name not in network.reads:
             raise InputError(
-                f"'{name}' does not run from one model to another. "
-                f"{suggest(name, dict.fromkeys(network.reads))}"
+                f"'{name}' does not run from one model to another. {suggest(name, network.reads)}"
             )
     with np.errstate(all="ignore"):
         grid = _grid(network)

@@ -88,10 +88,9 @@ class Network:
         size = round(self.delay / self.sample_time) if self.sample_time else sections * _PADE_ORDER
         if size * copies > _MOST_DELAY_STATES:
             raise AnalysisError(
-                f"a delay of {self.delay:g} needs {size * copies} states at this loop's "
-                "speed, and the limit is "
-                f"{_MOST_DELAY_STATES}. Shorten it, or use a longer sample time or the "
-                "continuous law."
+                f"a delay of {self.delay:g} needs {size * copies} states at this loop's speed, "
+                f"and the limit is {_MOST_DELAY_STATES}. Shorten it, or use a longer sample time "
+                "or the continuous law."
             )
         if self.sample_time:
             line = StateSpace(

@@ -57,9 +57,8 @@ class Nonlinearity(Result):
     def __str__(self) -> str:
         return (
             f"{table(self._rows(), _HEADER)}\n\nThe measure is the share of the input's movement "
-            "that a linear model fails to predict.\nNear 0, one linear controller will "
-            "do for steps "
-            "of this size; above about 0.3, expect to need more."
+            "that a linear model fails to predict.\nNear 0, one linear controller will do for "
+            "steps of this size; above about 0.3, expect to need more."
         )
 
     def _rows(self) -> list[tuple[object, ...]]:
@@ -97,11 +96,8 @@ def nonlinearity(
         if controllers:
             models = [model, *controllers]
         else:
-            linear = as_linear(
-                (plant if isinstance(plant, Linearization) else linearize(plant)).select(
-                    outputs=[output]
-                )
-            )
+            whole = plant if isinstance(plant, Linearization) else linearize(plant)
+            linear = as_linear(whole.select(outputs=[output]))
             models = [linear.model, probing_law(linear, bandwidth)]
         found[output] = _measure(models, output, size, until)
     return Nonlinearity(found)
@@ -148,9 +144,8 @@ def _settling_time(linear: Linearization, output: str) -> float:
     ]
     if lasting or not linear.select(outputs=[output]).normal_rank:
         raise AnalysisError(
-            f"the linear loop does not bring '{output}' to rest at a new reference, so "
-            "there is nothing "
-            "to compare with. Try another output, bandwidth or controller."
+            f"the linear loop does not bring '{output}' to rest at a new reference, so there "
+            "is nothing to compare with. Try another output, bandwidth or controller."
         )
     poles = [m.pole for m in linear.modes if m.stability == "stable" and m.controllable]
     decays = [-continuous_equivalent(pole, linear.sample_time).real for pole in poles]

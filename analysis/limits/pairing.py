@@ -104,8 +104,8 @@ def relative_gain(plant: Model | Linearization, *, frequency: float = 0.0) -> Re
     if (matrix := _relative_gains(linear, frequency)) is None:
         raise AnalysisError(
             f"the gain matrix of {linear.model.name} is singular or infinite at frequency "
-            f"{frequency:g}, so it "
-            "has no relative gains. Choose other inputs or outputs, or another frequency."
+            f"{frequency:g}, so it has no relative gains. Choose other inputs or outputs, or "
+            "another frequency."
         )
     return RelativeGain(linear.inputs, linear.outputs, frequency, matrix)
 

@@ -90,9 +90,7 @@ def _factors(matrix: np.ndarray, zeros: Iterable[complex], poles: Iterable[compl
         if pole is not None:
             try:
                 value = np.linalg.solve(matrix - pole * identity, value)
-            except (
-                np.linalg.LinAlgError
-            ):  # a pole and a zero that differ by less than a float shows
+            except np.linalg.LinAlgError:  # a pole and a zero within rounding of each other
                 return np.full_like(identity, np.inf)
     return value
 

@@ -32,19 +32,11 @@ def modes(
     found = []
     for index, (pole, side) in enumerate(zip(poles.values, poles.sides, strict=True)):
         rate = continuous_equivalent(complex(pole), sample_time)
-        frequency = abs(rate)
-        damping = (
-            0.0
-            if side == 0 or frequency == 0
-            else 1.0
-            if math.isinf(frequency)
-            else -rate.real / frequency
-        )
         found.append(
             Mode(
                 complex(pole),
-                None if frequency == 0 else damping,
-                frequency,
+                _damping(rate, is_marginal=side == 0),
+                abs(rate),
                 ("stable", "marginal", "unstable")[side + 1],
                 controllable=index not in unreached,
                 observable=index not in unseen,
@@ -58,6 +50,14 @@ def continuous_equivalent(root: complex, sample_time: float | None) -> complex:
     if sample_time is None:
         return root
     return cmath.log(root) / sample_time if root else complex(-math.inf)
+
+
+def _damping(rate: complex, *, is_marginal: bool) -> float | None:
+    if rate == 0:
+        return None
+    if is_marginal:
+        return 0.0
+    return 1.0 if cmath.isinf(rate) else -rate.real / abs(rate)
 
 
 def _matches(poles: Spectrum, hidden: Spectrum) -> set[int]:
