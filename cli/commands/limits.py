@@ -1,13 +1,15 @@
-"""`symloop limits` and `symloop nonlinearity`."""
+"""`symloop limits`."""
 
 from typing import Annotated
 
 import typer
 
 from ..options import (
+    FreeOption,
     InputsOption,
     JsonOption,
     ModelArgument,
+    NoTrimOption,
     OutputsOption,
     PlotOption,
     SetOption,
@@ -17,9 +19,6 @@ from ..options import (
     open_model,
 )
 from ..output import show
-from .linearize import NoTrimOption
-from .margins import ControllersOption, open_loop
-from .trim import FreeOption
 
 
 def register(app: typer.Typer) -> None:
@@ -45,35 +44,3 @@ def register(app: typer.Typer) -> None:
         wanted = assignments(targets, "--target")
         linear = linearize(plant, trim=not no_trim, targets=wanted, free=name_list(free))
         show(control_limits(linear, delay=delay, frequency=frequency), as_json, plot=plot)
-
-    @app.command("nonlinearity")
-    def measure(
-        model: ModelArgument,
-        steps: Annotated[
-            list[str],
-            typer.Option(
-                "--step",
-                metavar="OUTPUT=SIZE",
-                help="A step of the reference, tried both ways. Repeatable.",
-            ),
-        ],
-        controllers: ControllersOption = None,
-        bandwidth: Annotated[
-            float | None, typer.Option(help="Of the law used when no controller is given.")
-        ] = None,
-        until: Annotated[float | None, typer.Option(help="The length of each run.")] = None,
-        targets: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        as_json: JsonOption = False,
-    ) -> None:
-        """How far a closed loop's input is from what a linear model predicts."""
-        from ...analysis.equilibrium.trim import trim
-        from ...analysis.limits.nonlinearity import nonlinearity
-
-        plant, *laws = open_loop(model, controllers, settings)
-        plant = plant.select(inputs=name_list(inputs))
-        if targets:
-            plant = trim(plant, targets=assignments(targets, "--target")).model
-        sizes = assignments(steps, "--step")
-        show(nonlinearity(plant, *laws, steps=sizes, bandwidth=bandwidth, until=until), as_json)

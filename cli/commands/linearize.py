@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 
 from ..options import (
+    FreeOption,
     InputsOption,
     JsonOption,
     ModelArgument,
+    NoTrimOption,
     OutputsOption,
     PlotOption,
     SetOption,
@@ -18,9 +20,6 @@ from ..options import (
     open_model,
 )
 from ..output import show
-from .trim import FreeOption
-
-NoTrimOption = Annotated[bool, typer.Option("--no-trim", help="Stay at the model's values.")]
 
 
 def register(app: typer.Typer) -> None:

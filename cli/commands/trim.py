@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..options import (
+    FreeOption,
     InputsOption,
     JsonOption,
     ModelArgument,
@@ -17,13 +18,6 @@ from ..options import (
     open_model,
 )
 from ..output import show
-
-FreeOption = Annotated[
-    str | None,
-    typer.Option(
-        "--free", metavar="A,B", help="What trimming may move; the inputs if there is a target."
-    ),
-]
 
 
 def register(app: typer.Typer) -> None:
