@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.display import number
 from ...symbolic.errors import listing
 from ...symbolic.evaluation import explain_non_finite, float_values
-from .newton import Array
 from .problem import Problem
 
 _EFFORT = 600

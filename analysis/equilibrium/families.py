@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .newton import Array, Equations, least_change_inverse, newton
+from ...symbolic.arrays import Array
+from .newton import Equations, least_change_inverse, newton
 
 _FURTHEST = 1e3  # times the size of a state: no total is worth going further for
 

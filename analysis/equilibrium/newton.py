@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ...symbolic.arrays import Array
 
 _RANK_TOLERANCE = 1e-13
 _SHORTEST_STEP = 1e-7

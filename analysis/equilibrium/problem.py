@@ -10,10 +10,11 @@ from flint import ctx
 from ...symbolic import InputError, Model, Variable
 from ...symbolic import expression as ex
 from ...symbolic.arguments import distinct_names, finite
+from ...symbolic.arrays import Array
 from ...symbolic.errors import suggest
 from ...symbolic.numeric import NumericFunction
 from .balls import BallJacobian, ball, ball_values, has_rounded_data, rounded_names
-from .newton import Array, Equations, least_squares
+from .newton import Equations, least_squares
 from .search import Search
 
 

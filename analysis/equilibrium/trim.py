@@ -8,6 +8,7 @@ import numpy as np
 
 from ...symbolic import AnalysisError, Model, evaluate
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.display import rounded
 from ...symbolic.errors import listing
 from ...symbolic.progress import progress
@@ -15,7 +16,6 @@ from ..linear.precise import with_enough_precision
 from .denominators import guesses_across_singularities
 from .diagnosis import not_found, outside_bounds
 from .families import keeping_totals, nearer
-from .newton import Array
 from .operating_point import OperatingPoint
 from .problem import Problem
 from .refinement import family, is_at_infinity, refine

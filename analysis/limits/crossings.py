@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..equilibrium.newton import Array
+from ...symbolic.arrays import Array
 
 LoopGain = Callable[[Array], np.ndarray]
 

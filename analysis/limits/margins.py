@@ -11,9 +11,9 @@ import numpy as np
 
 from ...symbolic import InputError, Model
 from ...symbolic.arguments import distinct_names, positive
+from ...symbolic.arrays import Array
 from ...symbolic.display import Result, latex_table, number, table
 from ...symbolic.errors import listing, suggest
-from ..equilibrium.newton import Array
 from ..equilibrium.operating_point import OperatingPoint
 from ..linear.description import roots_text, unstable_region
 from ..linear.frequencies import frequency_grid

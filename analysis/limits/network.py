@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...symbolic import AnalysisError
-from ..equilibrium.newton import Array
+from ...symbolic.arrays import Array
 from ..linear.linearization import Linearization
 from ..linear.state_space import StateSpace
 

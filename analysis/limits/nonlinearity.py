@@ -9,10 +9,10 @@ import numpy as np
 
 from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.arguments import positive
+from ...symbolic.arrays import Array
 from ...symbolic.casadi_expressions import to_sx
 from ...symbolic.display import Result, latex_table, number, table
 from ...symbolic.entries import reach
-from ..equilibrium.newton import Array
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from ..linear.step import step_response

@@ -7,9 +7,9 @@ from scipy.linalg import schur, solve_continuous_lyapunov, solve_discrete_lyapun
 
 from ...symbolic import Model
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.entries import reach
 from ...symbolic.names import unique_name
-from ..equilibrium.newton import Array
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from ..linear.state_space import StateSpace

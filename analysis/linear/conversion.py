@@ -10,8 +10,8 @@ import numpy as np
 
 from ...symbolic import Equation, Model, evaluate
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.files import replacing
-from ..equilibrium.newton import Array
 
 if TYPE_CHECKING:
     import control

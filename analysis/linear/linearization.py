@@ -9,12 +9,12 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...symbolic import AnalysisError, InputError, Model, evaluate
+from ...symbolic.arrays import Array, Complexes
 from ...symbolic.display import Result
 from ...symbolic.progress import progress
-from ..equilibrium.newton import Array
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim as find_equilibrium
 from . import conversion, description, gain
@@ -30,8 +30,6 @@ from .symbolic_jacobians import SymbolicJacobians, symbolic_jacobians
 if TYPE_CHECKING:
     import control
     from matplotlib.figure import Figure
-
-Roots = NDArray[np.complex128]
 
 
 def linearize(
@@ -124,29 +122,29 @@ class Linearization(Result):
         return self._blocks[1][2].copy()
 
     @property
-    def poles(self) -> Roots:
+    def poles(self) -> Complexes:
         """The eigenvalues of A, least stable first."""
         return self.spectrum.values.copy()
 
     @property
-    def zeros(self) -> Roots:
+    def zeros(self) -> Complexes:
         """The finite invariant zeros from all the inputs to all the outputs."""
         return self._zeros[0].values.copy()
 
     @property
-    def unstable_poles(self) -> Roots:
+    def unstable_poles(self) -> Complexes:
         return self.spectrum.on_side(1)
 
     @property
-    def marginal_poles(self) -> Roots:
+    def marginal_poles(self) -> Complexes:
         return self.spectrum.on_side(0)
 
     @property
-    def unstable_zeros(self) -> Roots:
+    def unstable_zeros(self) -> Complexes:
         return self._zeros[0].on_side(1)
 
     @property
-    def marginal_zeros(self) -> Roots:
+    def marginal_zeros(self) -> Complexes:
         return self._zeros[0].on_side(0)
 
     @property
@@ -198,11 +196,11 @@ class Linearization(Result):
         found = self._jacobian.decide(question, self.inputs, self.outputs)
         return gain.channel_gains(self) if found is None else found
 
-    def transfer(self, s: ArrayLike) -> Roots:
+    def transfer(self, s: ArrayLike) -> Complexes:
         """The transfer matrix at a complex s, or z if discrete; an array adds a first axis."""
         return self._state_space.transfer(s)
 
-    def response(self, frequencies: ArrayLike) -> Roots:
+    def response(self, frequencies: ArrayLike) -> Complexes:
         """The frequency response, by frequency (radians per unit time), output and input."""
         return self._state_space.response(frequencies)
 

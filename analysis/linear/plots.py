@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...symbolic import InputError
+from ...symbolic.arrays import Array
 from ...symbolic.errors import suggest
 from ...symbolic.figures import label, new_figure
-from ..equilibrium.newton import Array
 from .frequencies import corner_frequencies, frequency_grid
 from .modes import continuous_equivalent
 from .step import step_response

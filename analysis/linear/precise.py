@@ -12,9 +12,9 @@ from typing import TypeVar
 
 import numpy as np
 from flint import acb, arb, ctx
-from numpy.typing import NDArray
 
 from ...symbolic import AnalysisError
+from ...symbolic.arrays import Array
 
 Row = dict[int, acb]  # column -> entry; an absent entry is zero
 T = TypeVar("T")
@@ -104,12 +104,12 @@ def eliminate(equation: Row, pivot: int, rows: Iterable[Row]) -> Row:
     return solution
 
 
-def from_floats(matrix: NDArray[np.float64]) -> list[Row]:
+def from_floats(matrix: Array) -> list[Row]:
     """The rows of a float matrix, taken as exact."""
     return [{int(j): acb(float(line[j])) for j in np.flatnonzero(line)} for line in matrix]
 
 
-def to_floats(rows: list[Row], width: int) -> NDArray[np.float64]:
+def to_floats(rows: list[Row], width: int) -> Array:
     """The nearest float matrix."""
     matrix = np.zeros((len(rows), width))
     for i, row in enumerate(rows):

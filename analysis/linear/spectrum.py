@@ -10,6 +10,7 @@ from scipy.linalg import eig, matrix_balance
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from ...symbolic.arrays import Array, Complexes
 from .polynomials import roots
 from .precise import (
     Row,
@@ -30,7 +31,7 @@ _WANTED_ACCURACY = 1e-10
 class Spectrum:
     """Eigenvalues, least stable first, and their sides: -1 stable, 0 marginal, 1 unstable."""
 
-    values: NDArray[np.complex128]
+    values: Complexes
     sides: NDArray[np.int_]
     certain: bool = True  # False if a large block's verdicts rest on floating-point error bounds
 
@@ -38,7 +39,7 @@ class Spectrum:
     def is_stable(self) -> bool:
         return bool((self.sides < 0).all())
 
-    def on_side(self, side: int) -> NDArray[np.complex128]:
+    def on_side(self, side: int) -> Complexes:
         return self.values[self.sides == side]
 
 
@@ -62,7 +63,7 @@ def eigenvalues(matrix: Square, *, discrete: bool) -> Spectrum:
     )
 
 
-def matrix_eigenvalues(matrix: NDArray[np.float64], *, discrete: bool) -> Spectrum:
+def matrix_eigenvalues(matrix: Array, *, discrete: bool) -> Spectrum:
     """The eigenvalues of a float matrix; marginal are those that its rounding could make so."""
     return with_enough_precision(
         lambda: eigenvalues(dict(enumerate(as_rounded(from_floats(matrix)))), discrete=discrete)
@@ -71,7 +72,7 @@ def matrix_eigenvalues(matrix: NDArray[np.float64], *, discrete: bool) -> Spectr
 
 def matrix_zeros(
     a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike, *, discrete: bool = False
-) -> NDArray[np.complex128]:
+) -> Complexes:
     """The finite invariant zeros of a system given as float matrices."""
     matrix = np.block([[np.asarray(a, float), np.asarray(b)], [np.asarray(c), np.asarray(d)]])
     size = len(np.asarray(a))
@@ -113,7 +114,7 @@ def _irreducible_blocks(matrix: Square) -> Iterator[list[Row]]:
         yield [{local[j]: entry for j, entry in matrix[i].items() if j in local} for i in local]
 
 
-def _float_eigenvalues(block: list[Row]) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+def _float_eigenvalues(block: list[Row]) -> tuple[Complexes, Array]:
     """LAPACK's eigenvalues, and a first-order bound on the error of each."""
     size = len(block)
     entries, doubt = to_floats(block, size), np.zeros((size, size))

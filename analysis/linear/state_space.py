@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.linalg import expm, matrix_balance
 
-from ..equilibrium.newton import Array
+from ...symbolic.arrays import Array, Complexes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class StateSpace:
             self, a=self.a * scales / scales[:, None], b=self.b / scales[:, None], c=self.c * scales
         )
 
-    def transfer(self, s: ArrayLike) -> NDArray[np.complex128]:
+    def transfer(self, s: ArrayLike) -> Complexes:
         """C (sI - A)^-1 B + D at each s; infinite right on a pole."""
         points = np.asarray(s, dtype=complex)
         values = np.full((*points.shape, *self.d.shape), np.inf, dtype=complex)
@@ -51,7 +51,7 @@ class StateSpace:
                 continue
         return values
 
-    def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
+    def response(self, frequencies: ArrayLike) -> Complexes:
         s = 1j * np.asarray(frequencies, dtype=float)
         return self.transfer(s if self.sample_time is None else np.exp(s * self.sample_time))
 

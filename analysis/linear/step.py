@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..equilibrium.newton import Array
+from ...symbolic.arrays import Array
 from .linearization import Linearization
 from .state_space import StateSpace
 
