@@ -16,6 +16,7 @@ from .errors import (
     SymloopWarning,
 )
 from .evaluation import evaluate
+from .figures import new_figure
 from .mechanics import from_mechanics
 from .model import Model
 from .model_reader import from_toml, load
@@ -44,6 +45,7 @@ __all__ = [
     "from_sympy",
     "from_toml",
     "load",
+    "new_figure",
     "to_casadi",
     "to_control",
 ]

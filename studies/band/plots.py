@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...runtime import Comparison
-from ...symbolic.figures import new_figure
+from ...symbolic import new_figure
 from ..frame import Study
 from .claims import BAND_LAWS
 from .inflow import HOUR

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ...runtime import Comparison, Envelope
-from ...symbolic.figures import new_figure
+from ...symbolic import new_figure
 from .claims import largest_amplitudes
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis import trim
 from ...runtime import Step, Trajectory
-from ...symbolic.figures import new_figure
+from ...symbolic import new_figure
 from ..frame import Study
 from ..frame.tolerances import at_most
 from .controllers import ADAPTIVE, DERIVED, Scheme

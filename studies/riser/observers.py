@@ -5,8 +5,7 @@ import numpy as np
 from ...analysis import observability
 from ...design import kalman
 from ...runtime import Trajectory
-from ...symbolic import Model
-from ...symbolic.figures import new_figure
+from ...symbolic import Model, new_figure
 from ..frame import Study
 from ..frame.tolerances import Tolerance, exactly
 from .controllers import DESIGN_POINT, FAST, Scheme, high_gain_observer, started_on, state_feedback

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...analysis import Branch, linearize, trim
 from ...runtime import Step
-from ...symbolic.figures import new_figure
+from ...symbolic import new_figure
 from ..frame import Study
 from ..frame.tolerances import at_least, between, exactly, within, within_percent
 from .rig import ATMOSPHERE, OPENING, RIG, at_rest, gauge

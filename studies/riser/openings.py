@@ -10,8 +10,7 @@ import numpy as np
 
 from ...analysis import Branch
 from ...runtime import Envelope, Ramp, envelope, simulate, sweep
-from ...symbolic import Model, Variable
-from ...symbolic.figures import new_figure
+from ...symbolic import Model, Variable, new_figure
 from ..frame import Study
 from ..frame.tolerances import Tolerance, at_least, exactly, falling
 from .controllers import (
