@@ -15,6 +15,12 @@ RESERVED = {
     **dict.fromkeys(("and", "or", "not"), "a logical operator"),
     **dict.fromkeys(FUNCTIONS, "a function"),
 }
+# The usual spellings of a set point. A law's input of any other name must have a source.
+_REFERENCE = re.compile(
+    r"^(r\d*|yr|yd)$|(ref|sp)\d*$"
+    r"|(^|_)(ref|reference|sp|set|setpoint|target|des|desired|cmd|demand)(_|$)",
+    re.IGNORECASE,
+)
 
 
 def checked_name(name: str) -> str:
@@ -50,3 +56,8 @@ def unique_name(wanted: str, taken: Container[str]) -> str:
         number += 1
         name = f"{wanted}_{number}"
     return name
+
+
+def is_reference(name: str) -> bool:
+    """Whether a name is one of the usual spellings of a set point, such as `y_ref`, `r` or `sp`."""
+    return bool(_REFERENCE.search(name))

@@ -14,7 +14,7 @@ from ...symbolic import (
 from ...symbolic import expression as ex
 from ...symbolic.connection import private_renames, signal_suppliers
 from ...symbolic.errors import listing, suggest
-from ...symbolic.names import unique_name
+from ...symbolic.names import is_reference, unique_name
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim
 from ..linear.linearization import Linearization, linearize
@@ -79,7 +79,7 @@ def _refuse_unsupplied(models: Sequence[Model]) -> None:
     known = {*signal_suppliers(models), *models[0].variables}
     for law in models[1:]:
         for name in law.inputs:
-            if name not in known and "ref" not in name.split("_"):
+            if name not in known and not is_reference(name):
                 raise InputError(
                     f"{law.name} reads '{name}', which nothing supplies. "
                     f"{suggest(name, [*models[0].outputs, *models[0].states])} "

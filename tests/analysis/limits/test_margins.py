@@ -144,3 +144,10 @@ def test_a_lag_and_a_named_delay_as_the_simulator_takes_them(cli, tmp_path):
     assert answer["phase_margin"] == pytest.approx(result.phase_margin)
     assert "one delay" in cli(*loop, "--delay", "y=0.1").err
     assert "at least zero" in cli(*loop, "--lag", "u=-1").err
+
+
+@pytest.mark.parametrize("name", ["r", "setpoint", "y_sp"])
+def test_a_set_point_may_have_any_usual_name(name):
+    plant = Model(states={"y": 0}, inputs={"u": 0}, dynamics={"y": "u - y"})
+    law = Model("law", inputs={"y": 0, name: 1}, outputs={"u": f"3*({name} - y)"})
+    assert margins(plant, law).poles == pytest.approx([-4])
