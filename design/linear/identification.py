@@ -73,7 +73,7 @@ class Identification(Result):
         axes.plot(self.time, self.measured, color="0.6", label="measured")
         axes.plot(self.time, self.fitted, label="identified model")
         axes.plot(self.time, self.reference, "k--", linewidth=1, label="reference")
-        axes.set(xlabel="time [s]", ylabel=label(name, output.unit))
+        axes.set(xlabel="time", ylabel=label(name, output.unit))
         axes.legend()
         return figure
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from ...symbolic import AnalysisError, DesignError, InputError, Model, connect
+from ...symbolic import expression as ex
 from ...symbolic.discretize import discretize
 from ...symbolic.errors import listing, suggest
 from ...symbolic.names import unique_name
@@ -12,7 +13,9 @@ from ..linear.operating import Names, warn
 from ..linear.soundness import FRAGILE_PEAK
 from .twin import estimate_name
 
+# Beyond these, judging the loop would take far longer than designing it.
 _MOST_JUDGED_STATES = 60
+_MOST_JUDGED_OPERATIONS = 3000
 
 
 def output_feedback(
@@ -77,7 +80,9 @@ def _verdict(plant: Model, controller: Model) -> str:
     from ...analysis import margins
 
     unjudged = "The joined loop has not been judged"
-    if len(plant.states) + len(controller.states) > _MOST_JUDGED_STATES:
+    states = len(plant.states) + len(controller.states)
+    operations = sum(1 for _ in ex.postorder(controller.linked_dynamics))
+    if states > _MOST_JUDGED_STATES or operations > _MOST_JUDGED_OPERATIONS:
         return f"{unjudged}, for its size: simulate it."
     try:
         loop = margins(plant, controller)

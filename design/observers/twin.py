@@ -27,12 +27,11 @@ class Twin:
     def __init__(self, observed: Observed, method: str) -> None:
         self.observed, self.method, plant = observed, method, observed.model
         self.states, self.measured = list(plant.states), observed.point.outputs
-        moving = Derivation(plant)
-        estimated = [
-            name
-            for name in plant.linked
-            if name in plant.outputs or moving.depends_on(ex.symbol(name), plant.states)
-        ]
+        moving = set(plant.states)
+        for name, formula in plant.formulas.items():  # each comes after those that it uses
+            if not moving.isdisjoint(ex.names_in([formula])):
+                moving.add(name)
+        estimated = [name for name in plant.linked if name in moving or name in plant.outputs]
         for name in estimated:
             if name in plant.inputs:
                 raise DesignError(

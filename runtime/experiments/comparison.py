@@ -99,7 +99,8 @@ class Comparison(Result):
                 )
 
     def _is_shared(self, name: str) -> bool:
-        return len({self.trajectories[key][name].tobytes() for key in self.metrics}) == 1
+        series = [self.trajectories[key][name] for key in self.metrics]
+        return bool(series) and np.ptp(series, axis=0).max() <= 1e-6 * np.abs(series).max()
 
     def _outliers(self, names: Sequence[str]) -> list[str]:
         """The runs beside which most others would be flat lines."""

@@ -55,7 +55,7 @@ def _panels(
         if together:
             panels.append((label(name, unit), {k: series.pop(k) for k in _LEVELS if k in series}))
         for kind, numbers in series.items():
-            over_time = sweep.time_unit and f"{unit}·{sweep.time_unit}"
+            over_time = sweep.time_unit and f"{sweep.time_unit}·{unit}"
             own_unit = unit and {"variance": f"({unit})²", "iae": over_time}.get(kind, unit)
             panels.append((label(f"{kind} {name}", own_unit), {kind: numbers}))
     return panels
