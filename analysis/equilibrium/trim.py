@@ -26,16 +26,16 @@ Solution = tuple[dict[str, float], list[str]]  # the unknowns, and those a famil
 
 
 def trim(
-    model: Model, *, targets: Mapping[str, float] | None = None, free: Iterable[str] | None = None
+    model: Model, *, target: Mapping[str, float] | None = None, free: Iterable[str] | None = None
 ) -> OperatingPoint:
     """An equilibrium within min and max, stable or not, near the model's values.
 
-    `targets` fixes outputs or states, and frees the inputs, or else the inputs, disturbances and
+    `target` fixes outputs or states, and frees the inputs, or else the inputs, disturbances and
     parameters named in `free`. Newton's method is tried first, then relaxation, path following and
     scattered starts; what they find counts only if it converges in high precision too. The search
     is not exhaustive, so a refusal does not prove that there is no equilibrium.
     """
-    problem = Problem(model, targets, free)
+    problem = Problem(model, target, free)
     with np.errstate(all="ignore"), progress("Trimming"):
         solution, moving = _solve(problem)
         if moving:

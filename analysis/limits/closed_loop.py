@@ -104,7 +104,7 @@ def _near_references(models: Sequence[Model]) -> Model:
         plant = plant.with_values({name: read[name] for name in plant.states if name in read})
     with suppress(AnalysisError):
         if targets:
-            return trim(plant, targets=targets, free=driven_inputs(models)).model
+            return trim(plant, target=targets, free=driven_inputs(models)).model
     return plant
 
 

@@ -36,7 +36,7 @@ def linearize(
     model: Model,
     *,
     trim: bool = True,
-    targets: Mapping[str, float] | None = None,
+    target: Mapping[str, float] | None = None,
     free: Iterable[str] | None = None,
 ) -> Linearization:
     """The linear model at an equilibrium, or with `trim=False` at the model's values.
@@ -45,8 +45,8 @@ def linearize(
     stability boundary a root is on are decided in ball arithmetic, so scaling cannot change them.
     """
     if trim:
-        point = find_equilibrium(model, targets=targets, free=free)
-    elif targets or free:
+        point = find_equilibrium(model, target=target, free=free)
+    elif target or free:
         raise InputError("targets and freed inputs need trimming: leave out them or --no-trim")
     else:
         point = OperatingPoint(model, is_equilibrium=False)

@@ -110,11 +110,11 @@ class NormalForm(Result):
             yield f"  {name}{mark} = {brief(node, 400)}"
 
 
-def normal_form(model: Model, *, targets: Mapping[str, float] | None = None) -> NormalForm:
+def normal_form(model: Model, *, target: Mapping[str, float] | None = None) -> NormalForm:
     """Splits the state into what the outputs show and what they hide, and judges the hidden part.
 
     Coordinates hold around the model's values. Stability is that of the linearized zero dynamics at
-    the equilibrium that `trim` finds, with `targets` if given. Needs a decouplable model.
+    the equilibrium that `trim` finds, with `target` if given. Needs a decouplable model.
     """
     degree = relative_degree(model)
     if not degree.decouplable:
@@ -122,7 +122,7 @@ def normal_form(model: Model, *, targets: Mapping[str, float] | None = None) -> 
             f"{model.name} has no normal form for these outputs: its decoupling matrix has rank "
             f"{degree.rank} of {len(model.outputs)} everywhere. Choose other outputs or inputs."
         )
-    stability, linear, notes = _stability(degree, targets)
+    stability, linear, notes = _stability(degree, target)
     form = NormalForm(degree, stability, tuple(notes))
     if linear:
         zeros = () if stability == "undecided" else tuple(map(complex, linear.zeros))
@@ -133,15 +133,15 @@ def normal_form(model: Model, *, targets: Mapping[str, float] | None = None) -> 
 
 
 def _stability(
-    degree: RelativeDegree, targets: Mapping[str, float] | None
+    degree: RelativeDegree, target: Mapping[str, float] | None
 ) -> tuple[str, Linearization | None, list[str]]:
     model = degree.model
     if not degree.internal_states:
         return "none", None, []
     try:
-        linear = _linearize(model, targets)
+        linear = _linearize(model, target)
     except AnalysisError as error:
-        if targets:
+        if target:
             raise
         return "undecided", None, [f"Stability is judged at an equilibrium, but {error}"]
     there = relative_degree(linear.model)
@@ -169,14 +169,14 @@ def _stability(
     return stability, linear, notes
 
 
-def _linearize(model: Model, targets: Mapping[str, float] | None) -> Linearization:
+def _linearize(model: Model, target: Mapping[str, float] | None) -> Linearization:
     try:
-        return linearize(model, targets=targets)
+        return linearize(model, target=target)
     except AnalysisError:
-        if targets or len(model.inputs) != len(model.outputs):
+        if target or len(model.inputs) != len(model.outputs):
             raise
     # An integrating plant rests only under the right inputs: hold the outputs instead.
-    return linearize(model, targets=evaluate(model).outputs)
+    return linearize(model, target=evaluate(model).outputs)
 
 
 def _with_coordinates(form: NormalForm, at: Model) -> NormalForm | None:

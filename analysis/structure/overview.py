@@ -46,9 +46,9 @@ class Geometry(Result):
 
 
 def geometry(
-    model: Model, *, targets: Mapping[str, float] | None = None, at_point: bool = False
+    model: Model, *, target: Mapping[str, float] | None = None, at_point: bool = False
 ) -> Geometry:
-    """`normal_form` (which takes `targets`), `accessibility` (`at_point`) and `involutivity`."""
+    """`normal_form` (which takes `target`), `accessibility` (`at_point`) and `involutivity`."""
     unanswered: dict[str, str] = {}
 
     def attempt(name: str, analysis: Callable[[], Part]) -> Part | None:
@@ -59,5 +59,5 @@ def geometry(
             return None
 
     reach = accessibility(model, at_point=at_point)
-    form = attempt("normal_form", lambda: normal_form(model, targets=targets))
+    form = attempt("normal_form", lambda: normal_form(model, target=target))
     return Geometry(form, reach, attempt("involutivity", lambda: involutivity(model)), unanswered)

@@ -54,7 +54,7 @@ def register(app: typer.Typer) -> None:
             branch = (name, start, stop)
         plant = open_model(model, settings, inputs, outputs)
         report = analyze(
-            plant, targets=assignments(target, "--target"), vary=branch, bandwidth=bandwidth
+            plant, target=assignments(target, "--target"), vary=branch, bandwidth=bandwidth
         )
         if html:
             report.save_html(html)

@@ -24,7 +24,7 @@ def register(app: typer.Typer) -> None:
         at_point: Annotated[
             bool, typer.Option("--at-point", help="Judge accessibility at the model's values.")
         ] = False,
-        targets: TargetOption = None,
+        target: TargetOption = None,
         settings: SetOption = None,
         inputs: InputsOption = None,
         outputs: OutputsOption = None,
@@ -34,4 +34,4 @@ def register(app: typer.Typer) -> None:
         from ...analysis.structure import geometry
 
         plant = open_model(model, settings, inputs, outputs)
-        show(geometry(plant, targets=assignments(targets, "--target"), at_point=at_point), as_json)
+        show(geometry(plant, target=assignments(target, "--target"), at_point=at_point), as_json)

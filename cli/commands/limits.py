@@ -28,7 +28,7 @@ def register(app: typer.Typer) -> None:
         delay: Annotated[float, typer.Option(help="A delay on the plant's inputs.")] = 0.0,
         frequency: Annotated[float, typer.Option(help="Where to take the relative gains.")] = 0.0,
         no_trim: NoTrimOption = False,
-        targets: TargetOption = None,
+        target: TargetOption = None,
         free: FreeOption = None,
         plot: PlotOption = None,
         settings: SetOption = None,
@@ -41,6 +41,6 @@ def register(app: typer.Typer) -> None:
         from ...analysis.linear.linearization import linearize
 
         plant = open_model(model, settings, inputs, outputs)
-        wanted = assignments(targets, "--target")
-        linear = linearize(plant, trim=not no_trim, targets=wanted, free=name_list(free))
+        wanted = assignments(target, "--target")
+        linear = linearize(plant, trim=not no_trim, target=wanted, free=name_list(free))
         show(control_limits(linear, delay=delay, frequency=frequency), as_json, plot=plot)

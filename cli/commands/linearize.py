@@ -27,7 +27,7 @@ def register(app: typer.Typer) -> None:
     def command(
         model: ModelArgument,
         no_trim: NoTrimOption = False,
-        targets: TargetOption = None,
+        target: TargetOption = None,
         free: FreeOption = None,
         symbolic: Annotated[
             bool, typer.Option("--symbolic", help="Print the Jacobians as formulas instead.")
@@ -54,8 +54,8 @@ def register(app: typer.Typer) -> None:
             return
         if out and out.suffix.lower() not in (".mat", ".toml"):
             raise InputError(f"{out}: the name given to --out must end in .mat or .toml")
-        wanted = assignments(targets, "--target")
-        linear = linearize(plant, trim=not no_trim, targets=wanted, free=name_list(free))
+        wanted = assignments(target, "--target")
+        linear = linearize(plant, trim=not no_trim, target=wanted, free=name_list(free))
         if out and out.suffix.lower() == ".mat":
             linear.save_mat(out)
         elif out:

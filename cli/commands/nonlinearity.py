@@ -35,7 +35,7 @@ def register(app: typer.Typer) -> None:
             float | None, typer.Option(help="Of the law used when no controller is given.")
         ] = None,
         until: Annotated[float | None, typer.Option(help="The length of each run.")] = None,
-        targets: TargetOption = None,
+        target: TargetOption = None,
         settings: SetOption = None,
         inputs: InputsOption = None,
         as_json: JsonOption = False,
@@ -46,7 +46,7 @@ def register(app: typer.Typer) -> None:
 
         plant, *laws = open_models(model, controllers, settings)
         plant = plant.select(inputs=name_list(inputs))
-        if targets:
-            plant = trim(plant, targets=assignments(targets, "--target")).model
+        if target:
+            plant = trim(plant, target=assignments(target, "--target")).model
         sizes = assignments(steps, "--step")
         show(nonlinearity(plant, *laws, steps=sizes, bandwidth=bandwidth, until=until), as_json)

@@ -45,7 +45,7 @@ def register(app: typer.Typer) -> None:
 
         plant = open_model(model, settings, outputs=outputs)
         ranking = rank_sensors(
-            linearize(plant, targets=assignments(target, "--target")),
+            linearize(plant, target=assignments(target, "--target")),
             together=together,
             horizon=horizon,
             uncertain=name_list(uncertain),

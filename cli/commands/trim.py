@@ -24,7 +24,7 @@ def register(app: typer.Typer) -> None:
     @app.command("trim")
     def command(
         model: ModelArgument,
-        targets: TargetOption = None,
+        target: TargetOption = None,
         free: FreeOption = None,
         out: Annotated[
             Path | None, typer.Option(help="Save the model with the equilibrium as its values.")
@@ -38,7 +38,7 @@ def register(app: typer.Typer) -> None:
         from ...analysis.equilibrium.trim import trim
 
         plant = open_model(model, settings, inputs, outputs)
-        point = trim(plant, targets=assignments(targets, "--target"), free=name_list(free))
+        point = trim(plant, target=assignments(target, "--target"), free=name_list(free))
         if out:
             point.model.save(out)
         show(point, as_json)

@@ -79,16 +79,16 @@ class Report(Result):
 def analyze(
     model: Model,
     *,
-    targets: Mapping[str, float] | None = None,
+    target: Mapping[str, float] | None = None,
     vary: tuple[str, float, float] | None = None,
     bandwidth: float | None = None,
 ) -> Report:
     """Every analysis that applies, each with what it means for the design.
 
-    One that has no answer says why, and the others go on. `targets` chooses the operating point,
+    One that has no answer says why, and the others go on. `target` chooses the operating point,
     `vary` is the name, start and stop of the branch, and `bandwidth` is that of the derived law.
     """
-    study = Study(model, dict(targets or {}), vary, bandwidth)
+    study = Study(model, dict(target or {}), vary, bandwidth)
     questions = [question for question in QUESTIONS if question.applies(study)]
     sections = {}
     with progress(f"Analysing {model.name}", len(questions)) as advance:

@@ -34,7 +34,7 @@ class Study:
     @cached_property
     def trimmed(self) -> Linearization | AnalysisError:
         try:
-            return linearize(self.given, targets=self.targets)
+            return linearize(self.given, target=self.targets)
         except AnalysisError as error:
             return error
 

@@ -152,13 +152,13 @@ def operating(
                 "leave sample_time out"
             )
     try:
-        linear = linearize(plant, targets=target or None)
+        linear = linearize(plant, target=target or None)
     except AnalysisError as error:
         held = list(plant.outputs)[: len(plant.inputs)]
         if target or not held:
             raise
         try:
-            linear = linearize(plant, targets={y: value_of(plant, ex.symbol(y)) for y in held})
+            linear = linearize(plant, target={y: value_of(plant, ex.symbol(y)) for y in held})
         except AnalysisError:
             raise error from None
     growth = 0.0 if plant.is_discrete else linear.poles.real.max()

@@ -119,7 +119,7 @@ def _either_side(value: float) -> list[float]:
 
 
 def _require_stable_at(plant: Model, target: dict[str, float], law: Model, place: str) -> None:
-    rest = trim(plant, targets=target).model
+    rest = trim(plant, target=target).model
     if np.any(linearized_loop(rest, law, law.sample_time).poles.real > 1e-9):
         raise DesignError(
             f"the loop is unstable at {place}, halfway between two design points. "

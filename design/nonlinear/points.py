@@ -30,13 +30,13 @@ def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[
     """
     core = _without_counters(plant, keep=target or ())
     if target:
-        yield Point(plant.with_values(trim(core, targets=target).values), at_rest=True)
+        yield Point(plant.with_values(trim(core, target=target).values), at_rest=True)
         return
     given_outputs = evaluate(plant).outputs
     for targets in (None, given_outputs) if core.states else ():
         values = None
         with suppress(SymloopError):
-            values = trim(core, targets=targets).values
+            values = trim(core, target=targets).values
         if values is not None:
             yield Point(plant.with_values(values), at_rest=True)
     yield Point(plant, at_rest=not core.states)

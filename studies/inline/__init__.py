@@ -37,7 +37,7 @@ def run(study: Study) -> None:
         study.constant("exponent of the efficiency curves", 10, "fitted", note=note)
     study.note("The paper gives no curves, flows or valves, so compare trends and not amplitudes.")
     study.note("LCO's setpoint is its limit, which any ripple passes, so it is no constraint here.")
-    separator = trim(separator, targets={"LCO": setpoint, "h": level}).model
+    separator = trim(separator, target={"LCO": setpoint, "h": level}).model
 
     forward, cascade = steady_feedforward(separator), pid_cascade(study, separator)
     study.save_controller(forward)

@@ -51,7 +51,7 @@ def identified_models(study: Study, branch: Branch) -> None:
     )
     crossover = study.constant("step test crossover", 0.5, "assumed", unit="rad/s")
     for row in (row for row in TABLE_2 if row.pressure > lowest):
-        rig = trim(RIG, targets={"P_in": absolute(row.pressure)}).model
+        rig = trim(RIG, target={"P_in": absolute(row.pressure)}).model
         plan = plan_step(rig, bandwidth=crossover, outputs=["P_in"])
         place = f"{row.pressure:g} kPa"
         run = study.simulate(

@@ -64,10 +64,10 @@ def test_only_what_applies_is_run():
 
 def test_options_choose_the_point_and_the_law_and_mistakes_in_them_are_refused():
     model = Model(states={"x": 1}, inputs={"u": 1}, dynamics={"x": "u - x^2"}, outputs={"y": "x"})
-    report = analyze(model, targets={"y": 3}, bandwidth=7)
+    report = analyze(model, target={"y": 3}, bandwidth=7)
     assert report["operating_point"].result["u"] == pytest.approx(9)
     assert report["law"].result.values["y_ref"] == pytest.approx(3)
     assert 7 in report["law"].result.values.values()
-    for options in ({"vary": ("v", 0, 1)}, {"targets": {"yy": 1}}, {"bandwidth": -1}):
+    for options in ({"vary": ("v", 0, 1)}, {"target": {"yy": 1}}, {"bandwidth": -1}):
         with pytest.raises(InputError):
             analyze(model, **options)

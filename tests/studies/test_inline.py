@@ -21,7 +21,7 @@ def values_of(model):
 
 
 def at_setpoint(separator):
-    return trim(separator, targets={"LCO": 0.15, "h": 1.5}).model
+    return trim(separator, target={"LCO": 0.15, "h": 1.5}).model
 
 
 def steady_gcu(gas_fraction, split=SPLIT):

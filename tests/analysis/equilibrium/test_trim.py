@@ -26,7 +26,7 @@ def test_risers_trim_at_every_opening_and_back_from_the_pressure(case, name):
     for opening in (0.03, 0.08, 0.2, 0.5, 1):
         point = trim(riser.with_values(Z=opening))
         assert point["w_out"] == pytest.approx(point["w_Gin"] + point["w_Lin"], rel=1e-9)
-        assert trim(riser, targets={"P_in": point["P_in"]})["Z"] == pytest.approx(opening)
+        assert trim(riser, target={"P_in": point["P_in"]})["Z"] == pytest.approx(opening)
 
 
 def test_a_guess_with_every_valve_closed(case):
@@ -93,7 +93,7 @@ def test_a_target_on_the_unstable_branch_of_a_reactor():
         dynamics={"c": "1 - c - k*c", "T": "350 - T + 209*k*c + 2.09*(coolant - T)"},
     )
     k = 7.2e10 * math.exp(-25)
-    point = trim(reactor, targets={"T": 350})
+    point = trim(reactor, target={"T": 350})
     assert point["c"] == pytest.approx(1 / (1 + k))
     assert point["coolant"] == pytest.approx(350 - 100 * k / (1 + k))
 
@@ -124,7 +124,7 @@ def test_a_state_that_stops_mattering_does_not_drift():
 def test_freeing_balances_a_tank():
     with pytest.raises(AnalysisError, match=r"'level' is 0\.2 whatever"):
         trim(tank())
-    assert trim(tank(), targets={"level": 2}).values == {"level": 2, "valve": 0.7, "inflow": 0.7}
+    assert trim(tank(), target={"level": 2}).values == {"level": 2, "valve": 0.7, "inflow": 0.7}
     assert trim(tank(), free=["inflow"]).values == {"level": 1, "valve": 0.5, "inflow": 0.5}
 
 
@@ -135,7 +135,7 @@ def test_flows_that_balance_up_to_rounding():
 def test_limits_choose_the_root_or_are_named():
     assert trim(scalar("level^2 - 4", Variable(0.5, max=1)))["level"] == -2
     with pytest.raises(AnalysisError, match=r"valve = 1\.3, above its max"):
-        trim(tank(1.3), targets={"level": 2})
+        trim(tank(1.3), target={"level": 2})
 
 
 def test_an_unstable_fixed_point_of_a_discrete_model():
@@ -146,9 +146,9 @@ def test_an_unstable_fixed_point_of_a_discrete_model():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"targets": {"levle": 1}}, "'level'"),
-        ({"targets": {"valve": 1}}, "set its value"),
-        ({"targets": {"level": math.inf}}, "finite"),
+        ({"target": {"levle": 1}}, "'level'"),
+        ({"target": {"valve": 1}}, "set its value"),
+        ({"target": {"level": math.inf}}, "finite"),
         ({"free": ["level"]}, "cannot be freed"),
     ],
 )

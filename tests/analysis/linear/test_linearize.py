@@ -244,7 +244,7 @@ def test_refusals():
     with pytest.raises(AnalysisError, match="log"):
         linearize(model, trim=False)
     with pytest.raises(InputError, match="need trimming"):
-        linearize(model, trim=False, targets={"x": 1})
+        linearize(model, trim=False, target={"x": 1})
 
 
 def test_the_command_answers_and_saves(cli, tmp_path):
