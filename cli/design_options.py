@@ -1,20 +1,24 @@
-"""What the `symloop design` commands share: options, and how a law is saved and shown."""
+"""What the `symloop design` commands share: options, and how their text is read."""
 
-from __future__ import annotations
-
-import textwrap
-import tomllib
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import typer
 
-from .options import assignments, name_list, read_number, split_assignment
-from .output import show_json
-
-if TYPE_CHECKING:
-    from ..symbolic import Model
+from .options import (
+    InputsOption,
+    JsonOption,
+    ModelArgument,
+    OutputsOption,
+    SetOption,
+    TargetOption,
+    assignments,
+    name_list,
+    read_number,
+    split_assignment,
+)
 
 T = TypeVar("T")
 
@@ -25,59 +29,43 @@ BandwidthOption = Annotated[
 SampleTimeOption = Annotated[
     float | None, typer.Option(metavar="TS", help="Design a discrete law for this sample time.")
 ]
+CheckOption = Annotated[
+    bool, typer.Option("--check/--no-check", help="Refuse a design that is not stable.")
+]
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="LAW.toml", help="Save the law as a model file.")
 ]
 
 
-def run_design(
-    design: Callable[[Model], Model],
-    source: str,
-    *,
-    settings: list[str] | None,
-    inputs: str | None,
-    outputs: str | None = None,
-    out: Path | None,
-    as_json: bool,
-) -> None:
-    """Opens the plant, designs its law, saves it and prints it.
+@dataclass(frozen=True)
+class LawOptions:
+    """The options of every design method, still as text."""
 
-    `--set` changes the plant where it has the name, and else the law: a reference or a gain.
-    """
-    from ..symbolic import InputError
-    from ..symbolic.errors import suggest
-    from .model_source import find_model
+    model: ModelArgument
+    sample_time: SampleTimeOption = None
+    out: OutOption = None
+    settings: SetOption = None
+    inputs: InputsOption = None
+    as_json: JsonOption = False
 
-    refuse_overwriting(out, Path(source), "the plant")
-    plant, values = find_model(source), assignments(settings)
-    for_law = {name: values.pop(name) for name in list(values) if name not in plant.linked}
-    plant = plant.with_values(values).select(inputs=name_list(inputs), outputs=name_list(outputs))
-    law = design(plant)
-    for name in for_law:
-        if name not in law.variables:
-            raise InputError(
-                f"--set {name}: neither {plant.name} nor its law has that name. "
-                + suggest(name, {**plant.variables, **law.variables})
-            )
-    show_law(law.with_values(for_law), out, as_json)
+    def arguments(self) -> dict[str, Any]:
+        """Those that go to the design function."""
+        return {"sample_time": self.sample_time}
 
 
-def refuse_overwriting(out: Path | None, source: Path, what: str) -> None:
-    from ..symbolic import InputError
+@dataclass(frozen=True)
+class DesignOptions(LawOptions):
+    """The options of a design for chosen outputs at one operating point."""
 
-    if out and out.exists() and source.exists() and out.samefile(source):
-        raise InputError(f"--out {out} would overwrite {what}. Choose another file.")
+    target: TargetOption = None
+    outputs: OutputsOption = None
 
-
-def show_law(law: Model, out: Path | None, as_json: bool) -> None:
-    if out:
-        law.save(out)
-    if as_json:
-        show_json(tomllib.loads(law.to_toml()) | {"file": out})
-        return
-    print(law.replace(description=""), end="\n\n")
-    print(textwrap.fill(law.description, 100))
-    print(f"\nSaved the law as {out}" if out else "\nSave the law with --out LAW.toml")
+    def arguments(self) -> dict[str, Any]:
+        # The method selects the outputs itself, so that it can suggest others.
+        return super().arguments() | {
+            "outputs": name_list(self.outputs),
+            "target": assignments(self.target, "--target") or None,
+        }
 
 
 def one_or_named(
@@ -90,6 +78,24 @@ def one_or_named(
         return read(items[0], option)
     pairs = (split_assignment(item, option, "one VALUE, or NAME=VALUE for each") for item in items)
     return {name: read(text, f"{option} {name}") for name, text in pairs}
+
+
+def named_numbers(**options: list[str] | None) -> dict[str, Any]:
+    """Options that are one number for all, or NAME=NUMBER for each."""
+    return {
+        name: one_or_named(items, f"--{name.replace('_', '-')}", read_number)
+        for name, items in options.items()
+    }
+
+
+def number_pair(text: str | None, option: str) -> Any:
+    """The numbers in LOW:HIGH, or None for an option that was not given. A comma serves too."""
+    from ..symbolic import InputError
+
+    numbers = None if text is None else tuple(read_numbers(text.replace(":", ","), option))
+    if numbers is not None and len(numbers) != 2:
+        raise InputError(f"{option} takes LOW:HIGH, not '{text}'")
+    return numbers
 
 
 def read_numbers(text: str, place: str) -> list[float]:

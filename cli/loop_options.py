@@ -1,15 +1,12 @@
 """The options that describe a loop, shared by simulate, compare, sweep and envelope."""
 
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .options import ModelArgument, OutputsOption
+from .options import ModelArgument, OutputsOption, split_assignment
 
 Repeated = list[str] | None
 
@@ -100,24 +97,7 @@ class LoopOptions:
     tolerance: Annotated[float | None, _option("TOL", "The integrator's; 1e-8 by default.")] = None
 
 
-def with_loop_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command all loop options, gathered in its first argument."""
-    shared = list(inspect.signature(LoopOptions).parameters.values())
-    own = list(inspect.signature(command).parameters.values())[1:]
-
-    @functools.wraps(command)
-    def gathered(**given: Any) -> None:
-        command(LoopOptions(**{option.name: given.pop(option.name) for option in shared}), **given)
-
-    ordered = [option.replace(kind=option.KEYWORD_ONLY) for option in shared[:2] + own + shared[2:]]
-    gathered.__signature__ = inspect.Signature(ordered)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {option.name: option.annotation for option in ordered}
-    return gathered
-
-
 def csv_settings(items: Repeated) -> dict[str, Any]:
     """The settings of `read_csv` in repeated --csv options."""
-    from .options import split_assignment
-
     pairs = (split_assignment(item, "--csv", "KEY=VALUE") for item in items or [])
     return {key.replace("-", "_"): value for key, value in pairs}

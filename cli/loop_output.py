@@ -6,7 +6,7 @@ from typing import Any
 from ..symbolic import InputError
 from ..symbolic.figures import figure_format, save_figure
 from .loop_options import LoopOptions
-from .output import show_json
+from .output import refuse_overwriting, show_json
 
 
 def check_files(given: LoopOptions, out: Path | None, plot: Path | None) -> None:
@@ -16,8 +16,8 @@ def check_files(given: LoopOptions, out: Path | None, plot: Path | None) -> None
     sources = [*map(Path, [given.model, *(given.controller or [])]), *(given.input or [])]
     if out and out.is_dir():
         raise InputError(f"--out {out} is a folder: give the name of a file")
-    if out and out.exists() and any(path.exists() and out.samefile(path) for path in sources):
-        raise InputError(f"--out {out} would overwrite a file that the run reads: choose another")
+    for source in sources:
+        refuse_overwriting(out, source, "a file that the run reads")
 
 
 def save_files(result: Any, out: Path | None, plot: Path | None) -> dict[str, Path]:

@@ -1,11 +1,12 @@
 """The options of the design methods that invert the plant."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
-from .design_options import one_or_named
-from .options import assignments, name_list, read_number, split_assignment
+from .design_options import DesignOptions, one_or_named
+from .options import read_number, split_assignment
 
 BandwidthsOption = Annotated[
     list[str] | None,
@@ -28,8 +29,7 @@ VirtualOption = Annotated[
     ),
 ]
 InnerBandwidthOption = Annotated[
-    float | None,
-    typer.Option(metavar="W", help="Set each virtual input by a PI loop this fast."),
+    float | None, typer.Option(metavar="W", help="Set each virtual input by a PI loop this fast.")
 ]
 FallbackOption = Annotated[
     float | None,
@@ -40,22 +40,27 @@ UnstableOption = Annotated[
 ]
 
 
-def loop_options(
-    bandwidth: list[str] | None,
-    outputs: str | None,
-    target: list[str] | None,
-    reference: list[str] | None,
-    virtual: list[str] | None,
-) -> dict[str, Any]:
-    """A method's keyword arguments. It selects the outputs itself, so it can suggest others."""
-    return {
-        "bandwidth": one_or_named(bandwidth, "--bandwidth", read_number),
-        "outputs": name_list(outputs),
-        "target": assignments(target, "--target"),
-        "references": named_texts(reference, "--reference", "OUTPUT=EXPRESSION"),
-        "virtual": named_texts(virtual, "--virtual", "FLOW=INPUT"),
-    }
+@dataclass(frozen=True)
+class InversionOptions(DesignOptions):
+    bandwidth: BandwidthsOption = None
+    tracking: TrackingOption = False
+    reference: ReferenceOption = None
+    virtual: VirtualOption = None
+    inner_bandwidth: InnerBandwidthOption = None
+    fallback_below: FallbackOption = None
+    allow_unstable: UnstableOption = False
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {
+            "bandwidth": one_or_named(self.bandwidth, "--bandwidth", read_number),
+            "tracking": self.tracking,
+            "references": _named_texts(self.reference, "--reference", "OUTPUT=EXPRESSION"),
+            "virtual": _named_texts(self.virtual, "--virtual", "FLOW=INPUT"),
+            "inner_bandwidth": self.inner_bandwidth,
+            "fallback_below": self.fallback_below,
+            "allow_unstable": self.allow_unstable,
+        }
 
 
-def named_texts(items: list[str] | None, option: str, form: str) -> dict[str, str]:
+def _named_texts(items: list[str] | None, option: str, form: str) -> dict[str, str]:
     return dict(split_assignment(item, option, form) for item in items or [])

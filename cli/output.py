@@ -22,3 +22,10 @@ def show_json(content: Mapping[str, Any]) -> None:
     from ..symbolic.display import jsonable
 
     print(json.dumps(jsonable(content), allow_nan=False))
+
+
+def refuse_overwriting(out: Path | None, source: Path, what: str) -> None:
+    from ..symbolic import InputError
+
+    if out and out.exists() and source.exists() and out.samefile(source):
+        raise InputError(f"--out {out} would overwrite {what}. Choose another file.")

@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
-from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption, with_loop_options
+from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption
 from ..options import JsonOption, PlotOption
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("compare")
-    @with_loop_options
+    @with_shared_options
     def command(
         loop: LoopOptions,
         open_loop: Annotated[

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from ..loop_options import LoopOptions, OutOption, ThreadsOption, with_loop_options
+from ..loop_options import LoopOptions, OutOption, ThreadsOption
 from ..options import JsonOption, PlotOption
+from ..shared_options import with_shared_options
 
 _VARY = (
     "Twice, as FROM:TO:COUNT or a list A,B,C. For each value of the first, the second is searched."
@@ -15,7 +16,7 @@ _CONSTRAINT = "Such as '0 < Z < 1' or 'swing(P_in) < 500'. Repeatable."
 
 def register(app: typer.Typer) -> None:
     @app.command("envelope")
-    @with_loop_options
+    @with_shared_options
     def command(
         loop: LoopOptions,
         vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help=_VARY)],

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..design_options import BandwidthOption
-from ..linear_options import number_pair, where
+from ..design_options import BandwidthOption, number_pair
 from ..loop_options import Csv, csv_settings
 from ..options import (
     InputsOption,
@@ -17,6 +16,8 @@ from ..options import (
     PlotOption,
     SetOption,
     TargetOption,
+    assignments,
+    name_list,
     open_model,
 )
 from ..output import show
@@ -77,7 +78,8 @@ def register(app: typer.Typer) -> None:
                 bandwidth=bandwidth,
                 step=step,
                 duration=until,
-                **where(outputs, target),
+                outputs=name_list(outputs),
+                target=assignments(target, "--target") or None,
             )
             found = _from_simulation(plan)
         if out:

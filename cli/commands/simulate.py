@@ -2,13 +2,14 @@
 
 import typer
 
-from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption, with_loop_options
+from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption
 from ..options import JsonOption, PlotOption
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("simulate")
-    @with_loop_options
+    @with_shared_options
     def command(
         loop: LoopOptions,
         out: OutOption = None,

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from ..loop_options import LoopOptions, OutOption, ThreadsOption, with_loop_options
+from ..loop_options import LoopOptions, OutOption, ThreadsOption
 from ..options import JsonOption, PlotOption, name_list
+from ..shared_options import with_shared_options
 
 _VARY = (
     "FROM:TO:COUNT, log:FROM:TO:COUNT, a list A,B,C, uniform:LOW:HIGH or normal:MEAN:SD, "
@@ -18,7 +19,7 @@ _STATISTICS = "Keep these too: min, max, mean, variance, travel, iae."
 
 def register(app: typer.Typer) -> None:
     @app.command("sweep")
-    @with_loop_options
+    @with_shared_options
     def command(
         loop: LoopOptions,
         vary: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUES", help=_VARY)] = None,

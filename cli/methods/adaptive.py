@@ -1,30 +1,21 @@
 """`symloop design adaptive`."""
 
-from functools import partial
 from typing import Annotated, Any
 
 import typer
 
-from .. import nonlinear_options as shared
-from ..design_options import OutOption, SampleTimeOption, one_or_named, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    TargetOption,
-    name_list,
-    read_number,
-    split_assignment,
-)
+from ..design_options import one_or_named
+from ..designing import run_design
+from ..nonlinear_options import InversionOptions
+from ..options import name_list, read_number, split_assignment
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
-    @app.command()
-    def adaptive(
-        model: ModelArgument,
-        bandwidth: shared.BandwidthsOption = None,
+    @app.command("adaptive")
+    @with_shared_options
+    def command(
+        shared: InversionOptions,
         unknown: Annotated[
             str | None,
             typer.Option(
@@ -41,37 +32,18 @@ def register(app: typer.Typer) -> None:
         projection_tolerance: Annotated[
             float, typer.Option(help="The relative depth of the layer in which projection acts.")
         ] = 0.1,
-        tracking: shared.TrackingOption = False,
-        reference: shared.ReferenceOption = None,
-        virtual: shared.VirtualOption = None,
-        inner_bandwidth: shared.InnerBandwidthOption = None,
-        fallback_below: shared.FallbackOption = None,
-        allow_unstable: shared.UnstableOption = False,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
-        target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Feedback linearization that estimates unknown parameters."""
         from ...design.nonlinear import adaptive_linearization
 
-        design = partial(
+        run_design(
             adaptive_linearization,
-            sample_time=sample_time,
+            shared,
             unknown=name_list(unknown),
             gain=one_or_named(gain, "--gain", read_number),
             bounds=dict(map(_read_bound, bound or [])),
             projection_tolerance=projection_tolerance,
-            tracking=tracking,
-            inner_bandwidth=inner_bandwidth,
-            fallback_below=fallback_below,
-            allow_unstable=allow_unstable,
-            **shared.loop_options(bandwidth, outputs, target, reference, virtual),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)
 
 
 def _read_bound(item: str) -> tuple[tuple[str, ...], Any]:

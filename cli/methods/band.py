@@ -1,26 +1,19 @@
 """`symloop design band`."""
 
-from functools import partial
 from typing import Annotated, Literal
 
 import typer
 
-from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    TargetOption,
-)
+from ..design_options import BandwidthOption, DesignOptions, number_pair
+from ..designing import run_design
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("band")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        shared: DesignOptions,
         bandwidth: BandwidthOption = None,
         period: Annotated[
             float | None, typer.Option(help="Of the moving average; by default 4/W.")
@@ -51,33 +44,24 @@ def register(app: typer.Typer) -> None:
         integral_time: Annotated[
             float | None, typer.Option(help="A further integral, for the form inflow.")
         ] = None,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
-        target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Band control of a surge vessel: a smooth outflow, with the level free within a band."""
         from ...design.linear import band_control
 
-        design = partial(
+        run_design(
             band_control,
+            shared,
             bandwidth=bandwidth,
             period=period,
             gain=gain,
             form=form,
-            band=shared.number_pair(band, "--band"),
+            band=number_pair(band, "--band"),
             fast_gain=fast_gain,
             fast_integral_time=fast_integral_time,
             adapt=adapt,
             boost=boost,
             relax_time=relax_time,
-            mean_band=shared.number_pair(mean_band, "--mean-band"),
+            mean_band=number_pair(mean_band, "--mean-band"),
             outflow=outflow,
             integral_time=integral_time,
-            sample_time=sample_time,
-            **shared.where(outputs, target),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)

@@ -1,27 +1,20 @@
 """`symloop design cascade`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    SetOption,
-    TargetOption,
-    assignments,
-    name_list,
-)
+from ..design_options import BandwidthOption, LawOptions, number_pair
+from ..designing import run_design
+from ..options import TargetOption, assignments, name_list
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("cascade")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        shared: LawOptions,
         bandwidth: BandwidthOption = None,
         outer: Annotated[
             str | None,
@@ -41,24 +34,18 @@ def register(app: typer.Typer) -> None:
         limits: Annotated[
             str | None, typer.Option(metavar="LOW:HIGH", help="On the inner reference.")
         ] = None,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
         target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """An outer PID loop that sets the reference of an inner one."""
         from ...design.linear import cascade
 
-        design = partial(
+        run_design(
             cascade,
+            shared,
             bandwidth=bandwidth,
             outer=outer,
             inner=name_list(inner),
             inner_bandwidth=inner_bandwidth,
-            limits=shared.number_pair(limits, "--limits"),
-            sample_time=sample_time,
+            limits=number_pair(limits, "--limits"),
             target=assignments(target, "--target"),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)

@@ -1,26 +1,19 @@
 """`symloop design hinf`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, SampleTimeOption, read_numbers, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    TargetOption,
-)
+from ..design_options import BandwidthOption, DesignOptions, read_numbers
+from ..designing import run_design
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("hinf")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        shared: DesignOptions,
         bandwidth: BandwidthOption = None,
         peak: Annotated[float, typer.Option(help="The wanted peak of S and T.")] = 2.0,
         load: Annotated[
@@ -35,29 +28,20 @@ def register(app: typer.Typer) -> None:
         output_weight: Annotated[
             str | None, typer.Option(metavar="NUM[:DEN]", help="On T.")
         ] = None,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
-        target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Mixed-sensitivity H-infinity control. Needs the extra symloop[hinf]."""
         from ...design.linear import hinf
 
-        design = partial(
+        run_design(
             hinf,
+            shared,
             bandwidth=bandwidth,
             peak=peak,
             load=load,
             error_weight=_weight(error_weight, "--error-weight"),
             input_weight=_weight(input_weight, "--input-weight"),
             output_weight=_weight(output_weight, "--output-weight"),
-            sample_time=sample_time,
-            **shared.where(outputs, target),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)
 
 
 def _weight(text: str | None, option: str) -> tuple[list[float], list[float]] | None:

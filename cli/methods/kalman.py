@@ -1,58 +1,35 @@
 """`symloop design kalman`."""
 
-from functools import partial
-
 import typer
 
-from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    TargetOption,
-    name_list,
+from ..design_options import BandwidthOption, named_numbers
+from ..observer_options import (
+    LinearOption,
+    MeasurementNoiseOption,
+    ObserverOptions,
+    ProcessNoiseOption,
+    run_observer,
 )
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("kalman")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        shared: ObserverOptions,
         bandwidth: BandwidthOption = None,
-        process_noise: shared.ProcessNoiseOption = None,
-        measurement_noise: shared.MeasurementNoiseOption = None,
-        linear: shared.LinearOption = True,
-        estimate: shared.EstimateOption = None,
-        law: shared.LawOption = None,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
-        target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
+        process_noise: ProcessNoiseOption = None,
+        measurement_noise: MeasurementNoiseOption = None,
+        linear: LinearOption = True,
     ) -> None:
         """The steady-state Kalman filter."""
         from ...design.observers import kalman
 
-        design = partial(
+        run_observer(
             kalman,
+            shared,
             bandwidth=bandwidth,
             linear=linear,
-            estimate=name_list(estimate),
-            **shared.named_numbers(
-                process_noise=process_noise, measurement_noise=measurement_noise
-            ),
-            **shared.where(outputs, target),
-        )
-        run_design(
-            shared.with_law(design, law, sample_time, out),
-            model,
-            settings=settings,
-            inputs=inputs,
-            out=out,
-            as_json=as_json,
+            **named_numbers(process_noise=process_noise, measurement_noise=measurement_noise),
         )

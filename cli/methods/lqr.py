@@ -1,26 +1,19 @@
 """`symloop design lqr`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    TargetOption,
-)
+from ..design_options import BandwidthOption, DesignOptions, named_numbers
+from ..designing import run_design
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("lqr")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        shared: DesignOptions,
         bandwidth: BandwidthOption = None,
         q: Annotated[
             list[str] | None,
@@ -49,29 +42,20 @@ def register(app: typer.Typer) -> None:
             typer.Option(metavar="[OUTPUT=]GAIN", help="A fixed integral gain instead."),
         ] = None,
         feedforward: Annotated[bool, typer.Option(help="Let the reference act directly.")] = True,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
-        target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Linear-quadratic state feedback, with or without integral action."""
         from ...design.linear import lqr
 
-        weights = shared.named_numbers(
+        weights = named_numbers(
             q=q, r=r, integral_weight=integral_weight, integral_gain=integral_gain
         )
-        design = partial(
+        run_design(
             lqr,
+            shared,
             bandwidth=bandwidth,
             integral=integral,
             feedforward=feedforward,
-            sample_time=sample_time,
             Q=weights.pop("q"),
             R=weights.pop("r"),
             **weights,
-            **shared.where(outputs, target),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)

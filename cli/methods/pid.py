@@ -1,26 +1,19 @@
 """`symloop design pid`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from .. import linear_options as shared
-from ..design_options import BandwidthOption, OutOption, SampleTimeOption, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    TargetOption,
-)
+from ..design_options import BandwidthOption, CheckOption, DesignOptions, named_numbers
+from ..designing import run_design
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("pid")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        shared: DesignOptions,
         bandwidth: BandwidthOption = None,
         kp: Annotated[
             list[str] | None,
@@ -50,28 +43,19 @@ def register(app: typer.Typer) -> None:
         tracking_time: Annotated[
             float | None, typer.Option(help="The anti-windup's time constant.")
         ] = None,
-        sample_time: SampleTimeOption = None,
-        check: shared.CheckOption = True,
-        out: OutOption = None,
-        target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
+        check: CheckOption = True,
     ) -> None:
         """PI or PID with limits and anti-windup, tuned for the bandwidth or with given gains."""
         from ...design.linear import pid
 
-        design = partial(
+        run_design(
             pid,
+            shared,
             bandwidth=bandwidth,
             derivative=derivative,
             proportional_weight=proportional_weight,
             derivative_weight=derivative_weight,
             tracking_time=tracking_time,
-            sample_time=sample_time,
             check=check,
-            **shared.named_numbers(kp=kp, ki=ki, kd=kd, filter_time=filter_time),
-            **shared.where(outputs, target),
+            **named_numbers(kp=kp, ki=ki, kd=kd, filter_time=filter_time),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)

@@ -1,26 +1,20 @@
 """`symloop design schedule`."""
 
-from functools import partial
 from typing import Annotated, Literal
 
 import typer
 
-from ..design_options import BandwidthOption, OutOption, SampleTimeOption, read_numbers, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    name_list,
-    split_assignment,
-)
+from ..design_options import BandwidthOption, LawOptions, read_numbers
+from ..designing import run_design
+from ..options import OutputsOption, name_list, split_assignment
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("schedule")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        shared: LawOptions,
         bandwidth: BandwidthOption = None,
         at: Annotated[
             str | None,
@@ -32,12 +26,7 @@ def register(app: typer.Typer) -> None:
         blend: Annotated[
             bool, typer.Option("--blend", help="Interpolate instead of switching.")
         ] = False,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
         outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Gain scheduling: a design at each of several points, with bumpless transfer."""
         from ...design.linear import scheduled
@@ -46,13 +35,12 @@ def register(app: typer.Typer) -> None:
         if at is not None:
             name, values = split_assignment(at, "--at", "NAME=A,B,C")
             points = {name: read_numbers(values, "--at")}
-        design = partial(
+        run_design(
             scheduled,
-            sample_time=sample_time,
+            shared,
             bandwidth=bandwidth,
             at=points,
             method=method,
             blend=blend,
             outputs=name_list(outputs),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)

@@ -1,22 +1,14 @@
 """`symloop design smc`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from .. import nonlinear_options as shared
-from ..design_options import OutOption, SampleTimeOption, one_or_named, read_numbers, run_design
-from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
-    TargetOption,
-    assignments,
-    read_number,
-)
+from ..design_options import named_numbers, one_or_named, read_numbers
+from ..designing import run_design
+from ..nonlinear_options import IntegralOption, InversionOptions
+from ..options import assignments
+from ..shared_options import with_shared_options
 
 Values = list[str] | None
 
@@ -26,10 +18,10 @@ def _each(text: str) -> typer.models.OptionInfo:
 
 
 def register(app: typer.Typer) -> None:
-    @app.command()
-    def smc(
-        model: ModelArgument,
-        bandwidth: shared.BandwidthsOption = None,
+    @app.command("smc")
+    @with_shared_options
+    def command(
+        shared: InversionOptions,
         uncertain: Annotated[
             Values, typer.Option(metavar="NAME=SPREAD", help="How far a constant may be off.")
         ] = None,
@@ -47,41 +39,24 @@ def register(app: typer.Typer) -> None:
         output_filter: Annotated[
             str | None, typer.Option(metavar="M,B,K", help="Filter by M u'' + B u' + K u.")
         ] = None,
-        integral: shared.IntegralOption = False,
-        tracking: shared.TrackingOption = False,
-        reference: shared.ReferenceOption = None,
-        virtual: shared.VirtualOption = None,
-        inner_bandwidth: shared.InnerBandwidthOption = None,
-        fallback_below: shared.FallbackOption = None,
-        allow_unstable: shared.UnstableOption = False,
-        sample_time: SampleTimeOption = None,
-        out: OutOption = None,
-        target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
+        integral: IntegralOption = False,
     ) -> None:
         """Sliding-mode control, robust to bounded errors of the model."""
         from ...design.nonlinear import sliding_mode
 
-        design = partial(
+        run_design(
             sliding_mode,
-            sample_time=sample_time,
+            shared,
             uncertain=assignments(uncertain, "--uncertain"),
             drift_bound=one_or_named(drift_bound, "--drift-bound", lambda text, _: text),
-            gain_bound=one_or_named(gain_bound, "--gain-bound", read_number),
-            margin=one_or_named(margin, "--margin", read_number),
-            reaching_rate=one_or_named(reaching_rate, "--reaching-rate", read_number),
-            boundary_layer=one_or_named(boundary_layer, "--boundary-layer", read_number),
-            dead_zone=one_or_named(dead_zone, "--dead-zone", read_number),
             idle=idle,
             output_filter=read_numbers(output_filter, "--output-filter") if output_filter else None,
             integral=integral,
-            tracking=tracking,
-            inner_bandwidth=inner_bandwidth,
-            fallback_below=fallback_below,
-            allow_unstable=allow_unstable,
-            **shared.loop_options(bandwidth, outputs, target, reference, virtual),
+            **named_numbers(
+                gain_bound=gain_bound,
+                margin=margin,
+                reaching_rate=reaching_rate,
+                boundary_layer=boundary_layer,
+                dead_zone=dead_zone,
+            ),
         )
-        run_design(design, model, settings=settings, inputs=inputs, out=out, as_json=as_json)
