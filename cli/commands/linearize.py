@@ -19,7 +19,7 @@ from ..options import (
     name_list,
     open_model,
 )
-from ..output import show
+from ..output import refuse_overwriting, show
 
 
 def register(app: typer.Typer) -> None:
@@ -52,6 +52,7 @@ def register(app: typer.Typer) -> None:
                 raise InputError("--symbolic only prints formulas: leave out --out and --plot")
             show(symbolic_jacobians(plant), as_json)
             return
+        refuse_overwriting(out, Path(model), "the plant")
         if out and out.suffix.lower() not in (".mat", ".toml"):
             raise InputError(f"{out}: the name given to --out must end in .mat or .toml")
         wanted = assignments(target, "--target")

@@ -58,6 +58,14 @@ def test_mistakes_exit_2_with_a_plain_message(cli, arguments, words):
     assert all(word in run.err for word in words), run.err
 
 
+def test_a_plant_is_not_overwritten_by_its_linear_model(cli, case, tmp_path):
+    case("quadruple_tank").save(path := tmp_path / "plant.toml")
+    before = path.read_bytes()
+    run = cli("linearize", path, "--out", path)
+    assert (run.code, path.read_bytes()) == (2, before)
+    assert "would overwrite the plant" in run.err
+
+
 def test_help_imports_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "symloop.cli", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
