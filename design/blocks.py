@@ -11,6 +11,7 @@ import numpy as np
 
 from ..symbolic import InputError, Model, Variable
 from ..symbolic import expression as ex
+from ..symbolic.arguments import finite, positive
 from ..symbolic.expression import Node
 from .filtering import (
     checked_order,
@@ -20,7 +21,7 @@ from .filtering import (
     write_samples,
     write_window,
 )
-from .law import LawBuilder, finite, positive
+from .law import LawBuilder
 
 
 def low_pass(

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..symbolic import InputError
 from ..symbolic import expression as ex
+from ..symbolic.arguments import finite
 from ..symbolic.expression import Node, Operand
-from .law import LawBuilder, finite
+from .law import LawBuilder
 
 _HIGHEST_ORDER = 12
 _LONGEST_WINDOW = 1000

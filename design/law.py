@@ -8,11 +8,11 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TypeVar, overload
 
-from ..symbolic import Equation, InputError, Model, ModelError, Variable
+from ..symbolic import Equation, InputError, Model, Variable
 from ..symbolic import expression as ex
+from ..symbolic.arguments import positive
 from ..symbolic.definitions import needed_by
 from ..symbolic.discretize import discretize
-from ..symbolic.entries import as_float
 from ..symbolic.errors import suggest
 from ..symbolic.evaluation import float_values
 from ..symbolic.expression import Node, Operand
@@ -194,24 +194,6 @@ def between(node: Node, low: Node | None, high: Node | None) -> Node:
 def value_of(model: Model, node: Node) -> float:
     """An expression in the model's names, at the model's values."""
     return float_values(model.link([node]), model.values)[0]
-
-
-def finite(option: str, value: object) -> float:
-    try:
-        number = as_float(value, option)
-    except ModelError as error:
-        raise InputError(str(error)) from None
-    if not math.isfinite(number):
-        raise InputError(f"{option} must be finite, not {value}")
-    return number
-
-
-def positive(option: str, value: object, *, or_zero: bool = False) -> float:
-    """An option's value, which must be a finite number above zero."""
-    number = finite(option, value)
-    if number < 0 or not (number or or_zero):
-        raise InputError(f"{option} must be {'at least' if or_zero else 'above'} zero, not {value}")
-    return number
 
 
 @overload

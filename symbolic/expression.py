@@ -319,6 +319,10 @@ def total(terms: Iterable[Operand]) -> Node:
     return reduce(_add, map(as_number, terms), ZERO)
 
 
+def dot(left: Iterable[Node], right: Iterable[Node]) -> Node:
+    return total(a * b for a, b in zip(left, right, strict=True))
+
+
 def is_integer(node: Node) -> bool:
     return node.op == "const" and node.value.denominator == 1
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import located
 from ...symbolic.expression import Node
 from ..filtering import write_lag
-from ..law import LawBuilder, positive, value_of
+from ..law import LawBuilder, value_of
 from .branch import along_input
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
 from .pid import checked_peak, pid_loops, tuned_pairs
@@ -115,11 +116,13 @@ def _gain_table(point: Operating) -> Node:
 def _input_values(point: Operating) -> list[list[float]]:
     """Values below and above the design point's, within the limits; in ratios if it is positive."""
     entry, here = point.plant.inputs[point.inputs[0]], point.value(point.inputs[0])
-    if here > 0 and entry.min >= 0:
-        ends, spaced = (max(entry.min, here / 4), min(entry.max, 8 * here)), np.geomspace
+    in_ratios = here > 0 and entry.min >= 0
+    if in_ratios:
+        low, high = max(entry.min, here / 4), min(entry.max, 8 * here)
     else:
         reach = 2 * abs(here) or 1.0
         low = entry.min if math.isfinite(entry.min) else here - reach
         high = entry.max if math.isfinite(entry.max) else here + reach
-        ends, spaced = (low, high), np.linspace  # type: ignore[assignment]
-    return [spaced(here, end, _STEPS_EACH_WAY + 1)[1:].tolist() for end in ends if end != here]
+    ends, count = [end for end in (low, high) if end != here], _STEPS_EACH_WAY + 1
+    values = np.geomspace(here, ends, count) if in_ratios else np.linspace(here, ends, count)
+    return values[1:].T.tolist()

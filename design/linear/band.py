@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...symbolic import DesignError, InputError, Model
-from ..law import finite, positive
+from ...symbolic.arguments import finite, positive
 from .band_law import BandTuning, band_law
 from .closed_loop import linearized_loop
 from .operating import (
@@ -19,7 +19,7 @@ from .operating import (
     loops,
     one_of,
     operating,
-    roots_text,
+    worst_poles_text,
 )
 from .pid_tuning import Gains
 from .system import loop_peak
@@ -112,7 +112,7 @@ def _require_stable(point: Operating, tuning: BandTuning) -> None:
     if poles.real.max() > allowed:
         raise DesignError(
             f"band control is not stable at {point}: the loop has a pole at "
-            f"{roots_text(poles[poles.real == poles.real.max()])}. It suits a vessel whose level "
+            f"{worst_poles_text(poles)}. It suits a vessel whose level "
             f"integrates the input, with a {'negative' if tuning.slope < 0 else 'positive'} gain "
             "here. Lower the bandwidth or lengthen the period, or use pid or lqr."
         )

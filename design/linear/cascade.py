@@ -9,8 +9,9 @@ import numpy as np
 
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
 from ...symbolic.errors import listing, located
-from ..law import positive, reference_name
+from ..law import reference_name
 from .operating import Names, Operating, Target, checked_bandwidth, chosen, loops, operating
 from .pid import Pairs, close_loop, pid_loops, tuned_pairs
 from .pid_law import PidLoop, write_pid

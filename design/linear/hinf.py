@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...symbolic import InputError, Model
+from ...symbolic.arguments import positive
 from ...symbolic.errors import listing, located
 from ..filtering import checked_polynomials
-from ..law import positive
 from .dynamic_law import write_controller
 from .hinf_synthesis import Weighting, slycot, synthesize
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...analysis.linear.description import roots_text
 from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic import expression as ex
+from ...symbolic.arguments import finite
 from ...symbolic.display import Result, number
 from ...symbolic.figures import label, new_figure
-from ..law import LawBuilder, finite
-from .operating import roots_text, warn
+from ..law import LawBuilder
+from .operating import warn
 from .step_fit import first_order_misfit, fit_step, step_basis
 from .system import Complexes, Matrix
 
@@ -61,8 +63,8 @@ class Identification(Result):
         kind = "marginally stable" if abs(growth) < 0.01 else "unstable" if growth > 0 else "stable"
         return (
             f"From {next(iter(self.model.inputs))} to {next(iter(self.model.outputs))}: {formula}\n"
-            f"Without control the plant is {kind}, with poles at {roots_text(self.poles)} and a "
-            f"zero at {roots_text(self.zeros)}.\n"
+            f"Without control the plant is {kind}, with poles at {roots_text(self.poles, 3)} and a "
+            f"zero at {roots_text(self.zeros, 3)}.\n"
             f"In the loop, this model explains {100 * self.fit:.1f} % of the response's variance."
         )
 

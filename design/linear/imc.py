@@ -7,21 +7,13 @@ from typing import Literal
 
 import numpy as np
 
+from ...analysis.linear.description import roots_text
 from ...analysis.linear.spectrum import matrix_zeros
 from ...symbolic import DesignError, InputError, Model
-from ..law import positive
+from ...symbolic.arguments import positive
 from .dynamic_law import write_controller
 from .imc_synthesis import Factored, synthesize
-from .operating import (
-    Names,
-    Operating,
-    Target,
-    checked_bandwidth,
-    loops,
-    one_of,
-    operating,
-    roots_text,
-)
+from .operating import Names, Operating, Target, checked_bandwidth, loops, one_of, operating
 from .pairing import best_pairing
 from .pid import close_loop, pid_loops
 from .pid_tuning import Gains
@@ -101,7 +93,7 @@ def _require_invertible(point: Operating) -> None:
     ringing = [zero for zero in point.linear.marginal_zeros if zero.imag]
     if ringing and len(point.outputs) == 1:
         raise DesignError(
-            f"IMC would invert the undamped zero at {roots_text(ringing)}, and the input would "
+            f"IMC would invert the undamped zero at {roots_text(ringing, 3)}, and the input would "
             "ring for ever. Choose another output, or use pid, lqr or hinf."
         )
 

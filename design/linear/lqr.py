@@ -7,10 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.linear.description import roots_text
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arguments import finite
 from ...symbolic.expression import Node
-from ..law import LawBuilder, finite, per_name
+from ..law import LawBuilder, per_name
 from .dynamic_law import product
 from .gains import closed, riccati
 from .operating import (
@@ -21,7 +23,7 @@ from .operating import (
     chosen,
     loops,
     operating,
-    roots_text,
+    worst_poles_text,
 )
 from .system import Matrix, System
 from .weights import Weights, weight_matrix
@@ -82,7 +84,7 @@ def lqr(
     law.note(f"Linear-quadratic regulator {'with' if integral else 'without'} integral action.")
     if not tracks:
         law.note("It has no reference, since the inputs cannot set the outputs at steady state.")
-    law.note(f"At {point} the linearised loop has its poles at {roots_text(loop.poles)}.")
+    law.note(f"At {point} the linearised loop has its poles at {roots_text(loop.poles, 3)}.")
     return law.build()
 
 
@@ -172,8 +174,7 @@ def _require_stable(point: Operating, loop: System, has_given_gain: bool) -> Non
             else "Give weight to the states of that mode."
         )
         raise DesignError(
-            f"at {point} the loop keeps a pole at "
-            f"{roots_text(poles[poles.real == poles.real.max()])}. {advice}"
+            f"at {point} the loop keeps a pole at {worst_poles_text(poles)}. {advice}"
         )
 
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.linear.description import roots_text
 from ...analysis.linear.linearization import Linearization, linearize
 from ...symbolic import AnalysisError, DesignError, InputError, Model, SymloopWarning
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
+from ...symbolic.arrays import Complexes
 from ...symbolic.display import number
 from ...symbolic.errors import listing
-from ..law import LawBuilder, positive, value_of
+from ..law import LawBuilder, value_of
 from .system import Matrix, System
 
 Names = str | Sequence[str] | None
@@ -80,15 +83,15 @@ class Operating:
         if stuck := self._hidden("controllable", allow_drift):
             raise DesignError(
                 f"{self.plant.name} is not stabilisable at {self}: {listing(self.inputs)} cannot "
-                f"move the pole at {roots_text(stuck)}. Choose other inputs or another operating "
-                "point, or make a state that never changes a parameter."
+                f"move the pole at {roots_text(stuck, 3)}. Choose other inputs or another "
+                "operating point, or make a state that never changes a parameter."
             )
 
     def require_detectable(self, *, allow_drift: bool = False) -> None:
         if unseen := self._hidden("observable", allow_drift):
             raise DesignError(
-                f"{self.plant.name} is not detectable at {self}: the pole at {roots_text(unseen)} "
-                f"does not show in {listing(self.outputs)}. Measure other outputs; "
+                f"{self.plant.name} is not detectable at {self}: the pole at "
+                f"{roots_text(unseen, 3)} does not show in {listing(self.outputs)}. Measure other outputs; "
                 "`symloop observability` names the hidden states."
             )
 
@@ -239,9 +242,9 @@ def one_of(option: str, value: object, choices: Sequence[str]) -> None:
         raise InputError(f"{option} must be one of {listing(choices)}, not {value!r}")
 
 
-def roots_text(roots: Iterable[complex]) -> str:
-    """Roots with each conjugate pair written once."""
-    return listing(number(complex(r), 3).replace(" + ", " ± ") for r in roots if r.imag >= 0)
+def worst_poles_text(poles: Complexes) -> str:
+    """The pole, or the pair, that is furthest to the right."""
+    return roots_text(poles[poles.real == poles.real.max()], 3)
 
 
 def warn(message: str) -> None:

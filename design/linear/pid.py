@@ -8,8 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...symbolic import DesignError, InputError, Model
-from ..law import LawBuilder, finite, per_name, positive
-from .operating import Names, Operating, Target, checked_bandwidth, loops, operating, roots_text
+from ...symbolic.arguments import finite, positive
+from ..law import LawBuilder, per_name
+from .operating import (
+    Names,
+    Operating,
+    Target,
+    checked_bandwidth,
+    loops,
+    operating,
+    worst_poles_text,
+)
 from .pairing import best_pairing
 from .pid_law import PidLoop, given_gains, write_pid
 from .pid_tuning import Gains, tune_loop
@@ -125,7 +134,7 @@ def checked_peak(point: Operating, pairs: Pairs, *, refuse: bool) -> float:
     if refuse and not np.isfinite(peak):
         raise DesignError(
             f"with these gains the loop is not stable at {point}: it has a pole at "
-            f"{roots_text(poles[poles.real == poles.real.max()])}. The gains act on reference - "
+            f"{worst_poles_text(poles)}. The gains act on reference - "
             "output, so they are negative for a plant of negative gain. Give a bandwidth instead "
             "to have them tuned, or turn the check off."
         )

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from ...symbolic import InputError, Model, Variable
 from ...symbolic import expression as ex
+from ...symbolic.arguments import finite, positive
 from ...symbolic.expression import Node, Operand
-from ..law import LawBuilder, finite, positive, reference_name
+from ..law import LawBuilder, reference_name
 from .pid_tuning import FILTER_RATIO, Gains
 
 

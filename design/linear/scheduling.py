@@ -9,8 +9,9 @@ import numpy as np
 
 from ...analysis.equilibrium.trim import trim
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.arguments import finite
 from ...symbolic.errors import located, suggest
-from ..law import finite, reference_name
+from ..law import reference_name
 from .branch import along_input
 from .closed_loop import linearized_loop
 from .hinf import hinf

@@ -7,8 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...analysis.linear.description import roots_text
 from ...symbolic import DesignError
-from .operating import Operating, roots_text, warn
+from ...symbolic.display import rounded
+from .operating import Operating, warn
 from .system import s_plane
 
 T = TypeVar("T")
@@ -63,7 +65,7 @@ def _better_bandwidth(
     """Advice on the nearest robust bandwidth, else the least fragile; empty if none is better."""
     lowest, advice = peak / 1.2, ""
     for factor in _FACTORS:
-        trial = float(f"{bandwidth * factor:.2g}")
+        trial = rounded(bandwidth * factor, 2)
         if trial * (sample_time or 0) < 1 and (reached := design(trial)[1]) < lowest:
             lowest = reached
             advice = f"A bandwidth of {trial:g} gives a stable loop with a peak of {reached:.3g}"
@@ -79,8 +81,10 @@ def _obstacles(point: Operating, bandwidth: float) -> str:
     slowest = np.abs(s_plane(zeros, point.plant.sample_time)).min(initial=np.inf)
     text = ""
     if bandwidth < _NEAR * fastest:
-        text += f"The unstable pole at {roots_text(poles)} needs a bandwidth above {fastest:.3g}. "
+        text += (
+            f"The unstable pole at {roots_text(poles, 3)} needs a bandwidth above {fastest:.3g}. "
+        )
     if bandwidth > slowest / _NEAR:
-        text += f"The non-minimum-phase zero at {roots_text(zeros)} needs a bandwidth below "
+        text += f"The non-minimum-phase zero at {roots_text(zeros, 3)} needs a bandwidth below "
         text += f"{slowest:.3g}. "
     return text

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...symbolic import DesignError, InputError, Model
-from ..law import finite, positive, reference_name
+from ...symbolic.arguments import finite, positive
+from ..law import reference_name
 from .identification import Identification, identify
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
 from .pid import pid

@@ -10,11 +10,12 @@ import numpy as np
 
 from ...symbolic import Equation, InputError, Model, Variable, evaluate
 from ...symbolic import expression as ex
+from ...symbolic.arguments import finite, positive
 from ...symbolic.errors import listing, suggest
 from ...symbolic.expression import Node
 from ...symbolic.names import unique_name
 from ..filtering import lag_rate
-from ..law import LawBuilder, between, finite, positive, value_of
+from ..law import LawBuilder, between, value_of
 
 # How much faster a waiting law follows the output than its offset fades once it takes over.
 _TRACKING_RATIO = 50

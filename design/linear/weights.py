@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...symbolic import InputError
+from ...symbolic.arguments import positive
 from ...symbolic.errors import listing
-from ..law import per_name, positive
+from ..law import per_name
 from .system import Matrix
 
 Weights = ArrayLike | Mapping[str, float]

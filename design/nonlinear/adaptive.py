@@ -7,25 +7,17 @@ from dataclasses import replace
 
 from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic import expression as ex
+from ...symbolic.arguments import distinct_names, positive
+from ...symbolic.display import rounded
 from ...symbolic.entries import Expression
 from ...symbolic.errors import listing
-from ...symbolic.expression import ZERO, Node
-from ..law import LawBuilder, per_name, positive, sampled
-from .algebra import dot
+from ...symbolic.expression import ZERO, Node, dot
+from ..law import LawBuilder, per_name, sampled
 from .guard import blend
 from .inverse import Inverse
 from .projection import Bounds, read_bounds, within_ball, within_interval
 from .regressor import add_biases, extract_regressor, in_the_gain, typical_sizes, with_estimates
-from .tracking import (
-    PerOutput,
-    Surface,
-    define_rates,
-    define_surface,
-    fastest,
-    rounded,
-    sampled_rate,
-    track,
-)
+from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, sampled_rate, track
 
 _GAIN_FACTOR = 5  # how far an estimate in the inputs' gain may move, if it has no bounds
 
@@ -58,7 +50,7 @@ def adaptive_linearization(
     min and max. The other options are those of `feedback_linearization`.
     """
     tolerance = positive("projection_tolerance", projection_tolerance)
-    named = [unknown] if isinstance(unknown, str) else list(dict.fromkeys(unknown or ()))
+    named = distinct_names(unknown)
     estimated, hats = with_estimates(plant.select(inputs=inputs), named)
     inverse = Inverse(
         estimated,

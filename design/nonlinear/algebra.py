@@ -77,7 +77,3 @@ def _single_entry(matrix: Matrix, rows: list[int], columns: list[int]) -> tuple[
         if len(filled) == 1:
             return i, filled[0]
     return None
-
-
-def dot(left: Sequence[Node], right: Sequence[Node]) -> Node:
-    return ex.total(a * b for a, b in zip(left, right, strict=True))

@@ -14,10 +14,9 @@ from ...symbolic import expression as ex
 from ...symbolic.arrays import Array
 from ...symbolic.entries import reach
 from ...symbolic.errors import listing
-from ...symbolic.expression import Node
+from ...symbolic.expression import Node, dot
 from ...symbolic.names import unique_name
 from ...symbolic.numeric import NumericFunction
-from .algebra import dot
 from .channels import Stage
 from .extension import Integrator, delay_early_input, integrate_input
 from .points import Point, is_singular

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ...symbolic import Model
 from ...symbolic import expression as ex
+from ...symbolic.display import rounded
 from ...symbolic.expression import ONE, Node
 from ..law import LawBuilder
 
@@ -39,7 +40,7 @@ def threshold_below(authority: float, usual: float) -> float:
 
     An authority so small that it may be rounding marks a singular point, and changes nothing.
     """
-    return float(f"{authority / 10:.1g}") if 1e-11 < authority < 2 * usual else usual
+    return rounded(authority / 10, 1) if 1e-11 < authority < 2 * usual else usual
 
 
 class Guard(NamedTuple):

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...symbolic import DesignError, InputError, Model, SymloopError
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
 from ...symbolic.errors import listing
-from ...symbolic.expression import ONE, Node
-from ..law import LawBuilder, between, positive
-from .algebra import Minors, dot
+from ...symbolic.expression import ONE, Node, dot
+from ..law import LawBuilder, between
+from .algebra import Minors
 from .chains import Chains, derive_chains
 from .channels import Channel
 from .guard import Guard, blend, default_threshold, define_guard, threshold_below

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ...symbolic import Model
 from ...symbolic.entries import Expression
-from ...symbolic.expression import ONE
+from ...symbolic.expression import ONE, dot
 from ..law import per_name, sampled
-from .algebra import dot
 from .inverse import Inverse
 from .tracking import (
     PerOutput,

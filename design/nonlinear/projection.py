@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from ...symbolic import InputError, Variable
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
 from ...symbolic.errors import listing
-from ...symbolic.expression import Node
-from ..law import LawBuilder, positive
-from .algebra import dot
+from ...symbolic.expression import Node, dot
+from ..law import LawBuilder
 
 Bounds = Mapping[str | tuple[str, ...], float | tuple[float, float]]
 

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 from ...symbolic import DesignError, InputError
 from ...symbolic import expression as ex
+from ...symbolic.arguments import finite, positive
 from ...symbolic.entries import reach
 from ...symbolic.expression import Node
-from ..law import LawBuilder, finite, positive, value_of
+from ..law import LawBuilder, value_of
 from .inverse import Inverse
 
 

@@ -6,22 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ...symbolic import InputError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
+from ...symbolic.display import rounded
 from ...symbolic.entries import Expression
 from ...symbolic.expression import Node
-from ..law import LawBuilder, per_name, positive, sampled
+from ..law import LawBuilder, per_name, sampled
 from .inverse import Inverse
 from .shaping import shaper
 from .switching import switching_gains
-from .tracking import (
-    PerOutput,
-    Surface,
-    define_rates,
-    define_surface,
-    fastest,
-    rounded,
-    sampled_rate,
-    track,
-)
+from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, sampled_rate, track
 from .uncertainty import MOST_UNCERTAIN, check_constants
 
 _LAYER_SPEED = 5  # within the default layer, s decays at this many bandwidths

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 from ...analysis.linear.linearization import linearize
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic import expression as ex
+from ...symbolic.arguments import distinct_names, positive
 from ...symbolic.derivatives import jacobian
 from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge
 from ...symbolic.expression import ZERO
-from ..law import LawBuilder, positive, reference_name, sampled, value_of
+from ..law import LawBuilder, reference_name, sampled, value_of
 from .continuation import follow_solution
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm
@@ -36,7 +37,7 @@ def feedforward(
     if bandwidth is not None:
         positive("bandwidth", bandwidth)
     chosen = plant.select(inputs=inputs, outputs=outputs)
-    known = [measured] if isinstance(measured, str) else list(dict.fromkeys(measured or ()))
+    known = distinct_names(measured)
     _check_counts(chosen, known)
     failures = []
     for point in design_points(chosen, target):

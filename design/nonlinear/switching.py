@@ -10,14 +10,15 @@ import numpy as np
 
 from ...symbolic import DesignError, InputError
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
 from ...symbolic.arrays import Array
+from ...symbolic.display import rounded
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import listing, located, suggest
-from ...symbolic.expression import ZERO, Node
-from ..law import LawBuilder, per_name, positive
-from .algebra import dot
+from ...symbolic.expression import ZERO, Node, dot
+from ..law import LawBuilder, per_name
 from .inverse import Inverse
-from .tracking import PerOutput, Surface, rounded
+from .tracking import PerOutput, Surface
 from .uncertainty import drift_bounds, gain_bounds, require_matched
 
 _ASSUMED_SHARE = 0.1  # of the inputs' reach, taken as the uncertainty when none is stated

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...symbolic import InputError
 from ...symbolic import expression as ex
+from ...symbolic.arguments import positive
 from ...symbolic.derivatives import jacobian
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import listing, located
-from ...symbolic.expression import ONE, ZERO, Node
-from ..law import LawBuilder, per_name, positive, value_of
-from .algebra import dot
+from ...symbolic.expression import ONE, ZERO, Node, dot
+from ..law import LawBuilder, per_name, value_of
 from .chains import differences
 from .guard import blend
 from .inverse import Inverse
@@ -114,11 +114,6 @@ def fastest(bandwidth: PerOutput | None) -> float:
 def sampled_rate(speed: float, step: float | None) -> float:
     """The rate at which forward differences decay as exp(-speed t) does."""
     return -math.expm1(-speed * step) / step if step else speed
-
-
-def rounded(value: float) -> float:
-    """A default for a tuning constant, without digits that mean nothing."""
-    return float(f"{value:.3g}")
 
 
 def define_rates(

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...symbolic import DesignError, Model
+from ...symbolic.arguments import positive
 from ...symbolic.errors import listing
-from ..law import positive
 from .inverse import choose_loop
 from .linearizing import feedback_linearization
 from .points import design_points

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.linear.description import roots_text
 from ...analysis.linear.linearization import linearize
 from ...symbolic import AnalysisError, DesignError, InputError, Model
+from ...symbolic.arguments import distinct_names, positive
 from ...symbolic.discretize import discretize
 from ...symbolic.errors import listing, suggest
-from ..law import positive
 from ..linear.gains import closed
-from ..linear.operating import Names, Operating, Target, chosen, operating, roots_text
+from ..linear.operating import Names, Operating, Target, chosen, operating, worst_poles_text
 from ..linear.system import Complexes, Matrix
 
 
@@ -37,12 +38,12 @@ class Observed:
             poles = self.error_poles(np.nan_to_num(gain))
             raise DesignError(
                 f"the observer does not converge at {self.point}: its error has a pole at "
-                f"{roots_text(poles[poles.real == poles.real.max()])}. {advice}"
+                f"{worst_poles_text(poles)}. {advice}"
             )
 
     def verdict(self, gain: Matrix) -> str:
         poles = self.error_poles(gain)
-        slowest_first = roots_text(poles[np.argsort(-poles.real)])
+        slowest_first = roots_text(poles[np.argsort(-poles.real)], 3)
         return f"At {self.point} the linearised error has its poles at {slowest_first}."
 
 
@@ -65,7 +66,7 @@ def observed(
             "to observe. The option `outputs` may name any of its states or definitions."
         )
     plant = plant.select(outputs=list(dict.fromkeys([*measured, *plant.outputs])))
-    constants = [estimate] if isinstance(estimate, str) else list(estimate or ())
+    constants = distinct_names(estimate)
     widened = _with_constant_states(plant, constants)
     if sample_time is not None and plant.sample_time not in (None, sample_time):
         raise InputError(f"{plant.name} has a sample time of its own: leave sample_time out")

@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from ...symbolic import AnalysisError, DesignError, InputError, Model, connect
 from ...symbolic import expression as ex
+from ...symbolic.arguments import distinct_names
 from ...symbolic.discretize import discretize
 from ...symbolic.errors import listing, suggest
 from ...symbolic.names import unique_name
@@ -51,7 +52,7 @@ def _renames(law: Model, observer: Model, estimated: Names) -> dict[str, str]:
     """The law's new names, under which it reads the estimates."""
     wanted = [*law.inputs, *law.disturbances]
     available = [name for name in wanted if estimate_name(name) in observer.outputs]
-    forced = [estimated] if isinstance(estimated, str) else list(estimated or ())
+    forced = distinct_names(estimated)
     for name in forced:
         if name not in available:
             raise InputError(f"the law reads no estimate of '{name}'. {suggest(name, available)}")

@@ -1,8 +1,9 @@
 import pytest
 
-from symloop.design.law import LawBuilder, per_name, positive
+from symloop.design.law import LawBuilder, per_name
 from symloop.symbolic import InputError, Model, Variable, connect, evaluate
 from symloop.symbolic import expression as ex
+from symloop.symbolic.arguments import positive
 
 PLANT = Model(
     "tank",
