@@ -12,7 +12,7 @@ from ...symbolic.entries import reach
 from ...symbolic.names import unique_name
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
-from ..linear.state_space import StateSpace
+from ..linear.state_space import state_scales
 
 
 def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
@@ -59,7 +59,7 @@ def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
 
 def _least_energy_gains(a: Array, b: Array, decay: float, sample_time: float | None) -> Array:
     """Mirrors the modes that decay too slowly in the line, or circle, of that decay rate."""
-    scales = StateSpace(a, b, np.eye(len(a))[-1:], np.zeros((1, b.shape[1]))).state_scales()
+    scales = state_scales(a, b, np.eye(len(a))[-1:])
     a, b = a * scales / scales[:, None], b / scales[:, None]
     if sample_time:
         a, b = a * math.exp(decay * sample_time), b * math.exp(decay * sample_time)

@@ -19,22 +19,9 @@ class StateSpace:
     d: Array
     sample_time: float | None = None
 
-    def state_scales(self) -> Array:
-        """Powers of two that bring the states to similar sizes."""
-        size = len(self.a)
-        pattern = np.zeros((size + 1, size + 1))
-        pattern[:size, :size] = self.a - np.diag(np.diag(self.a))
-        pattern[:size, size] = abs(self.b).max(axis=1, initial=0)
-        pattern[size, :size] = abs(self.c).max(axis=0, initial=0)
-        with np.errstate(
-            invalid="ignore"
-        ):  # SciPy casts large scales to integers that it never uses
-            _, (scales, _) = matrix_balance(pattern, permute=False, separate=True)
-        return np.asarray(scales[:size] / scales[size])
-
     def balanced(self) -> StateSpace:
         """The same system, with its states divided by their scales."""
-        scales = self.state_scales()
+        scales = state_scales(self.a, self.b, self.c)
         return replace(
             self, a=self.a * scales / scales[:, None], b=self.b / scales[:, None], c=self.c * scales
         )
@@ -57,6 +44,23 @@ class StateSpace:
 
     def held(self, interval: float) -> tuple[Array, Array]:
         """The state's transition, and the effect of constant inputs, over an interval of time."""
-        size, inputs = self.b.shape
-        flow = expm(np.block([[self.a, self.b], [np.zeros((inputs, size + inputs))]]) * interval)
-        return flow[:size, :size], flow[:size, size:]
+        return zero_order_hold(self.a, self.b, interval)
+
+
+def state_scales(a: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+    """Powers of two that even out the rows and columns of [A B; C 0]."""
+    bordered = np.pad(np.abs(np.asarray(a, dtype=float)), (0, 1))
+    np.fill_diagonal(bordered, 0)
+    bordered[:-1, -1] = np.hypot.reduce(b, axis=1, initial=0)
+    bordered[-1, :-1] = np.hypot.reduce(c, axis=0, initial=0)
+    # SciPy casts large scales to integers that it never uses.
+    with np.errstate(invalid="ignore"):
+        _, (scales, _) = matrix_balance(bordered, permute=False, separate=True)
+    return np.asarray(scales[:-1] / scales[-1])
+
+
+def zero_order_hold(a: ArrayLike, b: ArrayLike, interval: float) -> tuple[Array, Array]:
+    """The A and B of the discrete system, exact for inputs that are constant between samples."""
+    size, inputs = np.shape(b)
+    flow = expm(np.pad(np.hstack([a, b]), ((0, inputs), (0, 0))) * interval)
+    return flow[:size, :size], flow[:size, size:]

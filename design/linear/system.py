@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...analysis.linear.state_space import state_scales, zero_order_hold
+
 Matrix = NDArray[np.floating]
 Complexes = NDArray[np.complex128]
 
@@ -78,14 +80,7 @@ class System:
 
     def state_units(self) -> Matrix:
         """Powers of two that even out the rows and columns of [A B; C 0]."""
-        from scipy.linalg import matrix_balance
-
-        bordered = np.zeros((self.order + 1, self.order + 1))
-        bordered[:-1, :-1] = np.abs(self.A - np.diag(np.diag(self.A)))
-        bordered[:-1, -1] = np.linalg.norm(self.B, axis=1)
-        bordered[-1, :-1] = np.linalg.norm(self.C, axis=0)
-        _, (units, _) = matrix_balance(bordered, permute=False, separate=True)
-        return np.asarray(units[:-1] / units[-1])
+        return state_scales(self.A, self.B, self.C)
 
     def balanced(self) -> System:
         return self.in_state_units(self.state_units())
@@ -144,15 +139,11 @@ class System:
 
     def held(self, sample_time: float | None) -> System:
         """The exact discrete system under a zero-order hold; itself if there is nothing to do."""
-        from scipy.linalg import expm
-
         if sample_time is None or self.sample_time:
             return self
         units = self.state_units()
-        even, order = self.in_state_units(units), self.order
-        rates = np.pad(np.hstack([even.A, even.B]), ((0, self.B.shape[1]), (0, 0)))
-        step = expm(rates * sample_time)[:order]
-        sampled = System(step[:, :order], step[:, order:], even.C, even.D, sample_time)
+        even = self.in_state_units(units)
+        sampled = System(*zero_order_hold(even.A, even.B, sample_time), even.C, even.D, sample_time)
         return sampled.in_state_units(1 / units)
 
     def tustin(self, sample_time: float | None) -> System:
