@@ -12,12 +12,13 @@ from ...analysis.linear.description import roots_text
 from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic import expression as ex
 from ...symbolic.arguments import finite
+from ...symbolic.arrays import Complexes
 from ...symbolic.display import Result, number
 from ...symbolic.figures import label, new_figure
 from ..law import LawBuilder
 from .operating import warn
 from .step_fit import first_order_misfit, fit_step, step_basis
-from .system import Complexes, Matrix
+from .system import Matrix
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from ...symbolic.arrays import Complexes
 from .pid_tuning import FILTER_RATIO, Gains
-from .system import Complexes, System
+from .system import System
 
 _S = Polynomial([0.0, 1.0])
 _ON_AXIS = 1e-7

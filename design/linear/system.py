@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...analysis.linear.state_space import state_scales, zero_order_hold
+from ...symbolic.arrays import Complexes
 
 Matrix = NDArray[np.floating]
-Complexes = NDArray[np.complex128]
 
 # A direction this much shorter than the matrix that made it is rounding error.
 _NEGLIGIBLE = 1e-11

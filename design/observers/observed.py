@@ -12,11 +12,12 @@ from ...analysis.linear.description import roots_text
 from ...analysis.linear.linearization import linearize
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.arguments import distinct_names, positive
+from ...symbolic.arrays import Complexes
 from ...symbolic.discretize import discretize
 from ...symbolic.errors import listing, suggest
 from ..linear.gains import closed
 from ..linear.operating import Names, Operating, Target, chosen, operating, worst_poles_text
-from ..linear.system import Complexes, Matrix
+from ..linear.system import Matrix
 
 
 @dataclass(frozen=True)
