@@ -91,8 +91,8 @@ class Operating:
         if unseen := self._hidden("observable", allow_drift):
             raise DesignError(
                 f"{self.plant.name} is not detectable at {self}: the pole at "
-                f"{roots_text(unseen, 3)} does not show in {listing(self.outputs)}. Measure other outputs; "
-                "`symloop observability` names the hidden states."
+                f"{roots_text(unseen, 3)} does not show in {listing(self.outputs)}. Measure "
+                "other outputs; `symloop observability` names the hidden states."
             )
 
     def require_output_feedback(self) -> None:

@@ -70,7 +70,7 @@ def _invert(plant: Model, at: Point, known: list[str], bandwidth: float | None) 
         if bandwidth is None:
             raise DesignError(
                 f"{reason}, so the law must search for the steady state: say how fast with "
-                "--bandwidth, in rad/s"
+                "--bandwidth, in rad per unit of time"
             ) from None
         residuals = ex.substitute((left - right for left, right in equations), placeholders)
         solution = follow_solution(law, point, residuals, unknowns, bandwidth)

@@ -134,7 +134,7 @@ def define_rates(
     else:
         rates = {} if bandwidth is None else dict.fromkeys(outputs, rate("bandwidth", bandwidth))
     if missing := [y for y in outputs if y not in rates]:
-        raise InputError(f"give a --bandwidth, in rad/s, for {listing(missing)}")
+        raise InputError(f"give a --bandwidth, in rad per unit of time, for {listing(missing)}")
     return rates
 
 

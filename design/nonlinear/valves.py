@@ -65,8 +65,8 @@ class InnerLoop:
     @property
     def summary(self) -> str:
         return (
-            f"The law chooses {self.name}, and an inner loop of {self.bandwidth:g} rad/s moves "
-            f"{self.replaces} until the measured {self.sensor} follows."
+            f"The law chooses {self.name}, and an inner loop of bandwidth {self.bandwidth:g} "
+            f"moves {self.replaces} until the measured {self.sensor} follows."
         )
 
     def channel(self, law: LawBuilder, old: Channel, pace: float) -> Channel:
