@@ -6,13 +6,24 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import ModelArgument, OutputsOption, split_assignment
+from .options import ModelArgument, OutputsOption, read_number, split_assignment
 
 Repeated = list[str] | None
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def _time(flag: str, text: str) -> Any:
+    """A time may be arithmetic, such as 2*3600, as every value of --set may."""
+    return typer.Option(
+        flag,
+        metavar="T",
+        help=text,
+        show_default=False,
+        parser=lambda given: read_number(str(given), flag),
+    )
 
 
 Csv = Annotated[
@@ -36,7 +47,7 @@ class LoopOptions:
     """What the command line says about the loop, still as text."""
 
     model: ModelArgument
-    until: Annotated[float, _option("T", "The time at which the run ends.")]
+    until: Annotated[float, _time("--until", "The time at which the run ends.")]
     controller: Annotated[Repeated, _option("LAW", "A law, connected by name. Repeatable.")] = None
     settings: Annotated[
         Repeated,
@@ -67,7 +78,7 @@ class LoopOptions:
         Repeated, _option("[LAW=]T", "Sample all laws, or the named one; continuous by default.")
     ] = None
     discretization: Annotated[str, _option("HOW", "auto, zoh, tustin, rk4 or euler.")] = "auto"
-    switch_on: Annotated[float, _option("T", "When the controllers take over.")] = 0.0
+    switch_on: Annotated[float, _time("--switch-on", "When the controllers take over.")] = 0.0
     delay: Annotated[
         Repeated, _option("[NAME=]T", "Delay an input or a measurement; all inputs by default.")
     ] = None
@@ -76,7 +87,7 @@ class LoopOptions:
         _option("NAME=SD", "Noise on a measurement: its deviation, or a signal such as dropout()."),
     ] = None
     noise_time: Annotated[
-        float | None, _option("T", "How long a continuous law sees each draw of noise.")
+        float | None, _time("--noise-time", "How long a continuous law sees each draw of noise.")
     ] = None
     seed: Annotated[int, _option("N", "The seed of noise and of random draws; 0 by default.")] = 0
     lag: Annotated[Repeated, _option("INPUT=T", "An actuator's time constant.")] = None
@@ -91,7 +102,8 @@ class LoopOptions:
     watch: Annotated[Repeated, _option("NAME=EXPR", "Record an expression too.")] = None
     outputs: OutputsOption = None
     measure_from: Annotated[
-        float | None, _option("T", "Leave earlier times out of extremes, metrics and constraints.")
+        float | None,
+        _time("--measure-from", "Leave earlier times out of extremes, metrics and constraints."),
     ] = None
     method: Annotated[str, _option("NAME", "auto, rosenbrock, explicit or cvodes.")] = "auto"
     tolerance: Annotated[float | None, _option("TOL", "The integrator's; 1e-8 by default.")] = None

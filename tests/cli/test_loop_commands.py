@@ -109,3 +109,10 @@ def test_mistakes_exit_2_with_a_way_forward(run, line, words):
     done = run(f"{line} --until 2")
     assert (done.code, done.out) == (2, "")
     assert words in done.err
+
+
+def test_times_may_be_arithmetic(run):
+    line = "simulate --json --controller law.toml"
+    written = run(f"{line} --until 1/2 --switch-on 1/4 --measure-from 1/8").json
+    assert written == run(f"{line} --until 0.5 --switch-on 0.25 --measure-from 0.125").json
+    assert "--until: 'soon' is not a finite number" in run(f"{line} --until soon").err
