@@ -13,8 +13,9 @@ import numpy as np
 from ..runtime import Actuator, Controller
 from ..runtime.data.recordings import read_signals
 from ..runtime.experiments.samples import Normal, Uniform, check_size
-from ..runtime.signals import Array, Dropout, Pulse, Ramp, Signal, Slug, Square, Step
+from ..runtime.signals import Dropout, Pulse, Ramp, Signal, Slug, Square, Step
 from ..symbolic import InputError, Model, SymloopWarning
+from ..symbolic.arrays import Array
 from ..symbolic.errors import listing, located, suggest
 from ..symbolic.expression import names_in
 from ..symbolic.names import unique_name

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..symbolic.arrays import Array
 from ..symbolic.display import Result, table
 from ..symbolic.errors import InputError
-from .signals import Array
 
 if TYPE_CHECKING:
     from .trajectory import Trajectory
@@ -127,9 +127,8 @@ def _response(
     # A signal that starts near its target and is thrown far off meets a disturbance, not a step.
     if abs(step) <= (_RESOLUTION if first else 0.1) * largest:
         return None, _settling_time(time, np.abs(error), band * largest)
-    return max(float((error / step).max()), 0.0), _settling_time(
-        time, np.abs(error), band * abs(step)
-    )
+    overshoot = max(float((error / step).max()), 0.0)
+    return overshoot, _settling_time(time, np.abs(error), band * abs(step))
 
 
 def _first_move(reference: Array) -> tuple[int, int]:

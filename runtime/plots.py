@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..symbolic.arguments import distinct_names
 from ..symbolic.errors import InputError, suggest
 from ..symbolic.figures import label, new_figure
 
@@ -37,7 +38,7 @@ def chosen_names(runs: Sequence[Trajectory], names: Iterable[str] | None) -> lis
     """The signals to plot: those asked for, or else the ones that tell most."""
     known = [name for run in runs for name in run.signals]
     if names:
-        names = [names] if isinstance(names, str) else list(names)
+        names = distinct_names(names)
         for name in names:
             if name not in known:
                 raise InputError(f"'{name}' was not recorded. {suggest(name, known)}")

@@ -12,11 +12,11 @@ from dataclasses import dataclass, fields
 from numbers import Real
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..symbolic.arrays import Array
 from ..symbolic.errors import InputError
 
-Array = NDArray[np.float64]
 Knots = tuple[Array, Array]
 
 MAX_CYCLES = 1_000_000

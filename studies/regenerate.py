@@ -6,6 +6,7 @@ from pathlib import Path
 from ..codegen import export
 from ..design import feedback_linearization
 from ..symbolic import Model
+from ..symbolic.display import rounded
 from .plants import plant, plant_names
 
 LANGUAGES = ("c", "python")
@@ -16,8 +17,8 @@ def riser_law() -> Model:
     riser = plant("riser_field").with_values(Z=0.2)
     law = feedback_linearization(riser, bandwidth=0.05, outputs=["P_in"])
     # An operating point's last digits differ between machines, and would change the law's hash.
-    rounded = {name: float(f"{value:.10g}") for name, value in law.values.items()}
-    return law.with_values(rounded).replace(name="riser_law")
+    values = {name: rounded(value, 10) for name, value in law.values.items()}
+    return law.with_values(values).replace(name="riser_law")
 
 
 def regenerate(folder: Path) -> list[Path]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..signals import Array
+from ...symbolic.arrays import Array
 from .layout import Column
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}

@@ -9,9 +9,10 @@ from typing import TypedDict, Unpack
 
 import numpy as np
 
+from ...symbolic.arrays import Array
 from ...symbolic.errors import InputError
 from ...symbolic.files import read_text
-from ..signals import Array, Recording
+from ..signals import Recording
 from .layout import DELIMITERS, Column, Layout, clean, find_layout, loose, read_columns
 from .numbers import DECIMAL_MARKS, looks_like_number, read_numbers
 from .timeline import COUNTED_DATES, SECONDS_IN, forward_order, gaps_after, seconds_from_numbers

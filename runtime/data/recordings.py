@@ -7,12 +7,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
+from ...symbolic.arrays import Array
 from ...symbolic.clock import time_unit, time_units
 from ...symbolic.entries import Variable
 from ...symbolic.errors import InputError, SymloopWarning
 from ...symbolic.model import Model
 from ...symbolic.units import UnknownUnit, parse_unit
-from ..signals import Array, Recording
+from ..signals import Recording
 from .layout import loose
 from .reader import CsvFile, Settings
 

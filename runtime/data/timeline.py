@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ...symbolic.arrays import Array
 from ...symbolic.errors import InputError
-from ..signals import Array
 from .layout import Column, loose
 from .timestamps import DAY
 

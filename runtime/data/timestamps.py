@@ -8,7 +8,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from ..signals import Array
+from ...symbolic.arrays import Array
 from .layout import Column
 
 DAY = 86400.0

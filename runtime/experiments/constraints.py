@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ...symbolic.arrays import Array
 from ...symbolic.errors import InputError
-from ..signals import Array
 
 _STATISTIC = re.compile(r"(final|min|max|swing|mean|variance|travel|iae)\s*\((.*)\)", re.DOTALL)
 _TOKEN = re.compile(r"[<>]=?|[()\[\],]")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...symbolic import InputError, Model
+from ...symbolic.arguments import positive
 from ...symbolic.errors import located
 from ...symbolic.parser import parse
 from ...symbolic.progress import progress
@@ -53,8 +53,7 @@ def envelope(
             f"An envelope needs two or more values of {second}, and at most {MAX_GRID:,} points."
         )
     resolution = float(np.ptp(seconds)) / 1000 if resolution is None else resolution
-    if not 0 < resolution < math.inf:
-        raise InputError(f"resolution must be a positive step of {second}, not {resolution}.")
+    resolution = positive(f"resolution, a step of {second},", resolution)
     rules = read_constraints(constraints)
     if not rules:
         raise InputError("An envelope needs a constraint, such as 'h < 2.5' or 'swing(h) < 0.1'.")

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...symbolic.arguments import distinct_names
+from ...symbolic.arrays import Array
 from ...symbolic.errors import InputError, suggest
-from ..signals import Array
 from .samples import Plan
 
 if TYPE_CHECKING:
@@ -86,8 +87,8 @@ def choose_keys(
     simulator: Simulator, statistics: Sequence[str], record: Sequence[str] | None
 ) -> list[Key]:
     """The final value of each recorded signal, and each further statistic that applies to it."""
-    names = list(simulator.names if record is None else _as_list(record))
-    statistics = _as_list(statistics)
+    names = distinct_names(simulator.names if record is None else record)
+    statistics = distinct_names(statistics)
     for kind, asked, known in [
         ("signal", names, simulator.names),
         ("statistic", statistics, STATISTICS),
@@ -98,7 +99,7 @@ def choose_keys(
     keys = [
         (statistic, name)
         for statistic in dict.fromkeys(["final", *statistics])
-        for name in dict.fromkeys(names)
+        for name in names
         if statistic != "iae" or f"{name}_ref" in simulator.names
     ]
     if not keys:
@@ -106,7 +107,3 @@ def choose_keys(
     if "iae" in statistics and all(statistic != "iae" for statistic, _ in keys):
         raise InputError(f"iae needs a recorded signal with a reference: set {names[0]}_ref, say.")
     return keys
-
-
-def _as_list(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)

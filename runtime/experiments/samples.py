@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...symbolic.arrays import Array
 from ...symbolic.errors import InputError
-from ..signals import Array
 
 MAX_RUNS = 10_000_000
 

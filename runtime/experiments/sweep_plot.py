@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..signals import Array
+    from ...symbolic.arrays import Array
     from .sweep_result import Sweep
 
 _MOST_PANELS = 6

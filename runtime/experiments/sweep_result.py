@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...symbolic.arrays import Array
 from ...symbolic.clock import time_unit
 from ...symbolic.display import Result, jsonable, number, table
 from ..data.writer import data_frame, write_csv
-from ..signals import Array
 from .record import STATISTICS, Record
 from .sweep_plot import plot_sweep
 from .varied_loop import unit_of
@@ -175,7 +175,7 @@ def _json_pieces(content: object) -> Iterator[str]:
     elif isinstance(content, np.ndarray):
         for start in range(0, len(content), 50_000):
             block = content[start : start + 50_000]
-            text = json.dumps(np.where(np.isfinite(block), block, None).tolist())  # type: ignore[call-overload]
+            text = json.dumps(np.ma.masked_invalid(block).tolist())
             yield (", " if start else "[") + text[1:-1]
         yield "]"
     else:
