@@ -2,9 +2,9 @@
 
 Name sections as arguments to run only those: riser, models, sampled, sweep, first.
 
-Each contender runs at the loosest tolerance, from 1e-5 down by tens, that keeps every state within
-1e-6 of its largest magnitude at 2001 times, against CVODES at 1e-13. Times are CPU time, the best
-of several runs, without set-up. A number in brackets is that time over symloop's.
+Each contender runs at the loosest tolerance, from 1e-5 down in half decades, that keeps every state
+within 1e-6 of its largest magnitude at 2001 times, against CVODES at 1e-13. Times are CPU time,
+the best of several runs, without set-up. A number in brackets is that time over symloop's.
 """
 
 import functools
@@ -71,7 +71,7 @@ def error(states, reference):
 
 def loosest(at, reference):
     """The loosest tolerance that is accurate enough, or None."""
-    for tolerance in TOLERANCES:
+    for tolerance in 10.0 ** -np.arange(5, 12.5, 0.5):
         missed = error(at(tolerance)(), reference)
         if missed <= ACCURACY or not np.isfinite(missed):
             return tolerance if missed <= ACCURACY else None

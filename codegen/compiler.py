@@ -69,7 +69,7 @@ class Compiler:
     def works(self) -> bool:
         """Whether it can build anything; some systems have a `cc` without headers or a linker."""
         try:
-            self.build(_PROBE, ())
+            self.build(_PROBE, ("-O2",))  # without it, zig first builds its debugging libraries
         except SimulationError:
             return False
         return True

@@ -31,6 +31,7 @@ from .engine.runs import (
     checked_times,
     distinct_rows,
     plan_job,
+    plan_run,
 )
 from .options import Actuator, Controller, LoopOptions, TimeSignal
 from .trajectory import Trajectory
@@ -152,9 +153,7 @@ class Simulator:
         self._refuse_out_of_range(columns, batch)
         for loop, members in self._loops_for(columns, batch):
             part = {name: column[members] for name, column in columns.items()}
-            job, refusals = plan_job(
-                loop, part, streams[members], np.empty(0), statistics=statistics
-            )
+            job, refusals = plan_job(loop, part, streams[members], statistics=statistics)
             for position, reason in refusals.items():
                 refuse_run(batch, members[position], reason)
             if len(job.seeds):
@@ -166,10 +165,9 @@ class Simulator:
         self, values: Mapping[str, float], times: int | ArrayLike | None, seed: int | None
     ) -> Trajectory:
         loop = self._with_values(values) if values else self._loop
-        seeds = checked_seeds(loop.options.seed if seed is None else seed, 1)
-        job, refusals = plan_job(loop, {}, seeds, checked_times(times, loop), statistics=True)
-        if refusals:
-            raise InputError(refusals[0])
+        job = plan_run(
+            loop, loop.options.seed if seed is None else seed, checked_times(times, loop)
+        )
         method = _execute(job, 1, 1)
         return make_trajectory(loop, job, loop.settings.values, review_loop(loop), method)
 

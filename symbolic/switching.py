@@ -1,10 +1,12 @@
 """Where equations pass from one branch to another."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 
 from . import expression as ex
 from .expression import Node
 from .primitives import table_of
+
+_GUARDS = ("where", "min", "max", "clip", "interp", "sign", "tanh", "atan", "atan2")
 
 
 def boundaries(node: Node) -> list[tuple[Node, Node]]:
@@ -29,23 +31,52 @@ def branches(nodes: Iterable[Node], changing: Iterable[Node]) -> dict[Node, None
         if not moving.isdisjoint(node.args):
             moving.add(node)
             if node.op != "interp":
-                pairs = boundaries(node) or _centres(node, ("tanh", "atan"))
+                pairs = boundaries(node) or _centres(node, ("tanh", "atan", "cosh")) or _bells(node)
                 found |= {left < right: None for left, right in pairs}
     return found
 
 
-def window_edges(nodes: Iterable[Node]) -> set[Node]:
-    """The branches that bound a window, as in `a < x and x < b` or `abs(x - a) < b`.
+def gaps(nodes: Sequence[Node], changing: Iterable[Node]) -> list[Node]:
+    """The changing differences that something is divided by, such as V - x in m/(V - x).
 
-    The equations are the same on both sides of one, so only these show that it was crossed.
+    A division is left out if it is guarded or bounded, or if its numerator has a changing sum of
+    its own, which may cancel the pole.
     """
-    inner = [
-        arg
-        for node in ex.postorder(nodes)
-        for arg in node.args
-        if node.op in ("and", "or") or (node.op in ex.COMPARISONS and arg.op == "abs")
-    ]
-    return {left < right for node in inner for left, right in boundaries(node)}
+    exposed = set(nodes)
+    order = list(ex.postorder(nodes))
+    for node in reversed(order):
+        if node in exposed and node.op not in _GUARDS:
+            exposed.update(node.args)
+    moving, summed = set(changing), set()
+    found: dict[Node, None] = {}
+    for node in order:
+        if moving.isdisjoint(node.args):
+            continue
+        moving.add(node)
+        if node.op in ("add", "sub") or not summed.isdisjoint(node.args):
+            summed.add(node)
+        if node.op == "div" and node in exposed and node.args[0] not in summed:
+            found |= {gap: None for gap in differences_in(node.args[1]) if gap in moving}
+    return list(found)
+
+
+def differences_in(product: Node) -> list[Node]:
+    """The factors that are differences."""
+    return [factor for factor in _factors(product, ("mul",)) if factor.op == "sub"]
+
+
+def _factors(product: Node, through: Container[str]) -> list[Node]:
+    factors = [product]
+    for factor in factors:
+        if factor.op in through:
+            factors += [arg for arg in factor.args if arg not in factors]
+    return factors
+
+
+def _bells(node: Node) -> list[tuple[Node, Node]]:
+    """The middle of a pulse such as exp(-(x - a)^2/b)."""
+    factors = _factors(node.args[0], ("neg", "mul", "div")) if node.op == "exp" else []
+    return [pair for factor in factors for pair in _centres(factor, ("pow",))]
 
 
 def _centres(node: Node, steep: Container[str]) -> list[tuple[Node, Node]]:

@@ -6,13 +6,16 @@ its stand-in in Python only keep time. The layout of `slots` is the one in templ
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
 from ...symbolic.expression import TIME, Node
-from ...symbolic.switching import branches
+from ...symbolic.switching import branches, gaps
+
+CLOSED_GAP = 1e-6  # a difference counts as gone below this share of its terms
 
 
 class TableSlots(NamedTuple):
@@ -79,7 +82,7 @@ class Hybrid:
     errors: int  # so many of the last signals are tracking errors
     switches: tuple[Node, ...]  # functions of time and parameters whose zeros are events
 
-    @property
+    @functools.cached_property
     def slots(self) -> tuple[Node, ...]:
         groups = (*self.tables, *(d.slots for d in self.delays), *(c.slots for c in self.clocks))
         return (
@@ -91,6 +94,10 @@ class Hybrid:
     def branches(self, nodes: Iterable[Node]) -> dict[Node, None]:
         """The conditions in the nodes that can change between events."""
         return branches(nodes, [TIME, *self.states, *(delay.slots.value for delay in self.delays)])
+
+    def gaps(self) -> list[Node]:
+        """The differences at whose zeros the rates may have a pole."""
+        return gaps(self.rates, self.states)
 
     @property
     def shown(self) -> tuple[Node, ...]:

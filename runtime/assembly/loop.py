@@ -12,8 +12,10 @@ from ...symbolic.evaluation import explain_non_finite, float_values
 from ...symbolic.expression import Node
 from ...symbolic.model import Model
 from ...symbolic.names import unique_name
+from ...symbolic.switching import differences_in
 from ..options import LoopOptions
 from .connections import Assembly, require_names
+from .hybrid import CLOSED_GAP
 from .parts import held_count, published
 from .wiring import Part, Wiring
 
@@ -136,6 +138,28 @@ class Loop:
                 )
                 self._record(name, ex.substitute([node], meanings)[0], equation.unit or unit)
                 known[name] = None
+
+    def closed_gap(self, values: Mapping[str, float]) -> str | None:
+        """Names a divisor that has all but vanished at this point, if there is one."""
+        gaps = self.system.gaps()
+        terms = float_values([term for gap in gaps for term in gap.args], values)
+        for gap, left, right in zip(gaps, terms[::2], terms[1::2], strict=True):
+            if abs(left - right) < CLOSED_GAP * abs(left):
+                return f"{self._divisor_name(gap)} has all but vanished, beside terms of {left:.3g}"
+        return None
+
+    def _divisor_name(self, gap: Node) -> str:
+        for part in (self.wiring.plant, *self.wiring.laws):
+            model = part.model
+            meanings = {name: part.symbol(name) for name in (*model.variables, *model.formulas)}
+            equations = {f"'{name}'": formula for name, formula in model.formulas.items()}
+            equations |= {f"the dynamics of '{n}'": e.node for n, e in model.dynamics.items()}
+            for place, formula in equations.items():
+                for divisor in (n.args[1] for n in ex.postorder([formula]) if n.op == "div"):
+                    (linked,) = self._assembly.sheet.link(ex.substitute([divisor], meanings))
+                    if gap in differences_in(linked):
+                        return f"the divisor {str(divisor)[:80]} in {place}"
+        return "a divisor"
 
     def explain(self, values: Mapping[str, float]) -> str:
         """What is not finite at this point, given by the symbols of the system."""

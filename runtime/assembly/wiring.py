@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,13 @@ from ...symbolic.model import Model
 from ...symbolic.names import checked_name, unique_name
 from ..options import Controller, LoopOptions, checked_number
 from .settings import Settings, Shape
+
+# The usual spellings of a set point. A law's input of any other name must have a source.
+_REFERENCE = re.compile(
+    r"^(r\d*|yr|yd)$|(ref|sp)\d*$"
+    r"|(^|_)(ref|reference|sp|set|setpoint|target|des|desired|cmd|demand)(_|$)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,13 +170,13 @@ class Wiring:
                     name in options.signals or name in options.values or name in options.parameters
                 )
                 if not (
-                    name in plant.linked or self.writers(name) or is_set or "ref" in name.split("_")
+                    name in plant.linked or self.writers(name) or is_set or _is_reference(name)
                 ):
                     offered = [*plant.outputs, *plant.states, *self.plant_inputs]
                     raise InputError(
                         f"{law.label} reads '{name}', which nothing supplies: {plant.name} has no "
                         f"such signal. {suggest(name, offered)} "
-                        "If it comes from outside, give it a value or a signal."
+                        f"If it comes from outside, give it a signal or a value (--set {name}=...)."
                     )
         only_observes = any(law.model.states and not _has_reference(law) for law in self.laws)
         drives = any(self.writers(name) for name in self.plant_inputs)
@@ -207,8 +215,12 @@ class Wiring:
             Controller(laws[0], sample_time=self.settings["sample_time"])  # refuses a different one
 
 
+def _is_reference(name: str) -> bool:
+    return bool(_REFERENCE.search(name))
+
+
 def _has_reference(law: Part) -> bool:
-    return any("ref" in name.split("_") for name in law.reads)
+    return any(map(_is_reference, law.reads))
 
 
 def value_at_rest(model: Model, name: str) -> float:

@@ -18,14 +18,20 @@ def failure_reason(loop: Loop, job: Job, run: int) -> str:
     status, when = job.status[run], f"t = {number(float(job.end_time[run]))}"
     if status == Status.NO_MEMORY:
         return f"memory ran out at {when}, for the history of a delay. Shorten the delay."
-    if status == Status.TOO_SLOW:
-        return f"the steps are so short at {when} that the run would not end. {_remedy(job)}"
     finals = {name: job.summary[0, place, run] for name, place in loop.places.items()}
     huge = [name for name, value in finals.items() if abs(value) > _HUGE]
     if status == Status.DIVERGED or (huge and job.end_time[run] > 0):
         detail = f", {huge[0]} has reached {finals[huge[0]]:.3g}" if huge else ""
         return f"the run diverges: at {when}{detail}."
     point = job.failure_point(run)
+    states = zip(loop.system.states, job.summary[0, :, run].tolist(), strict=False)
+    if gap := loop.closed_gap(point | {state.value: value for state, value in states}):
+        return (
+            f"the run cannot pass {when}: {gap}. The equations have a pole there, and close to it "
+            "rounding decides their value. Bound the divisor with max, or start elsewhere."
+        )
+    if status == Status.TOO_SLOW:
+        return f"the steps are so short at {when} that the run would not end. {_remedy(job)}"
     if status == Status.UNDEFINED:
         cause = loop.explain(point)
         return f"the run leaves the model's domain at {when}: {cause}. {_advice(loop, point)}"

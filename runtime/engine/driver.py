@@ -1,14 +1,18 @@
-"""Loads the C driver and a loop's library, and runs jobs in threads that Ctrl-C can stop."""
+"""Loads the C driver and a loop's library, and runs jobs in slices, so that Ctrl-C is heard."""
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...codegen.compiler import Compiler, compilers
 from ...codegen.kernels import COMPILER_FLAGS
@@ -58,7 +62,7 @@ class _Job(ctypes.Structure):
             for name in ("method", "statistics", "runs", "varied", "queued", "time_count")
         ),
         *((name, ctypes.c_void_p) for name in (*_INPUTS, *_RESULTS)),
-        *((name, ctypes.c_int64) for name in ("next", "recorded", "cancelled")),
+        *((name, ctypes.c_int64) for name in ("next", "recorded")),
         ("reached", ctypes.c_double),
     )
 
@@ -67,21 +71,18 @@ class _Job(ctypes.Structure):
 class Driver:
     """The driver and one loop's library, at one width. Both stay loaded until the process ends."""
 
-    entry: Callable[[object, object], int]
+    library: ctypes.CDLL
     system: object
 
     def run(self, job: Job, threads: int = 1) -> None:
         self._run(job, np.arange(len(job.seeds), dtype=np.int64), job.options.method, threads)
-        stiff = np.flatnonzero(job.status == Status.STIFF).astype(np.int64)
+        (stiff,) = (job.status == Status.STIFF.value).nonzero()
         if len(stiff):
-            self._run(job, stiff, "rosenbrock", threads)
+            self._run(job, stiff.astype(np.int64), "rosenbrock", threads)
 
     def _run(self, job: Job, queue: Indices, method: str, threads: int) -> None:
         options = job.options
-        schedules = np.array(
-            [[array.ctypes.data for array in schedule] for schedule in job.schedules],
-            dtype=np.uintp,
-        )
+        schedules = np.array([[*map(_address, one)] for one in job.schedules], dtype=np.uintp)
         arrays = vars(job) | {"queue": queue, "schedules": schedules}
         shared = _Job(
             until=options.until,
@@ -94,31 +95,59 @@ class Driver:
             varied=len(job.varied_index),
             queued=len(queue),
             time_count=len(job.times),
-            **{name: arrays[name].ctypes.data for name in (*_INPUTS, *_RESULTS)},
+            **{name: _address(arrays[name]) for name in (*_INPUTS, *_RESULTS)},
         )
-        self._supervise(shared, min(threads, len(queue)))
+        if helpers := min(threads, len(queue)) - 1:
+            self._work_with_helpers(shared, helpers)
+        else:
+            self._work(shared)
         job.recorded = shared.recorded
 
-    def _supervise(self, job: _Job, threads: int) -> None:
-        """This thread stays in Python, where it can hear Ctrl-C and tell the others."""
-        with ThreadPoolExecutor(threads) as pool:
+    def _work(self, job: _Job) -> None:
+        with contextlib.closing(self._slices(job)) as slices:
+            if next(slices, None) is None:
+                return
+            with progress("simulating", 1.0) as advance:
+                shown = 0.0
+                for done in slices:
+                    advance(done - shown)
+                    shown = done
+
+    def _work_with_helpers(self, job: _Job, count: int) -> None:
+        cancelled = threading.Event()
+
+        def assist() -> None:
+            with contextlib.closing(self._slices(job)) as slices:
+                for _ in slices:
+                    if cancelled.is_set():
+                        break
+
+        with ThreadPoolExecutor(count) as pool:
             try:
-                workers = [
-                    pool.submit(self.entry, self.system, ctypes.byref(job)) for _ in range(threads)
-                ]
-                if wait(workers, timeout=0.2).not_done:
-                    with progress("simulating", 1.0) as advance:
-                        shown = 0.0
-                        while wait(workers, timeout=0.1).not_done:
-                            done = (
-                                job.reached / job.until if job.runs == 1 else job.next / job.queued
-                            )
-                            advance(done - shown)
-                            shown = done
+                helpers = [pool.submit(assist) for _ in range(count)]
+                self._work(job)
+                while wait(helpers, timeout=0.1).not_done:  # Windows hears Ctrl-C only between
+                    pass
             finally:
-                job.cancelled = 1
-        if all(worker.result() for worker in workers):
+                cancelled.set()
+        for helper in helpers:
+            helper.result()
+
+    def _slices(self, job: _Job) -> Generator[float, None, None]:
+        """Works on the job, and now and then yields the share of it that is done."""
+        solver = ctypes.c_void_p(self.library.symloop_begin(self.system, ctypes.byref(job)))
+        if not solver:
             raise SimulationError("there is not enough memory to simulate this model")
+        try:
+            while self.library.symloop_work(solver):
+                yield job.reached / job.until if job.runs == 1 else min(job.next / job.queued, 1.0)
+        finally:
+            self.library.symloop_end(solver)
+
+
+def _address(array: NDArray[Any]) -> int:
+    """As `array.ctypes.data`, at a third of the cost, which counts in a short run."""
+    return ctypes.addressof((ctypes.c_char * 0).from_buffer(array))
 
 
 def load_equations(files: Mapping[str, str]) -> ctypes.CDLL | None:
@@ -144,7 +173,8 @@ def _load_driver(system: Hybrid, lanes: int, available: tuple[Compiler, ...]) ->
         driver = shared.result()
     if own is None or driver is None:
         return None
-    return Driver(driver.symloop_run, ctypes.byref(ctypes.c_char.in_dll(own, "symloop_system")))
+    driver.symloop_begin.restype = ctypes.c_void_p
+    return Driver(driver, ctypes.byref(ctypes.c_char.in_dll(own, "symloop_system")))
 
 
 @functools.cache

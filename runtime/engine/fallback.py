@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ...symbolic.numeric import NumericFunction
-from ..assembly.hybrid import Hybrid
+from ..assembly.hybrid import CLOSED_GAP, Hybrid
 from ..signals import Array
 from .cvodes import DEGREE, Flow, Stretch
 from .job import CHATTER_STEP, Job, Status
@@ -42,6 +42,7 @@ class _Functions:
         )
         self.rates = function([*system.rates, *system.signals])
         self.has_switches = bool(system.branches(system.rates))
+        self.gap_terms = function([term for gap in system.gaps() for term in gap.args])
         self.flow = Flow(system, tolerance)
 
 
@@ -247,9 +248,20 @@ class _Run:
             or not np.isfinite(values[: len(states) + self.system.finite_signals]).all()
         ):
             return None
+        if chatters and self._nears_pole(states):
+            return None
         if chatters:
             job.chatter_time[self.run] = min(job.chatter_time[self.run], self.time)
         return values
+
+    def _nears_pole(self, states: Array) -> bool:
+        """Fixed steps have no error control, and would go through one."""
+        before, after = (
+            self._call(self.functions.gap_terms, self.time, point).reshape(-1, 2).T
+            for point in (self.states, states)
+        )
+        remaining = (after[0] - after[1]) * np.sign(before[0] - before[1])
+        return bool(np.any(remaining < CLOSED_GAP * np.abs(after[0])))
 
 
 def _just_after(time: float) -> float:

@@ -45,7 +45,7 @@ def checked_times(times: int | ArrayLike | None, loop: Loop) -> Array:
         and moments[0] >= 0
         and moments[-1] <= until * (1 + 1e-12)
     )
-    if not (in_range and np.all(np.diff(moments) >= 0)):
+    if not (in_range and (moments[1:] >= moments[:-1]).all()):
         raise InputError(f"times must be a count, or ascending times from 0 to until, {until:g}")
     return moments
 
@@ -70,6 +70,8 @@ def checked_columns(
 
 
 def checked_seeds(seeds: ArrayLike, runs: int) -> NDArray[np.uint64]:
+    if type(seeds) is int and 0 <= seeds < 2**64:
+        return np.full(runs, seeds, dtype=np.uint64)
     given = np.asarray(seeds)
     if given.size and (given.dtype.kind not in "iu" or given.min() < 0):
         raise InputError(f"a seed must be a whole number from 0 to 2^64 - 1, not {seeds!r:.60}")
@@ -93,17 +95,32 @@ def distinct_rows(columns: Sequence[Array], runs: int) -> tuple[Indices, Indices
     return firsts.astype(np.int64), groups.ravel().astype(np.int64)
 
 
-def plan_job(
-    loop: Loop, columns: Columns, seeds: NDArray[np.uint64], times: Array, *, statistics: bool
-) -> tuple[Job, dict[int, str]]:
-    """The job, and why some runs were left out of it: their signals make no sense."""
+def plan_run(loop: Loop, seed: int, times: Array) -> Job:
+    """The job of one recorded run, at the loop's own values."""
+    _require_few_ticks(loop)
     system, options, values = loop.system, loop.options, loop.settings.values
-    for clock in system.clocks:
-        if options.until / clock.period > _MOST_TICKS:
-            raise InputError(
-                f"a sample time of {float(clock.period):g} gives more than {_MOST_TICKS:.0e} "
-                f"samples until {options.until:g}. Lengthen it, or shorten the run."
-            )
+    return Job(
+        system=system,
+        options=options,
+        parameters=np.array([values[key] for key in system.parameters], dtype=float),
+        varied_index=np.empty(0, dtype=np.int64),
+        varied_values=np.empty((0, 1)),
+        schedules=[
+            make_schedule(loop.tables, system.switches, values, options.until, options.measure_from)
+        ],
+        schedule_index=np.zeros(1, dtype=np.int64),
+        seeds=checked_seeds(seed, 1),
+        times=times,
+        statistics=True,
+    )
+
+
+def plan_job(
+    loop: Loop, columns: Columns, seeds: NDArray[np.uint64], *, statistics: bool
+) -> tuple[Job, dict[int, str]]:
+    """The job of many runs, and why some were left out of it: their signals make no sense."""
+    _require_few_ticks(loop)
+    system, options, values = loop.system, loop.options, loop.settings.values
     by_key = {
         key: column for name, column in columns.items() for key in loop.settings.keys_of(name)
     }
@@ -121,10 +138,20 @@ def plan_job(
         schedules=schedules,
         schedule_index=schedule_index[kept],
         seeds=seeds[kept],
-        times=times,
+        times=np.empty(0),
         statistics=statistics,
     )
     return job, refusals
+
+
+def _require_few_ticks(loop: Loop) -> None:
+    until = loop.options.until
+    for clock in loop.system.clocks:
+        if until / clock.period > _MOST_TICKS:
+            raise InputError(
+                f"a sample time of {float(clock.period):g} gives more than {_MOST_TICKS:.0e} "
+                f"samples until {until:g}. Lengthen it, or shorten the run."
+            )
 
 
 def _schedules(

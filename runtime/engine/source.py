@@ -5,24 +5,22 @@ from __future__ import annotations
 import bisect
 import functools
 import math
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...codegen.kernels import prelude, print_kernels
 from ...symbolic import expression as ex
-from ...symbolic.derivatives import gradients
 from ...symbolic.elimination import Elimination, Entry, factor_nodes, plan_elimination, solve_nodes
-from ...symbolic.expression import ZERO, Node
+from ...symbolic.expression import Node
 from ...symbolic.model import Model
-from ...symbolic.switching import window_edges
 from ..assembly.hybrid import Hybrid
+from .equations import Equations, lay_out_equations
 from .splitting import split_body
 
 if TYPE_CHECKING:
     import jinja2
 
-_WINDOW_WEIGHT = 2**30  # as in templates/system.h
 _TEMPLATES = Path(__file__).parents[1] / "templates"
 _MOST_UNROLLED = (
     150  # operations; beyond this a loop over the pattern is as fast, and compiles in no time
@@ -37,10 +35,9 @@ def driver_files(lanes: int) -> dict[str, str]:
 
 
 def system_files(system: Hybrid, lanes: int) -> dict[str, str]:
-    entries, slopes, drift = _derivatives(system)
-    plan = plan_elimination(len(system.states), entries)
-    equations = _equations(system, [*drift, *slopes])
-    functions = {name: _assigned("out", nodes) for name, nodes in equations.items()}
+    equations = lay_out_equations(system, with_idle=lanes == 1)
+    plan = plan_elimination(len(system.states), equations.entries)
+    functions = {name: _assigned("out", nodes) for name, nodes in equations.functions.items()}
     varying = {"t": "t[0]"} | _read("x", system.states) | _read("z", system.slots)
     unrolled = 0 < plan.operations <= _MOST_UNROLLED
     if unrolled:
@@ -50,23 +47,34 @@ def system_files(system: Hybrid, lanes: int) -> dict[str, str]:
     source = _fill(
         "system.c.j2",
         kernels=kernels,
-        equations=list(equations),
+        equations=list(equations.functions),
         unrolled=unrolled,
-        arrays=_arrays(system, entries, plan),
-        counts=_counts(system) | {"constants": kernels.constant_count},
+        arrays=_arrays(system, equations.entries, plan),
+        counts=_counts(system, equations) | {"constants": kernels.constant_count},
     )
     return _with_headers(source, lanes)
 
 
 def function_files(
-    model: Model, functions: Mapping[str, Sequence[Node]], row: Sequence[str]
-) -> tuple[dict[str, str], int]:
-    """A library that evaluates functions over rows of values, and how many constants it needs."""
+    model: Model,
+    functions: Mapping[str, Sequence[Node]],
+    arguments: Mapping[str, Sequence[str]],
+    lanes: int,
+) -> dict[str, str]:
+    """A library that evaluates functions over rows of values. `arguments` names their columns."""
     assignments = {name: _assigned("out", nodes) for name, nodes in functions.items()}
-    kernels = print_kernels(model, assignments, varying=_read("rows", map(ex.symbol, row)))
-    widths = {name: len(nodes) for name, nodes in functions.items()}
-    source = _fill("functions.c.j2", kernels=kernels, widths=widths, row_length=len(row))
-    return _with_headers(source, 1), kernels.constant_count
+    varying: dict[str, str] = {}
+    for array, names in arguments.items():
+        varying |= _read(array, map(ex.symbol, names))
+    source = _fill(
+        "functions.c.j2",
+        kernels=print_kernels(model, assignments, lanes=lanes, varying=varying),
+        lanes=lanes,
+        widths={name: len(nodes) for name, nodes in functions.items()},
+        arguments={array: len(names) for array, names in arguments.items()},
+        parameter_count=len(model.parameters),
+    )
+    return _with_headers(source, lanes)
 
 
 def _with_headers(source: str, lanes: int) -> dict[str, str]:
@@ -98,45 +106,6 @@ def _read(array: str, symbols: Iterable[Node]) -> dict[str, str]:
     return {symbol.value: element for element, symbol in _assigned(array, symbols).items()}
 
 
-def _derivatives(system: Hybrid) -> tuple[list[Entry], list[Node], list[Node]]:
-    """The places and values of the Jacobian's entries, and the rates' own change with time."""
-    column = {state.value: index for index, state in enumerate(system.states)}
-    speeds = {"t": ex.ONE} | {delay.slots.value.value: delay.slots.slope for delay in system.delays}
-    slopes: dict[Entry, Node] = {}
-    drift = []
-    for row, gradient in enumerate(gradients(system.rates, [*column, *speeds])):
-        slopes |= {(row, column[name]): slope for name, slope in gradient.items() if name in column}
-        drift.append(
-            ex.total(gradient[name] * speed for name, speed in speeds.items() if name in gradient)
-        )
-    entries = sorted(slopes)
-    return entries, [slopes[entry] for entry in entries], drift
-
-
-def _equations(system: Hybrid, derivatives: Sequence[Node]) -> dict[str, Sequence[Node]]:
-    in_dynamics = system.branches(system.rates)
-    in_signals = [branch for branch in system.branches(system.signals) if branch not in in_dynamics]
-    regimes = _regime(in_dynamics, window_edges(system.rates)), _regime(in_signals)
-    rates = [*system.rates, *regimes, *system.signals]
-    equations: dict[str, Sequence[Node]] = {
-        "start": system.start[len(system.states) :],
-        "rates": rates,
-        "jacobian": [*rates, *derivatives],
-    }
-    if sources := [system.shown[delay.source] for delay in system.delays]:
-        equations["sources"] = sources
-    updates = {"latch": system.latch, "sample": system.sample}
-    return equations | {name: nodes for name, nodes in updates.items() if nodes != system.held}
-
-
-def _regime(conditions: Iterable[Node], windows: Container[Node] = ()) -> Node:
-    """A number that changes when a branch does, and by a great deal at the edge of a window."""
-    return ex.total(
-        ex.where(condition, weight * (_WINDOW_WEIGHT if condition in windows else 1), ZERO)
-        for weight, condition in enumerate(conditions, start=1)
-    )
-
-
 def _linear_algebra(plan: Elimination, varying: dict[str, str]) -> dict[str, dict[str, Node]]:
     """The functions `factor` and `solve`. Their arguments are added to `varying`."""
 
@@ -150,10 +119,11 @@ def _linear_algebra(plan: Elimination, varying: dict[str, str]) -> dict[str, dic
     return {"factor": _assigned("lu", lu), "solve": _assigned("solution", solution)}
 
 
-def _counts(system: Hybrid) -> dict[str, int]:
+def _counts(system: Hybrid, equations: Equations) -> dict[str, int]:
     sized = ("parameters", "states", "tables", "delays", "clocks", "noises", "held", "signals")
     counts = {name: len(getattr(system, name)) for name in sized}
     counts |= {name: getattr(system, name) for name in ("finite_held", "finite_signals", "errors")}
+    counts |= {"edges": equations.edges, "signal_edges": equations.signal_edges}
     return counts | {"switches_in_time": int(bool(system.switches))}
 
 

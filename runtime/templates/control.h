@@ -33,6 +33,19 @@ static int negligible_error(const Solver *s, int lane) {
     return 1;
 }
 
+/* A state can be nearer to a pole than its tolerance, and a step across then has a small error. A divisor may change its
+ * sign only in a tiny, accurate step over which no rate jumps, which shows that something cancels the pole. */
+static sl_mask crosses_pole(const Solver *s, sl_real error) {
+    sl_mask crosses = sl_abs(s->out_new[s->n] - s->out[s->n]) > 0.5 * POLE_WEIGHT;
+    if (!sl_any(crosses)) return crosses;
+    sl_mask refused = (s->h > 1e-7 * s->job->until) | (error > 1.0);
+    for (int i = 0; i < s->n; ++i) {
+        sl_real before = s->out[i], after = s->out_new[i];
+        refused |= sl_abs(after - before) > 0.1 * (sl_abs(before) + sl_abs(after)) + 1e-6 * (s->peak[i] + s->floor[i]) / s->job->until;
+    }
+    return crosses & refused;
+}
+
 static void use_method(Solver *s, int lane, int implicit) {
     Lane *own = &s->lanes[lane];
     if (s->job->method != AUTOMATIC || s->implicit == implicit) return;
@@ -78,7 +91,8 @@ static void review_chatter(Solver *s, int lane) {
 /* Give up where the pace of the last million attempts would need a thousand million more. */
 static void review_budget(Solver *s, int lane) {
     Lane *own = &s->lanes[lane];
-    if (++own->attempts % BUDGET) return;
+    if (++own->attempts == own->last_fine_attempt) restore_floors(s, lane);
+    if (own->attempts % BUDGET) return;
     if (1e3 * (AT(s->t) - own->budget_start) < s->job->until - AT(s->t)) end_run(s, lane, TOO_SLOW);
     own->budget_start = AT(s->t);
 }
@@ -90,7 +104,7 @@ static int judge(Solver *s, int lane, double error, double growth) {
     const int undefined = AT(s->undefined) != 0, sliding = own->chattering && AT(s->switched) && !undefined;
     const double least = sliding ? s->job->chatter_step : shortest;
 
-    if (h > 1e-7 * AT(s->t)) own->creeping = 0;
+    if (h > 1e-7 * AT(s->t)) own->creeping = own->balked = 0;
     else if ((h <= shortest || (undefined && h < 1e-9 * AT(s->t))) && ++own->creeping > 500) {
         end_run(s, lane, undefined ? UNDEFINED : STALLED);
         return 0;
@@ -103,10 +117,13 @@ static int judge(Solver *s, int lane, double error, double growth) {
         own->rejected = own->opening = 0;
         return 1;
     }
-    if (h <= 1.1 * least && error < INFINITY && (sliding || negligible_error(s, lane))) {
+    /* Steps that stop short of a jump may be too small to move a slow state by one bit, and then never reach it. */
+    const int stuck = h < 1e-9 * AT(s->t) && ++own->balked > 50;
+    if ((h <= 1.1 * least || stuck) && error < INFINITY && (sliding || negligible_error(s, lane))) {
         for (int i = 0; i < 3 * s->n; ++i) AT(s->dense[i]) = 0.0; /* a straight line is safest across a jump */
         if (!sliding) concede_floors(s, lane);
         AT(s->proposal) = least;
+        own->balked = 0;
         return 1;
     }
     if (h <= 1.1 * shortest) end_run(s, lane, undefined ? UNDEFINED : STALLED);
@@ -154,11 +171,12 @@ static void attempt_step(Solver *s) {
     s->undefined = s->switched = NO_LANE;
     sl_real error = s->implicit ? rosenbrock_step(s) : explicit_step(s);
     error = sl_select(s->switched, 10.0 * error, error); /* the estimate assumes a smooth step, and runs low at a kink */
-    /* A step could leap a narrow window and notice nothing, so its edges are closed in on. */
-    sl_mask leaps = (sl_abs(s->out_new[s->n] - s->out[s->n]) > 0.5 * WINDOW_WEIGHT) & (s->h > 1e-10 * s->job->until);
-    error = sl_select(leaps, greater(error, sl_splat(100.0)), error);
     if (s->walled) error = greater(wall_error(s), error);
-    error = sl_select(s->undefined, sl_splat(INFINITY), error);
+    error = sl_select(s->undefined | crosses_pole(s, error), sl_splat(INFINITY), error);
+    if (s->system->edges) {
+        sl_real leapt = edge_error(s, s->active & (error <= 1.0));
+        error = sl_select(leapt > 1.0, leapt, error);
+    }
 
     sl_real growth = sl_pow(lesser(greater(error, sl_splat(1e-10)), sl_splat(1e10)), sl_splat(-0.2));
     sl_mask accepted = NO_LANE;

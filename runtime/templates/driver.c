@@ -1,4 +1,4 @@
-/* The entry point. Threads call it with the same job, and each takes runs from the queue as its lanes fall free. */
+/* The entry points. Each thread has its own solver for the same job, and takes runs from the queue as its lanes fall free. */
 #include "prelude.h"
 #include "system.h"
 #include "solver.h"
@@ -8,6 +8,7 @@
 #include "tolerance.h"
 #include "explicit.h"
 #include "rosenbrock.h"
+#include "edges.h"
 #include "monitor.h"
 #include "control.h"
 #include "events.h"
@@ -23,7 +24,7 @@ static size_t lay_out(Solver *s, sl_real *memory) {
         {&s->early, s->system->delays}, {&s->late, s->system->delays},
         {&s->fresh, outputs + s->slots}, {&s->stage, 8 * n}, {&s->dense, 3 * n}, {&s->lu, s->system->filled.row_start[n]},
         {&s->peak, n}, {&s->floor, n}, {&s->newborn, n}, {&s->precision, n}, {&s->lower, n}, {&s->upper, n},
-        {&s->points, POINTS * (s->width + 1)}, {&tallies, s->width * (sizeof(Tally) / sizeof(sl_real))},
+        {&s->points, POINTS * s->point_length}, {&tallies, s->width * (sizeof(Tally) / sizeof(sl_real))},
     };
     size_t used = 0;
     for (size_t i = 0; i < sizeof parts / sizeof *parts; ++i) {
@@ -37,9 +38,12 @@ static size_t lay_out(Solver *s, sl_real *memory) {
 static void describe(Solver *s, const System *system, Job *job) {
     s->system = system;
     s->job = job;
+    s->rates = system->rates;
+    s->jacobian = system->jacobian;
     s->n = system->states;
     s->width = s->n + system->signals;
-    s->rate_count = s->width + 2;
+    s->point_length = s->width + system->signal_edges + 1;
+    s->rate_count = s->width + 2 + system->signal_edges + system->edges;
     s->jacobian_count = s->rate_count + s->n + system->pattern.row_start[s->n];
     s->delay_base = TABLE_SLOTS * system->tables;
     s->clock_base = s->delay_base + DELAY_SLOTS * system->delays;
@@ -81,16 +85,24 @@ static void start_delays(Solver *s, int lane) {
     }
 }
 
-/* Fill the idle lanes from the queue. Returns whether it had any more runs. */
-static int load_runs(Solver *s) {
-    sl_mask idle = sl_not(s->active), loaded = NO_LANE;
-    EACH_LANE_IN(idle) {
+static void repeat_run(Solver *s, int lane) {
+    const int64_t attempts = s->lanes[lane].attempts;
+    assign_run(s, lane, s->lanes[lane].run);
+    s->lanes[lane].last_fine_attempt = 3 * attempts + 5000;
+    if (s->job->time_count) s->job->recorded = 0;
+}
+
+/* Fill the free lanes from the queue. */
+static void load_runs(Solver *s) {
+    sl_mask vacant = sl_not(s->active | s->repeated), loaded = s->repeated;
+    EACH_LANE_IN(s->repeated) repeat_run(s, lane);
+    EACH_LANE_IN(vacant) {
         int64_t next = __atomic_fetch_add(&s->job->next, 1, __ATOMIC_RELAXED);
-        if (next >= s->job->queued) break;
+        if ((s->queue_empty = next >= s->job->queued)) break;
         assign_run(s, lane, s->job->queue[next]);
         AT(loaded) = ON;
     }
-    if (!sl_any(loaded)) return 0;
+    if (!sl_any(loaded)) return;
     s->system->prepare(s->p, s->k);
     s->system->start(s->k, &s->t, s->x, s->z, s->fresh);
     merge(loaded, s->fresh, s->z, s->slots);
@@ -99,42 +111,51 @@ static int load_runs(Solver *s) {
         start_clocks(s, lane);
         start_delays(s, lane);
     }
+    s->repeated = NO_LANE;
+}
+
+/* Returns 0 when no work is left, else 1 after about a twentieth of a second, so that the caller can hear Ctrl-C. */
+EXPORT int symloop_work(Solver *s) {
+    const clock_t began = clock();
+    for (unsigned turn = 1; turn % 128 || clock() - began < CLOCKS_PER_SEC / 20; ++turn) {
+        if (sl_any(s->repeated) || (!s->queue_empty && !sl_all(s->active))) load_runs(s);
+        if (!sl_any(s->active)) return 0;
+        sl_mask arrived = s->active & (s->t >= s->stop);
+        if (sl_any(arrived)) handle_events(s, arrived);
+        else attempt_step(s);
+    }
+    if (s->job->runs == 1) s->job->reached = SL_LANE(s->t, 0);
     return 1;
 }
 
-static void work(Solver *s) {
-    int more = 1;
-    for (unsigned turn = 0; !s->job->cancelled; ++turn) {
-        if (more && !sl_all(s->active)) more = load_runs(s);
-        if (!more && !sl_any(s->active)) break;
-        sl_mask arrived = s->active & (s->t >= s->stop);
-        if (sl_any(arrived)) handle_events(s, arrived);
-        else if (sl_any(s->active)) attempt_step(s);
-        if (turn % 1024 == 0) s->job->reached = SL_LANE(s->t, 0);
-    }
+EXPORT void symloop_end(Solver *s) {
+    for (int i = 0; s->histories && i < SL_LANES * s->system->delays; ++i) free(s->histories[i].pieces);
+    free(s->histories);
+    free(s->cursors);
+    free(s->memory);
 }
 
-/* Returns 0, or NO_MEMORY if it could not begin. */
-EXPORT int symloop_run(const System *system, Job *job) {
-    Solver solver = {0};
-    describe(&solver, system, job);
-    const size_t counters = system->tables + system->clocks, lines = SL_LANES * system->delays;
-    char *memory = calloc(lay_out(&solver, NULL) * sizeof(sl_real) + 64, 1);
-    int64_t *cursors = calloc(SL_LANES * counters + 1, sizeof *cursors);
-    History *histories = calloc(lines + 1, sizeof *histories);
-    int status = memory && cursors && histories ? 0 : NO_MEMORY;
-    if (!status) {
-        lay_out(&solver, (sl_real *)(memory + (-(uintptr_t)memory & 63))); /* no vector straddles two cache lines */
-        EACH_LANE {
-            solver.lanes[lane].knot = cursors + lane * counters;
-            solver.lanes[lane].tick = solver.lanes[lane].knot + system->tables;
-            solver.lanes[lane].history = histories + lane * system->delays;
-        }
-        work(&solver);
-        for (size_t i = 0; i < lines; ++i) free(histories[i].pieces);
+/* A solver for one thread, or null if memory is out. */
+EXPORT Solver *symloop_begin(const System *system, Job *job) {
+    Solver plan = {0};
+    describe(&plan, system, job);
+    char *memory = calloc(64 + sizeof plan + lay_out(&plan, NULL) * sizeof(sl_real), 1);
+    if (!memory) return NULL;
+    Solver *s = (Solver *)(memory + (-(uintptr_t)memory & 63)); /* no vector straddles two cache lines */
+    const size_t counters = system->tables + system->clocks;
+    *s = plan;
+    s->memory = memory;
+    s->cursors = calloc(SL_LANES * counters + 1, sizeof *s->cursors);
+    s->histories = calloc(SL_LANES * system->delays + 1, sizeof *s->histories);
+    if (!s->cursors || !s->histories) {
+        symloop_end(s);
+        return NULL;
     }
-    free(histories);
-    free(cursors);
-    free(memory);
-    return status;
+    lay_out(s, (sl_real *)(s + 1));
+    EACH_LANE {
+        s->lanes[lane].knot = s->cursors + lane * counters;
+        s->lanes[lane].tick = s->lanes[lane].knot + system->tables;
+        s->lanes[lane].history = s->histories + lane * system->delays;
+    }
+    return s;
 }

@@ -14,7 +14,7 @@ static inline sl_mask defined(const Solver *s, const sl_real *out) {
 }
 
 static sl_mask defined_at(Solver *s, sl_real t, const sl_real *x) {
-    s->system->rates(s->k, &t, x, s->z, s->fresh);
+    s->rates(s->k, &t, x, s->z, s->fresh);
     return defined(s, s->fresh);
 }
 
@@ -64,7 +64,7 @@ static void evaluate(Solver *s, Equations *equations, sl_real t, const sl_real *
 
 /* An infinite slope, as of a root at zero, is left out of the Jacobian; error control then limits the step. */
 static void evaluate_jacobian(Solver *s, sl_real t, const sl_real *x, sl_real *out) {
-    evaluate(s, s->system->jacobian, t, x, out);
+    evaluate(s, s->jacobian, t, x, out);
     for (int i = s->rate_count; i < s->jacobian_count; ++i) out[i] = sl_select(sl_finite(out[i]), out[i], sl_splat(0.0));
 }
 
@@ -76,7 +76,12 @@ static inline sl_real state_at(const Solver *s, int i, sl_real q) {
     return s->x[i] + q * (s->x_new[i] - s->x[i] + (1.0 - q) * (d[0] + q * (d[1] + q * d[2])));
 }
 
-/* For what only looks at an accepted step: nothing is checked. Leaves the states in s->trial. */
+static inline sl_real slope_at(const Solver *s, int i, sl_real q) {
+    const sl_real *d = s->dense + 3 * i;
+    return s->x_new[i] - s->x[i] + d[0] + q * (2.0 * (d[1] - d[0]) + q * (3.0 * (d[2] - d[1]) - 4.0 * q * d[2]));
+}
+
+/* For what only looks at a finished step: nothing is checked. Leaves the states in s->trial. */
 static void observe(Solver *s, Equations *equations, sl_real q, sl_real *out) {
     for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, q);
     sl_real t = enter_time(s, s->t + q * s->h);

@@ -118,14 +118,34 @@ static void apply_events(Solver *s, sl_mask lanes) {
     for (int clock = 0; clock < system->clocks; ++clock) clock_slots(s, clock)[CLOCK_DUE] = sl_splat(0.0);
 }
 
+static void choose_equations(Solver *s) {
+    const System *system = s->system;
+    sl_real t = greater(s->earliest, sl_splat(2e-18 * s->job->until)); /* a switch before this has no event */
+    system->is_idle(s->k, &t, s->x, s->z, s->fresh);
+    const int idle = sl_all(s->fresh[0] > 0.0);
+    s->rates = idle ? system->idle_rates : system->rates;
+    s->jacobian = idle ? system->idle_jacobian : system->jacobian;
+}
+
 /* Evaluate the equations just after an event. */
 static void restart(Solver *s, sl_mask lanes) {
     s->watched = lanes;
     s->undefined = NO_LANE;
+    if (s->system->is_idle) choose_equations(s);
     if (s->implicit) evaluate_jacobian(s, s->t, s->x, s->out_new);
-    else evaluate(s, s->system->rates, s->t, s->x, s->out_new);
+    else evaluate(s, s->rates, s->t, s->x, s->out_new);
     merge(lanes, s->out_new, s->out, s->implicit ? s->jacobian_count : s->rate_count);
     EACH_LANE_IN(s->undefined) end_run(s, lane, UNDEFINED);
+}
+
+static void finish_run(Solver *s, int lane, const sl_real *values) {
+    if (needs_repeating(s, lane)) {
+        AT(s->repeated) = ON;
+        AT(s->active) = 0;
+        return;
+    }
+    while (s->job->recorded < s->job->time_count) record(s, values, values + s->n);
+    end_run(s, lane, FINISHED);
 }
 
 static void handle_events(Solver *s, sl_mask lanes) {
@@ -141,8 +161,7 @@ static void handle_events(Solver *s, sl_mask lanes) {
         if (measuring > own->measuring) reset_tallies(s, lane, values);
         own->measuring = measuring;
         if (AT(s->t) >= job->until) {
-            while (job->recorded < job->time_count) record(s, values);
-            end_run(s, lane, FINISHED);
+            finish_run(s, lane, values);
             continue;
         }
         for (int line = 0; line < s->system->delays; ++line)

@@ -37,7 +37,7 @@ static sl_real explicit_step(Solver *s) {
             s->stage[8 * i + j - 1] = rates[i];
             x[i] = s->x[i] + h * combine(s, i, PAIR_A[j], j);
         }
-        evaluate(s, s->system->rates, s->t + PAIR_TIME[j] * h, x, out);
+        evaluate(s, s->rates, s->t + PAIR_TIME[j] * h, x, out);
         s->switched |= out[n] != s->out[n];
         rates = out;
     }

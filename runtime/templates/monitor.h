@@ -3,27 +3,33 @@
  * A step is cut into panels on which each signal is close to a parabola. Integrals are Simpson's. An extreme is
  * always a value that the signal really takes: the parabola only says where to look.
  *
- * A point is [states | signals | regime of the signals]. */
+ * A point is [states | signals | their edges | their regime]. */
 enum { DEEPEST = 16, POINTS = DEEPEST + 4 };
 
-static inline sl_real *point(const Solver *s, int index) { return s->points + index * (s->width + 1); }
+static inline sl_real *point(const Solver *s, int index) { return s->points + index * s->point_length; }
 
 static void gather(Solver *s, const sl_real *x, const sl_real *out, sl_real *values) {
     x = within_walls(s, x);
     for (int i = 0; i < s->n; ++i) values[i] = x[i];
-    for (int i = s->n; i < s->width; ++i) values[i] = out[i + 2];
-    values[s->width] = out[s->n + 1];
+    for (int i = s->n; i < s->point_length - 1; ++i) values[i] = out[i + 2];
+    values[s->point_length - 1] = out[s->n + 1];
 }
 
 static void point_inside_step(Solver *s, sl_real q, sl_real *values) {
-    observe(s, s->system->rates, q, s->out_stage);
+    observe(s, s->rates, q, s->out_stage);
     gather(s, s->trial, s->out_stage, values);
+}
+
+/* Leaves the states in s->trial. */
+static const sl_real *signals_inside_step(Solver *s, sl_real q) {
+    const int alone = s->system->show && s->rates == s->system->rates; /* idle rates are shorter still */
+    observe(s, alone ? s->system->show : s->rates, q, s->out_stage);
+    return alone ? s->out_stage : s->out_stage + s->n + 2;
 }
 
 static sl_real signal_inside_step(Solver *s, int i, sl_real q) {
     if (i < s->n) return lesser(s->upper[i], greater(s->lower[i], state_at(s, i, q)));
-    observe(s, s->system->rates, q, s->out_stage);
-    return s->out_stage[i + 2];
+    return signals_inside_step(s, q)[i - s->n];
 }
 
 static void reset_tallies(Solver *s, int lane, const sl_real *values) {
@@ -113,9 +119,11 @@ static inline sl_real allowed_bend(const Solver *s, int i, sl_real value) {
     return s->resolution * (s->tally[i].high - s->tally[i].low) + s->job->tolerance * sl_abs(value) + 1e-15;
 }
 
-/* The lanes in which some signal bends too much, for its range so far, or turns a corner. */
+/* The lanes in which some signal bends too much, for its range so far, or may turn a corner. */
 static sl_mask unresolved(Solver *s, sl_mask lanes, const sl_real *const at[3]) {
-    sl_mask coarse = (at[0][s->width] != at[1][s->width]) | (at[1][s->width] != at[2][s->width]);
+    const int regime = s->point_length - 1;
+    sl_mask coarse = (at[0][regime] != at[1][regime]) | (at[1][regime] != at[2][regime]);
+    for (int edge = s->width; edge < regime; ++edge) coarse |= grazes(at[0][edge], at[1][edge], at[2][edge]);
     for (int i = 0; i < s->width; ++i) {
         Tally *tally = &s->tally[i];
         widen(tally, lanes, at[1][i]);
@@ -164,18 +172,19 @@ static void monitor_panel(Solver *s, sl_mask lanes, int depth, double from, doub
 static void monitor_step(Solver *s, sl_mask lanes) {
     gather(s, s->x, s->out, point(s, 0));
     gather(s, s->x_new, s->out_new, point(s, 2));
-    if (s->implicit) /* the step has evaluated its middle already */
+    if (s->implicit || s->system->edges) /* the step has evaluated its middle already */
         for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, sl_splat(0.5));
-    else observe(s, s->system->rates, sl_splat(0.5), s->out_middle);
+    else observe(s, s->rates, sl_splat(0.5), s->out_middle);
     gather(s, s->trial, s->out_middle, point(s, 1));
     const sl_real *const at[3] = {point(s, 0), point(s, 1), point(s, 2)};
     monitor_panel(s, lanes, 0, 0.0, 1.0, at);
 }
 
-static void record(Solver *s, const sl_real *values) {
-    Job *job = s->job;
-    for (int i = 0; i < s->width; ++i) job->recording[i * job->time_count + job->recorded] = SL_LANE(values[i], 0);
-    ++job->recorded;
+static void record(Solver *s, const sl_real *x, const sl_real *signals) {
+    const int64_t stride = s->job->time_count;
+    double *entry = s->job->recording + s->job->recorded++;
+    for (int i = 0; i < s->n; ++i, entry += stride) *entry = SL_LANE(x[i], 0);
+    for (int i = 0; i < s->system->signals; ++i, entry += stride) *entry = SL_LANE(signals[i], 0);
 }
 
 /* A time at the very end of the step is left to the next, so that a jump is recorded at its new value. */
@@ -183,8 +192,8 @@ static void record_step(Solver *s) {
     Job *job = s->job;
     double end = SL_LANE(s->t + s->h, 0) * (1 - SAME_TIME);
     while (job->recorded < job->time_count && job->times[job->recorded] < end) {
-        point_inside_step(s, greater((job->times[job->recorded] - s->t) / s->h, sl_splat(0.0)), point(s, 0));
-        record(s, point(s, 0));
+        const sl_real *signals = signals_inside_step(s, greater((job->times[job->recorded] - s->t) / s->h, sl_splat(0.0)));
+        record(s, within_walls(s, s->trial), signals);
     }
 }
 

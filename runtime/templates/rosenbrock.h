@@ -41,7 +41,7 @@ static const double RODAS_DENSE[3][8] = {
 static sl_real interpolation_error(Solver *s, sl_real inverse_step) {
     sl_real *defect = s->trial;
     for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, sl_splat(0.5));
-    evaluate(s, s->system->rates, s->t + 0.5 * s->h, s->trial, s->out_middle);
+    evaluate(s, s->rates, s->t + 0.5 * s->h, s->trial, s->out_middle);
     for (int i = 0; i < s->n; ++i) {
         const sl_real *d = s->dense + 3 * i;
         defect[i] = s->out_middle[i] - (s->x_new[i] - s->x[i] + 0.25 * (d[1] + d[2])) * inverse_step;
@@ -84,7 +84,7 @@ static sl_real rosenbrock_step(Solver *s) {
             b[i] = inverse_step * combine(s, i, RODAS_C[j], j);
             if (j < 5) b[i] += h * RODAS_DRIFT[j] * drift[i];
         }
-        evaluate(s, s->system->rates, s->t + RODAS_TIME[j] * h, x, s->out_stage);
+        evaluate(s, s->rates, s->t + RODAS_TIME[j] * h, x, s->out_stage);
         s->switched |= s->out_stage[n] != s->out[n];
         for (int i = 0; i < n; ++i) b[i] += s->out_stage[i];
         solve(s, b);

@@ -4,6 +4,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #define EACH_LANE for (int lane = 0; lane < SL_LANES; ++lane)
 #define EACH_LANE_IN(mask) EACH_LANE if (SL_LANE(mask, lane))
@@ -38,8 +39,7 @@ typedef struct {
     double *end_time, *chatter_time;
     int64_t *status, *steps, *implicit_steps;
     int64_t next, recorded;
-    volatile int64_t cancelled;
-    volatile double reached;
+    double reached; /* for a single run */
 } Job;
 
 typedef struct {
@@ -58,8 +58,9 @@ typedef struct {
     History *history;
     int generation, measuring, opening;
     int64_t attempts, steps, implicit_steps, patience, method_since;
-    int rejected, stiff_steps, creeping, chattering, review_switches, calm_steps;
-    double review_start, budget_start;
+    int rejected, stiff_steps, creeping, balked, chattering, review_switches, calm_steps;
+    int64_t last_fine_attempt; /* in a run that is repeated with lower floors */
+    double review_start, budget_start, usual_floor;
     double opening_step; /* what suited just after the last event */
 } Lane;
 
@@ -68,13 +69,15 @@ typedef struct { sl_real low, high, origin, last, duration, sum, squares, absolu
 typedef struct {
     const System *system;
     Job *job;
-    int n, width, rate_count, jacobian_count, slots; /* width: states and signals together */
+    Equations *rates, *jacobian; /* the system's own, or its idle ones */
+    int n, width, point_length, rate_count, jacobian_count, slots; /* width: states and signals together */
     int delay_base, clock_base, noise_base, held_base;
-    int implicit, walled, monitored;
+    int implicit, walled, monitored, queue_empty;
     double resolution;
     Lane lanes[SL_LANES];
 
     sl_mask active;    /* lanes that carry a run */
+    sl_mask repeated;  /* lanes whose run is to begin again */
     sl_mask watched;   /* lanes whose evaluations count just now */
     sl_mask undefined; /* lanes that met a value that is not finite */
     sl_mask switched;  /* lanes whose step crossed a kink or a jump */
@@ -84,6 +87,9 @@ typedef struct {
     sl_real *stage, *trial, *inside, *error, *dense, *lu, *work;
     sl_real *peak, *floor, *newborn, *precision, *lower, *upper, *points, *early, *late;
     Tally *tally;
+    void *memory;
+    int64_t *cursors;
+    History *histories;
 } Solver;
 
 static inline double larger(double a, double b) { return a > b ? a : b; }

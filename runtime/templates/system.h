@@ -12,7 +12,7 @@
 enum { TABLE_START, TABLE_VALUE, TABLE_SLOPE, TABLE_SLOTS };
 enum { DELAY_VALUE, DELAY_SLOPE, DELAY_LENGTH, DELAY_SLOTS };
 enum { CLOCK_DUE, CLOCK_FIRST, CLOCK_SLOTS };
-enum { WINDOW_WEIGHT = 1 << 30 }; /* the regime changes by about this or more at the edge of a window */
+enum { POLE_WEIGHT = 1 << 30 }; /* the regime changes by about this or more where a divisor changes its sign */
 
 typedef void Equations(const sl_real *k, const sl_real *t, const sl_real *x, const sl_real *z, sl_real *out);
 
@@ -30,15 +30,20 @@ typedef struct {
     int parameters, constants, states, tables, delays, clocks, noises;
     int held, finite_held;                /* the first finite_held values must stay finite */
     int signals, finite_signals, errors;  /* beside the states; the last `errors` are tracking errors */
+    int edges, signal_edges;              /* functions whose signs pick the branches of the dynamics; of the signals */
     int switches_in_time;
 
     void (*prepare)(const sl_real *p, sl_real *k);
     Equations *start;    /* out = z at time zero */
-    Equations *rates;    /* out = [dx/dt | regime of the dynamics | regime of the signals | signals] */
+    Equations *rates;    /* out = [dx/dt | regime of the dynamics | regime of the signals | signals | their edges | edges] */
     Equations *jacobian; /* out = [as rates | df/dt | entries of df/dx] */
+    Equations *show;     /* out = the signals; null if there are none */
     Equations *sources;  /* out = the signal that goes into each delay */
     Equations *latch;    /* out = held values, from just before an event; may be null */
     Equations *sample;   /* out = held values, after the clocks that are due; may be null */
+
+    /* Shorter equations, for the times between events at which is_idle gives 1. All three may be null. */
+    Equations *is_idle, *idle_rates, *idle_jacobian;
 
     /* LU of shift I - J: straight-line code for a small system, else null and the driver follows `filled`. */
     void (*factor)(const sl_real *shift, const sl_real *entries, sl_real *lu);

@@ -1,17 +1,39 @@
 /* Errors are measured against each state's own size, so that states of 1e-9 and of 1e9 get the same digits.
  *
  * Near zero the size is a thousandth of the largest value so far, and never less than a floor. A state that starts at
- * zero has no size to go by, and gets a very low floor. */
+ * zero has no size to go by, and gets a very low floor. If it ends without having come near even that, the run is
+ * repeated with a floor to suit it. */
+
+static inline int lies_under_floor(const Solver *s, int lane, int i) {
+    const double floor = s->lanes[lane].usual_floor;
+    return AT(s->floor[i]) == floor && AT(s->peak[i]) < 0.1 * floor && AT(s->peak[i]) > 1e-50 * floor;
+}
+
+static int needs_repeating(const Solver *s, int lane) {
+    for (int i = 0; i < s->n && !s->lanes[lane].last_fine_attempt; ++i)
+        if (lies_under_floor(s, lane, i)) return 1;
+    return 0;
+}
 
 static void start_scales(Solver *s, int lane) {
     double least = 1.0;
     for (int i = 0; i < s->n; ++i)
         if (AT(s->x[i]) != 0.0) least = smaller(fabs(AT(s->x[i])), least);
+    const double floor = s->lanes[lane].usual_floor = larger(1e-12 * least, 1e-200);
     for (int i = 0; i < s->n; ++i) {
+        int lowered = AT(s->repeated) && lies_under_floor(s, lane, i);
+        AT(s->floor[i]) = AT(s->newborn[i]) = lowered ? 1e-3 * AT(s->peak[i]) : floor;
         AT(s->peak[i]) = fabs(AT(s->x[i]));
-        AT(s->floor[i]) = AT(s->newborn[i]) = larger(1e-12 * least, 1e-200);
         AT(s->lower[i]) = -INFINITY;
         AT(s->upper[i]) = INFINITY;
+    }
+}
+
+/* A repeated run that takes far longer than the first is chasing rounding errors. */
+static void restore_floors(Solver *s, int lane) {
+    for (int i = 0; i < s->n; ++i) {
+        AT(s->newborn[i]) = larger(AT(s->newborn[i]), s->lanes[lane].usual_floor);
+        AT(s->floor[i]) = larger(AT(s->floor[i]), AT(s->newborn[i]));
     }
 }
 
@@ -26,9 +48,10 @@ static void raise_floors(Solver *s, sl_mask lanes, const sl_real *entries) {
         }
         sl_real rounding = 20 * DBL_EPSILON / s->job->tolerance * s->h * terms / damping;
         /* The Jacobian misses terms that cancel exactly. Their mark is a state that keeps failing narrowly, and yet
-         * never grows clear of its tolerance. */
+         * never grows clear of its tolerance. So does a fast state that makes the explicit method unstable. */
         sl_real miss = sl_abs(s->error[i]) * s->precision[i];
         sl_mask noise = lanes & (miss > 1.0) & (miss < 30.0) & (s->peak[i] * s->precision[i] < 1e4);
+        if (!s->implicit) noise &= damping < 3.0;
         s->newborn[i] = sl_select(noise & (s->peak[i] < s->newborn[i]), 2.0 * s->newborn[i], s->newborn[i]);
         s->floor[i] = sl_select(lanes, greater(rounding, s->newborn[i]), s->floor[i]);
     }

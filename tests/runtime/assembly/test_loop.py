@@ -275,6 +275,14 @@ def test_sampling_or_a_lag_breaks_an_algebraic_loop():
     assert lagged.final["u"] == pytest.approx(-(1 - math.exp(-2)) / 2)
 
 
+@pytest.mark.parametrize("name", ["r", "SP", "x_target", "Tsp"])
+def test_a_set_point_in_a_usual_spelling_keeps_its_own_value(name):
+    plant = Model(states={"x": 0}, inputs={"u": 0}, dynamics={"x": "u"})
+    law = Model(inputs={"x": 0, name: 2}, outputs={"u": f"{name} - x"})
+    run = simulate(plant, until=1, controller=law, method="cvodes")
+    assert run.final["x"] == pytest.approx(2 * (1 - math.exp(-1)))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

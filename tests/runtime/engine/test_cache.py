@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from symloop.codegen import compiler
-from symloop.runtime import simulate
+from symloop.codegen import compiler, export
+from symloop.runtime import Simulator, simulate
 from symloop.runtime.engine import cache
 from symloop.symbolic import Model, SimulationError, SymloopWarning
 
@@ -105,9 +105,18 @@ def test_without_a_compiler_it_works_and_says_so_once(command, monkeypatch):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="ziglang is not installed")
-def test_ziglang_is_the_last_resort(folder, monkeypatch):
+def test_ziglang_alone_serves_a_run_a_batch_and_an_fmu(folder, tmp_path, monkeypatch):
+    fmpy = pytest.importorskip("fmpy")
     monkeypatch.delenv("CC", raising=False)
     monkeypatch.setenv("PATH", str(folder))
-    run = simulate(Model(states={"x": 1}, dynamics={"x": "-x"}), until=1)
-    assert run.method == "explicit"
-    assert run.final["x"] == pytest.approx(math.exp(-1))
+    assert [found.command[1:] for found in compiler.compilers()] == [("cc",)]
+    # x = (1 + a t/2)^-2
+    model = Model(
+        parameters={"a": 2}, states={"x": 1}, dynamics={"x": "-a*x^1.5"}, outputs={"y": "x"}
+    )
+    with warnings.catch_warnings(action="error", category=SymloopWarning):  # no slow path
+        simulator = Simulator(model, until=1)
+        assert simulator.run().final["x"] == pytest.approx(1 / 4)
+        assert simulator.batch({"a": [4, 6]}).final["x"] == pytest.approx([1 / 9, 1 / 16])
+        (path,) = export(model, tmp_path / "unit", "fmu").files
+    assert fmpy.simulate_fmu(path, stop_time=1)["y"][-1] == pytest.approx(1 / 4, rel=1e-4)

@@ -2,8 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
+from scipy.special import sici
 
 from symloop.runtime import RunError, Step, simulate
 from symloop.symbolic import Model, SymloopWarning, Variable
@@ -258,10 +259,63 @@ def test_chattering_is_crossed_with_a_warning(method):
     assert run.final == pytest.approx({"x": 1, "v": 1}, abs=2e-4)
 
 
-@pytest.mark.parametrize("window", ["x > 50 and x < 50.001", "abs(x - 50) < 0.0005"])
-def test_a_narrow_window_in_a_state_is_not_leapt(window):
-    model = Model(states={"x": 0, "y": 0}, dynamics={"x": "1", "y": f"where({window}, 1000, 0)"})
-    assert simulate(model, until=100).final["y"] == pytest.approx(1, rel=1e-6)
+PULSES = {  # each has an area of one
+    "both": "where(x > 50 and x < 50.000001, 1e6, 0)",
+    "nested": "where(x > 3, where(x < 3.001, 1000, 0), 0)",
+    "distance": "where(abs(x - 11) < 0.0005, 1000, 0)",
+    "product": "where((x - 17)*(x - 17.001) < 0, 1000, 0)",
+    "triangle": "1000*max(1 - 1000*abs(x - 29), 0)",
+    "bell": "1000/sqrt(pi)*exp(-(1000*(x - 71))^2)",
+}
+
+
+@pytest.mark.parametrize("method", COMPILED)
+def test_a_narrow_window_in_a_state_is_not_leapt(method):
+    model = Model(states=dict.fromkeys(["x", *PULSES], 0), dynamics={"x": "1", **PULSES})
+    final = simulate(model, until=100, method=method).final
+    assert [final[name] for name in PULSES] == pytest.approx([1] * len(PULSES), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", COMPILED)
+def test_a_threshold_that_is_barely_passed_is_noticed(method):
+    model = Model(
+        states={"x": 0, "v": 1, "above": 0},
+        dynamics={"x": "v", "v": "-x", "above": "where(x > 0.999999, 1, 0)"},
+        outputs={"below": "where(x < -0.999999, 1, 0)"},
+    )
+    run = simulate(model, until=20, times=2, method=method)
+    three_visits = 6 * math.acos(0.999999)
+    assert [run.final["above"], 20 * run.mean["below"]] == pytest.approx([three_visits] * 2, 0.01)
+
+
+@pytest.mark.parametrize("method", COMPILED)
+def test_a_state_that_starts_at_zero_and_stays_minute_keeps_its_digits(method):
+    model = Model(
+        states={"v": 1, "charge": 0, "wave": 0},
+        dynamics={"v": "-v", "charge": "1e-18*v - 50*charge", "wave": "1e-30*sin(9*t)"},
+    )
+    run = simulate(model, until=3, method=method)
+    charge = 1e-18 / 49 * (np.exp(-run.time) - np.exp(-50 * run.time))
+    assert run["charge"] == pytest.approx(charge, abs=1e-27)
+    assert run["wave"] == pytest.approx(1e-30 / 9 * (1 - np.cos(9 * run.time)), abs=1e-37)
+
+
+@pytest.mark.parametrize("opening", [0.03, 0.01])
+def test_a_divisor_lost_in_rounding_is_named_and_not_crossed(case, opening):
+    # So narrow a choke fills the riser with liquid, and its last gas shrinks exponentially.
+    with pytest.raises(RunError, match="divisor V_r - m_Lr/rho_L in 'rho_Gr'") as failure:
+        simulate(case("riser_lab"), until=450, values={"Z": opening})
+    assert failure.value.trajectory.min["P_rt"] > 0
+
+
+def test_a_pole_that_is_cancelled_or_bounded_may_be_crossed():
+    model = Model(
+        states={"x": 0, "sine": 0, "angle": 0},
+        dynamics={"x": "1", "sine": "1/(x - 1)*sin(x - 1)", "angle": "atan(1/(x - 0.5))"},
+    )
+    final = simulate(model, until=2).final
+    angle = quad(lambda d: math.atan(1 / d), 0.5, 1.5)[0]  # the part about the jump cancels
+    assert [final["sine"], final["angle"]] == pytest.approx([2 * sici(1)[0], angle], abs=1e-7)
 
 
 def test_a_run_that_would_never_end_is_refused():
