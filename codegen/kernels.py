@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from math import factorial
 from typing import Any
 
 from ..symbolic import InputError, Model
@@ -17,6 +16,7 @@ from .plan import optimise
 from .printers.base import Printer
 from .printers.c import KernelPrinter, LanePrinter
 from .program import Instruction, Program
+from .series import polynomials
 from .statements import lay_out
 from .templating import render
 
@@ -88,18 +88,7 @@ def prelude(lanes: int = 1) -> str:
         raise InputError(f"lanes must be one of {WIDTHS}, not {lanes}")
     if lanes == 1:
         return render("kernel/scalar.h.j2")
-    series = {
-        "exp": [1 / factorial(n) for n in range(2, 14)],
-        "log": [2 / (2 * n + 1) for n in range(1, 11)],
-        "sin": [(-1) ** n / factorial(2 * n + 1) for n in range(1, 9)],
-        "cos": [(-1) ** n / factorial(2 * n) for n in range(1, 9)],
-        "atan": [(-1) ** n / (2 * n + 1) for n in range(1, 21)],
-    }
-    return render(
-        "kernel/vector.h.j2",
-        lanes=lanes,
-        series={name: _estrin(terms) for name, terms in series.items()},
-    )
+    return render("kernel/vector.h.j2", lanes=lanes, series=polynomials())
 
 
 @cache
@@ -110,15 +99,6 @@ def native_lanes() -> int:
     except (ImportError, AttributeError):
         return 2
     return 8 if features.get("AVX512DQ") else 4 if features.get("AVX2") else 2
-
-
-def _estrin(terms: Sequence[float]) -> str:
-    """A polynomial in z, given z2 and z4, in groups that the processor can sum side by side."""
-    parts = [repr(term) for term in terms]
-    for power in ("z", "z2"):
-        pairs = (parts[start : start + 2] for start in range(0, len(parts), 2))
-        parts = [f"({f' + {power} * '.join(pair)})" for pair in pairs]
-    return " + z4 * (".join(parts) + ")" * (len(parts) - 1)
 
 
 def _indexed(**vectors: Sequence[str]) -> dict[str, str]:

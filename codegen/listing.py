@@ -30,6 +30,7 @@ class Line(NamedTuple):
     comment: str = ""
     reads: tuple[str, ...] = ()  # the variables that no earlier line has read
     call: str = ""
+    updates: tuple[tuple[str, str], ...] = ()
 
 
 class Field(NamedTuple):
@@ -84,7 +85,7 @@ class Listing:
             reads = tuple(value for op, _, value in fresh if op == "variable")
             kind, target, code, _, _ = statement
             comment = self._comment(program, statement)
-            lines.append(Line(kind, target, code.text, comment, reads, code.call))
+            lines.append(Line(kind, target, code.text, comment, reads, code.call, code.updates))
         return lines
 
     def _lay_out(

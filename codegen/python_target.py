@@ -1,11 +1,11 @@
 """The Python target: one module that needs only NumPy."""
 
-import re
 from collections.abc import Mapping
 from types import ModuleType
 
 from ..symbolic import Equation, ExportError, Model, Variable
-from .listing import Field, Line, Listing, renaming
+from .lifetimes import SPARE_FLOATS, last_reads, recycle
+from .listing import Field, Listing, renaming
 from .names import Scope
 from .printers.python import ArrayPrinter, PointPrinter
 from .program import LIBRARY_CALLS
@@ -16,7 +16,6 @@ from .target import Generated, Options
 from .templating import render
 from .text import note
 
-_NAME = re.compile(r"(?<![\w.])[A-Za-z]\w*")
 _MATH = sorted({*LIBRARY_CALLS, "sqrt"})
 _USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "abs", *_MATH)
 
@@ -89,22 +88,18 @@ def _members(section: Mapping[str, Variable | Equation]) -> list[Field]:
 def _function(routines: Routines, listing: Listing, name: str) -> dict[str, object]:
     targets = {entry: f"out[{row}]" for row, entry in enumerate(routines.entries(name))}
     program = routines.plan.functions[name]
-    point = listing.function(program, PointPrinter(), targets)
-    results = {line.target: line for line in point if line.kind == "result"}
+    point = [
+        line._replace(comment="") for line in listing.function(program, PointPrinter(), targets)
+    ]
+    recycles = sum(line.kind != "result" for line in point) > SPARE_FLOATS
+    point = recycle(point) if recycles else point
+    results = {line.target: line.code for line in point if line.kind == "result"}
+    # A Jacobian's many entries read better on a line each.
+    printer = ArrayPrinter(batch=True, in_place="jacobian" not in name)
     return {
         "name": name,
-        "point": point,
+        "recycles": recycles,
+        "point": [line for line in point if line.kind != "result"],
         "returned": [results[target] for target in targets.values()],
-        "arrays": _freeing(listing.function(program, ArrayPrinter(fast_sines=True), targets)),
+        "arrays": last_reads(listing.function(program, printer, targets)),
     }
-
-
-def _freeing(lines: list[Line]) -> list[tuple[Line, list[str]]]:
-    """Each line with the arrays that it is the last to read. Freed at once, they stay in cache."""
-    unread = {line.target for line in lines if line.kind != "result"}
-    paired = []
-    for line in reversed(lines):
-        last = [name for name in dict.fromkeys(_NAME.findall(line.code)) if name in unread]
-        unread.difference_update(last)
-        paired.append((line, last))
-    return paired[::-1]

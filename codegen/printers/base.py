@@ -27,6 +27,7 @@ class Code(NamedTuple):
     binding: Binding = Binding.ATOM
     literal: bool = False
     call: str = ""  # the same as one function call, where a language can use that
+    updates: tuple[tuple[str, str], ...] = ()  # still to do to the call's result: ("*=", "a")
 
     def within(self, binding: int) -> str:
         """The text, in parentheses if it binds less tightly than this."""

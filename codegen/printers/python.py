@@ -8,7 +8,13 @@ from .base import Binding, Code, Printer
 
 _REPEATING = ("min", "max", "sign", "square", "abs", "unless_positive")
 _OFTEN = 4
-_OPERATORS = {"add": "add", "sub": "subtract", "mul": "multiply", "div": "divide"}
+_MOST_UPDATES = 8
+_OPERATORS = {
+    "add": ("add", "+="),
+    "sub": ("subtract", "-="),
+    "mul": ("multiply", "*="),
+    "div": ("divide", "/="),
+}
 _NUMPY = {
     "asin": "arcsin",
     "acos": "arccos",
@@ -80,9 +86,10 @@ class ArrayPrinter(PythonPrinter):
 
     logic: ClassVar[dict[str, str]] = {"and": " & ", "or": " | "}
 
-    def __init__(self, *, fast_sines: bool = False) -> None:
-        """With `fast_sines`, call the module's own `_sin` and `_cos`."""
-        self._own = ("sin", "cos") if fast_sines else ()
+    def __init__(self, *, batch: bool = False, in_place: bool = False) -> None:
+        """A `batch` has the module's own `_sin` and `_cos`. Results may be built up `in_place`."""
+        self._own = ("sin", "cos") if batch else ()
+        self._in_place = in_place
 
     def function(self, op: str) -> str:
         return f"_{op}" if op in self._own else "np." + _NUMPY.get(op, op)
@@ -97,9 +104,15 @@ class ArrayPrinter(PythonPrinter):
                 self.logic[op].join(arg.within(Binding.ATOM) for arg in args), Binding.LOGIC
             )
         code = super().operation(op, args)
-        if op in _OPERATORS:
-            return code._replace(call=f"np.{_OPERATORS[op]}({args[0].text}, {args[1].text})")
-        return code
+        if op not in _OPERATORS:
+            return code
+        function, update = _OPERATORS[op]
+        orders = [args, args[::-1]] if op in ("add", "mul") else [args]
+        for begun, other in orders:
+            if self._in_place and begun.call and len(begun.updates) < _MOST_UPDATES:
+                updates = (*begun.updates, (update, other.text))
+                return code._replace(call=begun.call, updates=updates)
+        return code._replace(call=f"np.{function}({args[0].text}, {args[1].text})")
 
 
 def _operands(program: Program, ops: Container[str]) -> set[int]:
