@@ -1,6 +1,6 @@
 """Generated code against CasADi, wrenfold and SymPy's lambdify: one point, and a batch.
 
-Times are CPU time a point, the best of several rounds in which the contenders take turns. Every
+Times are CPU time a point, from rounds in which the contenders take turns. Every
 contender's results are compared with symloop's. Name models as arguments to run only those.
 """
 
@@ -29,12 +29,15 @@ from models import models
 from symloop.codegen.kernels import native_lanes
 from symloop.codegen.python_target import load_python
 from symloop.codegen.sampling import points_around
+from symloop.runtime import compile_model
 from symloop.symbolic.display import table
 from symloop.symbolic.sympy_expressions import node_to_sympy
 
 POINTS = 64  # for C
+ROWS = 10_000  # for compile_model
 PYTHON_POINTS = 100_000
-ROUNDS, SECONDS = 9, 0.01
+ROUNDS, SECONDS = 25, 0.003
+FEWEST_ROUNDS, RACE_SECONDS = 5, 1.5  # a slow race ends early
 LOOP = """
 void run(void (*evaluate)(const double *, double *), const double *in, double *out,
          long calls, long inputs, long outputs, long repeats) {
@@ -46,7 +49,10 @@ Work = Callable[[int], object]  # does a job so many times
 
 
 def race(contenders: dict[str, Work], points: int) -> dict[str, float]:
-    """Nanoseconds a point for each contender."""
+    """Nanoseconds a point: the first contender's best, times each one's median ratio to it.
+
+    A shared processor changes speed from moment to moment, so only times of one round compare.
+    """
 
     def seconds(work: Work, repeats: int) -> float:
         start = time.process_time()
@@ -58,8 +64,14 @@ def race(contenders: dict[str, Work], points: int) -> dict[str, float]:
         repeats[name] = 1
         while seconds(work, repeats[name]) < SECONDS:
             repeats[name] *= 2
-    rounds = [{n: seconds(w, repeats[n]) for n, w in contenders.items()} for _ in range(ROUNDS)]
-    return {n: min(r[n] for r in rounds) / repeats[n] / points * 1e9 for n in contenders}
+    rounds, end = [], time.process_time() + RACE_SECONDS
+    while len(rounds) < (ROUNDS if time.process_time() < end else FEWEST_ROUNDS):
+        rounds.append(
+            [seconds(work, repeats[name]) / repeats[name] for name, work in contenders.items()]
+        )
+    times = np.array(rounds) / points * 1e9
+    ratios = np.median(times / times[:, :1], axis=0)
+    return dict(zip(contenders, times[:, 0].min() * ratios, strict=True))
 
 
 def sample(model, count: int) -> np.ndarray:
@@ -84,11 +96,11 @@ def aligned(values: np.ndarray) -> np.ndarray:
     return copy
 
 
-def compiled(model, library, run, width: int, lanes: int) -> tuple[Work, np.ndarray]:
+def compiled(model, library, run, width: int, lanes: int, count: int) -> tuple[Work, np.ndarray]:
     """The job of evaluating all points, and its results."""
     parameters = np.array([parameter.value for parameter in model.parameters.values()])
-    points = aligned(sample(model, POINTS).reshape(POINTS // lanes, lanes, -1).swapaxes(1, 2))
-    results = aligned(np.zeros((POINTS // lanes, width, lanes)))
+    points = aligned(sample(model, count).reshape(count // lanes, lanes, -1).swapaxes(1, 2))
+    results = aligned(np.zeros((count // lanes, width, lanes)))
     sizes = [ctypes.c_long(size) for size in (len(points), points[0].size, results[0].size)]
 
     def work(repeats: int) -> None:
@@ -96,7 +108,7 @@ def compiled(model, library, run, width: int, lanes: int) -> tuple[Work, np.ndar
         run(library.evaluate, points.ctypes, results.ctypes, *sizes, ctypes.c_long(repeats))
 
     work(1)
-    return work, results.swapaxes(1, 2).reshape(POINTS, width)
+    return work, results.swapaxes(1, 2).reshape(count, width)
 
 
 def time_c(model, folder: Path, run, jacobian: bool) -> dict[str, float]:
@@ -109,14 +121,32 @@ def time_c(model, folder: Path, run, jacobian: bool) -> dict[str, float]:
         sources["wrenfold.cpp"] = wrenfold_source(model, jacobian)
     if not jacobian:
         sources["lanes.c"] = lane_source(model, native_lanes())
-    contenders, results = {}, {}
+    contenders, results, libraries = {}, {}, {}
     for file, source in sources.items():
         name = Path(file).stem
-        library = build(source, folder / f"{model.name}_{jacobian}_{file}")
+        library = libraries[name] = build(source, folder / f"{model.name}_{jacobian}_{file}")
         lanes = native_lanes() if name == "lanes" else 1
-        contenders[name], results[name] = compiled(model, library, run, width, lanes)
+        contenders[name], results[name] = compiled(model, library, run, width, lanes, POINTS)
         check(name, results[name], results["symloop"])
-    return race(contenders, POINTS)
+    times = race(contenders, POINTS)
+    return times if jacobian else times | time_rows(model, libraries["casadi"], run)
+
+
+def time_rows(model, peer, run) -> dict[str, float]:
+    """A whole call of `compile_model` from Python, against the peer in a C loop over the same rows.
+
+    Ours includes checking the arguments, allocating the result, and moving points into and out
+    of lanes, which for an array stored by row is a transposition.
+    """
+    loop, reference = compiled(model, peer, run, len(model.states), 1, ROWS)
+    splits = np.cumsum([len(model.states), len(model.inputs)])
+    rows = [part.copy() for part in np.split(sample(model, ROWS), splits, axis=1)]
+    layouts = {"by row": rows, "by column": [np.asfortranarray(part) for part in rows]}
+    dynamics = compile_model(model).dynamics
+    for arguments in layouts.values():
+        check("compile_model", dynamics(*arguments), reference)
+    jobs = {layout: repeated(dynamics, *arguments) for layout, arguments in layouts.items()}
+    return race({"casadi loop": loop} | jobs, ROWS)
 
 
 def repeated(function: Callable[..., object], *arguments: object) -> Work:
@@ -199,7 +229,9 @@ def main() -> None:
         )
     report("C: the dynamics", values, "symloop", ["casadi", "wrenfold"])
     report("C: the dynamics with their Jacobian", jacobians, "symloop", ["casadi", "wrenfold"])
-    report(f"C: a batch in {native_lanes()} lanes, against a loop", values, "lanes", ["casadi"])
+    report(f"C: a batch that is already in {native_lanes()} lanes", values, "lanes", ["casadi"])
+    for layout in "by column", "by row":
+        report(f"compile_model: a whole call, arrays {layout}", values, layout, ["casadi loop"])
     python = {name: time_python(model) for name, model in chosen.items()}
     titles = {"floats": "one point, as floats", "array": "one point, as arrays", "batch": "a batch"}
     for job, title in titles.items():

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..codegen.kernels import native_lanes
 from ..symbolic.derivatives import gradients
-from ..symbolic.errors import InputError, listing
+from ..symbolic.errors import InputError, SimulationError, listing
 from ..symbolic.expression import Node
-from ..symbolic.model import Model
+from ..symbolic.model import Model, Variable
 from .engine.cache import say_no_compiler
 from .engine.driver import load_equations
 from .engine.source import function_files
@@ -27,7 +29,8 @@ class CompiledModel:
     """Each function takes the states `x`, inputs `u`, disturbances `d` and time `t`.
 
     What is left out has the model's value. A vector is one point, and an array with a row for each
-    point gives a row of results for each. Outside the model's domain the results are NaN.
+    point gives a row of results for each. Outside the model's domain the results are NaN. Points
+    run in the processor's vector lanes, and none depends on the others.
     """
 
     def __init__(self, model: Model) -> None:
@@ -45,10 +48,11 @@ class CompiledModel:
             "outputs": model.linked_outputs,
             "jacobian": list(entries.values()),
         }
-        self._row = ["t", *model.states, *model.inputs, *model.disturbances]
-        self._defaults = np.array([0.0, *(model.variables[name].value for name in self._row[1:])])
-        self._parameters = np.array([variable.value for variable in model.parameters.values()])
-        files, self._constant_count = function_files(model, self._nodes, self._row)
+        sections = {"x": model.states, "u": model.inputs, "d": model.disturbances}
+        self._columns = {"t": ["t"]} | {label: list(names) for label, names in sections.items()}
+        self._defaults = {label: _values(section) for label, section in sections.items()}
+        self._parameters = (ctypes.c_double * len(model.parameters))(*_values(model.parameters))
+        files = function_files(model, self._nodes, self._columns, native_lanes())
         self._library = load_equations(files)
         self._interpreted: dict[str, Callable[[Array], Array]] = {}
         if self._library is None:
@@ -63,7 +67,7 @@ class CompiledModel:
         t: ArrayLike = 0.0,
     ) -> Array:
         """The states' rates, or their next values if the model is discrete."""
-        return self._evaluate("dynamics", self._points(x, u, d, t))
+        return self._evaluate("dynamics", self._arguments(x, u, d, t))
 
     def outputs(
         self,
@@ -73,7 +77,7 @@ class CompiledModel:
         *,
         t: ArrayLike = 0.0,
     ) -> Array:
-        return self._evaluate("outputs", self._points(x, u, d, t))
+        return self._evaluate("outputs", self._arguments(x, u, d, t))
 
     def jacobian(
         self,
@@ -84,66 +88,85 @@ class CompiledModel:
         t: ArrayLike = 0.0,
     ) -> Array:
         """The exact derivative of the dynamics by the states: a square matrix for each point."""
-        entries, size = self._evaluate("jacobian", self._points(x, u, d, t)), len(self.model.states)
+        entries, size = (
+            self._evaluate("jacobian", self._arguments(x, u, d, t)),
+            len(self.model.states),
+        )
         dense = np.zeros((*entries.shape[:-1], size * size))
         dense[..., self._entries] = entries
         return dense.reshape(*entries.shape[:-1], size, size)
 
-    def _points(
+    def _arguments(
         self, x: ArrayLike | None, u: ArrayLike | None, d: ArrayLike | None, t: ArrayLike
-    ) -> Array:
-        model, start = self.model, 1
+    ) -> list[Array]:
+        """t, x, u and d. Each is one vector for all points, or has a row for every point."""
         try:
-            parts = [(slice(0, 1), np.asarray(t, dtype=float)[..., None])]
-            for label, given, names in (
-                ("x", x, model.states),
-                ("u", u, model.inputs),
-                ("d", d, model.disturbances),
-            ):
-                if given is not None:
-                    parts.append(
-                        (slice(start, start + len(names)), _checked_vectors(label, given, names))
-                    )
-                start += len(names)
-            points = np.empty(
-                (*np.broadcast_shapes(*(part.shape[:-1] for _, part in parts)), start)
-            )
+            parts = [np.asarray(t, dtype=float)[..., None]]
+            for label, given in {"x": x, "u": u, "d": d}.items():
+                vectors = self._defaults[label] if given is None else given
+                parts.append(_checked_vectors(label, vectors, self._columns[label]))
+            shapes = {part.shape[:-1] for part in parts if part.ndim > 1}
+            shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"x, u, d and t must be numbers, for the same number of points: {error}"
             ) from None
-        points[...] = self._defaults
-        for columns, part in parts:
-            points[..., columns] = part
-        return points
+        return [_packed(_spread(part, shape) if part.ndim > 1 else part) for part in parts]
 
-    def _evaluate(self, name: str, points: Array) -> Array:
-        rows = points.reshape(-1, len(self._row))
-        results = np.empty((len(rows), len(self._nodes[name])))
+    def _evaluate(self, name: str, arguments: Sequence[Array]) -> Array:
+        shape = max((part.shape[:-1] for part in arguments), key=len)
+        by_column = any(map(_is_by_column, arguments))
+        results = np.empty((*shape, len(self._nodes[name])), order="F" if by_column else "C")
         if self._library is None:
-            self._interpret(name, rows, results)
-        else:
-            arrays = (self._parameters, np.empty(self._constant_count), rows, results)
-            parameters, constants, source, target = (
-                ctypes.c_void_p(array.ctypes.data) for array in arrays
-            )
-            getattr(self._library, f"symloop_{name}")(
-                parameters, constants, source, ctypes.c_size_t(len(rows)), target
-            )
-        return results.reshape(*points.shape[:-1], results.shape[1])
+            self._interpret(name, arguments, results)
+            return results
+        matrices = (_Matrix * (len(arguments) + 1))(*map(_describe, [*arguments, results]))
+        function = getattr(self._library, f"symloop_{name}")
+        if function(self._parameters, matrices, ctypes.c_size_t(math.prod(shape))):
+            raise SimulationError("there is not enough memory to evaluate this model")
+        return results
 
-    def _interpret(self, name: str, rows: Array, results: Array) -> None:
+    def _interpret(self, name: str, arguments: Sequence[Array], results: Array) -> None:
         from ..symbolic.numeric import NumericFunction
 
         if name not in self._interpreted:
-            self._interpreted[name] = NumericFunction(
-                self._nodes[name], self._row, self.model.values
-            )
-        for index, row in enumerate(rows):
-            results[index] = self._interpreted[name](row)
+            row = [column for names in self._columns.values() for column in names]
+            self._interpreted[name] = NumericFunction(self._nodes[name], row, self.model.values)
+        shape = results.shape[:-1]
+        rows = np.concatenate([_spread(part, shape) for part in arguments], axis=-1)
+        for index in np.ndindex(shape):
+            results[index] = self._interpreted[name](rows[index])
 
 
-def _checked_vectors(label: str, given: ArrayLike, names: Mapping[str, object]) -> Array:
+class _Matrix(ctypes.Structure):
+    """As in templates/functions.c.j2."""
+
+    _fields_ = (("data", ctypes.c_void_p), ("down", ctypes.c_size_t), ("across", ctypes.c_size_t))
+
+
+def _describe(array: Array) -> _Matrix:
+    if _is_by_column(array):
+        return _Matrix(array.ctypes.data, 1, len(array))
+    return _Matrix(array.ctypes.data, array.shape[-1] if array.ndim > 1 else 0, 1)
+
+
+def _is_by_column(array: Array) -> bool:
+    return array.ndim == 2 and np.isfortran(array)
+
+
+def _packed(array: Array) -> Array:
+    return array if _is_by_column(array) else np.ascontiguousarray(array)
+
+
+def _values(section: Mapping[str, Variable]) -> Array:
+    return np.array([variable.value for variable in section.values()], dtype=float)
+
+
+def _spread(part: Array, shape: tuple[int, ...]) -> Array:
+    return part if part.shape[:-1] == shape else np.broadcast_to(part, (*shape, part.shape[-1]))
+
+
+def _checked_vectors(label: str, given: ArrayLike, names: Sequence[str]) -> Array:
     vectors = np.atleast_1d(np.asarray(given, dtype=float))
     if vectors.shape[-1] != len(names):
         raise InputError(

@@ -40,3 +40,22 @@ def test_many_points(functions):
 def test_a_wrong_shape_is_refused(functions):
     with pytest.raises(InputError, match=r"x needs 2 numbers for each point \(a, b\)"):
         functions.dynamics([1, 2, 3])
+
+
+def test_arguments_broadcast_whatever_their_layout(functions):
+    x, u = np.random.default_rng(1).normal(size=(2, 9)).T, np.arange(3.0).reshape(3, 1, 1)
+    assert functions.dynamics(x, u)[..., 0] == pytest.approx(3 * x.prod(axis=1) + u[..., 0])
+    assert functions.dynamics(np.zeros((0, 2))).shape == (0, 2)
+
+
+@pytest.mark.parametrize("lanes", [2, 8])
+def test_every_row_comes_back_in_its_place(lanes, monkeypatch):
+    monkeypatch.setattr("symloop.runtime.compiled.native_lanes", lambda: lanes)
+    dynamics = {f"x{i}": f"x{(i + 1) % 11} + u" for i in range(11)}
+    states = dict.fromkeys(dynamics, 0)
+    functions = compile_model(Model(states=states, inputs={"u": 0}, dynamics=dynamics))
+    for count in range(1, 27):
+        x, u = np.arange(11.0 * count).reshape(count, 11), 1e3 * np.arange(count)[:, None]
+        for stored in x, np.asfortranarray(x), np.repeat(x, 2, axis=1)[:, ::2]:
+            np.testing.assert_array_equal(functions.dynamics(stored, u), np.roll(x, -1, axis=1) + u)
+    assert functions.outputs(x).shape == (26, 0)
