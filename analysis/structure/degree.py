@@ -8,7 +8,8 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ...symbolic import AnalysisError, Model, ModelError, expression as ex
+from ...symbolic import AnalysisError, Model, ModelError
+from ...symbolic import expression as ex
 from ...symbolic.display import Result
 from ...symbolic.errors import listing
 from ...symbolic.exact import Judge, Regime, Undecided, Undefined

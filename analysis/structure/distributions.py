@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from ...symbolic import AnalysisError, Model, expression as ex
+from ...symbolic import AnalysisError, Model
+from ...symbolic import expression as ex
 from ...symbolic.display import Result, latex_table, table
 from ...symbolic.errors import listing
 from ...symbolic.exact import Judge, Regime, Undecided, Undefined

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
-from ...symbolic import Model, expression as ex
+from ...symbolic import Model
+from ...symbolic import expression as ex
 from ...symbolic.derivation import Derivation
 from ...symbolic.derivatives import chain_rule
 from ...symbolic.exact import Judge, Undefined

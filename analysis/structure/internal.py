@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from ...symbolic import AnalysisError, Model, ModelError, Variable, evaluate, expression as ex
+from ...symbolic import AnalysisError, Model, ModelError, Variable, evaluate
+from ...symbolic import expression as ex
 from ...symbolic.derivatives import jacobian
 from ...symbolic.evaluation import float_values
 from ...symbolic.exact import Judge, Undefined

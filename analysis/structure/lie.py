@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ...symbolic import AnalysisError, Equation, InputError, Model, expression as ex
+from ...symbolic import AnalysisError, Equation, InputError, Model
+from ...symbolic import expression as ex
 from ...symbolic.display import Result
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.errors import suggest

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...symbolic import AnalysisError, Model, evaluate, expression as ex
+from ...symbolic import AnalysisError, Model, evaluate
+from ...symbolic import expression as ex
 from ...symbolic.display import Result, number
 from ...symbolic.errors import listing
 from ...symbolic.exact.regime import brief, written_size
