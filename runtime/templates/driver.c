@@ -132,26 +132,25 @@ EXPORT void symloop_end(Solver *s) {
     for (int i = 0; s->histories && i < SL_LANES * s->system->delays; ++i) free(s->histories[i].pieces);
     free(s->histories);
     free(s->cursors);
-    free(s->memory);
+    free(s);
 }
 
 /* A solver for one thread, or null if memory is out. */
 EXPORT Solver *symloop_begin(const System *system, Job *job) {
     Solver plan = {0};
     describe(&plan, system, job);
-    char *memory = calloc(64 + sizeof plan + lay_out(&plan, NULL) * sizeof(sl_real), 1);
-    if (!memory) return NULL;
-    Solver *s = (Solver *)(memory + (-(uintptr_t)memory & 63)); /* no vector straddles two cache lines */
+    Solver *s = calloc(sizeof plan + 64 + lay_out(&plan, NULL) * sizeof(sl_real), 1);
+    if (!s) return NULL;
     const size_t counters = system->tables + system->clocks;
     *s = plan;
-    s->memory = memory;
     s->cursors = calloc(SL_LANES * counters + 1, sizeof *s->cursors);
     s->histories = calloc(SL_LANES * system->delays + 1, sizeof *s->histories);
     if (!s->cursors || !s->histories) {
         symloop_end(s);
         return NULL;
     }
-    lay_out(s, (sl_real *)(s + 1));
+    char *arrays = (char *)(s + 1);
+    lay_out(s, (sl_real *)(arrays + (-(uintptr_t)arrays & 63))); /* no vector straddles two cache lines */
     EACH_LANE {
         s->lanes[lane].knot = s->cursors + lane * counters;
         s->lanes[lane].tick = s->lanes[lane].knot + system->tables;

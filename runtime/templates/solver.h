@@ -87,7 +87,6 @@ typedef struct {
     sl_real *stage, *trial, *inside, *error, *dense, *lu, *work;
     sl_real *peak, *floor, *newborn, *precision, *lower, *upper, *points, *early, *late;
     Tally *tally;
-    void *memory;
     int64_t *cursors;
     History *histories;
 } Solver;
