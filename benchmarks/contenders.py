@@ -57,11 +57,13 @@ void evaluate(const double *v, double *out) {{ {name}_{call}; }}
 
 
 def lane_source(model, lanes: int) -> str:
-    """The vector kernel that sweeps run on. Each entry of a point holds `lanes` values."""
+    """The vector kernel inside `compile_model`. Each entry of a point holds `lanes` values."""
     results = {f"out[{row}]": node for row, node in enumerate(model.linked_dynamics)}
     varying = {name: f"v[{column}]" for column, name in enumerate(signals(model))}
     fixed = {name: f"sl_splat(p[{column}])" for column, name in enumerate(model.parameters)}
-    kernels = print_kernels(model, {"f": results}, lanes=lanes, fixed=fixed, varying=varying)
+    kernels = print_kernels(
+        model, {"f": results}, lanes=lanes, fixed=fixed, varying=varying, streaming=True
+    )
     return f"""{prelude(lanes)}
 static sl_real k[{kernels.constant_count}];
 void setup(const double *p) {{ {kernels.init} }}

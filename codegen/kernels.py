@@ -43,12 +43,14 @@ def print_kernels(
     lanes: int = 1,
     fixed: Mapping[str, str] | None = None,
     varying: Mapping[str, str] | None = None,
+    streaming: bool = False,
 ) -> Kernels:
     """Print functions, each given as C lvalues and their nodes, for use after `prelude(lanes)`.
 
     `fixed` and `varying` give the C expression that reads each symbol: by default p[i] for
     parameters, and t, x[i], u[i] and d[i] for the rest. Work on fixed symbols alone goes into
-    `init`. Lvalues must not overlap what is read.
+    `init`. Lvalues must not overlap what is read. With `streaming` the code is tuned for one
+    independent point after another; an integrator waits for each result, and gains nothing by it.
     """
     fixed = _indexed(p=list(model.parameters)) if fixed is None else fixed
     if varying is None:
@@ -68,7 +70,7 @@ def print_kernels(
     few_sines = sum(plan.whole.operations[op] for op in ("sin", "cos")) <= MOST_INLINED_SINES
     printer = KernelPrinter() if lanes == 1 else LanePrinter(inline_sines=few_sines)
     programs = plan.functions
-    if lanes == 8:
+    if streaming and lanes == 8:
         programs = {name: relieve_divider(program) for name, program in programs.items()}
     return Kernels(
         constant_count=max(len(slots), 1),

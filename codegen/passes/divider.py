@@ -7,6 +7,7 @@ from .edges import at_an_edge
 _DIVIDER_CYCLES = {"div": 9, "sqrt": 17}
 _ARITHMETIC_CYCLES, _CALL_CYCLES, _NEWTON_CYCLES = 0.7, 25, 8
 FEWEST_DIVISIONS = 16  # a shorter kernel waits on latency, which Newton's method doubles
+MOST_CHANGED = 100  # each brings a branch, and many of those compile slowly
 
 
 def relieve_divider(program: Program) -> Program:
@@ -18,7 +19,8 @@ def relieve_divider(program: Program) -> Program:
         if op == "div" and index not in exact
     ]
     backlog = sum(count * _backlog(op) for op, count in program.operations.items())
-    count = min(len(divisions), int(backlog / (_DIVIDER_CYCLES["div"] + _NEWTON_CYCLES)))
+    balanced = int(backlog / (_DIVIDER_CYCLES["div"] + _NEWTON_CYCLES))
+    count = min(balanced, len(divisions), MOST_CHANGED)
     if len(divisions) < FEWEST_DIVISIONS or count <= 0:
         return program
     chosen = {divisions[number * len(divisions) // count] for number in range(count)}

@@ -59,3 +59,11 @@ def test_every_row_comes_back_in_its_place(lanes, monkeypatch):
         for stored in x, np.asfortranarray(x), np.repeat(x, 2, axis=1)[:, ::2]:
             np.testing.assert_array_equal(functions.dynamics(stored, u), np.roll(x, -1, axis=1) + u)
     assert functions.outputs(x).shape == (26, 0)
+
+
+def test_many_quotients_keep_their_special_values():
+    dynamics = {f"x{i}": f"x{i}/x{(i + 1) % 24}" for i in range(24)}
+    functions = compile_model(Model(states=dict.fromkeys(dynamics, 1), dynamics=dynamics))
+    x = np.random.default_rng(2).choice([0, -3, 0.7, 49, 1e-310, np.inf, np.nan], (200, 24))
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(functions.dynamics(x), x / np.roll(x, -1, axis=1), rtol=3e-16)
