@@ -47,7 +47,8 @@ def gaps(nodes: Sequence[Node], changing: Iterable[Node]) -> list[Node]:
     for node in reversed(order):
         if node in exposed and node.op not in _GUARDS:
             exposed.update(node.args)
-    moving, summed = set(changing), set()
+    moving = set(changing)
+    summed: set[Node] = set()
     found: dict[Node, None] = {}
     for node in order:
         if moving.isdisjoint(node.args):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,16 +13,9 @@ from ...symbolic.errors import InputError, listing, located, suggest
 from ...symbolic.evaluation import float_values
 from ...symbolic.expression import Node
 from ...symbolic.model import Model
-from ...symbolic.names import checked_name, unique_name
+from ...symbolic.names import checked_name, is_reference, unique_name
 from ..options import Controller, LoopOptions, checked_number
 from .settings import Settings, Shape
-
-# The usual spellings of a set point. A law's input of any other name must have a source.
-_REFERENCE = re.compile(
-    r"^(r\d*|yr|yd)$|(ref|sp)\d*$"
-    r"|(^|_)(ref|reference|sp|set|setpoint|target|des|desired|cmd|demand)(_|$)",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,9 +161,7 @@ class Wiring:
                 is_set = (
                     name in options.signals or name in options.values or name in options.parameters
                 )
-                if not (
-                    name in plant.linked or self.writers(name) or is_set or _is_reference(name)
-                ):
+                if not (name in plant.linked or self.writers(name) or is_set or is_reference(name)):
                     offered = [*plant.outputs, *plant.states, *self.plant_inputs]
                     raise InputError(
                         f"{law.label} reads '{name}', which nothing supplies: {plant.name} has no "
@@ -215,12 +205,8 @@ class Wiring:
             Controller(laws[0], sample_time=self.settings["sample_time"])  # refuses a different one
 
 
-def _is_reference(name: str) -> bool:
-    return bool(_REFERENCE.search(name))
-
-
 def _has_reference(law: Part) -> bool:
-    return any(map(_is_reference, law.reads))
+    return any(map(is_reference, law.reads))
 
 
 def value_at_rest(model: Model, name: str) -> float:

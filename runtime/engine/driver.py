@@ -147,7 +147,7 @@ class Driver:
 
 def _address(array: NDArray[Any]) -> int:
     """As `array.ctypes.data`, at a third of the cost, which counts in a short run."""
-    return ctypes.addressof((ctypes.c_char * 0).from_buffer(array))
+    return ctypes.addressof((ctypes.c_char * 0).from_buffer(array.data))
 
 
 def load_equations(files: Mapping[str, str]) -> ctypes.CDLL | None:

@@ -136,8 +136,9 @@ class _Run:
         return _StoppedError(status)
 
     def _find_walls(self) -> None:
-        """A bound is a wall if the equations are undefined just beyond it."""
-        for index, bounds in enumerate(self.system.bounds):
+        """A bound is a wall if the equations are undefined just beyond it. Zero may be one."""
+        for index, (least, most) in enumerate(self.system.bounds):
+            bounds = (0.0 if least == -math.inf and self.states[index] >= 0 else least, most)
             for walls, bound, side in zip((self.lower, self.upper), bounds, (-1, 1), strict=True):
                 if math.isfinite(bound):
                     at, beyond = self.states.copy(), self.states.copy()

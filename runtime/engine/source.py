@@ -68,7 +68,7 @@ def function_files(
         varying |= _read(array, map(ex.symbol, names))
     source = _fill(
         "functions.c.j2",
-        kernels=print_kernels(model, assignments, lanes=lanes, varying=varying),
+        kernels=print_kernels(model, assignments, lanes=lanes, varying=varying, streaming=True),
         lanes=lanes,
         widths={name: len(nodes) for name, nodes in functions.items()},
         arguments={array: len(names) for array, names in arguments.items()},

@@ -1,7 +1,8 @@
 /* Every evaluation of the equations between events goes through here.
  *
  * A state's min or max becomes a wall once the equations are found to be undefined just beyond it, as sqrt(h) is below
- * h = 0. They are then evaluated at the wall instead. Any other min or max leaves the solution alone. */
+ * h = 0. They are then evaluated at the wall instead. Any other min or max leaves the solution alone. For a state that
+ * has no min and is not negative, zero is tried. */
 
 static const sl_real *within_walls(Solver *s, const sl_real *x) {
     if (!s->walled) return x;
@@ -20,8 +21,11 @@ static sl_mask defined_at(Solver *s, sl_real t, const sl_real *x) {
 
 static void find_walls(Solver *s, sl_mask lanes, sl_real t, const sl_real *x) {
     sl_real *probe = s->inside;
-    for (int i = 0; i < s->n; ++i)
-        probe[i] = lesser(sl_splat(s->system->maximum[i]), greater(sl_splat(s->system->minimum[i]), x[i]));
+    for (int i = 0; i < s->n; ++i) {
+        sl_real least = sl_splat(s->system->minimum[i]);
+        least = sl_select((least == -INFINITY) & (s->x[i] >= 0.0), sl_splat(0.0), least);
+        probe[i] = lesser(sl_splat(s->system->maximum[i]), greater(least, x[i]));
+    }
     lanes &= defined_at(s, t, probe);
     for (int i = 0; i < s->n; ++i) {
         sl_real bound = probe[i], margin = 1e-12 * (sl_abs(bound) + s->peak[i] + s->floor[i]);

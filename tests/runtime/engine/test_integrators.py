@@ -221,6 +221,20 @@ def test_an_almost_infinite_jacobian_does_not_freeze_a_state():
     assert -2 * (root + math.log(1 - root)) == pytest.approx(2, rel=1e-6)
 
 
+@pytest.mark.parametrize("method", COMPILED)
+def test_tanks_without_a_min_fill_from_empty_and_drain_to_empty(method):
+    model = Model(
+        states={"h": 0, "g": 0, "draining": 1},
+        dynamics={
+            "h": "1 - sqrt(h - g)",
+            "g": "sqrt(h - g) - sqrt(g)",
+            "draining": "-sqrt(draining)",
+        },
+    )
+    final = simulate(model, until=200, method=method).final
+    assert final == pytest.approx({"h": 2, "g": 1, "draining": 0}, abs=1e-7)
+
+
 def test_a_bound_that_the_equations_do_not_need_is_not_enforced():
     model = Model(states={"x": Variable(1, min=0)}, dynamics={"x": "-1"})
     assert simulate(model, until=3).final["x"] == pytest.approx(-2)
