@@ -159,7 +159,7 @@ def _without_repeats(*matrices: np.ndarray) -> tuple[np.ndarray, ...]:
     if not control.slycot_check():
         raise InputError(
             "entries of this transfer matrix share poles, and python-control needs slycot to merge "
-            "them: install symloop[hinf], or give a StateSpace."
+            "them: pip install slycot, or give a StateSpace."
         )
     least = control.ss(*matrices).minreal()
     return (least.A, least.B, least.C, least.D) if least.nstates < len(matrices[0]) else matrices

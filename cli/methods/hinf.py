@@ -29,7 +29,7 @@ def register(app: typer.Typer) -> None:
             str | None, typer.Option(metavar="NUM[:DEN]", help="On T.")
         ] = None,
     ) -> None:
-        """Mixed-sensitivity H-infinity control. Needs the extra symloop[hinf]."""
+        """Mixed-sensitivity H-infinity control. Needs slycot."""
         from ...design.linear import hinf
 
         run_design(

@@ -31,7 +31,7 @@ def slycot() -> ModuleType:
     except ImportError:
         raise DesignError(
             "H-infinity synthesis needs slycot, which is optional: "
-            "pip install 'symloop[hinf]'. The other methods, such as lqr and imc, work without it."
+            "pip install slycot. The other methods, such as lqr and imc, work without it."
         ) from None
     return library
 

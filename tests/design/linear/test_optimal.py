@@ -91,7 +91,7 @@ def test_hinf_says_plainly_that_slycot_is_missing(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "slycot", None)
     shown = cli("design", "hinf", "riser_lab", "--bandwidth", 1)
     assert shown.code == 2
-    assert "pip install 'symloop[hinf]'" in shown.err
+    assert "pip install slycot" in shown.err
 
 
 @pytest.mark.parametrize(
