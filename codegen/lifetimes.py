@@ -6,7 +6,7 @@ from itertools import count
 
 from .listing import Line
 
-SPARE_FLOATS = 100  # CPython keeps so many freed floats ready; any more come from the allocator
+_SPARE_FLOATS = 100  # CPython keeps so many freed floats ready; any more come from the allocator
 _MOST_READS = 4  # a value that is read more often keeps its name
 _NAME = re.compile(r"(?<![\w.])[A-Za-z]\w*")
 
@@ -26,6 +26,7 @@ def recycle(lines: list[Line]) -> list[Line]:
     """Keep short-lived values in a few variables, `_1`, `_2`..., with their names as comments.
 
     Results are evaluated last, so one that reads such a variable is first given one of its own.
+    The lines come back as they are where that would cost more than recycling saves.
     """
     reads = Counter(name for line in lines for name in _NAME.findall(line.code))
     lasting = {name for name, times in reads.items() if times > _MOST_READS}
@@ -45,4 +46,5 @@ def recycle(lines: list[Line]) -> list[Line]:
         else:
             homes[line.target] = free.pop() if free else next(fresh)
             recycled.append(Line(line.kind, homes[line.target], code, line.target))
-    return recycled
+    added = len(recycled) - len(lines)
+    return recycled if len(homes) > max(_SPARE_FLOATS, 2 * added) else lines

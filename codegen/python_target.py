@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import ModuleType
 
 from ..symbolic import Equation, ExportError, Model, Variable
-from .lifetimes import SPARE_FLOATS, last_reads, recycle
+from .lifetimes import last_reads, recycle
 from .listing import Field, Listing, renaming
 from .names import Scope
 from .printers.python import ArrayPrinter, PointPrinter
@@ -88,17 +88,14 @@ def _members(section: Mapping[str, Variable | Equation]) -> list[Field]:
 def _function(routines: Routines, listing: Listing, name: str) -> dict[str, object]:
     targets = {entry: f"out[{row}]" for row, entry in enumerate(routines.entries(name))}
     program = routines.plan.functions[name]
-    point = [
-        line._replace(comment="") for line in listing.function(program, PointPrinter(), targets)
-    ]
-    recycles = sum(line.kind != "result" for line in point) > SPARE_FLOATS
-    point = recycle(point) if recycles else point
+    lines = listing.function(program, PointPrinter(), targets)
+    point = recycle([line._replace(comment="") for line in lines])
     results = {line.target: line.code for line in point if line.kind == "result"}
     # A Jacobian's many entries read better on a line each.
     printer = ArrayPrinter(batch=True, in_place="jacobian" not in name)
     return {
         "name": name,
-        "recycles": recycles,
+        "recycles": any(line.target == "_1" for line in point),
         "point": [line for line in point if line.kind != "result"],
         "returned": [results[target] for target in targets.values()],
         "arrays": last_reads(listing.function(program, printer, targets)),

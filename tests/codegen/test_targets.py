@@ -168,12 +168,13 @@ def test_a_long_python_function_recycles_its_variables():
     count = 120
     definitions = {f"flow{i}": f"where(x{i} > 0, x{i}^2, -x{i})" for i in range(count)}
     dynamics = {f"x{i}": f"flow{(i + 1) % count} - flow{i}*flow{i // 2}" for i in range(count)}
+    dynamics = {name: f"({text})^4" for name, text in dynamics.items()}
     model = Model(states=dict.fromkeys(dynamics, 0), definitions=definitions, dynamics=dynamics)
     module, x = load_python(model, jacobians=False), np.linspace(-1, 1, count)
     assert "flow9" not in module.dynamics_point.__code__.co_varnames
     flow = np.where(x > 0, x**2, -x)
-    expected = np.roll(flow, -1) - flow * flow[np.arange(count) // 2]
-    np.testing.assert_array_equal(module.dynamics_point(0.0, x.tolist(), [], []), expected)
+    expected = (np.roll(flow, -1) - flow * flow[np.arange(count) // 2]) ** 4
+    np.testing.assert_allclose(module.dynamics_point(0.0, x.tolist(), [], []), expected, 1e-14)
 
 
 def test_long_sums_and_chains_do_not_overflow_any_stack(exported_c):
