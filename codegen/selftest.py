@@ -10,9 +10,8 @@ from .routines import Routines
 from .sampling import points_around
 
 CASES = 6
-SPREADS = np.array(
-    [0.3, 0.03, 3e-3, 3e-4, 0.1, 0.01, 1e-3, 1e-4] * 2
-)  # more than CASES, as some leave the domain
+# More than CASES, as some leave the domain.
+SPREADS = np.array([0.3, 0.03, 3e-3, 3e-4, 0.1, 0.01, 1e-3, 1e-4] * 2)
 TRIALS = 12
 MARGIN = 16
 # The size of one rounding, and the digits kept: few enough to be the same on every machine.

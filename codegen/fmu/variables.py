@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from ...symbolic import Equation, Model, Variable
 from ...symbolic import expression as ex
+from ...symbolic.display import rounded
 from ...symbolic.expression import Node
 from ...symbolic.names import unique_name
 from ...symbolic.units import UnknownUnit, parse_unit
@@ -144,5 +145,5 @@ def _base_unit(text: str) -> dict[str, float]:
     if not is_whole or set(powers) - _BASE_UNITS or abs(unit.log_size) > 300:
         return {}
     meaning: dict[str, float] = {name: int(power) for name, power in powers.items()}
-    meaning["factor"] = float(f"{10**unit.log_size:.14g}")
+    meaning["factor"] = rounded(10**unit.log_size, 14)
     return meaning | ({"offset": _OFFSETS[text]} if text in _OFFSETS else {})

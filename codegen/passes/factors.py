@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
+from ...symbolic.display import rounded
 from ..program import Builder, Label, Program, rewrite
 from .edges import at_an_edge
 
@@ -138,7 +139,7 @@ def _combine(builder: Builder, op: str, *args: int) -> int:
     ]
     if len(numbers) == len(args) and all(numbers):
         value = _ARITHMETIC[op](*numbers)
-        if value and math.isfinite(value) and (op == "neg" or value == float(f"{value:.6g}")):
+        if value and math.isfinite(value) and (op == "neg" or value == rounded(value, 6)):
             return builder.constant(value)
     return builder.emit(op, *args)
 

@@ -95,9 +95,8 @@ class ArrayPrinter(PythonPrinter):
         return f"_{op}" if op in self._own else "np." + _NUMPY.get(op, op)
 
     def operation(self, op: str, args: Sequence[Code]) -> Code:
-        if (
-            op == "div" and args[0].literal and args[1].literal
-        ):  # Python's own division raises at zero
+        # Python's own division raises at zero.
+        if op == "div" and args[0].literal and args[1].literal:
             return Code(f"np.divide({args[0].text}, {args[1].text})")
         if op in self.logic:
             return Code(
