@@ -1,12 +1,12 @@
 """Repeatable points around a model's own values."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..symbolic import Model
+from ..symbolic.arrays import Array
 
 
-def points_around(model: Model, spreads: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+def points_around(model: Model, spreads: Array) -> dict[str, Array]:
     """For each relative spread, a value of t and of every signal, within its limits.
 
     A value of zero is moved by the spread itself, or by that share of its range if the range is

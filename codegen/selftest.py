@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..symbolic.arrays import Array
 from .interpreter import interpret
 from .routines import Routines
 from .sampling import points_around
@@ -61,9 +62,7 @@ def selftest_cases(routines: Routines, precision: str) -> Cases | None:
     return Cases(*(table[:, usable].T.tolist() for table in tables))
 
 
-def _results(
-    routines: Routines, computed: list[NDArray[Any]], shape: tuple[int, ...]
-) -> NDArray[np.float64]:
+def _results(routines: Routines, computed: list[NDArray[Any]], shape: tuple[int, ...]) -> Array:
     results = routines.source.results
     entries = sorted(results, key=lambda entry: (entry.derived, entry.function, entry.position))
     return np.array(
@@ -71,5 +70,5 @@ def _results(
     ).reshape(-1, *shape)
 
 
-def _rounded(values: NDArray[np.float64], digits: int) -> NDArray[np.float64]:
+def _rounded(values: Array, digits: int) -> Array:
     return np.array([float(f"{value:.{digits}g}") for value in values.flat]).reshape(values.shape)
