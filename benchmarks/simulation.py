@@ -53,14 +53,22 @@ print(time.perf_counter() - began, used.ru_utime + used.ru_stime, megabytes, fil
 """
 
 
-def seconds(work, clock=time.process_time, budget=0.5):
-    """The best time of at least two runs."""
+def seconds(work, clock=time.process_time, budget=0.5, least=2):
+    """The best time of several runs."""
     spent = []
-    while len(spent) < 2 or sum(spent) < budget:
+    while len(spent) < least or sum(spent) < budget:
         began = clock()
         work()
         spent.append(clock() - began)
     return min(spent)
+
+
+def seconds_in_turns(works, rounds=5):
+    """The best time of each. They take turns, so that a busy spell falls on all alike."""
+    best = dict.fromkeys(works, np.inf)
+    for name in [*works] * rounds:
+        best[name] = min(best[name], seconds(works[name], budget=0.1, least=1))
+    return best
 
 
 def error(states, reference):
@@ -81,14 +89,16 @@ def loosest(at, reference):
 def race(label, model, until):
     times = np.linspace(0, until, 2001)
     reference = peers.cvodes(model, times)(1e-13)()
-    spent, tolerance = [], None
+    runs, tolerance = {}, None
     for name, contender in CONTENDERS.items():
         at = functools.cache(contender(model, times))
         if name != "CVODES, compiled":  # it takes the same steps as the one before
             tolerance = loosest(at, reference)
-        spent.append(tolerance and seconds(at(tolerance)))
-    ours = spent[0]
-    cells = [f"{1e3 * s:.3g} ({s / ours:.3g})" if s else "fails" for s in spent[1:]]
+        if tolerance:
+            runs[name] = at(tolerance)
+    best = seconds_in_turns(runs)
+    ours, *others = map(best.get, CONTENDERS)
+    cells = [f"{1e3 * s:.3g} ({s / ours:.3g})" if s else "fails" for s in others]
     return [label, len(model.states), f"{1e3 * ours:.3g}", *cells]
 
 
@@ -130,7 +140,7 @@ def sampled():
         outputs={"Z": f"clip(0.3 + {gain}*(P_in - {target}), 0, 1)"},
         sample_time=period,
     )
-    ours = seconds(Simulator(model, controller=law, **options).run)
+    simulator = Simulator(model, controller=law, **options)
 
     rates, outputs = peers.python_functions(model)
     place = list(model.outputs).index("P_in")
@@ -152,7 +162,8 @@ def sampled():
             )
             states = solution.y[:, -1]
 
-    theirs = 20 * seconds(step_with_scipy)
+    best = seconds_in_turns({"ours": simulator.run, "theirs": step_with_scipy})
+    ours, theirs = best["ours"], 20 * best["theirs"]
     row = ["riser_lab with delay and noise", f"{ours:.3g}", f"{theirs:.3g} ({theirs / ours:.3g})"]
     print(table([row], ["100,000 samples, s", "symloop", "solve_ivp"]))
 
