@@ -68,18 +68,8 @@ class Trajectory(Result):
         return name in self.signals
 
     def to_dict(self) -> dict[str, Any]:
-        keys = (
-            "final",
-            "min",
-            "max",
-            "mean",
-            "variance",
-            "travel",
-            "iae",
-            "held",
-            "method",
-            "steps",
-        )
+        figures = ("final", "min", "max", "mean", "variance", "travel", "iae")
+        keys = (*figures, "held", "method", "steps")
         return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
 
     def __str__(self) -> str:

@@ -71,9 +71,8 @@ def _meets(a: Range, phase: float, period: float) -> Any:
 
 def _wave(function: Callable[[Any], Any], crest: float, a: Range) -> Range:
     least, most = _hull(function(a[0]), function(a[1]))
-    return np.where(_meets(a, crest + np.pi, 2 * np.pi), -1.0, least), np.where(
-        _meets(a, crest, 2 * np.pi), 1.0, most
-    )
+    has_trough, has_crest = (_meets(a, phase, 2 * np.pi) for phase in (crest + np.pi, crest))
+    return np.where(has_trough, -1.0, least), np.where(has_crest, 1.0, most)
 
 
 def _magnitude(a: Range) -> Range:

@@ -34,9 +34,9 @@ class Setting:
             return f"{name} must be a finite number, not {value}"
         if value < self.min:
             return f"{name} = {value:.15g} is below its min, {self.min:.15g}"
-        return (
-            f"{name} = {value:.15g} is above its max, {self.max:.15g}" if value > self.max else None
-        )
+        if value > self.max:
+            return f"{name} = {value:.15g} is above its max, {self.max:.15g}"
+        return None
 
 
 class Settings:

@@ -73,9 +73,8 @@ def cache_folder() -> Path:
 
 
 def _is_private(folder: Path) -> bool:
-    if not hasattr(
-        os, "getuid"
-    ):  # Windows: the folder was made with an access list for its owner alone
+    # On Windows the folder was made with an access list for its owner alone.
+    if not hasattr(os, "getuid"):
         return os.access(folder, os.W_OK)
     status = folder.lstat()
     mine = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid()

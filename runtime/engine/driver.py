@@ -164,10 +164,8 @@ def load_driver(system: Hybrid, lanes: int) -> Driver | None:
 
 @functools.lru_cache(maxsize=64)
 def _load_driver(system: Hybrid, lanes: int, available: tuple[Compiler, ...]) -> Driver | None:
-    with (
-        ThreadPoolExecutor(1) as pool,
-        progress("compiling"),
-    ):  # the very first time, both need compiling
+    # The very first time, both need compiling.
+    with ThreadPoolExecutor(1) as pool, progress("compiling"):
         shared = pool.submit(_shared_library, lanes, available)
         own = load_equations(system_files(system, lanes))
         driver = shared.result()

@@ -22,9 +22,8 @@ if TYPE_CHECKING:
     import jinja2
 
 _TEMPLATES = Path(__file__).parents[1] / "templates"
-_MOST_UNROLLED = (
-    150  # operations; beyond this a loop over the pattern is as fast, and compiles in no time
-)
+# Beyond so many operations a loop over the pattern is as fast, and compiles in no time.
+_MOST_UNROLLED = 150
 
 
 def driver_files(lanes: int) -> dict[str, str]:

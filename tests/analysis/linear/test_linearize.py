@@ -91,9 +91,8 @@ def test_terms_that_cancel_only_at_the_equilibrium():
 def test_twenty_close_modes_are_not_hidden(case):
     linear = linearize(case("slow_chain"))
     assert all(mode.controllable and mode.observable for mode in linear.modes)
-    assert np.floor(linear.zeros.real).tolist() == list(
-        range(-2, -21, -1)
-    )  # they interlace the poles
+    # The zeros interlace the poles.
+    assert np.floor(linear.zeros.real).tolist() == list(range(-2, -21, -1))
 
 
 @pytest.mark.parametrize("seed", range(5))
