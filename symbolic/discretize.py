@@ -184,7 +184,8 @@ class _Stepper:
             self.fixed, gains = parameters, self._numeric_gains()
         rates = [self._named(f"{name}_rate", rate) for name, rate in self.rates.items()]
         return {
-            n: x + _dot(row, rates) for (n, x), row in zip(self.states.items(), gains, strict=True)
+            n: x + ex.dot(row, rates)
+            for (n, x), row in zip(self.states.items(), gains, strict=True)
         }
 
     def _scalar_gain(self, pole: Node) -> Node:
@@ -225,7 +226,7 @@ class _Stepper:
         columns = list(zip(*right, strict=True))
         return [
             [
-                self._named("hold_gain", scale * _dot(row, column) + (shift if i == j else 0))
+                self._named("hold_gain", scale * ex.dot(row, column) + (shift if i == j else 0))
                 for j, column in enumerate(columns)
             ]
             for i, row in enumerate(left)
@@ -272,7 +273,3 @@ def _diagonal(entries: Sequence[Node]) -> Matrix:
     return [
         [entry if i == j else ZERO for j in range(len(entries))] for i, entry in enumerate(entries)
     ]
-
-
-def _dot(left: Sequence[Node], right: Sequence[Node]) -> Node:
-    return ex.total(a * b for a, b in zip(left, right, strict=True))
