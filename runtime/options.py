@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeAlias
 
+from ..symbolic.arguments import require_mapping
 from ..symbolic.discretize import METHODS as DISCRETIZATIONS
 from ..symbolic.entries import Equation, Expression
 from ..symbolic.errors import InputError, suggest
@@ -15,6 +16,7 @@ from ..symbolic.model import Model
 from .signals import Signal
 
 METHODS = ("auto", "rosenbrock", "explicit", "cvodes")
+BY_NAME = ("signals", "values", "parameters", "delay", "noise", "actuators", "watch")
 TimeSignal: TypeAlias = "Signal | Expression"
 
 
@@ -62,6 +64,9 @@ class Controller:
                 )
 
 
+Laws: TypeAlias = Model | Controller | Sequence[Model | Controller] | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Actuator:
     """Between a command and a plant input: limits, then a first-order lag with a rate limit."""
@@ -85,7 +90,7 @@ class LoopOptions:
     """The keyword arguments of `simulate` and `Simulator`, checked. `simulate` describes them."""
 
     until: float
-    controller: Model | Controller | Sequence[Model | Controller] | None = None
+    controller: Laws = None
     sample_time: float | None = None
     discretization: str = "auto"
     switch_on: float = 0.0
@@ -115,11 +120,9 @@ class LoopOptions:
             raise InputError(f"tolerance must be at most 0.1, not {self.tolerance:g}")
         _check_choice("method", self.method, METHODS)
         _check_choice("discretization", self.discretization, DISCRETIZATIONS)
-        for name in ("signals", "values", "parameters", "delay", "noise", "actuators", "watch"):
-            given = getattr(self, name)
-            if not isinstance(given, Mapping):
-                raise InputError(f"{name} must be a mapping from names, not {given!r:.60}")
-            object.__setattr__(self, name, dict(given))
+        for name in BY_NAME:
+            require_mapping(name, getattr(self, name))
+            object.__setattr__(self, name, dict(getattr(self, name)))
         for name, actuator in self.actuators.items():
             if not isinstance(actuator, Actuator):
                 raise InputError(
@@ -128,6 +131,12 @@ class LoopOptions:
 
     @property
     def controllers(self) -> list[Controller]:
-        given = self.controller
-        laws = [] if given is None else given if isinstance(given, list | tuple) else [given]
-        return [law if isinstance(law, Controller) else Controller(law) for law in laws]  # type: ignore[arg-type]
+        return as_controllers(self.controller)
+
+
+def as_controllers(given: Laws) -> list[Controller]:
+    """No law, one or several as a list, each with settings of its own."""
+    if given is None:
+        return []
+    laws = given if isinstance(given, Sequence) else [given]
+    return [law if isinstance(law, Controller) else Controller(law) for law in laws]

@@ -1,7 +1,7 @@
 """Checks of a function's arguments, so that one mistake has one message everywhere."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from .entries import as_float
 from .errors import InputError, ModelError
@@ -30,3 +30,8 @@ def distinct_names(given: str | Iterable[str] | None) -> list[str]:
     if given is None:
         return []
     return [given] if isinstance(given, str) else list(dict.fromkeys(given))
+
+
+def require_mapping(option: str, value: object) -> None:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{option} must be a mapping from names, not {value!r:.60}")

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...symbolic import InputError
+from ...symbolic.arguments import require_mapping
 from ...symbolic.errors import suggest
-from ..options import LoopOptions
-
-_BY_NAME = ("values", "signals", "parameters", "delay", "noise", "actuators", "watch")
+from ..options import BY_NAME, LoopOptions
 
 
 def loop_options(options: Mapping[str, Any], *further: str) -> dict[str, Any]:
@@ -18,11 +17,6 @@ def loop_options(options: Mapping[str, Any], *further: str) -> dict[str, Any]:
     for key, value in given.items():
         if key not in known:
             raise InputError(f"There is no option '{key}'. {suggest(key, known)}")
-        if key in _BY_NAME:
+        if key in BY_NAME:
             require_mapping(key, value)
     return given
-
-
-def require_mapping(option: str, value: object) -> None:
-    if not isinstance(value, Mapping):
-        raise InputError(f"{option} must be a mapping from names, not {value!r:.60}")

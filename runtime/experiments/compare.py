@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +13,12 @@ from ...symbolic.errors import located
 from ...symbolic.names import unique_name
 from ...symbolic.progress import progress
 from ..metrics import measure
-from ..options import Controller
+from ..options import Laws, as_controllers
 from ..signals import Recording
 from ..simulator import simulate
 from ..trajectory import RunError, Trajectory
 from .arguments import loop_options
 from .comparison import Comparison
-
-Candidate: TypeAlias = Model | Controller | Sequence[Model | Controller] | None
 
 _HUGE = 1e30
 _BY_NAME = ("values", "signals", "delay", "noise")
@@ -29,7 +27,7 @@ _FOR_CONTROLLERS = ("sample_time", "discretization", "switch_on", "noise", "nois
 
 def compare(
     plant: Model,
-    controllers: Mapping[str, Candidate] | Sequence[Candidate],
+    controllers: Mapping[str, Laws] | Sequence[Laws],
     *,
     until: float,
     band: float = 0.02,
@@ -66,26 +64,20 @@ def compare(
     return Comparison(tuple(candidates), trajectories, metrics, unstable)
 
 
-def _labelled(controllers: Mapping[str, Candidate] | Sequence[Candidate]) -> dict[str, Candidate]:
+def _labelled(controllers: Mapping[str, Laws] | Sequence[Laws]) -> dict[str, Laws]:
     if not isinstance(controllers, Mapping | Sequence) or not controllers:
         raise InputError("Give the controllers to compare as a list, or as a mapping from labels.")
     if isinstance(controllers, Mapping):
         return {str(name): candidate for name, candidate in controllers.items()}
-    labelled: dict[str, Candidate] = {}
+    labelled: dict[str, Laws] = {}
     for candidate in controllers:
         name = " + ".join(law.name for law in _laws(candidate)) or "open loop"
         labelled[unique_name(name, labelled)] = candidate
     return labelled
 
 
-def _laws(candidate: Candidate) -> list[Model]:
-    parts = (
-        candidate if isinstance(candidate, Sequence) else [] if candidate is None else [candidate]
-    )
-    laws = [part.law if isinstance(part, Controller) else part for part in parts]
-    if not all(isinstance(law, Model) for law in laws):
-        raise InputError(f"A controller is a Model, a Controller or a list of them: {candidate!r}")
-    return laws
+def _laws(candidate: Laws) -> list[Model]:
+    return [controller.law for controller in as_controllers(candidate)]
 
 
 def _names_of(laws: Sequence[Model]) -> set[str]:
@@ -120,7 +112,7 @@ def _options_for(
 
 
 def _warn_of_unlike_references(
-    plant: Model, candidates: Mapping[str, Candidate], options: Mapping[str, Any]
+    plant: Model, candidates: Mapping[str, Laws], options: Mapping[str, Any]
 ) -> None:
     """Laws designed at different points bring different references, and so sit different tests."""
     for name in dict.fromkeys(f"{name}_ref" for name in (*plant.states, *plant.outputs)):

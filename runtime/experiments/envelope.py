@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...symbolic import InputError, Model
-from ...symbolic.arguments import positive
+from ...symbolic.arguments import positive, require_mapping
 from ...symbolic.errors import located
 from ...symbolic.parser import parse
 from ...symbolic.progress import progress
 from ..engine.outcome import Batch
-from .arguments import loop_options, require_mapping
+from .arguments import loop_options
 from .boundary import Point, Violations, safe_intervals, search
 from .constraints import Constraint, read_constraints
 from .envelope_result import Envelope

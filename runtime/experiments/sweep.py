@@ -8,8 +8,8 @@ from contextlib import closing
 from typing import Any
 
 from ...symbolic import Model
+from ...symbolic.arguments import require_mapping
 from ...symbolic.progress import progress
-from .arguments import require_mapping
 from .checkpoint import Checkpoint
 from .record import Record, choose_keys
 from .samples import Plan, Variation
