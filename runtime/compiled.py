@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codegen.kernels import native_lanes
+from ..symbolic.arrays import Array
 from ..symbolic.derivatives import gradients
 from ..symbolic.errors import InputError, SimulationError, listing
 from ..symbolic.expression import Node
@@ -17,7 +18,6 @@ from ..symbolic.model import Model, Variable
 from .engine.cache import say_no_compiler
 from .engine.driver import load_equations
 from .engine.source import function_files
-from .signals import Array
 
 
 def compile_model(model: Model) -> CompiledModel:

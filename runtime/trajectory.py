@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from ..symbolic.arrays import Array
 from ..symbolic.display import Result, latex_table, number, table
 from ..symbolic.errors import InputError, SimulationError, suggest
-from .signals import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

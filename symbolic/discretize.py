@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import expression as ex
+from .arrays import Array
 from .derivation import Derivation
 from .derivatives import jacobian
 from .elimination import factor_nodes, plan_elimination, solve_nodes
@@ -104,7 +104,7 @@ class _Stepper:
         moving += [name for name in branching if name in self.states]
         return list(dict.fromkeys(moving + ["t"] * (ex.TIME in set(nodes))))
 
-    def numeric_matrix(self) -> NDArray[np.float64]:
+    def numeric_matrix(self) -> Array:
         entries = float_values((entry for row in self.matrix for entry in row), self.model.values)
         return np.nan_to_num(np.reshape(entries, (len(self.states), -1)), posinf=0, neginf=0)
 

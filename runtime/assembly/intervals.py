@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.expression import Node
 from ...symbolic.primitives import expand
-from ..signals import Array
 
 Range = tuple[Any, Any]  # the least and the greatest value; a condition is 0 or 1
 

@@ -7,15 +7,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...symbolic.arrays import Array, Complexes
 from ...symbolic.derivatives import gradients
 from ...symbolic.evaluation import float_values
 from ...symbolic.model import Model
-from ..signals import Array
 from .loop import Loop
-
-Response = NDArray[np.complex128]
 
 # A hold acts as a delay of half a sample. For a loop with 90 degrees of phase margin, this share
 # of the delay margin is the usual rule of ten samples in a period of the crossover frequency.
@@ -75,7 +72,7 @@ class _Block:
         for place, entry in zip(entries, float_values(entries.values(), values), strict=True):
             self.matrix[place] = entry if math.isfinite(entry) else 0.0
 
-    def response(self, frequencies: Array) -> Response:
+    def response(self, frequencies: Array) -> Complexes:
         n, matrix, points = self.order, self.matrix, 1j * frequencies
         if self.sample_time:
             points = np.exp(points * self.sample_time)
@@ -91,7 +88,7 @@ def _plant(loop: Loop) -> _Block:
     return _Block(plant, values, read)
 
 
-def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Response:
+def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Complexes:
     """The eigenvalues of the loop opened at one block's outputs, with all other loops closed."""
     signals = [(index, name) for index, block in enumerate(blocks) for name in block.outputs]
     cut = np.array([index == opened for index, _ in signals], dtype=bool)
@@ -110,7 +107,7 @@ def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Re
         return np.zeros((len(frequencies), 0), dtype=complex)
 
 
-def _delay_margin(frequencies: Array, gains: Response) -> float:
+def _delay_margin(frequencies: Array, gains: Complexes) -> float:
     """The least delay that turns a gain of size one onto +1, where the closed loop rings."""
     gains = np.take_along_axis(gains, np.argsort(np.abs(gains), axis=1), axis=1)
     margins = [math.inf]

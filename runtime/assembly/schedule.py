@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.expression import Node
-from ..signals import Array, Knots, Signal
+from ..signals import Knots, Signal
 from .settings import Settings
 from .switching import switching_times
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...symbolic import expression as ex
+from ...symbolic.arrays import Array
 from ...symbolic.derivatives import gradients
 from ...symbolic.errors import InputError
 from ...symbolic.evaluation import float_values
 from ...symbolic.expression import Node
 from ...symbolic.switching import switching_functions
-from ..signals import Array
 from .intervals import enclose
 
 _AT_ONCE = 1024  # intervals; fewer cost NumPy no less

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
+from ...symbolic.arrays import Array
 from ...symbolic.casadi_expressions import to_sx
 from ...symbolic.expression import Node
 from ..assembly.hybrid import Hybrid
-from ..signals import Array
 
 DEGREE = 4  # of the polynomial that stands for a delayed signal over a stretch
 

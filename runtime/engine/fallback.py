@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from ...symbolic.arrays import Array
 from ...symbolic.numeric import NumericFunction
 from ..assembly.hybrid import CLOSED_GAP, Hybrid
-from ..signals import Array
 from .cvodes import DEGREE, Flow, Stretch
 from .job import CHATTER_STEP, Job, Status
 from .timekeeper import NODES, SAME_TIME, Timekeeper

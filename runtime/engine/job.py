@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...symbolic.arrays import Array
 from ..assembly.hybrid import Hybrid
 from ..assembly.schedule import Schedule
 from ..options import LoopOptions
-from ..signals import Array
 
 Indices = NDArray[np.int64]
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...symbolic.arrays import Array
 from ..assembly.loop import Loop
-from ..signals import Array
 from ..trajectory import RunError, Trajectory
 from .diagnosis import failure_reason, limit_warnings, run_warnings
 from .job import STATISTICS, Indices, Job, Status

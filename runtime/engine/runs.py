@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...symbolic.arrays import Array
 from ...symbolic.errors import InputError, SymloopError, listing
 from ..assembly.loop import Loop
 from ..assembly.schedule import Schedule, make_schedule, schedule_keys
-from ..signals import Array
 from .job import Indices, Job
 
 Columns = Mapping[str, Array]

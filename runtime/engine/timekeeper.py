@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from ...symbolic.arrays import Array
 from ..assembly.hybrid import Hybrid
 from ..assembly.schedule import Schedule
-from ..signals import Array
 from .cvodes import DEGREE
 
 SAME_TIME = 1e-13
