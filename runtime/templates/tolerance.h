@@ -4,9 +4,10 @@
  * zero has no size to go by, and gets a very low floor. If it ends without having come near even that, the run is
  * repeated with a floor to suit it. */
 
+/* A floor that has risen far marks a state as rounding noise, which has no digits to lose. */
 static inline int lies_under_floor(const Solver *s, int lane, int i) {
-    const double floor = s->lanes[lane].usual_floor;
-    return AT(s->floor[i]) == floor && AT(s->peak[i]) < 0.1 * floor && AT(s->peak[i]) > 1e-50 * floor;
+    const double usual = s->lanes[lane].usual_floor, floor = AT(s->floor[i]), peak = AT(s->peak[i]);
+    return floor < 300 * usual && peak < 0.1 * floor && peak > 1e-50 * usual;
 }
 
 static int needs_repeating(const Solver *s, int lane) {
