@@ -93,7 +93,9 @@ def _client(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A sweep on a cluster needs Dask: pip install 'dask[distributed]'") from None
+        raise InputError(
+            "A sweep on a cluster needs Dask: pip install 'dask[distributed]'"
+        ) from None
     if not isinstance(scheduler, str | Client):
         raise InputError(f"scheduler is an address or a Dask Client, not {scheduler!r}.")
     with ExitStack() as cleanup:
