@@ -57,7 +57,7 @@ def read_loop(
         "noise_time": given.noise_time,
         "seed": given.seed,
         "actuators": _actuators(given),
-        "limits": given.clip,
+        "clip": given.clip,
         "watch": dict(split_assignment(item, "--watch", "NAME=EXPR") for item in given.watch or []),
         "measure_from": given.measure_from,
         "method": given.method,

@@ -1,33 +1,27 @@
 from . import blocks as blocks
 from .law import LawBuilder as LawBuilder
-from .linear import (
-    Identification as Identification,
-    StepPlan as StepPlan,
-    adaptive_pi as adaptive_pi,
-    band_control as band_control,
-    cascade as cascade,
-    gain_schedule as gain_schedule,
-    hinf as hinf,
-    identify as identify,
-    imc as imc,
-    lqr as lqr,
-    pid as pid,
-    pid_block as pid_block,
-    plan_step as plan_step,
-    scheduled as scheduled,
-    with_manual as with_manual,
-)
-from .nonlinear import (
-    adaptive_linearization as adaptive_linearization,
-    feedback_linearization as feedback_linearization,
-    feedforward as feedforward,
-    sliding_mode as sliding_mode,
-    virtual_input as virtual_input,
-)
-from .observers import (
-    extended_kalman as extended_kalman,
-    high_gain as high_gain,
-    kalman as kalman,
-    luenberger as luenberger,
-    output_feedback as output_feedback,
-)
+from .linear import Identification as Identification
+from .linear import StepPlan as StepPlan
+from .linear import adaptive_pi as adaptive_pi
+from .linear import band_control as band_control
+from .linear import cascade as cascade
+from .linear import gain_schedule as gain_schedule
+from .linear import hinf as hinf
+from .linear import identify as identify
+from .linear import imc as imc
+from .linear import lqr as lqr
+from .linear import pid as pid
+from .linear import pid_block as pid_block
+from .linear import plan_step as plan_step
+from .linear import scheduled as scheduled
+from .linear import with_manual as with_manual
+from .nonlinear import adaptive_linearization as adaptive_linearization
+from .nonlinear import feedback_linearization as feedback_linearization
+from .nonlinear import feedforward as feedforward
+from .nonlinear import sliding_mode as sliding_mode
+from .nonlinear import virtual_input as virtual_input
+from .observers import extended_kalman as extended_kalman
+from .observers import high_gain as high_gain
+from .observers import kalman as kalman
+from .observers import luenberger as luenberger
+from .observers import output_feedback as output_feedback

@@ -102,7 +102,7 @@ class LoopOptions:
     noise_time: float | None = None
     seed: int = 0
     actuators: Mapping[str, Actuator] = field(default_factory=dict)
-    limits: bool = False
+    clip: bool = False
     watch: Mapping[str, Equation | Expression] = field(default_factory=dict)
     measure_from: float = 0.0
     tolerance: float = 1e-8

@@ -53,7 +53,7 @@ def simulate(
     noise_time: float | None = None,
     seed: int = 0,
     actuators: Mapping[str, Actuator] | None = None,
-    limits: bool = False,
+    clip: bool = False,
     watch: Mapping[str, Equation | Expression] | None = None,
     measure_from: float = 0.0,
     times: int | ArrayLike | None = None,
@@ -72,7 +72,7 @@ def simulate(
     | parameters | new names for `signals` and `watch` to use |
     | delay | on a plant input, or on what the laws read |
     | noise, noise_time, seed | a standard deviation, or a signal, added to what the laws read |
-    | actuators, limits | an `Actuator` for an input; clip all inputs to their min and max |
+    | actuators, clip | an `Actuator` for an input; clip all inputs to their min and max |
     | watch | expressions to record, by name; an `Equation` gives one a unit |
     | measure_from | the figures of the result leave out what comes before |
     | times | how many points to record, or when |

@@ -161,7 +161,7 @@ class Assembly:
 
     def _limited(self, name: str, actuator: Actuator, command: Node) -> Node:
         lows, highs = [actuator.min], [actuator.max]
-        if self.options.limits and name in self.wiring.plant.model.inputs:
+        if self.options.clip and name in self.wiring.plant.model.inputs:
             lows.append(self.wiring.plant_inputs[name].min)
             highs.append(self.wiring.plant_inputs[name].max)
         for limit, bounds in ((ex.maximum, lows), (ex.minimum, highs)):

@@ -108,7 +108,7 @@ class Wiring:
         changing = {*plant.states, *driven, *options.signals, *options.actuators, *options.delay}
         for name, variable in {**plant.variables, **self.outside}.items():
             # Where it can, a variable keeps its symbol, so the plant's graph is not rebuilt.
-            is_fixed = name not in changing and not (options.limits and name in plant.inputs)
+            is_fixed = name not in changing and not (options.clip and name in plant.inputs)
             self.base_keys[name] = name if is_fixed else f"{name}:value"
             self.settings.add(self.base_keys[name], [name], variable)
         if options.controllers:

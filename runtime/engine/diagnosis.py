@@ -76,7 +76,7 @@ def limit_warnings(
             yield (
                 f"{source} drives {name} from {lows[name]:.4g} to {highs[name]:.4g}, outside its "
                 f"range of {variable.min:g} to {variable.max:g}. It is clipped only if you ask: "
-                "limits=True, or --clip."
+                "clip=True, or --clip."
             )
 
 

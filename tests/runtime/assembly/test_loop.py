@@ -176,7 +176,7 @@ def test_limits_are_applied_only_when_asked_for():
     strong = partial(simulate, INTEGRATOR, until=0.25, controller=P, values={"k": 10})
     with pytest.warns(SymloopWarning, match="drives u from -10 .* outside its range of -2 to 2"):
         assert strong().final["x"] == pytest.approx(math.exp(-2.5))
-    assert strong(limits=True).final["x"] == pytest.approx(0.5)
+    assert strong(clip=True).final["x"] == pytest.approx(0.5)
 
 
 def test_the_law_keeps_its_own_copy_of_a_plant_parameter():
