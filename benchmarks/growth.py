@@ -70,7 +70,7 @@ def main() -> None:
         small, large = {"m.toml": make(1_000)}, {"m.toml": make(10_000)}
         rows += [row(job, [name, "m.toml", *rest], small, large) for name, *rest in COMMANDS]
     small, large = ({"m.toml": long_sum(1), "u.csv": recording(n)} for n in (100_000, 1_000_000))
-    words = ["simulate", "m.toml", "--input", "u.csv", "--until", "1000"]
+    words = ["simulate", "m.toml", "--input", "u.csv", "--until", "999"]
     rows.append(row("100,000 -> 1,000,000 rows", words, small, large))
     print(table(rows, ["job", "command", "CPU seconds", "ratio", "peak MB"]))
 
