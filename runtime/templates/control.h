@@ -34,14 +34,15 @@ static int negligible_error(const Solver *s, int lane) {
 }
 
 /* A state can be nearer to a pole than its tolerance, and a step across then has a small error. A divisor may change its
- * sign only in a tiny, accurate step over which no rate jumps, which shows that something cancels the pole. */
+ * sign only in a tiny, accurate step over which no rate jumps, which shows that something cancels the pole. Even a slight
+ * jump counts, since a weak pole can hide beside a large rate; a smooth change passes once the step has shrunk. */
 static sl_mask crosses_pole(const Solver *s, sl_real error) {
     sl_mask crosses = sl_abs(s->out_new[s->n] - s->out[s->n]) > 0.5 * POLE_WEIGHT;
     if (!sl_any(crosses)) return crosses;
     sl_mask refused = (s->h > 1e-7 * s->job->until) | (error > 1.0);
     for (int i = 0; i < s->n; ++i) {
         sl_real before = s->out[i], after = s->out_new[i];
-        refused |= sl_abs(after - before) > 0.1 * (sl_abs(before) + sl_abs(after)) + 1e-6 * (s->peak[i] + s->floor[i]) / s->job->until;
+        refused |= sl_abs(after - before) > 1e-4 * (sl_abs(before) + sl_abs(after)) + 1e-6 * (s->peak[i] + s->floor[i]) / s->job->until;
     }
     return crosses & refused;
 }

@@ -322,6 +322,26 @@ def test_a_divisor_lost_in_rounding_is_named_and_not_crossed(case, opening):
     assert failure.value.trajectory.min["P_rt"] > 0
 
 
+@pytest.mark.parametrize("method", COMPILED)
+@pytest.mark.parametrize("residue", [1e-9, 1e-10])
+def test_a_weak_pole_beside_a_large_rate_is_not_crossed(method, residue):
+    # Just beyond x = 1 the rate is negative, so no solution gets past it.
+    model = Model(states={"x": 0}, dynamics={"x": f"1 + {residue}/(1 - x)"})
+    with pytest.raises(RunError, match="cannot pass t = 1") as failure:
+        simulate(model, until=2, method=method, tolerance=1e-6)
+    assert failure.value.trajectory.max["x"] == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", COMPILED)
+def test_a_cancelled_pole_is_crossed_beside_a_fast_state(method):
+    model = Model(
+        states={"x": 0, "sine": 0, "lag": 0},
+        dynamics={"x": "1", "sine": "1/(x - 1)*sin(x - 1)", "lag": "1e4*(sin(300*x) - lag)"},
+    )
+    final = simulate(model, until=2, method=method).final
+    assert final["sine"] == pytest.approx(2 * sici(1)[0], abs=1e-7)
+
+
 def test_a_pole_that_is_cancelled_or_bounded_may_be_crossed():
     model = Model(
         states={"x": 0, "sine": 0, "angle": 0},
