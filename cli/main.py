@@ -1,5 +1,7 @@
 """The entry point: finds the commands, and turns errors into plain messages."""
 
+import atexit
+import gc
 import importlib
 import io
 import pkgutil
@@ -47,6 +49,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 raise
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2)
+
+
+def script() -> None:
+    """`main` in a process of its own, where the garbage collector is ours to tune."""
+    gc.set_threshold(50_000, 20, 20)  # imports and expression graphs make objects that all last
+    atexit.register(gc.freeze)  # a last collection would only delay the exit
+    main()
 
 
 def _group(package: ModuleType, summary: str) -> typer.Typer:
