@@ -73,7 +73,7 @@ class Identification(Result):
         """The recorded step and the model's response to it."""
         ((name, output),) = self.model.outputs.items()
         figure, (axes,) = new_figure(title="Step under proportional control")
-        axes.plot(self.time, self.measured, color="0.6", label="measured")
+        axes.plot(self.time, self.measured, color="0.75", linewidth=4, label="measured")
         axes.plot(self.time, self.fitted, label="identified model")
         axes.plot(self.time, self.reference, "k--", linewidth=1, label="reference")
         axes.set(xlabel="time", ylabel=label(name, output.unit))

@@ -98,6 +98,7 @@ def on_the_reduced_model(study: Study) -> Trajectory | None:
     )
     if run:
         figure = run.plot(["h_L", "p_G", "w_WG", "theta1_hat", "theta21_hat"])
+        figure.suptitle("Simulation 1: the adaptive law and its estimates")
         figure.axes[0].set_xscale("log")
         study.save_plot("simulation_1", figure)
         study.save_data("simulation_1", run)
@@ -147,6 +148,7 @@ def save_runs(study: Study, name: str, comparison: Comparison) -> None:
         study.save_data(name if reading == AS_A_RATE else f"{name}_weaker", columns)
     if comparison.trajectories:
         figure = comparison.plot(["h_L", "p_G", *FLOW_OF_VALVE, "f1", "f3"])
+        figure.suptitle(f"{name.replace('_', ' ').capitalize()}: both readings of the level gain")
         for valve, panel in zip(FLOW_OF_VALVE, figure.axes[2:], strict=False):
             panel.set_ylabel(f"{valve} [of open]")
         study.save_plot(name, figure)

@@ -66,7 +66,9 @@ def identified_models(study: Study, branch: Branch) -> None:
             found = plan.identify(run.time, run.signals)
             (b1, b0), (_, a1, a0) = found.numerator, found.denominator
             ours = [b0 / b1, b1 * PERCENT_PER_KPA, np.sqrt(a0), -a1 / 2]
-            study.save_plot(f"step_test_{row.pressure:g}", found.plot())
+            figure = found.plot()
+            figure.axes[0].set_xlabel("time [s]")
+            study.save_plot(f"step_test_{row.pressure:g}", figure)
         for (what, paper, unit, percent), value in zip(_features(row), ours, strict=True):
             study.claim(
                 f"Table 2: the {what} identified at {place}",

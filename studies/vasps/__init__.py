@@ -55,8 +55,10 @@ def run(study: Study) -> None:
 
 def save_runs(study: Study, comparison: Comparison) -> None:
     figure = comparison.plot(["level", "gamma", "q_in"])
+    figure.suptitle("Level and pump speed under each sliding-mode law")
     figure.axes[1].set_ylabel(SPEED_LABEL)
     study.save_plot("laws", figure)
+    figure.suptitle("The same laws as the valve half closes")
     figure.axes[0].set_xlim(CLOSING_TIME - 200, CLOSING_TIME + 200)
     study.save_plot("detail", figure)
     for law, run in comparison.trajectories.items():
