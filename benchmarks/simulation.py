@@ -41,7 +41,6 @@ CONTENDERS = {
 DURATIONS = {"quadruple_tank": 1000, "quadrotor": 20, "power_grid": 20, "tubular_reactor": 10}
 DURATIONS |= {"distillation": 500, "pipeline": 3600}
 
-MAIN = "from symloop.cli.main import script; script()"
 # A child's peak memory starts at its parent's, so a small process stands between.
 MEASURE = """
 import resource, subprocess, sys, time
@@ -177,8 +176,8 @@ def command(*words, **environment):
             "-c",
             MEASURE,
             sys.executable,
-            "-c",
-            MAIN,
+            "-m",
+            "symloop.cli",
             *map(str, words),
             "--json",
         ],
