@@ -2,8 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
-PACKAGES = symbolic analysis design codegen runtime studies cli
-# The type and import checkers need the checkout to be called symloop, so they see it through a link.
+PACKAGES = common numerics symbolic analysis design codegen runtime data experiments report studies cli
+# The type and import checkers need the folders laid out as they install, so they see them through links.
 LINK = $(abspath $(VENV))/link
 export PATH := $(BIN):$(PATH)
 
@@ -21,8 +21,9 @@ lint: types
 	cd $(LINK) && $(BIN)/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
 
 types: $(VENV)/has-lint
-	mkdir -p $(LINK) && ln -sfn $(CURDIR) $(LINK)/symloop
-	cd $(LINK) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml $(PACKAGES:%=-p symloop.%)
+	rm -rf $(LINK) && mkdir -p $(LINK)/symloop
+	ln -s $(abspath $(PACKAGES) $(wildcard api/*.py api/*.pyi)) $(LINK)/symloop
+	cd $(LINK) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml -p symloop
 
 bench: $(VENV)/has-bench
 	$(BIN)/python benchmarks/run.py

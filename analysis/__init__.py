@@ -4,6 +4,6 @@ The public names are listed in `__init__.pyi`. Each loads on first use, so that 
 not wait for the libraries of another.
 """
 
-import lazy_loader
+from ..common.lazy import export_lazily
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+export_lazily(__name__)

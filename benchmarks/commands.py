@@ -10,8 +10,8 @@ import sys
 import tempfile
 import time
 
+from symloop.report.tables import table
 from symloop.studies import plant_names, study_names
-from symloop.symbolic.display import table
 
 ANALYSES = ["trim", "linearize", "degree", "observability", "geometry", "limits", "sensors"]
 ANALYSES += ["check", "analyze"]

@@ -14,7 +14,7 @@ from contenders import build, casadi_source, lane_source, pattern, symloop_sourc
 from models import pipeline
 
 from symloop.codegen.kernels import native_lanes
-from symloop.symbolic.display import table
+from symloop.report.tables import table
 
 SIZES = (100, 1000)
 JOBS = {

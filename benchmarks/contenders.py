@@ -17,8 +17,8 @@ import casadi
 from symloop.codegen import generate
 from symloop.codegen.kernels import COMPILER_FLAGS, prelude, print_kernels
 from symloop.codegen.routines import build_routines
-from symloop.symbolic import expression as ex
-from symloop.symbolic.primitives import to_primitives
+from symloop.symbolic.graph import expression as ex
+from symloop.symbolic.graph.primitives import to_primitives
 
 FLAGS = [*COMPILER_FLAGS, "-march=native", "-shared", "-fPIC", "-fno-semantic-interposition"]
 OPERATORS = {

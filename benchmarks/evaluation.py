@@ -29,9 +29,9 @@ from models import models
 from symloop.codegen.kernels import native_lanes
 from symloop.codegen.python_target import load_python
 from symloop.codegen.sampling import points_around
+from symloop.report.tables import table
 from symloop.runtime import compile_model
-from symloop.symbolic.display import table
-from symloop.symbolic.sympy_expressions import node_to_sympy
+from symloop.symbolic.interop.sympy_expressions import node_to_sympy
 
 POINTS = 64  # for C
 ROWS = 10_000  # for compile_model

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from symloop.symbolic.display import table
+from symloop.report.tables import table
 
 HEAD = "[parameters]\nk = 2\n[states]\nx = 1\n[inputs]\nu = 0.5\n[outputs]\ny = 'x'\n"
 COMMANDS = [

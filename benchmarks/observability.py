@@ -20,8 +20,8 @@ from pathlib import Path
 from typing import Any
 
 from symloop.analysis import Observability, observability
+from symloop.report.tables import table
 from symloop.symbolic import Model
-from symloop.symbolic.display import table
 
 Sections = dict[str, Any]
 

@@ -23,11 +23,11 @@ from models import models, pipeline
 from scipy.integrate import solve_ivp
 
 from symloop.design import feedback_linearization
-from symloop.runtime import Simulator
+from symloop.experiments import Simulator
+from symloop.report.tables import table
 from symloop.studies import plant
 from symloop.symbolic import Model, connect
-from symloop.symbolic import expression as ex
-from symloop.symbolic.display import table
+from symloop.symbolic.graph import expression as ex
 
 ACCURACY = 1e-6
 TOLERANCES = 10.0 ** -np.arange(5, 13)

@@ -14,10 +14,10 @@ import numpy as np
 
 from symloop.codegen.kernels import COMPILER_FLAGS
 from symloop.codegen.python_target import load_python
-from symloop.runtime import Simulator
-from symloop.symbolic import expression as ex
-from symloop.symbolic.casadi_expressions import to_sx
-from symloop.symbolic.primitives import to_primitives
+from symloop.experiments import Simulator
+from symloop.symbolic.graph import expression as ex
+from symloop.symbolic.graph.primitives import to_primitives
+from symloop.symbolic.interop.casadi_expressions import to_sx
 
 JIT = {
     "jit": True,

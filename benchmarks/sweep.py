@@ -9,7 +9,7 @@ from pathlib import Path
 
 from simulation import command
 
-from symloop.symbolic.display import table
+from symloop.report.tables import table
 
 START = datetime(2024, 3, 13)
 ROWS = {

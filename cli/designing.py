@@ -20,8 +20,8 @@ def run_design(design: Callable[..., Model], shared: LawOptions, /, **own: Any) 
 
     `--set` changes the plant where it has the name, and else the law: a reference or a gain.
     """
+    from ..common.errors import suggest
     from ..symbolic import InputError
-    from ..symbolic.errors import suggest
     from .model_source import find_model
 
     refuse_overwriting(shared.out, Path(shared.model), "the plant")
@@ -39,7 +39,7 @@ def run_design(design: Callable[..., Model], shared: LawOptions, /, **own: Any) 
 
 
 def _show_law(law: Model, out: Path | None, as_json: bool) -> None:
-    from ..symbolic.model_writer import model_document
+    from ..symbolic.modelfile.writer import model_document
 
     if out:
         law.save(out)

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from ..report.figures import figure_format, save_figure
 from ..symbolic import InputError
-from ..symbolic.figures import figure_format, save_figure
 from .loop_options import LoopOptions
 from .output import refuse_overwriting, show_json
+from .spelling import as_flags
 
 
 def check_files(given: LoopOptions, out: Path | None, plot: Path | None) -> None:
@@ -36,4 +37,4 @@ def report(result: Any, out: Path | None, plot: Path | None, as_json: bool, **mo
         show_json(result.to_dict() | more | saved)
     else:
         note = [f"Saved {' and '.join(map(str, saved.values()))}"] if saved else []
-        print(result, *more.values(), *note, sep="\n\n")
+        print(*(as_flags(str(part)) for part in (result, *more.values())), *note, sep="\n\n")

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Actuator, Controller
-from ..runtime.data.recordings import read_signals
-from ..runtime.experiments.samples import Normal, Uniform, check_size
-from ..runtime.signals import Dropout, Pulse, Ramp, Signal, Slug, Square, Step
+from ..common.arrays import Array
+from ..common.errors import listing, located, suggest
+from ..common.signals import Dropout, Pulse, Ramp, Signal, Slug, Square, Step
+from ..experiments import Actuator, Controller
+from ..experiments.recordings import read_signals
+from ..experiments.sweeps.samples import Normal, Uniform, check_size
 from ..symbolic import InputError, Model, SymloopWarning
-from ..symbolic.arrays import Array
-from ..symbolic.errors import listing, located, suggest
-from ..symbolic.expression import names_in
+from ..symbolic.graph.expression import names_in
+from ..symbolic.graph.parser import parse
 from ..symbolic.names import unique_name
-from ..symbolic.parser import parse
 from .loop_options import LoopOptions, csv_settings
 from .model_source import find_model
 from .options import assignments, name_list, read_number, read_range, split_assignment

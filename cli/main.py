@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from . import commands, methods
+from .spelling import as_flags
 
 
 def build_app() -> typer.Typer:
@@ -38,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(
-            f"warning: {message}", file=sys.stderr
+            as_flags(f"warning: {message}"), file=sys.stderr
         )
         try:
             build_app()(args=arguments, prog_name="symloop")
@@ -47,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
             if not isinstance(error, SymloopError):
                 raise
-            print(f"error: {error}", file=sys.stderr)
+            print(as_flags(f"error: {error}"), file=sys.stderr)
             sys.exit(2)
 
 
@@ -74,7 +75,7 @@ def _group(package: ModuleType, summary: str) -> typer.Typer:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from ..symbolic.version import VERSION
+        from ..common.version import VERSION
 
         print(f"symloop {VERSION}")
         raise typer.Exit

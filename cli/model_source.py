@@ -8,9 +8,9 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
+from ..common.errors import listing, suggest
 from ..studies.plants import plant, plant_names
 from ..symbolic import InputError, Model, SymloopError, load
-from ..symbolic.errors import listing, suggest
 
 
 def find_model(source: str) -> Model:

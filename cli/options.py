@@ -68,8 +68,8 @@ def open_models(
 
     `controller.K` is every law's K, and `<law's name>.K` is one law's.
     """
+    from ..common.errors import suggest
     from ..symbolic import InputError
-    from ..symbolic.errors import suggest
 
     models = [open_model(source) for source in (plant, *(controllers or []))]
     for key, value in assignments(settings).items():
@@ -113,7 +113,7 @@ def split_assignment(item: str, option: str, form: str = "NAME=VALUE") -> tuple[
 def read_number(text: str, place: str) -> float:
     """A finite number, or arithmetic such as `pi/4`."""
     from ..symbolic import InputError, ModelError
-    from ..symbolic.model_reader import constant_value
+    from ..symbolic.modelfile.reader import constant_value
 
     try:
         return constant_value(text)

@@ -5,21 +5,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .spelling import as_flags
+
 
 def show(result: Any, as_json: bool, *, plot: Path | None = None) -> None:
     """Prints a `Result`, after saving its plot if one is asked for."""
     if plot is not None:
-        from ..symbolic.figures import save_figure
+        from ..report.figures import save_figure
 
         save_figure(result.plot(), plot)
     if as_json:
         show_json(result.to_dict() | ({"plot": plot} if plot else {}))
     else:
-        print(f"{result}\n\nSaved the plot as {plot}" if plot else result)
+        print(as_flags(str(result)) + (f"\n\nSaved the plot as {plot}" if plot else ""))
 
 
 def show_json(content: Mapping[str, Any]) -> None:
-    from ..symbolic.display import jsonable
+    from ..common.result import jsonable
 
     print(json.dumps(jsonable(content), allow_nan=False))
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..symbolic.errors import SimulationError
+from ..common.errors import SimulationError
 
 LIBRARY_SUFFIX = {"Windows": ".dll", "Darwin": ".dylib"}.get(platform.system(), ".so")
 _PROBE = {"probe.c": "#include <math.h>\ndouble probe(double x) { return exp(x); }\n"}

@@ -9,10 +9,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..common.errors import listing, suggest
+from ..common.files import replacing
+from ..common.result import Result
 from ..symbolic import ExportError, InputError, Model, SymloopWarning
-from ..symbolic.display import Result
-from ..symbolic.errors import listing, suggest
-from ..symbolic.files import replacing
 from .c_target import generate_c
 from .fmu import generate_fmu, is_our_fmu
 from .listing import renaming

@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from ..symbolic import InputError, Model
-from ..symbolic import expression as ex
-from ..symbolic.expression import Node
+from ..symbolic.graph import expression as ex
+from ..symbolic.graph.expression import Node
 from .lowering import definition_labels, lower
 from .passes.divider import relieve_divider
 from .plan import optimise

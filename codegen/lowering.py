@@ -5,9 +5,9 @@ from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 from ..symbolic import Model
-from ..symbolic import expression as ex
-from ..symbolic.expression import Node
-from ..symbolic.primitives import expand
+from ..symbolic.graph import expression as ex
+from ..symbolic.graph.expression import Node
+from ..symbolic.graph.primitives import expand
 from .program import Builder, Label, Program
 
 

@@ -6,9 +6,9 @@ from itertools import compress
 from typing import NamedTuple
 
 from ..symbolic import Model
-from ..symbolic import expression as ex
-from ..symbolic.derivatives import gradients
-from ..symbolic.expression import Node
+from ..symbolic.graph import expression as ex
+from ..symbolic.graph.derivatives import gradients
+from ..symbolic.graph.expression import Node
 from .lowering import definition_labels, lower
 from .plan import Plan, optimise
 from .program import Label, Program

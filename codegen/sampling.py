@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..symbolic import Model
-from ..symbolic.arrays import Array
 
 
 def points_around(model: Model, spreads: Array) -> dict[str, Array]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..symbolic.arrays import Array
+from ..common.arrays import Array
 from .interpreter import interpret
 from .routines import Routines
 from .sampling import points_around

@@ -3,6 +3,6 @@
 The public names are listed in `__init__.pyi`, and each loads on first use.
 """
 
-import lazy_loader
+from ..common.lazy import export_lazily
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+export_lazily(__name__)

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..common.arguments import finite, positive
 from ..symbolic import InputError, Model, Variable
-from ..symbolic import expression as ex
-from ..symbolic.arguments import finite, positive
-from ..symbolic.expression import Node
+from ..symbolic.graph import expression as ex
+from ..symbolic.graph.expression import Node
 from .filtering import (
     checked_order,
     checked_polynomials,

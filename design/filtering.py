@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..common.arguments import finite
 from ..symbolic import InputError
-from ..symbolic import expression as ex
-from ..symbolic.arguments import finite
-from ..symbolic.expression import Node, Operand
+from ..symbolic.graph import expression as ex
+from ..symbolic.graph.expression import Node, Operand
 from .law import LawBuilder
 
 _HIGHEST_ORDER = 12

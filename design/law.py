@@ -8,14 +8,14 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TypeVar, overload
 
+from ..common.arguments import positive
+from ..common.errors import suggest
 from ..symbolic import Equation, InputError, Model, Variable
-from ..symbolic import expression as ex
-from ..symbolic.arguments import positive
-from ..symbolic.definitions import needed_by
 from ..symbolic.discretize import discretize
-from ..symbolic.errors import suggest
 from ..symbolic.evaluation import float_values
-from ..symbolic.expression import Node, Operand
+from ..symbolic.graph import expression as ex
+from ..symbolic.graph.definitions import needed_by
+from ..symbolic.graph.expression import Node, Operand
 from ..symbolic.names import unique_name
 
 T = TypeVar("T")

@@ -1,5 +1,5 @@
-"""Compiling, simulating and sweeping loops."""
+"""Compiles, caches, loads and calls generated code."""
 
-import lazy_loader
+from ..common.lazy import export_lazily
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+export_lazily(__name__)

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codegen.kernels import native_lanes
-from ..symbolic.arrays import Array
-from ..symbolic.derivatives import gradients
-from ..symbolic.errors import InputError, SimulationError, listing
-from ..symbolic.expression import Node
+from ..codegen.simulator.source import function_files
+from ..common.arrays import Array
+from ..common.errors import InputError, SimulationError, listing
+from ..symbolic.graph.derivatives import gradients
+from ..symbolic.graph.expression import Node
 from ..symbolic.model import Model, Variable
-from .engine.cache import say_no_compiler
-from .engine.driver import load_equations
-from .engine.source import function_files
+from .cache import say_no_compiler
+from .driver import load_equations
 
 
 def compile_model(model: Model) -> CompiledModel:
@@ -127,7 +127,7 @@ class CompiledModel:
         return results
 
     def _interpret(self, name: str, arguments: Sequence[Array], results: Array) -> None:
-        from ..symbolic.numeric import NumericFunction
+        from ..symbolic.interop.numeric import NumericFunction
 
         if name not in self._interpreted:
             row = [column for names in self._columns.values() for column in names]

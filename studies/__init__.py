@@ -1,5 +1,5 @@
 """The built-in plants and the case studies."""
 
-import lazy_loader
+from ..common.lazy import export_lazily
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+export_lazily(__name__)

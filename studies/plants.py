@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ..common.errors import suggest
 from ..symbolic import InputError, Model, load
-from ..symbolic.errors import suggest
 
 _FOLDER = Path(__file__).parent / "models"
 

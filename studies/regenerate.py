@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 from ..codegen import export
+from ..common.formatting import rounded
 from ..design import feedback_linearization
 from ..symbolic import Model
-from ..symbolic.display import rounded
 from .plants import plant, plant_names
 
 LANGUAGES = ("c", "python")

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from . import expression as ex
-from .definitions import link, needed_by
-from .derivatives import chain_rule
-from .expression import ONE, ZERO, Node, Operand
+from .graph import expression as ex
+from .graph.definitions import link, needed_by
+from .graph.derivatives import chain_rule
+from .graph.expression import ONE, ZERO, Node, Operand
 from .model import Model
 from .names import unique_name
 

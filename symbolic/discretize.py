@@ -7,15 +7,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from . import expression as ex
-from .arrays import Array
+from ..common.arrays import Array
+from ..common.errors import InputError, listing, suggest
 from .derivation import Derivation
-from .derivatives import jacobian
-from .elimination import factor_nodes, plan_elimination, solve_nodes
 from .entries import Equation
-from .errors import InputError, listing, suggest
 from .evaluation import float_values
-from .expression import ONE, ZERO, Node
+from .graph import expression as ex
+from .graph.derivatives import jacobian
+from .graph.elimination import factor_nodes, plan_elimination, solve_nodes
+from .graph.expression import ONE, ZERO, Node
 from .model import Model
 from .names import unique_name
 

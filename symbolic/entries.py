@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias
 
-from . import expression as ex
-from .errors import ModelError
-from .expression import Node
-from .parser import parse
+from ..common.arguments import as_float
+from ..common.errors import ModelError
+from .graph import expression as ex
+from .graph.expression import Node
+from .graph.parser import parse
 
 if TYPE_CHECKING:
     import sympy
@@ -59,7 +60,7 @@ class Equation:
     @property
     def expr(self) -> sympy.Expr:
         """The expression in SymPy, with definitions as symbols."""
-        from .sympy_expressions import node_to_sympy
+        from .interop.sympy_expressions import node_to_sympy
 
         return node_to_sympy(self.node)
 
@@ -79,22 +80,9 @@ def as_node(expression: Expression) -> Node:
         return ex.as_number(parse(expression))
     if isinstance(expression, Node | int | float | Fraction):
         return ex.as_number(expression)
-    from .sympy_import import node_from_sympy
+    from .interop.sympy_import import node_from_sympy
 
     return ex.as_number(node_from_sympy(expression))
-
-
-def as_float(number: object, meaning: str) -> float:
-    """Any kind of real number as a float."""
-    try:
-        value = float(number) if hasattr(number, "__float__") else math.nan
-    except OverflowError:
-        raise ModelError(f"{meaning} is beyond the largest floating-point number") from None
-    except (TypeError, ValueError):
-        value = math.nan
-    if math.isnan(value):
-        raise ModelError(f"{meaning} must be a number, not {number!r:.60}")
-    return value
 
 
 def _require_text(**fields: object) -> None:

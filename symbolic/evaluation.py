@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import expression as ex
-from .display import Result, latex_table, number, table
-from .errors import AnalysisError
-from .expression import Node
+from ..common.errors import AnalysisError
+from ..common.formatting import number
+from ..common.result import Result
+from ..report.tables import latex_table, table
+from .graph import expression as ex
+from .graph.expression import Node
 
 if TYPE_CHECKING:
     from .model import Model

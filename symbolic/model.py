@@ -12,21 +12,22 @@ from os import PathLike
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from . import expression as ex
-from .definitions import link, needed_by
-from .entries import Equation, Expression, Variable, as_float
-from .errors import InputError, ModelError, located, suggest
-from .expression import Node
-from .files import write_text
-from .model_display import model_latex, model_text
-from .model_writer import model_toml
+from ..common.arguments import as_float
+from ..common.errors import InputError, ModelError, located, suggest
+from ..common.files import write_text
+from ..common.result import Reported
+from .entries import Equation, Expression, Variable
+from .graph import expression as ex
+from .graph.definitions import link, needed_by
+from .graph.expression import Node
+from .modelfile.writer import model_toml
 from .names import checked_name
 from .sections import EQUATION_SECTIONS, SECTIONS, VARIABLE_SECTIONS, check_names
 
 Entry = TypeVar("Entry", Variable, Equation)
 
 
-class Model:
+class Model(Reported, report="model"):
     """An immutable dynamic system, or a static law if it has no states.
 
     A variable is a number or a `Variable`. An equation is text in the syntax of model files, a
@@ -225,7 +226,7 @@ class Model:
 
     def to_latex(self) -> str:
         """The equations as one `aligned` environment."""
-        return model_latex(self)
+        return self._latex() or ""
 
     def _chosen(self, names: Iterable[str], known: Mapping[str, object], kind: str) -> list[str]:
         chosen = [names] if isinstance(names, str) else list(names)
@@ -264,9 +265,6 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Model, **self._arguments()), ()
-
-    def __str__(self) -> str:
-        return model_text(self)
 
     def __repr__(self) -> str:
         counts = (f"{len(getattr(self, s))} {s}" for s in ("states", "inputs", "outputs"))

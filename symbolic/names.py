@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Container
 
-from .errors import ModelError
-from .expression import UNARY_FUNCTIONS
+from ..common.errors import ModelError
+from .graph.expression import UNARY_FUNCTIONS
 
 NAME_PATTERN = r"[^\W\d][\w\u0300-\u036f]*"
 FUNCTIONS = (*UNARY_FUNCTIONS, "atan2", "min", "max", "clip", "where", "interp")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from . import expression as ex
-from .errors import ModelError, suggest
+from ..common.errors import ModelError, suggest
+from .graph import expression as ex
 from .limits import MAX_STATES
 
 if TYPE_CHECKING:

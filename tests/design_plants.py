@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.signal import tf2ss
 
 from symloop.symbolic import Model, Variable, connect
-from symloop.symbolic.numeric import NumericFunction
+from symloop.symbolic.interop.numeric import NumericFunction
 
 # A motor whose angle integrates, a stirred reactor at its unstable point, and a surge vessel.
 MOTOR = Model(

@@ -3,7 +3,7 @@
 import control
 import numpy as np
 
-from symloop.symbolic.python_control import from_control
+from symloop.symbolic.interop.python_control import from_control
 
 
 def from_matrices(a, b, c, d=0, sample_time=0):

@@ -15,7 +15,7 @@ import sympy as sp
 from symloop import design
 from symloop.analysis import check, margins
 from symloop.codegen import export
-from symloop.runtime import Square, compare, read_signals, simulate, sweep
+from symloop.experiments import Square, compare, read_signals, simulate, sweep
 from symloop.symbolic import from_casadi, from_sympy, from_toml
 
 CHEMOSTAT = """

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.arrays import Array, Complexes
+from ...common.result import Result
 from ...symbolic import Model
-from ...symbolic.arrays import Array, Complexes
-from ...symbolic.display import Result
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.interop.numeric import NumericFunction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,7 +123,7 @@ class Branch(Result):
 
     def plot(self, *signals: str) -> Figure:
         """The bifurcation diagram with its limit cycles, by default of the first output."""
-        from .diagram import diagram
+        from ...report.analysis.branch_diagram import diagram
 
         return diagram(self, signals)
 
@@ -151,6 +151,6 @@ class Branch(Result):
         return content
 
     def __str__(self) -> str:
-        from .wording import describe
+        from ...report.analysis.branch import describe
 
         return describe(self)

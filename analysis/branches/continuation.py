@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from ...common.errors import listing, suggest
+from ...common.formatting import number
+from ...common.progress import progress
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.display import number
-from ...symbolic.errors import listing, suggest
-from ...symbolic.progress import progress
+from ...symbolic.graph import expression as ex
 from .branch import Bifurcation, Branch
 from .equilibria import EquilibriumCurve
 from .events import Event, Sample, Watcher

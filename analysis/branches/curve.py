@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...symbolic.arrays import Array
+from ...common.arrays import Array
 
 Equations = Callable[[Array], tuple[Array, Array]]  # z -> F and dF/dz, with NaN outside the domain
 

@@ -11,12 +11,14 @@ from typing import Any
 import casadi
 import numpy as np
 
+from ...common.arrays import Array
+from ...common.formatting import number
+from ...common.result import Result
+from ...report.tables import table
 from ...symbolic import AnalysisError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
-from ...symbolic.casadi_expressions import to_sx
-from ...symbolic.display import Result, number, table
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.graph import expression as ex
+from ...symbolic.interop.casadi_expressions import to_sx
+from ...symbolic.interop.numeric import NumericFunction
 from ..equilibrium.trim import trim
 
 _SAMPLES = 3000

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...symbolic.progress import progress
+from ...common.progress import progress
 from .cycles import CycleFinder, LimitCycle
 
 if TYPE_CHECKING:

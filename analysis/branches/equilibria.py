@@ -6,10 +6,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...common.arrays import Array, Complexes
+from ...numerics.newton import least_change_inverse
 from ...symbolic import AnalysisError, Model
-from ...symbolic.arrays import Array, Complexes
-from ...symbolic.numeric import NumericFunction
-from ..equilibrium.newton import least_change_inverse
+from ...symbolic.interop.numeric import NumericFunction
 from ..equilibrium.trim import trim
 from .curve import Point, bordered, correct, null_direction
 from .following import LONGEST_STEP, Follower, Leg, Ruler

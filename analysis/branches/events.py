@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...symbolic.arrays import Array, Complexes
+from ...common.arrays import Array, Complexes
 from .curve import Equations, Point, between, distance
 from .following import MOST_POINTS
 

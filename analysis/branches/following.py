@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...symbolic.arrays import Array
+from ...common.arrays import Array
 from .curve import TOLERANCE, Equations, Point, correct, cubic, distance, null_direction
 
 LONGEST_STEP = 0.02

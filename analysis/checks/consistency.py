@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ...common.units import Unit, UnknownUnit, parse_unit
 from ...symbolic import Model
 from ...symbolic.sections import SECTIONS
-from ...symbolic.units import Unit, UnknownUnit, parse_unit
 from .finding import Finding
 from .quantity import UNKNOWN, Inference, Quantity
 

@@ -11,10 +11,10 @@ import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from ...symbolic import expression as ex
-from ...symbolic.expression import Node
-from ...symbolic.primitives import table_of
-from ...symbolic.units import Unit
+from ...common.units import Unit
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
+from ...symbolic.graph.primitives import table_of
 
 _PURE_NUMBERS = {Fraction(above, below) for above in (1, 2, 3, 4, 8) for below in (1, 2, 3, 4, 8)}
 _ALIKE = ("add", "sub", "min", "max", "clip", *ex.COMPARISONS, "atan2")

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ...common.result import Result
 from ...symbolic import Model
-from ...symbolic import expression as ex
-from ...symbolic.definitions import needed_by
-from ...symbolic.display import Result
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.definitions import needed_by
+from ...symbolic.interop.numeric import NumericFunction
 from .consistency import UnitCheck
 from .finding import Finding
 

@@ -7,9 +7,9 @@ from functools import cached_property
 
 from flint import acb, arb
 
-from ...symbolic import expression as ex
-from ...symbolic.derivatives import gradients
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import gradients
+from ...symbolic.graph.expression import Node
 from ..linear.precise import Row, as_rounded, is_zero
 
 _FLOAT_DIGITS = 13

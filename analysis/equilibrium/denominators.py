@@ -7,9 +7,9 @@ that they are positive: a negative one shows that the guess is on the wrong side
 from collections.abc import Iterator, Mapping, Sequence
 
 from ...symbolic import Model
-from ...symbolic import expression as ex
 from ...symbolic.evaluation import float_values
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 
 _FACTORS = (0.6, 1.7, 0.3, 3, 0.1, 10, 0.01)
 _MOST_STATES = 20

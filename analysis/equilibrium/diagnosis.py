@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
-from ...symbolic.display import number
-from ...symbolic.errors import listing
+from ...common.arrays import Array
+from ...common.errors import listing
+from ...common.formatting import number
 from ...symbolic.evaluation import explain_non_finite, float_values
+from ...symbolic.graph import expression as ex
 from .problem import Problem
 
 _EFFORT = 600

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...symbolic.arrays import Array
-from .newton import Equations, least_change_inverse, newton
+from ...common.arrays import Array
+from ...numerics.newton import Equations, least_change_inverse, newton
 
 _FURTHEST = 1e3  # times the size of a state: no total is worth going further for
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from ...common.errors import suggest
+from ...common.result import Result
+from ...report.tables import latex_table, table
 from ...symbolic import InputError, Model, evaluate
-from ...symbolic.display import Result, latex_table, table
-from ...symbolic.errors import suggest
 from ...symbolic.evaluation import Evaluation
 
 

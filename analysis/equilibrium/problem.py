@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from flint import ctx
 
+from ...common.arguments import distinct_names, finite
+from ...common.arrays import Array
+from ...common.errors import suggest
+from ...numerics.newton import Equations, least_squares
 from ...symbolic import InputError, Model, Variable
-from ...symbolic import expression as ex
-from ...symbolic.arguments import distinct_names, finite
-from ...symbolic.arrays import Array
-from ...symbolic.errors import suggest
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.graph import expression as ex
+from ...symbolic.interop.numeric import NumericFunction
 from .balls import BallJacobian, ball, ball_values, has_rounded_data, rounded_names
-from .newton import Equations, least_squares
 from .search import Search
 
 

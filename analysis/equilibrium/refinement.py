@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from flint import acb, arb, ctx
 
-from ...symbolic.expression import Node, names_in
+from ...symbolic.graph.expression import Node, names_in
 from ..linear.precise import Row, add_multiple
 from .balls import ball, ball_values
 from .problem import Problem

@@ -7,8 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from ...symbolic.arrays import Array
-from .newton import Equations, least_change_inverse, newton
+from ...common.arrays import Array
+from ...numerics.newton import Equations, least_change_inverse, newton
 
 _LEAST_EFFORT = 40
 _COST_OF_A_FALSE_LEAD = 50  # evaluations: what it takes the caller to reject a candidate

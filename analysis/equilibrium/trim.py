@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
+from ...common.arrays import Array
+from ...common.errors import listing
+from ...common.formatting import rounded
+from ...common.progress import progress
 from ...symbolic import AnalysisError, Model, evaluate
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
-from ...symbolic.display import rounded
-from ...symbolic.errors import listing
-from ...symbolic.progress import progress
+from ...symbolic.graph import expression as ex
 from ..linear.precise import with_enough_precision
 from .denominators import guesses_across_singularities
 from .diagnosis import not_found, outside_bounds

@@ -6,10 +6,12 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from ...common.errors import listing
+from ...common.formatting import number
+from ...common.result import Result
+from ...report.analysis.linearization import roots_text, unstable_region
+from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic.display import Result, latex_table, number, table
-from ...symbolic.errors import listing
-from ..linear.description import roots_text, unstable_region
 from ..linear.linearization import Linearization
 from .channels import ChannelLimits, as_linear, bandwidth_window, channel_limits, checked_delay
 from .pairing import Pairings, RelativeGain, can_rank, pairings, relative_gain

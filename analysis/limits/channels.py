@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.formatting import number
 from ...symbolic import InputError, Model
-from ...symbolic.arguments import positive
-from ...symbolic.display import number
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from .peaks import multivariable_peak, single_loop_peaks

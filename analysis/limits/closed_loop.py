@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
+from ...common.errors import listing, suggest
 from ...symbolic import (
     AnalysisError,
     InputError,
@@ -11,9 +12,8 @@ from ...symbolic import (
     Variable,
     connect,
 )
-from ...symbolic import expression as ex
-from ...symbolic.connection import private_renames, signal_suppliers
-from ...symbolic.errors import listing, suggest
+from ...symbolic.graph import expression as ex
+from ...symbolic.loop.connection import private_renames, signal_suppliers
 from ...symbolic.names import is_reference, unique_name
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim

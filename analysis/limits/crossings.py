@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...symbolic.arrays import Array
+from ...common.arrays import Array
 
 LoopGain = Callable[[Array], np.ndarray]
 

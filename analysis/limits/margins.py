@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...common.arguments import distinct_names, positive
+from ...common.arrays import Array
+from ...common.errors import listing, suggest
+from ...common.formatting import number
+from ...common.result import Result
+from ...report.analysis.linearization import roots_text, unstable_region
+from ...report.tables import latex_table, table
 from ...symbolic import InputError, Model
-from ...symbolic.arguments import distinct_names, positive
-from ...symbolic.arrays import Array
-from ...symbolic.display import Result, latex_table, number, table
-from ...symbolic.errors import listing, suggest
 from ..equilibrium.operating_point import OperatingPoint
-from ..linear.description import roots_text, unstable_region
 from ..linear.frequencies import frequency_grid
 from ..linear.linearization import Linearization, linearize
 from ..linear.spectrum import Spectrum, matrix_eigenvalues
@@ -70,7 +72,7 @@ class Margins(Result):
 
     def plot(self) -> Figure:
         """The Bode and Nyquist diagrams of the loop gains."""
-        from .loop_plot import plot
+        from ...report.analysis.loop_plot import plot
 
         return plot(self)
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...common.arrays import Array
+from ...numerics.state_space import StateSpace
 from ...symbolic import AnalysisError
-from ...symbolic.arrays import Array
 from ..linear.linearization import Linearization
-from ..linear.state_space import StateSpace
 
 _PADE_ORDER = 6
 _PADE_REACH = 3.0  # radians of lag that one section follows to about 1e-7

@@ -7,12 +7,14 @@ from typing import Any
 import casadi
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.arrays import Array
+from ...common.formatting import number
+from ...common.result import Result
+from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic.arguments import positive
-from ...symbolic.arrays import Array
-from ...symbolic.casadi_expressions import to_sx
-from ...symbolic.display import Result, latex_table, number, table
 from ...symbolic.entries import reach
+from ...symbolic.interop.casadi_expressions import to_sx
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from ..linear.step import step_response

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.formatting import number, rounded
+from ...common.result import Result
+from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic.arguments import positive
-from ...symbolic.display import Result, latex_table, number, rounded, table
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from .channels import ChannelLimits, as_linear, blocks_constants, channel_limits, checked_delay

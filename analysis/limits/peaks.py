@@ -11,8 +11,8 @@ from itertools import zip_longest
 import numpy as np
 from scipy.linalg import expm
 
+from ...numerics.state_space import StateSpace
 from ..linear.linearization import Linearization
-from ..linear.state_space import StateSpace
 
 
 def single_loop_peaks(channel: Linearization, delay: float) -> tuple[float, float]:

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.linalg import schur, solve_continuous_lyapunov, solve_discrete_lyapunov
 
+from ...common.arrays import Array
+from ...numerics.state_space import state_scales
 from ...symbolic import Model
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
 from ...symbolic.entries import reach
+from ...symbolic.graph import expression as ex
 from ...symbolic.names import unique_name
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
-from ..linear.state_space import state_scales
 
 
 def probing_law(linear: Linearization, bandwidth: float | None) -> Model:

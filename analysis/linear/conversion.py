@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...common.arrays import Array
+from ...common.files import replacing
 from ...symbolic import Equation, Model, evaluate
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
-from ...symbolic.files import replacing
+from ...symbolic.graph import expression as ex
 
 if TYPE_CHECKING:
     import control
@@ -53,7 +53,7 @@ def to_model(linear: Linearization) -> Model:
 
 
 def to_state_space(linear: Linearization) -> control.StateSpace:
-    from ...symbolic.python_control import state_space
+    from ...symbolic.interop.python_control import state_space
 
     return state_space(linear.model, linear.A, linear.B, linear.C, linear.D)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...symbolic.arrays import Array
+from ...common.arrays import Array
 from .modes import continuous_equivalent
 
 _PER_DECADE = 40

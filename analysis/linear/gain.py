@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from flint import acb
 
-from ...symbolic.arrays import Array
+from ...common.arrays import Array
 from .precise import add_multiple, eliminate, largest, to_floats
 from .reduction import SystemMatrix
 

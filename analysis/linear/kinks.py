@@ -6,9 +6,9 @@ from typing import NamedTuple
 from flint import arb
 
 from ...symbolic import Model
-from ...symbolic import expression as ex
-from ...symbolic.expression import Node
-from ...symbolic.primitives import to_primitives
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
+from ...symbolic.graph.primitives import to_primitives
 from ..equilibrium.balls import ball_values
 
 _CORNERS = ("min", "max", "abs")

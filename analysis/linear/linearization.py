@@ -11,20 +11,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.arrays import Array, Complexes
+from ...common.progress import progress
+from ...common.result import Result
+from ...numerics.state_space import StateSpace
+from ...report.analysis import linearization as description
 from ...symbolic import AnalysisError, InputError, Model, evaluate
-from ...symbolic.arrays import Array, Complexes
-from ...symbolic.display import Result
-from ...symbolic.progress import progress
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim as find_equilibrium
-from . import conversion, description, gain
+from . import conversion, gain
 from .jacobian import PreciseJacobian
 from .kinks import kinks
 from .modes import Mode, modes
 from .precise import to_floats, with_enough_precision
 from .reduction import SystemMatrix, zero_dynamics
 from .spectrum import Spectrum, eigenvalues
-from .state_space import StateSpace
 from .symbolic_jacobians import SymbolicJacobians, symbolic_jacobians
 
 if TYPE_CHECKING:
@@ -230,7 +231,7 @@ class Linearization(Result):
 
     def plot(self, kind: str | None = None) -> Figure:
         """A plot of the `poles` and zeros, the `bode` diagram or the `step` response; or of all."""
-        from .plots import plot
+        from ...report.analysis.linear_plots import plot
 
         return plot(self, kind)
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...symbolic.arrays import Array
+from ...common.arrays import Array
+from ...numerics.state_space import StateSpace
 from .linearization import Linearization
-from .state_space import StateSpace
 
 _POINTS = 1000
 

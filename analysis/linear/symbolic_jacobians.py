@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ...common.result import Result
 from ...symbolic import Equation, Model
-from ...symbolic import expression as ex
-from ...symbolic.definitions import needed_by
 from ...symbolic.derivation import Derivation
-from ...symbolic.display import Result
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.definitions import needed_by
+from ...symbolic.graph.expression import Node
 
 if TYPE_CHECKING:
     import sympy

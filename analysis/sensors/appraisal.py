@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.arrays import Array
 from ...symbolic import AnalysisError, Model
-from ...symbolic.arguments import positive
-from ...symbolic.arrays import Array
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.interop.numeric import NumericFunction
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from ..linear.modes import continuous_equivalent

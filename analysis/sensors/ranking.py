@@ -8,13 +8,15 @@ from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any
 
+from ...common.arguments import distinct_names
+from ...common.errors import suggest
+from ...common.formatting import rounded
+from ...common.progress import progress
+from ...common.result import Result
+from ...report.analysis import sensors as wording
+from ...report.tables import latex_table
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic.arguments import distinct_names
-from ...symbolic.display import Result, latex_table, rounded
-from ...symbolic.errors import suggest
-from ...symbolic.progress import progress
 from ..linear.linearization import Linearization, linearize
-from . import wording
 from .appraisal import Appraiser, Sensor
 
 _MOST_CANDIDATES = 500

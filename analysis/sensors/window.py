@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
-from ...symbolic.arrays import Array
+from ...common.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,14 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ...common.errors import listing
+from ...common.progress import progress
+from ...common.result import Result
+from ...report.tables import latex_table
 from ...symbolic import Model
-from ...symbolic.display import Result, latex_table
-from ...symbolic.errors import listing
 from ...symbolic.exact import Judge, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Course, Expansion, Flow, Row, Steps
-from ...symbolic.progress import progress
 from .spans import exhaust, order_limit
 
 

@@ -8,16 +8,22 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
+from ...common.errors import listing
+from ...common.progress import progress
+from ...common.result import Result
+from ...report.analysis.degree import (
+    HIGHEST_DEGREE,
+    ClosedForms,
+    closed_forms,
+    degree_latex,
+    degree_text,
+)
 from ...symbolic import AnalysisError, Model, ModelError
-from ...symbolic import expression as ex
-from ...symbolic.display import Result
-from ...symbolic.errors import listing
 from ...symbolic.exact import Judge, Regime, Undecided, Undefined
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Course, Flow
-from ...symbolic.expression import Node
-from ...symbolic.progress import progress
-from .degree_report import HIGHEST_DEGREE, ClosedForms, closed_forms, degree_latex, degree_text
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from .formulas import sheet_with
 from .output_derivatives import OutputDerivatives, output_derivatives
 

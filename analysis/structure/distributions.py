@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from ...common.errors import listing
+from ...common.progress import progress
+from ...common.result import Result
+from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, Model
-from ...symbolic import expression as ex
-from ...symbolic.display import Result, latex_table, table
-from ...symbolic.errors import listing
 from ...symbolic.exact import Judge, Regime, Undecided, Undefined
-from ...symbolic.expression import ONE, ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ONE, ZERO, Node
 from ...symbolic.names import unique_name
-from ...symbolic.progress import progress
 from .degree import relative_degree
 from .fields import Field, Fields, rates_along
 

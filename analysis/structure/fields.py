@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 from ...symbolic import Model
-from ...symbolic import expression as ex
 from ...symbolic.derivation import Derivation
-from ...symbolic.derivatives import chain_rule
 from ...symbolic.exact import Judge, Undefined
 from ...symbolic.exact.regime import SWITCHES
-from ...symbolic.expression import ONE, ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import chain_rule
+from ...symbolic.graph.expression import ONE, ZERO, Node
 
 Field = dict[str, Node]
 

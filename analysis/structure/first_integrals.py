@@ -12,10 +12,10 @@ from functools import reduce
 from itertools import islice, product
 from operator import mul
 
-from ...symbolic import expression as ex
 from ...symbolic.exact import Judge, Undefined
 from ...symbolic.exact.rational import TooLarge, summands, tidy, vanishing_factors
-from ...symbolic.expression import ONE, ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ONE, ZERO, Node
 from .fields import Field, rates_along
 
 _MOST_PIVOT_CHOICES = 16

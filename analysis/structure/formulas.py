@@ -8,7 +8,7 @@ from ...symbolic import Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact.rational import tidy
 from ...symbolic.exact.regime import written_size
-from ...symbolic.expression import Node
+from ...symbolic.graph.expression import Node
 
 _SHORT = 70
 _PRINTABLE = 50_000

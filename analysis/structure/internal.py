@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ...symbolic import AnalysisError, Model, ModelError, Variable, evaluate
-from ...symbolic import expression as ex
-from ...symbolic.derivatives import jacobian
 from ...symbolic.evaluation import float_values
 from ...symbolic.exact import Judge, Undefined
 from ...symbolic.exact.rational import solve_linear, tidy
 from ...symbolic.exact.regime import written_size
-from ...symbolic.expression import ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import jacobian
+from ...symbolic.graph.expression import ZERO, Node
 from ...symbolic.names import unique_name
 from .degree import RelativeDegree
 from .fields import Field, Fields, rates_along

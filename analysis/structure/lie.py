@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from ...common.errors import suggest
+from ...common.result import Result
+from ...report.latex import latex_name, to_latex
 from ...symbolic import AnalysisError, Equation, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.display import Result
 from ...symbolic.entries import Expression, as_node
-from ...symbolic.errors import suggest
 from ...symbolic.evaluation import float_values
 from ...symbolic.exact import Judge
-from ...symbolic.expression import ZERO, Node
-from ...symbolic.latex import latex_name, to_latex
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ZERO, Node
 from .fields import Field, Fields, bracket, named
 from .formulas import is_printable, new_definitions, readable, sheet_with
 

@@ -6,16 +6,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...common.errors import listing
+from ...common.formatting import number
+from ...common.result import Result
+from ...report.analysis.degree import HIGHEST_DEGREE
+from ...report.latex import latex_name, to_latex
 from ...symbolic import AnalysisError, Model, evaluate
-from ...symbolic import expression as ex
-from ...symbolic.display import Result, number
-from ...symbolic.errors import listing
 from ...symbolic.exact.regime import brief, written_size
-from ...symbolic.expression import Node
-from ...symbolic.latex import latex_name, to_latex
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..linear.linearization import Linearization, linearize
 from .degree import RelativeDegree, relative_degree
-from .degree_report import HIGHEST_DEGREE
 from .formulas import is_printable, new_definitions, readable, sheet_with
 from .internal import internal_coordinates, internal_rates, zero_dynamics_model
 

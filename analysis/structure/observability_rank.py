@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ...common.errors import listing, suggest
+from ...common.progress import progress
+from ...common.result import Result
+from ...report.tables import latex_table
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic.display import Result, latex_table
-from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Course, Flow
-from ...symbolic.progress import progress
 from .spans import Span, exhaust, order_limit
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...symbolic import expression as ex
 from ...symbolic.exact import Judge, Undefined
 from ...symbolic.exact.regime import SWITCHES
-from ...symbolic.expression import ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ZERO, Node
 from .fields import Fields, Rewriting, named
 from .formulas import new_definitions
 

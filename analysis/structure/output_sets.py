@@ -8,13 +8,13 @@ from itertools import combinations, islice, tee
 from math import comb
 from typing import Any
 
+from ...common.errors import listing
+from ...common.progress import progress
+from ...common.result import Result
 from ...symbolic import Model
-from ...symbolic.display import Result
-from ...symbolic.errors import listing
 from ...symbolic.exact import Undecided
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Course, Flow, Row
-from ...symbolic.progress import progress
 from .observability_rank import Observability, observability, observed_flows
 from .spans import exhaust
 

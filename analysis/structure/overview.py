@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from ...common.result import Result
 from ...symbolic import AnalysisError, Model
-from ...symbolic.display import Result
 from .accessibility_rank import Accessibility, accessibility
 from .distributions import Involutivity, involutivity
 from .normal import NormalForm, normal_form

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ...symbolic import expression as ex
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact.rational import TooLarge, vanishing_factors
 from ...symbolic.exact.regime import brief, written_size
-from ...symbolic.expression import ONE, ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ONE, ZERO, Node
 
 MOST_ROWS = 6
 _READABLE = 60

@@ -17,6 +17,7 @@ from ..options import (
     read_range,
 )
 from ..output import show_json
+from ..spelling import as_flags
 
 
 def register(app: typer.Typer) -> None:
@@ -46,7 +47,7 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Run every analysis that applies, and say what each means for the design."""
-        from ..report import analyze
+        from ...report import analyze
 
         branch = None
         if vary is not None:
@@ -61,6 +62,6 @@ def register(app: typer.Typer) -> None:
         if as_json:
             show_json(report.to_dict() | ({"html": html} if html else {}))
         else:
-            print(report.full_text() if full else report)
+            print(as_flags(report.full_text() if full else str(report)))
             if html:
                 print(f"\nSaved the report as {html}")

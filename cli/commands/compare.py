@@ -27,7 +27,7 @@ def register(app: typer.Typer) -> None:
 
         Each --controller is one candidate; A.toml,B.toml is one made of two laws.
         """
-        from ...runtime import compare
+        from ...experiments import compare
         from ..loop_output import check_files, report
         from ..loop_setup import read_candidates
 

@@ -33,7 +33,7 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Find where in two parameters a loop keeps its constraints."""
-        from ...runtime import envelope
+        from ...experiments import envelope
         from ..loop_output import check_files, report
         from ..loop_setup import read_loop, read_variations
 

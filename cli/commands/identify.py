@@ -90,7 +90,7 @@ def register(app: typer.Typer) -> None:
 
 
 def _from_simulation(plan: StepPlan) -> Identification:
-    from ...runtime import Step, simulate
+    from ...experiments import Step, simulate
 
     # The step falls on a sample: an error in its time would pass for a fast pole of the plant.
     times = [plan.duration * index / 2000 for index in range(2101)]
@@ -107,8 +107,8 @@ def _from_record(
     limits: str | None,
     csv: list[str] | None,
 ) -> Identification:
+    from ...data.reader import read_csv
     from ...design.linear import identify
-    from ...runtime.data.reader import read_csv
     from ...symbolic import InputError
     from ...symbolic.names import to_name
 

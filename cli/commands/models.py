@@ -10,8 +10,8 @@ def register(app: typer.Typer) -> None:
     @app.command()
     def models(as_json: JsonOption = False) -> None:
         """List the built-in models."""
+        from ...report.tables import table
         from ...studies.plants import plant, plant_names
-        from ...symbolic.display import table
 
         header = ["name", "states", "inputs", "outputs", "description"]
         rows = [

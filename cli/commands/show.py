@@ -21,7 +21,7 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Print a model's equations, or save them as a model file to edit."""
-        from ...symbolic.model_writer import model_document
+        from ...symbolic.modelfile.writer import model_document
 
         found = open_model(model, settings, inputs, outputs)
         if out:

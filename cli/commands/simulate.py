@@ -19,7 +19,7 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Simulate a plant, alone or under control."""
-        from ...runtime import simulate
+        from ...experiments import simulate
         from ..loop_output import check_files, report
         from ..loop_setup import read_loop
 

@@ -42,7 +42,7 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Simulate over a grid of values or over random draws."""
-        from ...runtime import sweep
+        from ...experiments import sweep
         from ..loop_output import check_files, report, save_files
         from ..loop_setup import read_loop, read_variations
 

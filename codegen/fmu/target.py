@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
+from ...common.version import VERSION
 from ...symbolic import ExportError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.switching import switching_functions
-from ...symbolic.version import VERSION
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.branches import switching_functions
 from ..c_target import CCode
 from ..compiler import LIBRARY_SUFFIX, compilers
 from ..routines import build_routines

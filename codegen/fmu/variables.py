@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
+from ...common.formatting import rounded
+from ...common.units import UnknownUnit, parse_unit
 from ...symbolic import Equation, Model, Variable
-from ...symbolic import expression as ex
-from ...symbolic.display import rounded
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ...symbolic.names import unique_name
-from ...symbolic.units import UnknownUnit, parse_unit
 from ..text import one_line
 
 _BASE_UNITS = {"kg", "m", "s", "A", "K", "mol", "cd"}

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
-from ...symbolic.display import rounded
+from ...common.formatting import rounded
 from ..program import Builder, Label, Program, rewrite
 from .edges import at_an_edge
 

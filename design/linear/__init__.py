@@ -11,7 +11,7 @@ from .pid import pid
 from .pid_law import pid_block
 from .scheduling import scheduled
 from .step_plan import StepPlan, plan_step
-from .switching import gain_schedule, with_manual
+from .transfer import gain_schedule, with_manual
 
 __all__ = [
     "Identification",

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.errors import located
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arguments import positive
 from ...symbolic.entries import Expression, as_node
-from ...symbolic.errors import located
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..filtering import write_lag
 from ..law import LawBuilder, value_of
 from .branch import along_input

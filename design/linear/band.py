@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from ...common.arguments import finite, positive
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.arguments import finite, positive
 from .band_law import BandTuning, band_law
 from .closed_loop import linearized_loop
 from .operating import (

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...symbolic import DesignError, Model
-from ...symbolic import expression as ex
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..filtering import lag_rate, write_lag, write_samples, write_window
 from .operating import Operating
 from .pid_tuning import Gains

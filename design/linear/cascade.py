@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.errors import listing, located
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arguments import positive
-from ...symbolic.errors import listing, located
+from ...symbolic.graph import expression as ex
 from ..law import reference_name
 from .operating import Names, Operating, Target, checked_bandwidth, chosen, loops, operating
 from .pid import Pairs, close_loop, pid_loops, tuned_pairs

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...symbolic import Model
-from ...symbolic import expression as ex
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.graph import expression as ex
+from ...symbolic.interop.numeric import NumericFunction
 from ..law import value_of
 from .system import System
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.errors import listing, located
 from ...symbolic import InputError, Model
-from ...symbolic.arguments import positive
-from ...symbolic.errors import listing, located
 from ..filtering import checked_polynomials
 from .dynamic_law import write_controller
 from .hinf_synthesis import Weighting, slycot, synthesize

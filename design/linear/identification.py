@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...analysis.linear.description import roots_text
+from ...common.arguments import finite
+from ...common.arrays import Complexes
+from ...common.formatting import number
+from ...common.result import Result
+from ...report.analysis.linearization import roots_text
+from ...report.figures import label, new_figure
 from ...symbolic import DesignError, InputError, Model, Variable
-from ...symbolic import expression as ex
-from ...symbolic.arguments import finite
-from ...symbolic.arrays import Complexes
-from ...symbolic.display import Result, number
-from ...symbolic.figures import label, new_figure
+from ...symbolic.graph import expression as ex
 from ..law import LawBuilder
 from .operating import warn
 from .step_fit import first_order_misfit, fit_step, step_basis

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from ...analysis.linear.description import roots_text
 from ...analysis.linear.spectrum import matrix_zeros
+from ...common.arguments import positive
+from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.arguments import positive
 from .dynamic_law import write_controller
 from .imc_synthesis import Factored, synthesize
 from .operating import Names, Operating, Target, checked_bandwidth, loops, one_of, operating

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ...symbolic.arrays import Complexes
+from ...common.arrays import Complexes
 from .pid_tuning import FILTER_RATIO, Gains
 from .system import System
 

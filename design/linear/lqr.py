@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.linear.description import roots_text
+from ...common.arguments import finite
+from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arguments import finite
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, per_name
 from .dynamic_law import product
 from .gains import closed, riccati

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.linear.description import roots_text
 from ...analysis.linear.linearization import Linearization, linearize
+from ...common.arguments import positive
+from ...common.arrays import Complexes
+from ...common.errors import listing
+from ...common.formatting import number
+from ...report.analysis.linearization import roots_text
 from ...symbolic import AnalysisError, DesignError, InputError, Model, SymloopWarning
-from ...symbolic import expression as ex
-from ...symbolic.arguments import positive
-from ...symbolic.arrays import Complexes
-from ...symbolic.display import number
-from ...symbolic.errors import listing
+from ...symbolic.graph import expression as ex
 from ..law import LawBuilder, value_of
 from .system import Matrix, System
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.arguments import finite, positive
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.arguments import finite, positive
 from ..law import LawBuilder, per_name
 from .operating import (
     Names,

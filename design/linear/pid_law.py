@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ...common.arguments import finite, positive
 from ...symbolic import InputError, Model, Variable
-from ...symbolic import expression as ex
-from ...symbolic.arguments import finite, positive
-from ...symbolic.expression import Node, Operand
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node, Operand
 from ..law import LawBuilder, reference_name
 from .pid_tuning import FILTER_RATIO, Gains
 

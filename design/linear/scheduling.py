@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...analysis.equilibrium.trim import trim
+from ...common.arguments import finite
+from ...common.errors import located, suggest
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.arguments import finite
-from ...symbolic.errors import located, suggest
 from ..law import reference_name
 from .branch import along_input
 from .closed_loop import linearized_loop
@@ -19,7 +19,7 @@ from .imc import imc
 from .lqr import lqr
 from .operating import Names, Operating, checked_bandwidth, loops, one_of, operating
 from .pid import pid
-from .switching import gain_schedule
+from .transfer import gain_schedule
 
 _METHODS: dict[str, Callable[..., Model]] = {"imc": imc, "pid": pid, "lqr": lqr, "hinf": hinf}
 _DEFAULT_FACTORS = (0.8, 1.25)

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...analysis.linear.description import roots_text
+from ...common.formatting import rounded
+from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError
-from ...symbolic.display import rounded
 from .operating import Operating, warn
 from .system import s_plane
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.arguments import finite, positive
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.arguments import finite, positive
 from ..law import reference_name
 from .identification import Identification, identify
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating

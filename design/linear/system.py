@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...analysis.linear.state_space import state_scales, zero_order_hold
-from ...symbolic.arrays import Complexes
+from ...common.arrays import Complexes
+from ...numerics.state_space import state_scales, zero_order_hold
 
 Matrix = NDArray[np.floating]
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.arguments import positive
+from ...common.errors import listing
 from ...symbolic import InputError
-from ...symbolic.arguments import positive
-from ...symbolic.errors import listing
 from ..law import per_name
 from .system import Matrix
 

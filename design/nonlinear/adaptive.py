@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from ...common.arguments import distinct_names, positive
+from ...common.errors import listing
+from ...common.formatting import rounded
 from ...symbolic import DesignError, InputError, Model, Variable
-from ...symbolic import expression as ex
-from ...symbolic.arguments import distinct_names, positive
-from ...symbolic.display import rounded
 from ...symbolic.entries import Expression
-from ...symbolic.errors import listing
-from ...symbolic.expression import ZERO, Node, dot
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ZERO, Node, dot
 from ..law import LawBuilder, per_name, sampled
 from .guard import blend
 from .inverse import Inverse

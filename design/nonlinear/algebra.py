@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from ...symbolic import DesignError
-from ...symbolic import expression as ex
-from ...symbolic.expression import ONE, ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ONE, ZERO, Node
 
 Matrix = Sequence[Sequence[Node]]
 Namer = Callable[[str, Node], Node]

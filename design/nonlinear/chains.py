@@ -9,14 +9,14 @@ import numpy as np
 
 from ...analysis.linear.linearization import linearize
 from ...analysis.structure import RelativeDegree, relative_degree
+from ...common.arrays import Array
+from ...common.errors import listing
 from ...symbolic import DesignError, Model, SymloopError
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
 from ...symbolic.entries import reach
-from ...symbolic.errors import listing
-from ...symbolic.expression import Node, dot
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node, dot
+from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
-from ...symbolic.numeric import NumericFunction
 from .channels import Stage
 from .extension import Integrator, delay_early_input, integrate_input
 from .points import Point, is_singular

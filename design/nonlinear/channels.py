@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from ...symbolic.expression import Node
+from ...symbolic.graph.expression import Node
 from ..law import LawBuilder
 
 

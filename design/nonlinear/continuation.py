@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...symbolic import DesignError, Model
-from ...symbolic import expression as ex
 from ...symbolic.derivation import Derivation
-from ...symbolic.expression import Node
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
+from ...symbolic.interop.numeric import NumericFunction
 from ..law import LawBuilder
 from .algebra import Minors
 from .guard import blend, define_guard

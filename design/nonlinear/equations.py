@@ -11,12 +11,12 @@ from operator import or_
 
 import numpy as np
 
+from ...common.errors import listing
 from ...symbolic import Model
-from ...symbolic import expression as ex
-from ...symbolic.definitions import needed_by
-from ...symbolic.derivatives import jacobian
-from ...symbolic.errors import listing
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.definitions import needed_by
+from ...symbolic.graph.derivatives import jacobian
+from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, value_of
 from .algebra import Minors
 from .isolation import Isolation, NoClosedForm

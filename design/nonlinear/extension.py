@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...symbolic import Model, Variable
-from ...symbolic import expression as ex
 from ...symbolic.entries import reach
 from ...symbolic.exact import Judge
-from ...symbolic.expression import ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ZERO, Node
 from ...symbolic.names import unique_name
 from ..law import LawBuilder, value_of
 from .algebra import Matrix

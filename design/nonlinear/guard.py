@@ -8,10 +8,10 @@ import math
 from itertools import product
 from typing import NamedTuple
 
+from ...common.formatting import rounded
 from ...symbolic import Model
-from ...symbolic import expression as ex
-from ...symbolic.display import rounded
-from ...symbolic.expression import ONE, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ONE, Node
 from ..law import LawBuilder
 
 Signs = frozenset[int]

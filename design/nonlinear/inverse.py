@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.errors import listing
 from ...symbolic import DesignError, InputError, Model, SymloopError
-from ...symbolic import expression as ex
-from ...symbolic.arguments import positive
-from ...symbolic.errors import listing
-from ...symbolic.expression import ONE, Node, dot
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ONE, Node, dot
 from ..law import LawBuilder, between
 from .algebra import Minors
 from .chains import Chains, derive_chains

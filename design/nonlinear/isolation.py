@@ -5,11 +5,11 @@ from collections.abc import Collection
 
 import numpy as np
 
+from ...common.formatting import rounded
 from ...symbolic import DesignError, Model
-from ...symbolic import expression as ex
-from ...symbolic.display import rounded
-from ...symbolic.expression import Node
-from ...symbolic.primitives import acosh, asinh, atanh, table_of
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
+from ...symbolic.graph.primitives import acosh, asinh, atanh, table_of
 from ..law import value_of
 
 _ALMOST_ONE = 1 - 1e-9  # keeps the inverse of a saturating function finite

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ...symbolic import Model
 from ...symbolic.entries import Expression
-from ...symbolic.expression import ONE, dot
+from ...symbolic.graph.expression import ONE, dot
 from ..law import per_name, sampled
 from .inverse import Inverse
 from .tracking import (

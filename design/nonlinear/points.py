@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.equilibrium.trim import trim
+from ...common.arrays import Array
 from ...symbolic import Model, SymloopError, evaluate
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
-from ...symbolic.derivatives import gradients
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import gradients
+from ...symbolic.interop.numeric import NumericFunction
 
 _NUDGE = 1e-10  # of each value
 

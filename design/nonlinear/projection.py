@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from ...common.arguments import positive
+from ...common.errors import listing
 from ...symbolic import InputError, Variable
-from ...symbolic import expression as ex
-from ...symbolic.arguments import positive
-from ...symbolic.errors import listing
-from ...symbolic.expression import Node, dot
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node, dot
 from ..law import LawBuilder
 
 Bounds = Mapping[str | tuple[str, ...], float | tuple[float, float]]

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.arrays import Array
+from ...common.errors import listing
 from ...symbolic import DesignError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
 from ...symbolic.derivation import Derivation
-from ...symbolic.errors import listing
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
+from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
-from ...symbolic.numeric import NumericFunction
 from .inverse import Inverse
 from .uncertainty import acting_on, check_constants, require_matched
 

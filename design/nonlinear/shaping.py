@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
+from ...common.arguments import finite, positive
 from ...symbolic import DesignError, InputError
-from ...symbolic import expression as ex
-from ...symbolic.arguments import finite, positive
 from ...symbolic.entries import reach
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, value_of
 from .inverse import Inverse
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from ...common.arguments import positive
+from ...common.formatting import rounded
 from ...symbolic import InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arguments import positive
-from ...symbolic.display import rounded
 from ...symbolic.entries import Expression
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, per_name, sampled
 from .inverse import Inverse
 from .shaping import shaper
-from .switching import switching_gains
+from .switching_gain import switching_gains
 from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, sampled_rate, track
 from .uncertainty import MOST_UNCERTAIN, check_constants
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 
 from ...analysis.linear.linearization import linearize
+from ...common.arguments import distinct_names, positive
+from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arguments import distinct_names, positive
-from ...symbolic.derivatives import jacobian
-from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge
-from ...symbolic.expression import ZERO
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import jacobian
+from ...symbolic.graph.expression import ZERO
 from ..law import LawBuilder, reference_name, sampled, value_of
 from .continuation import follow_solution
 from .equations import Equality, solve, write_solution

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.arguments import positive
+from ...common.errors import listing, located
 from ...symbolic import InputError
-from ...symbolic import expression as ex
-from ...symbolic.arguments import positive
-from ...symbolic.derivatives import jacobian
 from ...symbolic.entries import Expression, as_node
-from ...symbolic.errors import listing, located
-from ...symbolic.expression import ONE, ZERO, Node, dot
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import jacobian
+from ...symbolic.graph.expression import ONE, ZERO, Node, dot
 from ..law import LawBuilder, per_name, value_of
 from .chains import differences
 from .guard import blend

@@ -6,15 +6,15 @@ from itertools import product
 
 import numpy as np
 
+from ...common.arrays import Array
+from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.arrays import Array
-from ...symbolic.definitions import needed_by
 from ...symbolic.derivation import Derivation
-from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge
-from ...symbolic.expression import Node
-from ...symbolic.numeric import NumericFunction
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.definitions import needed_by
+from ...symbolic.graph.expression import Node
+from ...symbolic.interop.numeric import NumericFunction
 from ..law import between
 from .chains import Chains
 from .inverse import Inverse

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.errors import listing, suggest
 from ...symbolic import DesignError, Equation, InputError, Model, Variable
-from ...symbolic import expression as ex
-from ...symbolic.errors import listing, suggest
-from ...symbolic.expression import ZERO, Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import ZERO, Node
+from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
-from ...symbolic.numeric import NumericFunction
 from ..law import LawBuilder, between, value_of
 from .channels import Channel
 from .equations import solve, write_solution

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ...common.arguments import positive
+from ...common.errors import listing
 from ...symbolic import DesignError, Model
-from ...symbolic.arguments import positive
-from ...symbolic.errors import listing
 from .inverse import choose_loop
 from .linearizing import feedback_linearization
 from .points import design_points

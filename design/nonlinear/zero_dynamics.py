@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import combinations, islice
 
-from ...analysis.linear.description import unstable_region
 from ...analysis.linear.linearization import linearize
+from ...common.errors import listing
+from ...common.formatting import number
+from ...report.analysis.linearization import unstable_region
 from ...symbolic import DesignError, Model, SymloopError
-from ...symbolic import expression as ex
-from ...symbolic.display import number
-from ...symbolic.errors import listing
+from ...symbolic.graph import expression as ex
 from ...symbolic.names import unique_name
 from .chains import Chains
 

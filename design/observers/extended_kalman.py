@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..law import LawBuilder
 from ..linear.operating import Names, Target
 from ..linear.system import Matrix

@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
+from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic import expression as ex
-from ...symbolic.errors import listing, suggest
 from ...symbolic.exact import Judge
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..law import sampled, value_of
 from ..linear.dynamic_law import product
 from ..linear.operating import Names, Target, checked_bandwidth, even_scales, one_of

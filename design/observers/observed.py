@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.linear.description import roots_text
 from ...analysis.linear.linearization import linearize
+from ...common.arguments import distinct_names, positive
+from ...common.arrays import Complexes
+from ...common.errors import listing, suggest
+from ...report.analysis.linearization import roots_text
 from ...symbolic import AnalysisError, DesignError, InputError, Model
-from ...symbolic.arguments import distinct_names, positive
-from ...symbolic.arrays import Complexes
 from ...symbolic.discretize import discretize
-from ...symbolic.errors import listing, suggest
 from ..linear.gains import closed
 from ..linear.operating import Names, Operating, Target, chosen, operating, worst_poles_text
 from ..linear.system import Matrix

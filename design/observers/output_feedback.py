@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from ...common.arguments import distinct_names
+from ...common.errors import listing, suggest
 from ...symbolic import AnalysisError, DesignError, InputError, Model, connect
-from ...symbolic import expression as ex
-from ...symbolic.arguments import distinct_names
 from ...symbolic.discretize import discretize
-from ...symbolic.errors import listing, suggest
+from ...symbolic.graph import expression as ex
 from ...symbolic.names import unique_name
 from ..linear.operating import Names, warn
 from ..linear.soundness import FRAGILE_PEAK

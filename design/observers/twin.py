@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...symbolic import DesignError, Model, Variable
-from ...symbolic import expression as ex
 from ...symbolic.derivation import Derivation
-from ...symbolic.expression import Node
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, value_of
 from ..linear.dynamic_law import product
 from ..linear.system import Matrix

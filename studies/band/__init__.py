@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...design import band_control, pid
-from ...runtime import compare
+from ...experiments import compare
 from ...symbolic import Model
 from ..frame import Study
 from ..plants import plant

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime import Comparison
+from ...experiments import Comparison
 from ...symbolic import Model
 from ..frame import Study
 from ..frame.tolerances import at_least, at_most, exactly, within, within_percent

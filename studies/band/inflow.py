@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...runtime import Recording, Signal, Slug, Square, read_signals
+from ...experiments import Recording, Signal, Slug, Square, read_signals
 from ...symbolic import InputError, Model
 from ..frame import Study
 

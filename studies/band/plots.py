@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...runtime import Comparison
-from ...symbolic import new_figure
+from ...experiments import Comparison
+from ...report import new_figure
 from ..frame import Study
 from .claims import BAND_LAWS
 from .inflow import HOUR

@@ -5,9 +5,9 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from ...common.errors import listing
+from ...common.formatting import number
 from ...symbolic import InputError, Model
-from ...symbolic.display import number
-from ...symbolic.errors import listing
 from .tolerances import Tolerance
 
 Source = Literal["paper", "fitted", "assumed"]

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from ...symbolic.display import Result, jsonable
-from ...symbolic.files import write_text
+from ...common.files import write_text
+from ...common.result import Result, jsonable
 from .records import SOURCES, Claim, Constant, in_words
 
 REPORT_FILES = ("report.md", "claims.csv", "constants.csv", "study.json")
@@ -62,7 +62,7 @@ class StudyResult(Result):
         return self._markdown()
 
     def _write(self) -> None:
-        from ...runtime import write_csv
+        from ...data import write_csv
 
         report, claims, constants, content = (self.out / name for name in REPORT_FILES)
         write_csv(claims, _columns(_CLAIM_HEADER, map(_claim_row, self.claims)))

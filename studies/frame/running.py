@@ -5,9 +5,9 @@ import tempfile
 from os import PathLike
 from pathlib import Path
 
+from ...common.errors import listing
+from ...common.progress import progress
 from ...symbolic import InputError
-from ...symbolic.errors import listing
-from ...symbolic.progress import progress
 from .result import REPORT_FILES, StudyResult
 from .study import Study
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...common.errors import listing
+from ...report.figures import save_figure
 from ...symbolic import InputError, Model
-from ...symbolic.errors import listing
-from ...symbolic.figures import save_figure
 from .records import SOURCES, Claim, Constant, Source, constants_of, judge
 from .tolerances import Tolerance
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-    from ...runtime import Trajectory
+    from ...experiments import Trajectory
 
 
 @dataclass
@@ -76,7 +76,7 @@ class Study:
 
     def simulate(self, label: str, model: Model, **options: Any) -> Trajectory | None:
         """As `runtime.simulate`, but a run that diverges is recorded as unstable and gives None."""
-        from ...runtime import RunError, simulate
+        from ...experiments import RunError, simulate
 
         try:
             return simulate(model, **options)
@@ -95,7 +95,7 @@ class Study:
 
     def save_data(self, name: str, data: Mapping[str, ArrayLike] | Any) -> None:
         """Write columns by name, or any result that has `to_csv`."""
-        from ...runtime import write_csv
+        from ...data import write_csv
 
         path = self._new_file(f"{name}.csv")
         if isinstance(data, Mapping):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime import Actuator, Comparison, Recording, Trajectory, compare
+from ...experiments import Actuator, Comparison, Recording, Trajectory, compare
 from ..frame import Study
 from ..frame.tolerances import at_least, at_most, within_percent
 from ..plants import plant

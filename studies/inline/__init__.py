@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis import trim
-from ...runtime import Comparison, Envelope, Square, compare, envelope
+from ...experiments import Comparison, Envelope, Square, compare, envelope
 from ...symbolic import Model
 from ..frame import Study
 from ..plants import plant

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...runtime import Comparison, Envelope
+from ...experiments import Comparison, Envelope
 from ..frame import Study
 from ..frame.tolerances import Tolerance, at_least, at_most
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...runtime import read_csv
+from ...data import read_csv
 from ...symbolic import InputError, Model
 
 

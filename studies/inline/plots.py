@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ...runtime import Comparison, Envelope
-from ...symbolic import new_figure
+from ...experiments import Comparison, Envelope
+from ...report import new_figure
 from .claims import largest_amplitudes
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ... import design
 from ...analysis import trim
-from ...runtime import Controller
+from ...experiments import Controller
 from ...symbolic import DesignError, Model, Variable
 from ..frame import Study
 from .rig import PERCENT_PER_KPA, absolute, at_rest

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...analysis import trim
-from ...runtime import Step, Trajectory
-from ...symbolic import new_figure
+from ...experiments import Step, Trajectory
+from ...report import new_figure
 from ..frame import Study
 from ..frame.tolerances import at_most
 from .controllers import ADAPTIVE, DERIVED, Scheme

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...analysis import observability
 from ...design import kalman
-from ...runtime import Trajectory
-from ...symbolic import Model, new_figure
+from ...experiments import Trajectory
+from ...report import new_figure
+from ...symbolic import Model
 from ..frame import Study
 from ..frame.tolerances import Tolerance, exactly
 from .controllers import DESIGN_POINT, FAST, Scheme, high_gain_observer, started_on, state_feedback

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...analysis import Branch, linearize, trim
-from ...runtime import Step
-from ...symbolic import new_figure
+from ...experiments import Step
+from ...report import new_figure
 from ..frame import Study
 from ..frame.tolerances import at_least, between, exactly, within, within_percent
 from .rig import ATMOSPHERE, OPENING, RIG, at_rest, gauge

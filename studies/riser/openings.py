@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...analysis import Branch
-from ...runtime import Envelope, Ramp, envelope, simulate, sweep
-from ...symbolic import Model, Variable, new_figure
+from ...experiments import Envelope, Ramp, envelope, simulate, sweep
+from ...report import new_figure
+from ...symbolic import Model, Variable
 from ..frame import Study
 from ..frame.tolerances import Tolerance, at_least, exactly, falling
 from .controllers import (

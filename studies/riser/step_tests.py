@@ -6,7 +6,7 @@ import numpy as np
 
 from ...analysis import Branch, linearize, trim
 from ...design import blocks, imc, plan_step
-from ...runtime import Step
+from ...experiments import Step
 from ...symbolic import Model
 from ..frame import Study
 from ..frame.tolerances import at_most, within_percent

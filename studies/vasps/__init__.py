@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime import Comparison, Simulator, Square, Step, compare
-from ...symbolic import Model, new_figure
+from ...experiments import Comparison, Simulator, Square, Step, compare
+from ...report import new_figure
+from ...symbolic import Model
 from ..frame import Study
 from .claims import CLOSING_TIME, LEVEL_HELD, PEAK_SPEED, judge_filter, judge_filtered
 from .laws import DEAD_ZONE, FILTER, PATH, SEPARATOR, SWITCHING_GAIN, derived_law, printed_law

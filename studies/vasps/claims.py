@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime import Trajectory
+from ...experiments import Trajectory
 from ..frame import Study
 from ..frame.tolerances import at_least, at_most, within_percent
 from .laws import DEAD_ZONE

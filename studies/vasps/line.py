@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...runtime import Step, Trajectory
+from ...experiments import Step, Trajectory
 from ...symbolic import evaluate
 from ..frame import Study
 from ..frame.tolerances import within, within_percent

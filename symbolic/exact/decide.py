@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import flint
 
-from ..errors import AnalysisError
+from ...common.errors import AnalysisError
 from .arithmetic import Arithmetic, Balls, NoValue, Residues
 
 Verdict = TypeVar("Verdict")

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import count
 from typing import TypeVar
 
-from .. import expression as ex
+from ..graph import expression as ex
 from .arithmetic import Arithmetic, NoValue, Number
 from .decide import Undefined, decide
 from .judge import Judge

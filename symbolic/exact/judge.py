@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeVar
 
-from .. import expression as ex
+from ...common.errors import InputError, suggest
 from ..entries import Variable
-from ..errors import InputError, suggest
-from ..expression import Node
+from ..graph import expression as ex
+from ..graph.expression import Node
 from ..model import Model
 from .arithmetic import Arithmetic, NoValue, Number
 from .decide import Undefined, decide

@@ -11,9 +11,9 @@ from fractions import Fraction
 
 import flint
 
-from .. import expression as ex
 from ..entries import Variable
-from ..expression import Node
+from ..graph import expression as ex
+from ..graph.expression import Node
 from .arithmetic import Arithmetic, Balls, NoValue, Number
 from .decide import FIRST_BITS, MOST_BITS, Undecided, decide
 from .tape import Tape

@@ -10,9 +10,9 @@ from typing import Any
 
 import flint
 
-from .. import expression as ex
-from ..derivatives import gradients
-from ..expression import ONE, Node
+from ..graph import expression as ex
+from ..graph.derivatives import gradients
+from ..graph.expression import ONE, Node
 from .regime import written_size
 
 Polynomial = Any

@@ -6,10 +6,10 @@ import operator
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 
-from .. import expression as ex
-from ..errors import listing
-from ..expression import ONE, ZERO, Node
-from ..primitives import table_of
+from ...common.errors import listing
+from ..graph import expression as ex
+from ..graph.expression import ONE, ZERO, Node
+from ..graph.primitives import table_of
 from .decide import Undefined
 from .neighbourhood import Neighbourhood
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from .. import expression as ex
-from ..expression import Node
+from ..graph import expression as ex
+from ..graph.expression import Node
 from .arithmetic import Arithmetic, NoValue, Number
 
 _BINARY = ("add", "sub", "mul")

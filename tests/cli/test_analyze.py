@@ -1,6 +1,6 @@
 import pytest
 
-from symloop.cli.report import analyze
+from symloop.report import analyze
 from symloop.symbolic import InputError, Model
 
 

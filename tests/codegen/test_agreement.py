@@ -10,7 +10,7 @@ import sympy
 from symloop.codegen.kernels import native_lanes, prelude, print_kernels
 from symloop.codegen.python_target import load_python
 from symloop.symbolic import Model, from_toml, to_casadi
-from symloop.symbolic.derivatives import jacobian
+from symloop.symbolic.graph.derivatives import jacobian
 
 # {0} and {1} are any expressions, and {v} is a variable. Each is defined everywhere.
 FORMS = """

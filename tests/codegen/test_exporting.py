@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from symloop.codegen import export, generate
+from symloop.common.version import VERSION
 from symloop.symbolic import ExportError, InputError, Model
-from symloop.symbolic.version import VERSION
 
 LAG = Model(
     "lag",

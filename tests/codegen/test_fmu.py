@@ -11,7 +11,7 @@ import pytest
 from symloop.analysis import linearize
 from symloop.codegen import export
 from symloop.design import feedback_linearization
-from symloop.runtime import simulate
+from symloop.experiments import simulate
 from symloop.studies import plant_names
 from symloop.symbolic import Equation, ExportError, Model, SymloopWarning, Variable
 from symloop.symbolic.discretize import discretize

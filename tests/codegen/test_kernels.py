@@ -3,7 +3,7 @@ import pytest
 
 from symloop.codegen.kernels import prelude, print_kernels
 from symloop.symbolic import InputError, Model
-from symloop.symbolic import expression as ex
+from symloop.symbolic.graph import expression as ex
 
 UNARY = {
     name: getattr(np, name)

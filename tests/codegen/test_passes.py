@@ -11,7 +11,7 @@ from symloop.codegen.passes.hoisting import hoist
 from symloop.codegen.passes.reciprocals import share_reciprocals
 from symloop.codegen.passes.splitting import split
 from symloop.codegen.printers.formula import formulas
-from symloop.symbolic.parser import parse
+from symloop.symbolic.graph.parser import parse
 
 
 def program(*texts):

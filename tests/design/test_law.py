@@ -1,9 +1,9 @@
 import pytest
 
+from symloop.common.arguments import positive
 from symloop.design.law import LawBuilder, per_name
 from symloop.symbolic import InputError, Model, Variable, connect, evaluate
-from symloop.symbolic import expression as ex
-from symloop.symbolic.arguments import positive
+from symloop.symbolic.graph import expression as ex
 
 PLANT = Model(
     "tank",

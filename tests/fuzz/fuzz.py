@@ -16,13 +16,13 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["symloop"]):
-    from symloop.runtime import read_csv
+    from symloop.data import read_csv
+    from symloop.report.latex import to_latex
     from symloop.symbolic import SymloopError, evaluate, from_toml, load
-    from symloop.symbolic.derivatives import gradients
     from symloop.symbolic.evaluation import float_values
-    from symloop.symbolic.expression import names_in
-    from symloop.symbolic.latex import to_latex
-    from symloop.symbolic.parser import parse
+    from symloop.symbolic.graph.derivatives import gradients
+    from symloop.symbolic.graph.expression import names_in
+    from symloop.symbolic.graph.parser import parse
 
 SCRATCH = tempfile.TemporaryDirectory()
 FILE = Path(SCRATCH.name) / "input"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from symloop.runtime import read_csv, write_csv
+from symloop.data import read_csv, write_csv
 from symloop.studies import Study, plant, run_study
 from symloop.studies.band import synthetic
 from symloop.symbolic import InputError, evaluate

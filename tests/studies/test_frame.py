@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from symloop.report.figures import new_figure
 from symloop.studies import Study, run_study
 from symloop.studies import tolerances as t
 from symloop.symbolic import InputError, Model, Variable, load
-from symloop.symbolic.figures import new_figure
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import math
 import pytest
 
 from symloop.analysis import trim
-from symloop.runtime import Envelope
-from symloop.runtime.experiments.boundary import Interval
+from symloop.experiments import Envelope
+from symloop.experiments.sweeps.boundary import Interval
 from symloop.studies import plant, run_study
 from symloop.studies.inline.claims import largest_amplitudes
 from symloop.studies.inline.curves import with_curves

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from symloop.runtime import simulate
+from symloop.experiments import simulate
 from symloop.studies import plant, run_study
 from symloop.studies.vasps.laws import derived_law
 from symloop.symbolic import InputError, evaluate

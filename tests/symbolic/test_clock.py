@@ -1,7 +1,7 @@
 import pytest
 
 from symloop.symbolic import Equation, Model, Variable
-from symloop.symbolic.clock import time_unit
+from symloop.symbolic.time_unit import time_unit
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from symloop.symbolic import Model, to_casadi
-from symloop.symbolic import expression as ex
 from symloop.symbolic.derivation import Derivation
-from symloop.symbolic.derivatives import jacobian
 from symloop.symbolic.evaluation import float_values
-from symloop.symbolic.numeric import NumericFunction
-from symloop.symbolic.parser import parse
+from symloop.symbolic.graph import expression as ex
+from symloop.symbolic.graph.derivatives import jacobian
+from symloop.symbolic.graph.parser import parse
+from symloop.symbolic.interop.numeric import NumericFunction
 
 SMOOTH = {
     **{f"{f}(x)": getattr(mpmath, f) for f in ex.UNARY_FUNCTIONS if f not in ("abs", "sign")},

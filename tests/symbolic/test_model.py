@@ -3,6 +3,7 @@ import pickle
 
 import pytest
 
+from symloop.common.errors import suggest
 from symloop.symbolic import (
     AnalysisError,
     Equation,
@@ -12,7 +13,6 @@ from symloop.symbolic import (
     Variable,
     evaluate,
 )
-from symloop.symbolic.errors import suggest
 
 TANK = Model(
     "tank",

@@ -14,7 +14,7 @@ from symloop.symbolic import (
     from_toml,
     load,
 )
-from symloop.symbolic import expression as ex
+from symloop.symbolic.graph import expression as ex
 from symloop.symbolic.limits import MAX_FILE_BYTES
 
 CLEAN = """\

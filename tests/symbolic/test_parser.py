@@ -4,8 +4,8 @@ import pytest
 
 from symloop.symbolic import ModelError
 from symloop.symbolic.evaluation import float_values
-from symloop.symbolic.parser import parse
-from symloop.symbolic.text import to_text
+from symloop.symbolic.graph.parser import parse
+from symloop.symbolic.graph.text import to_text
 
 x, y = 3.0, -2.0
 MEANINGS = {

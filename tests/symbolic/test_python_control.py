@@ -4,7 +4,7 @@ import pytest
 
 from symloop.analysis.linear.linearization import linearize
 from symloop.symbolic import InputError, Model
-from symloop.symbolic.python_control import from_control, to_control
+from symloop.symbolic.interop.python_control import from_control, to_control
 
 
 @pytest.mark.parametrize("sample_time", [0, 0.1])

@@ -18,7 +18,7 @@ from symloop.symbolic import (
     evaluate,
     load,
 )
-from symloop.symbolic import expression as ex
+from symloop.symbolic.graph import expression as ex
 
 
 def disguised(a, b, c, seed):

@@ -4,7 +4,7 @@ import pytest
 
 from symloop.analysis import relative_degree
 from symloop.symbolic import AnalysisError, evaluate
-from symloop.symbolic.numeric import NumericFunction
+from symloop.symbolic.interop.numeric import NumericFunction
 
 
 def values_of(result, nodes, **changes):

@@ -6,7 +6,7 @@ from symloop.analysis import accessibility, geometry, involutivity, linearize, n
 from symloop.analysis.structure import distributions
 from symloop.symbolic import AnalysisError
 from symloop.symbolic.exact import Judge
-from symloop.symbolic.parser import parse
+from symloop.symbolic.graph.parser import parse
 
 CART = {"x": "v", "v": "u", "th": "w", "w": "(g*sin(th) - u*cos(th))/l"}
 

@@ -6,8 +6,8 @@ import pytest
 
 from symloop.analysis import accessibility, involutivity, normal_form, observability
 from symloop.symbolic import Model
-from symloop.symbolic import expression as ex
-from symloop.symbolic.derivatives import jacobian
+from symloop.symbolic.graph import expression as ex
+from symloop.symbolic.graph.derivatives import jacobian
 
 BENDS = [lambda x: x**2, lambda x: x / (1 + x**2), ex.sin, ex.tanh, lambda x: ex.exp(x) - 1]
 

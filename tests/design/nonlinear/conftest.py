@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from symloop.symbolic import Model, Variable, connect
-from symloop.symbolic.numeric import NumericFunction
+from symloop.symbolic.interop.numeric import NumericFunction
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from symloop.design import feedback_linearization
-from symloop.runtime import Simulator
+from symloop.experiments import Simulator
 from symloop.symbolic import DesignError, InputError, Model, Variable, evaluate, load
 
 

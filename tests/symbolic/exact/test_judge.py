@@ -5,7 +5,7 @@ from symloop.symbolic import InputError, Model, Variable
 from symloop.symbolic.exact import Judge, Undecided, Undefined
 from symloop.symbolic.exact.arithmetic import Residues
 from symloop.symbolic.exact.rational import solve_linear, tidy
-from symloop.symbolic.parser import parse
+from symloop.symbolic.graph.parser import parse
 
 PLANE = Model(parameters={"k": 0.1}, inputs={"a": 0.3, "b": 0.7})
 

@@ -1,0 +1,11 @@
+"""symloop compiles control engineering from equations to code.
+
+`import symloop as sl` reaches the everyday names, and loads each on first use.
+"""
+
+from .common.lazy import export_lazily
+from .common.version import VERSION
+
+__version__ = VERSION
+
+export_lazily(__name__)

@@ -1,0 +1,31 @@
+"""Respells the Python arguments that a library message names as the command's flags.
+
+The library writes `outputs=`, `outputs=["a", "b"]`, `clip=True` or `trim=False`, in backticks. A
+user of the command reads --outputs, --outputs a,b, --clip and --no-trim.
+"""
+
+import re
+
+# Where the flag is not the argument's own name.
+FLAGS = {
+    "values=": "--set",
+    "with_values()": "--set",
+    "to_dict()": "--json",
+    "signals=": "--signal",
+    "steps=": "--step",
+    "constraints=": "--constraint",
+}
+ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict)\(\))([^`\n]*)`")
+
+
+def as_flags(message: str) -> str:
+    return ARGUMENT.sub(lambda found: _flag(*found.groups()), message)
+
+
+def _flag(argument: str, value: str) -> str:
+    flag = FLAGS.get(argument) or "--" + argument.rstrip("=").replace("_", "-")
+    if value == "False":
+        return flag.replace("--", "--no-")
+    if value in ("", "True"):
+        return flag
+    return f"{flag} " + re.sub(r"""[][{}"' ]""", "", value).replace(":", "=")

@@ -1,0 +1,1 @@
+"""What every folder may import: errors, argument checks, safe files, units and time signals."""

@@ -1,0 +1,103 @@
+"""Reads a table's time column, and checks that time runs forward without gaps."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.arrays import Array
+from ..common.errors import InputError
+from .layout import Column, loose
+from .timestamps import DAY
+
+SECONDS_IN = {
+    spelling: seconds
+    for spellings, seconds in [
+        ("ns", 1e-9),
+        ("us μs microseconds", 1e-6),
+        ("ms msec millisecond milliseconds", 1e-3),
+        ("s sec secs sek second seconds", 1.0),
+        ("min mins minute minutes", 60.0),
+        ("h hr hrs hour hours", 3600.0),
+        ("d day days", DAY),
+        ("yr year years", 365.25 * DAY),
+    ]
+    for spelling in spellings.split()
+}
+COUNTED_DATES = {"unix": 1.0, "unix-ms": 1e-3, "excel": DAY}
+
+_GAP = 3.0  # in usual steps
+
+
+def seconds_from_numbers(column: Column, numbers: Array, dates: str | None) -> Array | None:
+    """Times in seconds, or None if they are bare numbers, which stand as they are."""
+    readable = np.flatnonzero(np.isfinite(numbers))
+    if not readable.size:
+        return None
+    first = readable[0]
+    if dates in COUNTED_DATES:
+        elapsed = (numbers - numbers[first]) * COUNTED_DATES[dates]
+        return elapsed.round(3 if dates == "excel" else 6)  # what such large numbers resolve
+    if dates != "none" and _may_be_dates(column, numbers[readable]):
+        raise column.error(
+            first,
+            "looks like a date written as a number. Say dates=unix, dates=unix-ms or dates=excel "
+            "to count from this row, or dates=none to take it as it is.",
+        )
+    unit = loose(column.unit).rstrip(".")
+    if unit in SECONDS_IN:
+        return numbers * SECONDS_IN[unit]
+    if unit in ("", "1") or dates == "none":
+        return None
+    raise InputError(
+        f"{column.source}: the time's unit {column.unit!r} is none of ms, s, min, h and d. "
+        "Correct it, or say dates=none to take the numbers as they are."
+    )
+
+
+def _may_be_dates(column: Column, numbers: Array) -> bool:
+    is_spreadsheet_day = 25_000 < numbers[0] < 75_000 and np.ptp(numbers) < 1000 and not column.unit
+    return bool(numbers[0] >= 1e7 or is_spreadsheet_day)
+
+
+def forward_order(
+    column: Column, time: Array, *, sort: bool, allow_jumps: bool
+) -> NDArray[np.intp]:
+    """The rows with a readable time, in order. Sorting keeps the last row of each time."""
+    kept = np.flatnonzero(np.isfinite(time))
+    if sort:
+        kept = kept[np.argsort(time[kept], kind="stable")]
+        return kept[np.append(np.diff(time[kept]) > 0, True)]
+    steps = np.diff(time[kept])
+    if (steps < 0).any():
+        at = np.argmax(steps < 0)
+        raise column.error(
+            kept[at + 1],
+            f"is earlier than {column.cells[kept[at]]!r} above it: time runs backwards. If rows "
+            "are only out of order, say order=sort; if the clock was reset or passed midnight, "
+            "give full dates with their offset from UTC.",
+        )
+    repeats = steps == 0
+    if allow_jumps:
+        repeats &= np.append(False, repeats[:-1])
+    if repeats.any():
+        raise column.error(
+            kept[repeats.argmax() + 1],
+            "repeats the time above it. Save the time with more digits, or say order=sort to keep "
+            "the last row of each time.",
+        )
+    return kept
+
+
+def gaps_after(time: Array, values: list[Array]) -> NDArray[np.intp]:
+    """The rows of a regular record after which samples are missing and some value changes.
+
+    A table with irregular times is a list of corners, and has no gaps.
+    """
+    steps = np.diff(time)
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
+    regular = np.count_nonzero(np.abs(steps - usual) < 0.2 * usual)
+    if regular < max(4, 0.7 * len(steps)):
+        return np.array([], dtype=np.intp)
+    changes = np.any([np.diff(column) != 0 for column in values], axis=0)
+    return np.flatnonzero((steps > _GAP * usual) & changes)

@@ -1,0 +1,207 @@
+"""Switching and blending between laws without a bump: gain schedules and manual mode."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...common.arguments import finite, positive
+from ...common.errors import listing, suggest
+from ...symbolic import Equation, InputError, Model, Variable, evaluate
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.expression import Node
+from ...symbolic.names import unique_name
+from ..filtering import lag_rate
+from ..law import LawBuilder, between, value_of
+
+# How much faster a waiting law follows the output than its offset fades once it takes over.
+_TRACKING_RATIO = 50
+
+_Sections = dict[str, dict[str, Any]]
+
+
+def gain_schedule(
+    laws: Sequence[Model],
+    *,
+    on: str,
+    edges: Sequence[float] | None = None,
+    points: Sequence[float] | None = None,
+    transfer_time: float | None = None,
+    values: Mapping[str, float] | None = None,
+) -> Model:
+    """One law from several with the same outputs, chosen by the signal `on`.
+
+    With `edges`, the values between neighbouring laws, one law acts at a time. An edge belongs to
+    the side above it; with a single edge, the first law acts below it. The waiting laws track the
+    output through their anti-windup, and any step that remains at a switch fades over
+    `transfer_time`. With `points`, one for each law, the outputs are interpolated instead.
+    Inputs have the first law's values, except for `values`, which may also say where outputs start.
+    """
+    laws, values = list(laws), dict(values or {})
+    _require_alike(laws)
+    given = points if edges is None else edges
+    if given is None or (edges is not None and points is not None):
+        raise InputError("give either edges, to switch between the laws, or points, to blend them")
+    marks = [finite("an edge or point", mark) for mark in np.ravel(given).tolist()]
+    if len(marks) != len(laws) - (edges is not None):
+        raise InputError(f"{len(laws)} laws need {len(laws) - 1} edges or {len(laws)} points")
+    if marks[0] > marks[-1]:
+        laws, marks = laws[::-1], marks[::-1]
+        values = {name: entry.value for name, entry in laws[-1].inputs.items()} | values
+    if any(low >= high for low, high in pairwise(marks)):
+        raise InputError("the edges or points must rise or fall strictly, in the laws' order")
+    bank = _Bank(laws, f"{laws[0].name}_schedule", on, values)
+    if edges is None:
+        bank.blend(marks)
+    elif transfer_time is None:
+        raise InputError("give the transfer_time over which a step at a switch is spread")
+    else:
+        bank.switch(marks, positive("transfer_time", transfer_time))
+    kind = "blended at" if edges is None else "switched at"
+    return bank.build(f"{len(laws)} laws, {kind} {on} = {listing(f'{m:g}' for m in marks)}.")
+
+
+def with_manual(law: Model, *, transfer_time: float) -> Model:
+    """The law with a manual mode, from and to which it changes without a bump.
+
+    While the new signal `automatic` is 0, each output follows the new signal `<output>_manual`.
+    """
+    _require_alike([law, law])
+    present = evaluate(law).outputs
+    manual = Model(
+        "manual",
+        sample_time=law.sample_time,
+        disturbances={"automatic": 1.0} | {f"{name}_manual": present[name] for name in law.outputs},
+        outputs={name: f"{name}_manual" for name in law.outputs},
+    )
+    bank = _Bank([manual, law], law.name, "automatic", {}, tags=["_by_hand", ""])
+    bank.switch([0.5], positive("transfer_time", transfer_time))
+    return bank.build(f"{law.description} It is in manual while `automatic` is 0.".strip())
+
+
+def _require_alike(laws: list[Model]) -> None:
+    if len(laws) < 2 or not all(isinstance(law, Model) for law in laws):
+        raise InputError("a schedule needs two or more laws, each a Model")
+    for law in laws[1:]:
+        if set(law.outputs) != set(laws[0].outputs) or law.sample_time != laws[0].sample_time:
+            raise InputError(
+                f"{laws[0].name} and {law.name} must have the same outputs and sample time"
+            )
+
+
+class _Bank:
+    """Laws side by side, each under names of its own, with shared inputs and outputs."""
+
+    def __init__(
+        self,
+        laws: list[Model],
+        name: str,
+        on: str,
+        values: dict[str, float],
+        tags: Sequence[str] = (),
+    ) -> None:
+        self.laws, self.on, self.outputs = laws, ex.symbol(on), list(laws[0].outputs)
+        self.starts = {output: values.pop(output) for output in self.outputs if output in values}
+        sections: _Sections = {"inputs": {}, "disturbances": {}}
+        shared: set[str] = set()
+        for law in laws:
+            for section, entries in sections.items():
+                entries.update({n: e for n, e in getattr(law, section).items() if n not in shared})
+                shared.update(entries)
+        if on not in shared and on not in values:
+            raise InputError(
+                f"no law reads '{on}'. {suggest(on, shared)} To schedule on a further signal, "
+                "give its value in `values`."
+            )
+        if on not in shared:
+            sections["inputs"][on] = Variable(values[on])
+        self.tags = list(tags) or [f"_{index + 1}" for index in range(len(laws))]
+        taken = {*shared, on, *self.outputs}
+        self.proposed: list[dict[str, Node]] = []
+        self.applied: list[dict[str, str]] = []
+        self.tracked: dict[str, Node] = {}
+        sections |= {"parameters": {}, "states": {}, "definitions": {}, "dynamics": {}}
+        for law, tag in zip(laws, self.tags, strict=True):
+            self._add(law, tag, taken, sections)
+        joined = Model(name, sample_time=laws[0].sample_time).replace(**sections)
+        self.model = joined.with_values(values)
+        self.law = LawBuilder(self.model, "", sample_time=self.model.sample_time)
+
+    def _add(self, law: Model, tag: str, taken: set[str], sections: _Sections) -> None:
+        def claim(wanted: str) -> str:
+            taken.add(name := unique_name(wanted, taken))
+            return name
+
+        own = [n for n in law.linked if n not in law.inputs and n not in law.disturbances]
+        names = {n: claim(f"{n}_proposed{tag}" if n in law.outputs else n + tag) for n in own}
+        part = law.renamed(names)
+        # In its dynamics, a law's output means what is applied: that is how it tracks the others.
+        applied = {n: claim(f"{n}_applied{tag}") for n in self.outputs if n not in law.variables}
+        seen = {names[output]: ex.symbol(name) for output, name in applied.items()}
+        sections["parameters"] |= part.parameters
+        sections["states"] |= part.states
+        for name, formula in part.formulas.items():
+            entry = part.entry(name)
+            sections["definitions"][name] = Equation(formula, entry.unit, entry.doc)
+        sections["definitions"] |= {name: ex.symbol(names[n]) for n, name in applied.items()}
+        for name, equation in part.dynamics.items():
+            sections["dynamics"][name] = ex.substitute([equation.node], seen)[0]
+        self.proposed.append({output: ex.symbol(names[output]) for output in self.outputs})
+        self.applied.append(applied)
+
+    def blend(self, points: list[float]) -> None:
+        self.tracked = {name: ex.symbol(n) for part in self.applied for n, name in part.items()}
+        for output in self.outputs:
+            self.law.output(output, ex.interp(self.on, points, [p[output] for p in self.proposed]))
+
+    def switch(self, edges: list[float], transfer_time: float) -> None:
+        law = self.law
+        marks = [law.parameter(f"edge_{index + 1}", edge) for index, edge in enumerate(edges)]
+        active = law.define("active", 1 + ex.total(self.on >= mark for mark in marks))
+        fading = law.parameter("transfer_time", transfer_time)
+        for output in self.outputs:
+            result, applied = ex.ZERO, ex.symbol(output)
+            for index, (tag, proposed) in enumerate(zip(self.tags, self.proposed, strict=True)):
+                acts, proposal = ex.equal(active, index + 1), proposed[output]
+                present = value_of(self.model, proposal)
+                offset = law.state(
+                    f"{output}_offset{tag}", self.starts.get(output, present) - present
+                )
+                gap = applied - proposal - offset
+                follow = gap / (law.sample_time or fading / _TRACKING_RATIO)
+                law.integrate(offset, ex.where(acts, lag_rate(law, -offset, fading), follow))
+                if name := self.applied[index].get(output):
+                    self.tracked[name] = applied - ex.where(acts, offset, 0)
+                shifted = proposal + offset
+                result = ex.where(acts, shifted, result) if index else shifted
+            law.output(output, between(result, *self._limits(output)))
+
+    def _limits(self, output: str) -> tuple[Node | None, Node | None]:
+        """The widest of the laws' own limits, which an offset must not carry the output past."""
+        found = []
+        for side, widest in (("min", min), ("max", max)):
+            name = f"{output}_{side}"
+            bounds = [law.parameters[name].value for law in self.laws if name in law.parameters]
+            found.append(self.law.parameter(name, widest(bounds)) if bounds else None)
+        return found[0], found[1]
+
+    def build(self, description: str) -> Model:
+        law, model = self.law, self.model
+        for name, entry in model.states.items():
+            (rate,) = ex.substitute([model.dynamics[name].node], self.tracked)
+            law.set_dynamics(law.adopt(name, entry), rate)
+        built = law.build()
+        outputs = {
+            name: Equation(equation.node, self.laws[-1].outputs[name].unit)
+            for name, equation in built.outputs.items()
+        }
+        return built.replace(
+            name=model.name,
+            description=description,
+            inputs=model.inputs,
+            disturbances=model.disturbances,
+            outputs=outputs,
+        )

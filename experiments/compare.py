@@ -1,0 +1,164 @@
+"""Several controllers on one plant under the same test, in one table and one plot."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import located
+from ..common.progress import progress
+from ..common.signals import Recording
+from ..symbolic import InputError, Model, SymloopWarning
+from ..symbolic.loop.options import Laws, as_controllers
+from ..symbolic.names import unique_name
+from .arguments import loop_options
+from .comparison import Comparison
+from .simulation.metrics import measure
+from .simulation.simulator import simulate
+from .simulation.trajectory import RunError, Trajectory
+
+_HUGE = 1e30
+_BY_NAME = ("values", "signals", "delay", "noise")
+_FOR_CONTROLLERS = ("sample_time", "discretization", "switch_on", "noise", "noise_time")
+
+
+def compare(
+    plant: Model,
+    controllers: Mapping[str, Laws] | Sequence[Laws],
+    *,
+    until: float,
+    band: float = 0.02,
+    **options: Any,
+) -> Comparison:
+    """Simulate the plant under each controller, with the same options and the same noise.
+
+    A candidate is what `simulate` takes as `controller`; None is the open loop. A value or signal
+    for a name that only some laws have goes to those alone. Measures count from `switch_on`
+    unless `measure_from` is given. A run that fails or grows without bound is marked unstable.
+    """
+    candidates = _labelled(controllers)
+    laws = [law for candidate in candidates.values() for law in _laws(candidate)]
+    options = loop_options(options, "times")
+    if "controller" in options:
+        raise InputError("compare takes its laws as `controllers`; put a shared one in each list.")
+    _warn_of_unlike_references(plant, candidates, options)
+    if options.get("switch_on", until) < until:
+        options.setdefault("measure_from", options["switch_on"])
+    trajectories, unstable = {}, {}
+    with progress("Comparing", len(candidates)) as advance:
+        for name, candidate in candidates.items():
+            own = _options_for(plant, _laws(candidate), laws, options)
+            with located(name), warnings.catch_warnings(record=True) as caveats:
+                trajectory, reason = _run(plant, until=until, controller=candidate, **own)
+            for caveat in caveats:
+                warnings.warn(f"{name}: {caveat.message}", caveat.category, stacklevel=2)
+            if trajectory is not None:
+                trajectories[name] = trajectory
+            if reason:
+                unstable[name] = reason
+            advance()
+    metrics = {n: measure(run, band=band) for n, run in trajectories.items() if n not in unstable}
+    return Comparison(tuple(candidates), trajectories, metrics, unstable)
+
+
+def _labelled(controllers: Mapping[str, Laws] | Sequence[Laws]) -> dict[str, Laws]:
+    if not isinstance(controllers, Mapping | Sequence) or not controllers:
+        raise InputError("Give the controllers to compare as a list, or as a mapping from labels.")
+    if isinstance(controllers, Mapping):
+        return {str(name): candidate for name, candidate in controllers.items()}
+    labelled: dict[str, Laws] = {}
+    for candidate in controllers:
+        name = " + ".join(law.name for law in _laws(candidate)) or "open loop"
+        labelled[unique_name(name, labelled)] = candidate
+    return labelled
+
+
+def _laws(candidate: Laws) -> list[Model]:
+    return [controller.law for controller in as_controllers(candidate)]
+
+
+def _names_of(laws: Sequence[Model]) -> set[str]:
+    return {
+        f"{prefix}{name}"
+        for law in laws
+        for name in law.linked
+        for prefix in ("", "controller.", f"{law.name}.")
+    }
+
+
+def _options_for(
+    plant: Model, own: Sequence[Model], laws: Sequence[Model], options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The options without what only other candidates understand, and with their references."""
+    references = {f"{name}_ref" for name in (*plant.states, *plant.outputs)}
+    mine = _names_of(own)
+    foreign = _names_of(laws) - mine - references - set(plant.linked)
+    # The plant has a measured signal too, but without a reader it has no noise or delay.
+    unread = _names_of(laws) - mine - set(plant.inputs)
+    chosen = {key: value for key, value in options.items() if own or key not in _FOR_CONTROLLERS}
+    for key in chosen.keys() & _BY_NAME:
+        left_out = unread if key in ("delay", "noise") else foreign
+        chosen[key] = {name: x for name, x in chosen[key].items() if name not in left_out}
+    borrowed = {
+        name: variable.value
+        for law in reversed(laws)
+        for name, variable in law.variables.items()
+        if name in references - mine and name not in chosen.get("signals", {})
+    }
+    return chosen | {"values": borrowed | chosen.get("values", {})}
+
+
+def _warn_of_unlike_references(
+    plant: Model, candidates: Mapping[str, Laws], options: Mapping[str, Any]
+) -> None:
+    """Laws designed at different points bring different references, and so sit different tests."""
+    for name in dict.fromkeys(f"{name}_ref" for name in (*plant.states, *plant.outputs)):
+        defaults = {
+            key: law.variables[name].value
+            for key, candidate in candidates.items()
+            for law in _laws(candidate)
+            if name in law.variables and not any(name in x.outputs for x in _laws(candidate))
+        }
+        is_set = name in options.get("values", {}) or name in plant.linked
+        is_replaced = isinstance(options.get("signals", {}).get(name), str | Recording)
+        numbers = list(defaults.values())
+        if numbers and not (is_set or is_replaced or np.allclose(numbers, numbers[0], atol=1e-12)):
+            each = ", ".join(f"{key} {value:g}" for key, value in defaults.items())
+            message = f"the laws start from different values of {name} ({each}). Set it for all."
+            warnings.warn(message, SymloopWarning, stacklevel=3)
+
+
+def _run(plant: Model, **options: Any) -> tuple[Trajectory | None, str | None]:
+    try:
+        trajectory = simulate(plant, **options)
+    except RunError as error:
+        return error.trajectory, str(error)
+    return trajectory, _overflow(trajectory) or _growth(trajectory)
+
+
+def _overflow(run: Trajectory) -> str | None:
+    """A law whose states overflow holds its output, so the run goes on as if all were well."""
+    name = max(run.final, key=lambda name: np.nan_to_num(abs(run.final[name])))
+    if any(run.held.values()) and abs(run.final[name]) > _HUGE:
+        return f"{name} grew to {run.final[name]:.3g}, and the law has held its output since."
+    return None
+
+
+def _growth(run: Trajectory) -> str | None:
+    """Names a signal that grows exponentially to the end, while its numbers are still finite.
+
+    Its range must widen by half over each of the last four eighths of the run. A ramp or a
+    parabola does not; slower growth shows as a response that has not settled.
+    """
+    if len(run.time) < 16:
+        return None
+    for name in (*run.outputs, *run.states):
+        values = run[name] - (run[f"{name}_ref"] if name in run.iae else 0)
+        ranges = np.array([np.ptp(part) for part in np.array_split(values, 8)])
+        is_growing = (ranges[4:] > 1.5 * ranges[3:-1]).all() and ranges.argmax() == 7
+        if is_growing and ranges[-1] > 1e-5 * np.abs(run[name]).max() + 1e-7:
+            return f"{name} grows without bound, to {run[name][-1]:.3g} at t = {run.time[-1]:g}."
+    return None

@@ -1,0 +1,1 @@
+"""One loop, run once or in a batch."""

@@ -1,0 +1,123 @@
+"""Warnings that can be given from a loop's set-up alone."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...common.arrays import Array, Complexes
+from ...symbolic.evaluation import float_values
+from ...symbolic.graph.derivatives import gradients
+from ...symbolic.hybrid.loop import Loop
+from ...symbolic.model import Model
+
+# A hold acts as a delay of half a sample. For a loop with 90 degrees of phase margin, this share
+# of the delay margin is the usual rule of ten samples in a period of the crossover frequency.
+_SHARE_OF_MARGIN = 0.2
+_FREQUENCIES = np.geomspace(0.03, 1000, 100)  # radians a sample
+_LARGEST_REVIEWED = 200  # states
+
+
+@functools.lru_cache(maxsize=4)
+def review_loop(loop: Loop) -> tuple[str, ...]:
+    return (*_ignored_signals(loop), *_slow_sampling(loop))
+
+
+def _ignored_signals(loop: Loop) -> Iterator[str]:
+    for name in loop.options.signals:
+        for law in loop.wiring.writers(name):
+            if not law.switch_on:
+                yield f"the signal for {name} has no effect: {law.label} drives it from the start."
+
+
+def _slow_sampling(loop: Loop) -> Iterator[str]:
+    """Judged on the continuous design, linearised at the models' values."""
+    plant, laws = loop.plant, loop.wiring.laws
+    periods = {
+        index: law.model.sample_time
+        for index, law in enumerate(laws)
+        if law.model.sample_time and not law.design.is_discrete
+        if law.model.sample_time != plant.sample_time
+    }
+    if not periods or len(plant.states) > _LARGEST_REVIEWED:
+        return
+    blocks = [*(_Block(law.design, law.design.values, law.writes) for law in laws), _plant(loop)]
+    for index, period in periods.items():
+        frequencies = _FREQUENCIES / period
+        if plant.sample_time:
+            frequencies = frequencies[frequencies < math.pi / plant.sample_time]
+        margin = _delay_margin(frequencies, _loop_gains(blocks, index, frequencies))
+        if period / 2 > _SHARE_OF_MARGIN * margin:
+            yield (
+                f"the sample time of {laws[index].label}, {period:g}, is too long for its design. "
+                f"Holding the output delays it by {period / 2:g}, and the loop becomes unstable at "
+                f"a delay of {margin:.2g}. Use {2 * _SHARE_OF_MARGIN * margin:.2g} or less, or a "
+                "slower design."
+            )
+
+
+class _Block:
+    """A model's linearisation, from its inputs and disturbances to some of its names."""
+
+    def __init__(self, model: Model, values: dict[str, float], outputs: Sequence[str]) -> None:
+        self.inputs, self.outputs = [*model.inputs, *model.disturbances], list(outputs)
+        self.order, self.sample_time = len(model.states), model.sample_time
+        column = {name: index for index, name in enumerate([*model.states, *self.inputs])}
+        rows = gradients([*model.linked_dynamics, *(model.linked[n] for n in outputs)], column)
+        entries = {(i, column[name]): row[name] for i, row in enumerate(rows) for name in row}
+        self.matrix = np.zeros((len(rows), len(column)))
+        for place, entry in zip(entries, float_values(entries.values(), values), strict=True):
+            self.matrix[place] = entry if math.isfinite(entry) else 0.0
+
+    def response(self, frequencies: Array) -> Complexes:
+        n, matrix, points = self.order, self.matrix, 1j * frequencies
+        if self.sample_time:
+            points = np.exp(points * self.sample_time)
+        resolvents = points[:, None, None] * np.eye(n) - matrix[:n, :n]
+        states = np.linalg.solve(resolvents, matrix[None, :n, n:])
+        return np.asarray(matrix[n:, :n] @ states + matrix[n:, n:], dtype=complex)
+
+
+def _plant(loop: Loop) -> _Block:
+    wiring, plant = loop.wiring, loop.plant
+    values = {name: loop.settings[wiring.base_keys[name]] for name in plant.variables}
+    read = [name for name in (*plant.states, *plant.formulas) if wiring.readers(name)]
+    return _Block(plant, values, read)
+
+
+def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Complexes:
+    """The eigenvalues of the loop opened at one block's outputs, with all other loops closed."""
+    signals = [(index, name) for index, block in enumerate(blocks) for name in block.outputs]
+    cut = np.array([index == opened for index, _ in signals], dtype=bool)
+    links = np.zeros((len(frequencies), len(signals), len(signals)), dtype=complex)
+    try:
+        for index, block in enumerate(blocks):
+            rows = [row for row, (owner, _) in enumerate(signals) if owner == index]
+            sources = [(name, i) for i, (owner, name) in enumerate(signals) if owner != index]
+            columns, response = dict(reversed(sources)), block.response(frequencies)
+            for position, name in enumerate(block.inputs):
+                if name in columns:
+                    links[:, rows, columns[name]] = response[:, :, position]
+        gains = np.linalg.solve(np.eye(len(signals)) - links * ~cut, links[:, :, cut])[:, cut]
+        return np.asarray(np.linalg.eigvals(gains), dtype=complex)
+    except np.linalg.LinAlgError:  # an undamped pole exactly on one of the frequencies
+        return np.zeros((len(frequencies), 0), dtype=complex)
+
+
+def _delay_margin(frequencies: Array, gains: Complexes) -> float:
+    """The least delay that turns a gain of size one onto +1, where the closed loop rings."""
+    gains = np.take_along_axis(gains, np.argsort(np.abs(gains), axis=1), axis=1)
+    margins = [math.inf]
+    for locus in gains.T:
+        is_above = np.abs(locus) > 1
+        for index in np.flatnonzero(is_above[:-1] != is_above[1:]):
+            before, after = locus[index : index + 2]
+            share = (abs(before) - 1) / (abs(before) - abs(after))
+            crossover = np.interp(share, [0, 1], frequencies[index : index + 2])
+            margins.append(np.angle(before + share * (after - before)) % (2 * math.pi) / crossover)
+        if is_above[-1:].any():  # the crossover is beyond the last frequency
+            margins.append(math.pi / frequencies[-1])
+    return float(min(margins))

@@ -1,0 +1,125 @@
+"""The result of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from ...common.arrays import Array
+from ...common.errors import InputError, SimulationError, suggest
+from ...common.formatting import number
+from ...common.result import Result
+from ...report.tables import latex_table, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .metrics import Metrics
+
+_HEADER = ("signal", "final", "min", "max", "unit")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Trajectory(Result):
+    """Signals against time: `trajectory.time` and `trajectory["name"]` are arrays.
+
+    The figures (`min`, `max`, `mean`, `variance`, `travel`, `iae`) come from the integrator's own
+    steps, so they do not depend on which times were recorded.
+    """
+
+    name: str
+    time: Array
+    signals: Mapping[str, Array]
+    units: Mapping[str, str]
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    disturbances: tuple[str, ...]
+    outputs: tuple[str, ...]
+    references: tuple[str, ...]
+    final: dict[str, float]
+    min: dict[str, float]
+    max: dict[str, float]
+    mean: dict[str, float]
+    variance: dict[str, float]
+    travel: dict[str, float]
+    """The sum of all rises and falls."""
+    iae: dict[str, float]
+    """The integral of |name - name_ref|, for each signal that has a reference."""
+    held: dict[str, int]
+    """For each law that can hold its output on NaN, how often it did."""
+    end_time: float
+    """When the `final` values hold."""
+    switch_on: float
+    measure_from: float
+    method: str
+    steps: int
+    warnings: tuple[str, ...]
+    time_unit: str = ""
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.signals:
+            raise InputError(
+                f"'{name}' was not recorded. {suggest(str(name), self.signals)} "
+                "To record a definition, name it in watch."
+            )
+        return self.signals[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.signals
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = ("final", "min", "max", "mean", "variance", "travel", "iae")
+        keys = (*figures, "held", "method", "steps")
+        return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
+
+    def __str__(self) -> str:
+        title = f"{self.name} at t = {number(self.end_time)}, "
+        title += f"with its extremes since t = {self.measure_from:g}"
+        errors = [
+            f"integral of |{name} - {name}_ref|: {number(value)}"
+            for name, value in self.iae.items()
+        ]
+        return "\n\n".join(filter(None, [title, table(self._rows(), _HEADER), "\n".join(errors)]))
+
+    def to_latex(self) -> str:
+        return latex_table(self._rows(), _HEADER)
+
+    def _rows(self) -> list[tuple[object, ...]]:
+        return [
+            (name, self.final[name], self.min[name], self.max[name], self.units[name])
+            for name in self.signals
+        ]
+
+    def plot(self, names: Iterable[str] | None = None) -> Figure:
+        from ...report.experiments.trajectory_plot import plot_trajectory
+
+        return plot_trajectory(self, names)
+
+    def metrics(self, *, start: float | None = None, band: float = 0.02) -> Metrics:
+        """Overshoot, settling time and the other figures of merit."""
+        from .metrics import measure
+
+        return measure(self, start=start, band=band)
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        from ...data.writer import write_csv
+
+        write_csv(path, {"t" if "time" in self.signals else "time": self.time, **self.signals})
+
+    def to_pandas(self) -> Any:
+        """A DataFrame indexed by time."""
+        from ...data.writer import data_frame
+
+        return data_frame(self.signals, index=self.time)
+
+
+class RunError(SimulationError):
+    """A run that stopped at `time`. `trajectory` is what came before; None if nothing did."""
+
+    def __init__(
+        self, message: str, time: float = 0.0, trajectory: Trajectory | None = None
+    ) -> None:
+        super().__init__(message)
+        self.time, self.trajectory = time, trajectory

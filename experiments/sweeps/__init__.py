@@ -1,0 +1,1 @@
+"""Runs over grids and random draws, and operating envelopes."""

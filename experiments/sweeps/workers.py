@@ -1,0 +1,109 @@
+"""Makes a sweep's missing runs in chunks, on this machine's cores or on a Dask cluster."""
+
+from __future__ import annotations
+
+import pickle
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from ...common.errors import InputError, SimulationError
+from .record import Chunk, Record, run_job
+
+if TYPE_CHECKING:
+    from ..simulation.simulator import Simulator
+
+_FIRST_CHUNK = 64
+_LARGEST_CHUNK = 16_384
+_CHUNK_SECONDS = 1.0
+_WORKER_SECONDS = 60
+_POLL_SECONDS = 0.002
+
+
+def run_here(
+    simulator: Simulator, record: Record, threads: int | None
+) -> Generator[Chunk, None, None]:
+    """Chunks of about a second each: long enough to keep cores busy, short enough to lose."""
+    size, largest = _FIRST_CHUNK, _largest_chunk(simulator)
+    for start, end in record.missing():
+        while start < end:
+            stop, began = min(start + min(size, largest), end), time.monotonic()
+            yield run_job(simulator, record.job(start, stop), threads)
+            rate = (stop - start) / max(time.monotonic() - began, 1e-6)
+            start, size = stop, max(_FIRST_CHUNK, min(int(rate * _CHUNK_SECONDS), 16 * size))
+
+
+def run_on_cluster(
+    simulator: Simulator, record: Record, scheduler: Any
+) -> Generator[Chunk, None, None]:
+    """A few chunks a worker thread are under way at a time. Dask repeats those of a lost worker."""
+    with _client(scheduler) as client:
+        from distributed import KilledWorker, as_completed
+
+        threads = max(sum(client.nthreads().values()), 1)
+        size = min(max(record.plan.runs // (16 * threads), 16), _largest_chunk(simulator))
+        # A task, unlike scattered data, can be made again when the worker that held it dies.
+        shared = client.submit(pickle.loads, pickle.dumps(simulator), pure=False)
+        submitted = (
+            client.submit(run_job, shared, record.job(start, min(start + size, end)), 1, pure=False)
+            for begin, end in record.missing()
+            for start in range(begin, end, size)
+        )
+        under_way = as_completed(islice(submitted, 3 * threads), loop=client.loop)
+        try:
+            while not under_way.is_empty():
+                yield _next_chunk(client, under_way)
+                under_way.update(list(islice(submitted, 1)))
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise SimulationError(
+                f"The cluster could not finish the sweep: {error}. Run it again to resume."
+            ) from None
+        finally:
+            under_way.clear()  # Dask drops the tasks whose futures are gone.
+
+
+def _next_chunk(client: Any, under_way: Any) -> Chunk:
+    """Gives up once no worker is left, where Dask would wait for ever for one to come back."""
+    roll_call, future = time.monotonic() + _WORKER_SECONDS, None
+    while True:
+        if future is None and under_way.has_ready():
+            future = next(under_way)
+        if future is None:
+            time.sleep(_POLL_SECONDS)
+        else:
+            with suppress(TimeoutError):  # a finished chunk can still be lost with its worker
+                chunk: Chunk = future.result(timeout=_WORKER_SECONDS)
+                return chunk
+        if time.monotonic() >= roll_call:
+            if not client.nthreads():
+                raise TimeoutError("no worker is left")
+            roll_call = time.monotonic() + _WORKER_SECONDS
+
+
+def _largest_chunk(simulator: Simulator) -> int:
+    """A batch holds every statistic of every signal, so large models get smaller chunks."""
+    return max(_FIRST_CHUNK, min(_LARGEST_CHUNK, 500_000 // len(simulator.names)))
+
+
+@contextmanager
+def _client(scheduler: Any) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "A sweep on a cluster needs Dask: pip install 'dask[distributed]'"
+        ) from None
+    if not isinstance(scheduler, str | Client):
+        raise InputError(f"scheduler is an address or a Dask Client, not {scheduler!r}.")
+    with ExitStack() as cleanup:
+        try:
+            client: Any = scheduler
+            if isinstance(scheduler, str):
+                client = cleanup.enter_context(Client(scheduler, timeout=10, set_as_default=False))
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except (OSError, ValueError) as error:
+            raise InputError(f"No Dask scheduler with a worker at {scheduler}: {error}") from None
+        yield client

@@ -1,0 +1,1 @@
+"""The results of `analysis`, in words and figures."""

@@ -1,0 +1,144 @@
+"""A branch in words and tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...common.formatting import number
+from ..tables import table
+
+if TYPE_CHECKING:
+    from ...analysis.branches.branch import Bifurcation, Branch
+
+_MOST_SIGNALS = 4
+_MEANINGS = {
+    "fold": "Fold at {place}: the branch turns back. Moved past this value, the plant has no "
+    "equilibrium nearby and jumps away.",
+    "branch_point": "Branch point at {place}: another branch crosses this one. To follow that, set "
+    "the states near it and start beyond this value.",
+    "kink": "Kink at {place}: the equations switch regime, and the stability or the direction of "
+    "the branch changes at a stroke.",
+    "flip": "Flip at {place}: a pole passes -1, so the state alternates from sample to sample.",
+}
+
+
+def describe(branch: Branch) -> str:
+    lines = [summary(branch), *(meaning(branch, point) for point in branch.special_points)]
+    lines += [*filter(None, [branch.lost]), *branch.notes]
+    blocks = ["\n".join(lines), _branch_table(branch)]
+    if "linear" in branch.shown:
+        blocks.append(_linear_table(branch))
+    if "cycles" in branch.shown:
+        blocks.append(_cycle_table(branch))
+    return "\n\n".join(blocks)
+
+
+def summary(branch: Branch) -> str:
+    """Where the equilibrium is stable, in one sentence."""
+    parts = [
+        f"{'stable' if stable else 'unstable'} from {number(branch.values[points][0])} to "
+        f"{number(branch.values[points][-1])}"
+        for stable, points in branch.stretches()
+    ]
+    parts[6:] = ["so on"] * (len(parts) > 6)
+    quiet = "" if branch.bifurcations else " It has no Hopf point or fold there."
+    return f"In {branch.name}, the equilibrium is {', then '.join(parts)}.{quiet}"
+
+
+def main_signals(branch: Branch) -> list[str]:
+    return list(branch.model.outputs or branch.model.states)[:_MOST_SIGNALS]
+
+
+def meaning(branch: Branch, point: Bifurcation) -> str:
+    place = f"{branch.name} = {number(point.value, 9)}"
+    if point.kind == "fold" and not branch.stable[point.index]:
+        return f"Fold at {place}: the branch turns back, and is unstable on both sides."
+    if point.kind != "hopf":
+        return _MEANINGS[point.kind].format(place=place)
+    consequence = (
+        "On the unstable side the plant oscillates unless feedback holds it."
+        if branch.stable[point.index]
+        else "The equilibrium is unstable on both sides."
+    )
+    period = number(point.period or 0, 4)
+    return (
+        f"Hopf point at {place}: two poles cross the axis, with a period of {period}. {consequence}"
+    )
+
+
+def _rows(branch: Branch) -> list[int]:
+    """About ten points, evenly spread over the distance that the varied quantity travels."""
+    travel = np.append(0, np.cumsum(np.abs(np.diff(branch.values))))
+    spread = [int(np.abs(travel - at).argmin()) for at in np.linspace(0, travel[-1], 9)[1:-1]]
+    return sorted({0, len(travel) - 1, *spread, *(point.index for point in branch.special_points)})
+
+
+def _branch_table(branch: Branch) -> str:
+    kinds = {point.index: point.kind.replace("_", " ") for point in branch.special_points}
+    signals = {name: branch[name] for name in main_signals(branch)}
+    rows = [
+        [
+            branch.values[index],
+            kinds.get(index, "stable" if branch.stable[index] else "unstable"),
+            *(values[index] for values in signals.values()),
+            _rounded(branch.poles[index][0], np.abs(branch.poles[index]).max()),
+        ]
+        for index in _rows(branch)
+    ]
+    return table(rows, [branch.name, "equilibrium", *signals, "least stable pole"])
+
+
+def _rounded(root: complex, size: float) -> str:
+    return number(complex(root.real * (abs(root.real) > 1e-11 * size), root.imag), 4)
+
+
+def _linear_table(branch: Branch) -> str:
+    model = branch.model
+    if not (model.inputs and model.outputs):
+        return "Zeros and gains need an input and an output."
+    channels = [f"gain {u} to {y}" for y in model.outputs for u in model.inputs][:_MOST_SIGNALS]
+    rows = [
+        [
+            branch.values[index],
+            *(
+                gain if np.isfinite(gain) else None
+                for gain in branch.gain[index].flat[: len(channels)]
+            ),
+            ", ".join(number(zero, 4) for zero in branch.zeros[index]) or "none",
+        ]
+        for index in _rows(branch)
+    ]
+    hint = "\nThe zeros are those of all outputs together: choose one output to see its own."
+    many = len(model.outputs) > len(model.inputs)
+    return table(rows, [branch.name, *channels, "zeros"]) + hint * many
+
+
+def _cycle_table(branch: Branch) -> str:
+    if branch.model.is_discrete:
+        return "Limit cycles are computed for continuous models only."
+    if not any(point.kind == "hopf" for point in branch.bifurcations):
+        return "There is no Hopf point, so no limit cycle was looked for."
+    if not branch.cycles:
+        return (
+            "No stable limit cycle was found beyond the Hopf point: the plant leaves for another "
+            "equilibrium, runs away or is chaotic. Simulate it to see which."
+        )
+    signals = main_signals(branch)[:2]
+    rows = [
+        [
+            cycle.value,
+            cycle.period,
+            *(side[name] for name in signals for side in (cycle.min, cycle.max)),
+        ]
+        for cycle in branch.cycles
+    ]
+    header = [branch.name, "period", *(f"{side} {n}" for n in signals for side in ("min", "max"))]
+    text = f"Stable limit cycles, where one was found:\n{table(rows, header)}"
+    if beside := [cycle.value for cycle in branch.cycles if branch.stable[cycle.index]]:
+        text += (
+            f"\nFrom {number(min(beside))} to {number(max(beside))} a cycle surrounds the stable "
+            "equilibrium: a large upset can start an oscillation that does not die out."
+        )
+    return text

@@ -1,0 +1,96 @@
+"""Typesets expressions as LaTeX, in the order in which they were written."""
+
+import re
+
+from ..symbolic.graph import text
+from ..symbolic.graph.expression import Node
+from ..symbolic.graph.text import Layout, Piece, Precedence
+
+_GREEK = re.compile(
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|"
+    "chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
+)
+_SIGNS = {
+    "or": r" \lor ",
+    "and": r" \land ",
+    "le": r" \le ",
+    "ge": r" \ge ",
+    "eq": " = ",
+    "ne": r" \ne ",
+}
+_ESCAPES = str.maketrans(
+    {
+        **{special: f"\\{special}" for special in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "^": r"\^{}",
+        "~": r"\~{}",
+    }
+)
+
+
+def to_latex(node: Node) -> str:
+    return text.render(node, _layout, (r"\left(", r"\right)"))
+
+
+def latex_name(name: str) -> str:
+    """A name as a symbol: `rho_L` gets a Greek letter and a subscript, and so does `x1`."""
+    head, *subscripts = name.split("_")
+    if not all([head, *subscripts]):
+        return rf"\mathrm{{{name.translate(_ESCAPES)}}}"
+    if numbered := re.fullmatch(r"(\D+)(\d+)", head):
+        head, subscripts = numbered[1], [numbered[2], *subscripts]
+    return _word(head) + (f"_{{{','.join(map(_word, subscripts))}}}" if subscripts else "")
+
+
+def latex_text(words: str) -> str:
+    """Any text, escaped so that it stays text inside a formula."""
+    return rf"\text{{{' '.join(words.split()).translate(_ESCAPES)}}}"
+
+
+def latex_number(digits: str) -> str:
+    """A printed number with its exponent, if any, as a power of ten."""
+    return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", digits)
+
+
+def _word(word: str) -> str:
+    if _GREEK.fullmatch(word):
+        return f"\\{word}"
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+
+
+def _layout(node: Node) -> Layout:
+    op, args = node.op, node.args
+    level, pieces = text.layout(node)
+    if op == "const":
+        digits = text.number_text(node.value)
+        return min(level, Precedence.PRODUCT) if "e" in digits else level, [latex_number(digits)]
+    if not args:
+        return level, [latex_name(node.value) if op == "symbol" else r"\pi"]
+    if op == "mul":
+        sign = r" \cdot " if args[1].op == "const" else r"\,"
+        return level, [(args[0], level), sign, (args[1], level)]
+    if op == "div":
+        return Precedence.POWER, [r"\frac{", (args[0], 0), "}{", (args[1], 0), "}"]
+    if op == "pow":
+        return level, ["{", (args[0], Precedence.ATOM), "}^{", (args[1], 0), "}"]
+    if op in _SIGNS:
+        return level, [pieces[0], _SIGNS[op], pieces[2]]
+    if op == "not":
+        return level, [r"\lnot ", pieces[1]]
+    if op in text.BINARY_OPERATORS or op == "neg":
+        return level, pieces
+    return Precedence.ATOM, _call(node)
+
+
+def _call(node: Node) -> list[Piece]:
+    op, args = node.op, node.args
+    if op == "sqrt":
+        return [r"\sqrt{", (args[0], 0), "}"]
+    if op == "abs":
+        return [r"\left|", (args[0], 0), r"\right|"]
+    if op == "where":
+        return [
+            *(r"\begin{cases} ", (args[1], 0), r" & \text{if } ", (args[0], 0)),
+            *(r" \\ ", (args[2], 0), r" & \text{otherwise} \end{cases}"),
+        ]
+    return [rf"\operatorname{{{op}}}\left(", *text.arguments(node), r"\right)"]

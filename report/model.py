@@ -1,0 +1,63 @@
+"""A model as people read it, in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+
+from ..common.formatting import number
+from ..common.result import as_latex, as_text
+from ..symbolic.entries import Equation, Variable
+from ..symbolic.model import Model
+from ..symbolic.sections import EQUATION_SECTIONS, VARIABLE_SECTIONS
+from .latex import latex_name, to_latex
+from .tables import table
+
+
+@as_text.register
+def model_text(model: Model) -> str:
+    title = f"{model.name}: {model.description}" if model.description else model.name
+    sampling = f"\nSampled every {number(model.sample_time)}" if model.sample_time else ""
+    blocks = [title + sampling]
+    for section in VARIABLE_SECTIONS:
+        if entries := getattr(model, section):
+            rows = [_variable_row(name, variable) for name, variable in entries.items()]
+            blocks.append(f"{section}\n{textwrap.indent(table(rows), '  ')}")
+    for section in EQUATION_SECTIONS:
+        if entries := getattr(model, section):
+            state = "next {}" if model.is_discrete else "d{}/dt"
+            side = state if section == "dynamics" else "{}"
+            lines = [_equation_line(side.format(name), e) for name, e in entries.items()]
+            blocks.append("\n  ".join([section, *lines]))
+    return "\n\n".join(blocks)
+
+
+def latex_equations(model: Model, section: str) -> list[tuple[str, str]]:
+    """The left and right side of each equation in a section."""
+    state = "{{{}}}^{{+}}" if model.is_discrete else r"\frac{{d {}}}{{dt}}"
+    side = state if section == "dynamics" else "{}"
+    entries = getattr(model, section).items()
+    return [(side.format(latex_name(name)), to_latex(e.node)) for name, e in entries]
+
+
+@as_latex.register
+def model_latex(model: Model) -> str:
+    pairs = [pair for section in EQUATION_SECTIONS for pair in latex_equations(model, section)]
+    body = " \\\\\n".join(f"{left} &= {right}" for left, right in pairs)
+    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+
+
+def equation_note(equation: Equation) -> str:
+    """Its unit and its doc, as far as it has them."""
+    return " ".join(filter(None, [equation.unit and f"[{equation.unit}]", equation.doc]))
+
+
+def _variable_row(name: str, variable: Variable) -> list[str]:
+    bounds = {"min": variable.min, "max": variable.max}
+    limits = ", ".join(f"{key} {number(b)}" for key, b in bounds.items() if math.isfinite(b))
+    return [name, f"= {number(variable.value)} {variable.unit}".rstrip(), limits, variable.doc]
+
+
+def _equation_line(side: str, equation: Equation) -> str:
+    note = equation_note(equation)
+    return f"{side} = {equation}" + (f"    # {note}" if note else "")

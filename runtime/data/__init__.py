@@ -1,1 +1,0 @@
-"""Recorded data: CSV files in and out."""

@@ -1,1 +1,0 @@
-"""Compiling a hybrid system and running it."""

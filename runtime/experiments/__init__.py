@@ -1,1 +1,0 @@
-"""Many simulations at once: comparisons, sweeps and operating envelopes."""

@@ -1,0 +1,74 @@
+"""Runs to be made of one system, and the arrays that receive their results."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.arrays import Array
+from ..symbolic.hybrid.schedule import Schedule
+from ..symbolic.hybrid.system import Hybrid
+from ..symbolic.loop.options import LoopOptions
+
+Indices = NDArray[np.int64]
+
+STATISTICS = ("final", "min", "max", "mean", "variance", "travel", "absolute")
+CHATTER_STEP = 1e-6  # of the run's length
+
+
+class Status(enum.IntEnum):
+    """How a run ended; as in templates/solver.h."""
+
+    FINISHED = 0
+    UNDEFINED = 1
+    DIVERGED = 2
+    STALLED = 3
+    TOO_SLOW = 4
+    NO_MEMORY = 5
+    STIFF = 6
+
+
+@dataclass
+class Job:
+    system: Hybrid
+    options: LoopOptions
+    parameters: Array
+    varied_index: Indices  # the parameters that differ from run to run
+    varied_values: Array  # a row for each of them
+    schedules: Sequence[Schedule]
+    schedule_index: Indices  # for each run
+    seeds: NDArray[np.uint64]
+    times: Array  # where to record; empty unless there is a single run
+    statistics: bool
+
+    def __post_init__(self) -> None:
+        system, runs = self.system, len(self.seeds)
+        self.recording = np.empty((system.width, len(self.times)))
+        self.recorded = 0
+        self.summary = np.empty((len(STATISTICS) if self.statistics else 1, system.width, runs))
+        self.failure = np.empty((runs, 1 + len(system.states) + len(system.slots)))
+        self.end_time, self.chatter_time = np.zeros(runs), np.full(runs, np.inf)
+        self.status, self.steps, self.implicit_steps = np.zeros((3, runs), dtype=np.int64)
+
+    def parameters_of(self, run: int) -> Array:
+        parameters = self.parameters.copy()
+        parameters[self.varied_index] = self.varied_values[:, run]
+        return parameters
+
+    def failure_point(self, run: int) -> dict[str, float]:
+        """The value of every symbol where the run failed."""
+        system = self.system
+        names = [
+            *system.parameters,
+            "t",
+            *(symbol.value for symbol in (*system.states, *system.slots)),
+        ]
+        return dict(
+            zip(
+                names, [*self.parameters_of(run).tolist(), *self.failure[run].tolist()], strict=True
+            )
+        )

@@ -1,0 +1,1 @@
+"""The expression graph: its nodes, operations, derivatives and text."""

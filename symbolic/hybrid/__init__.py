@@ -1,0 +1,1 @@
+"""A loop lowered to one hybrid system, which is what the simulator runs."""

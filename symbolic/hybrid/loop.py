@@ -1,0 +1,188 @@
+"""An assembled loop: its hybrid system, and the names under which its signals are reported."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from ...common.errors import InputError, located
+from ..evaluation import explain_non_finite, float_values
+from ..graph import expression as ex
+from ..graph.branches import differences_in
+from ..graph.expression import Node
+from ..loop.options import LoopOptions
+from ..loop.wiring import Part, Wiring
+from ..model import Model
+from ..names import unique_name
+from ..time_unit import time_unit
+from .connections import Assembly, require_names
+from .parts import held_count, published
+from .system import CLOSED_GAP
+
+
+class Loop:
+    """The `places` say where each name is among the system's states and signals."""
+
+    def __init__(self, plant: Model, options: LoopOptions) -> None:
+        self.plant, self.options = plant, options
+        self.wiring = wiring = Wiring(plant, options)
+        self.settings = wiring.settings
+        self._assembly = assembly = Assembly(wiring)
+        self.time_unit = time_unit(plant)
+        self.tables = assembly.tables
+        for name in self.settings.given:
+            self.settings.keys_of(name)
+
+        self.units: dict[str, str] = {}
+        self._nodes: dict[str, Node] = {}
+        self._may_be_missing: set[str] = set()
+        self.references = tuple(
+            n for n in wiring.outside if n not in options.parameters and not wiring.writers(n)
+        )
+        self._name_plant_signals()
+        self._name_loop_signals()
+        self._name_watched()
+
+        finite = {
+            name: node for name, node in self._nodes.items() if name not in self._may_be_missing
+        }
+        others = {name: node for name, node in self._nodes.items() if name in self._may_be_missing}
+        holds = {
+            law.label: held_count(law)
+            for law in wiring.laws
+            if held_count(law) in assembly.sheet.held
+        }
+        errors = {
+            n: node - self._nodes[f"{n}_ref"]
+            for n, node in self._nodes.items()
+            if f"{n}_ref" in self._nodes
+        }
+        self.system, places = assembly.sheet.finish(
+            self.settings.by_key,
+            [*finite.values()],
+            [*others.values(), *holds.values()],
+            [*errors.values()],
+        )
+        remaining = iter(places)
+        by_name = {name: next(remaining) for name in (*finite, *others)}
+        self.places = {name: by_name[name] for name in self._nodes}
+        self.hold_places = {label: next(remaining) for label in holds}
+        self.error_places = {name: next(remaining) for name in errors}
+
+    def _record(self, name: str, node: Node, unit: str, *, may_be_missing: bool = False) -> None:
+        name = unique_name(name, self._nodes) if name in self._nodes else name
+        self._nodes[name], self.units[name] = node, unit
+        if may_be_missing:
+            self._may_be_missing.add(name)
+
+    def _name_plant_signals(self) -> None:
+        plant, signals = self.plant, self.options.signals
+        tracked = [name.removesuffix("_ref") for name in self.wiring.outside]
+        extra = [name for name in (*signals, *tracked) if name in plant.linked]
+        for name in dict.fromkeys(
+            [*plant.states, *plant.inputs, *plant.disturbances, *plant.outputs, *extra]
+        ):
+            self._record(name, self._assembly.signal(name), plant.entry(name).unit)
+        for name in self.references:
+            self._record(
+                name,
+                self._assembly.signal(name),
+                self.wiring.outside[name].unit,
+                may_be_missing=True,
+            )
+
+    def _name_loop_signals(self) -> None:
+        assembly, wiring = self._assembly, self.wiring
+        for name, command in assembly.commands.items():
+            if (
+                name in self.options.actuators
+                or name in self.options.delay
+                or command is not assembly.applied[name]
+            ):
+                self._record(f"{name}_command", command, self.units[name])
+        for name, node in assembly.measured.items():
+            unit = self.units.get(name) or wiring.readers(name)[0].reads[name].unit
+            self._record(f"{name}_measured", node, unit, may_be_missing=True)
+        for law in wiring.laws:
+            nodes = {name: law.symbol(f"{name}:state") for name in law.model.states}
+            nodes |= {name: published(law, name) for name in law.writes}
+            for name, node in nodes.items():
+                if name not in wiring.plant_inputs or name not in law.writes:
+                    is_taken = name in self._nodes or name in self.plant.linked
+                    label = f"{law.label}.{name}" if is_taken else name
+                    self._record(
+                        label,
+                        node,
+                        law.model.entry(name).unit,
+                        may_be_missing=not wiring.is_used(name),
+                    )
+
+    def _name_watched(self) -> None:
+        known = dict.fromkeys([*self.plant.linked, *self.wiring.outside, *self._nodes])
+        for name, equation in self._assembly.watched.items():
+            node = equation.node
+            with located(f"watch {name}"):
+                if name in self._nodes and node is not ex.symbol(name):
+                    raise InputError("the loop already has a signal of that name. Choose another.")
+                require_names(node, known, "It may use t and any name of the plant or the loop")
+            if name not in self._nodes:
+                used = [used for used in ex.names_in([node]) if used != "t"]
+                meanings = {
+                    n: self._nodes[n] if n in self._nodes else self._assembly.signal(n)
+                    for n in used
+                }
+                unit = (
+                    self.plant.entry(node.value).unit
+                    if node.op == "symbol" and node.value in self.plant.linked
+                    else ""
+                )
+                self._record(name, ex.substitute([node], meanings)[0], equation.unit or unit)
+                known[name] = None
+
+    def closed_gap(self, values: Mapping[str, float]) -> str | None:
+        """Names a divisor that has all but vanished at this point, if there is one."""
+        gaps = self.system.gaps()
+        terms = float_values([term for gap in gaps for term in gap.args], values)
+        for gap, left, right in zip(gaps, terms[::2], terms[1::2], strict=True):
+            if abs(left - right) < CLOSED_GAP * abs(left):
+                return f"{self._divisor_name(gap)} has all but vanished, beside terms of {left:.3g}"
+        return None
+
+    def _divisor_name(self, gap: Node) -> str:
+        for part in (self.wiring.plant, *self.wiring.laws):
+            model = part.model
+            meanings = {name: part.symbol(name) for name in (*model.variables, *model.formulas)}
+            equations = {f"'{name}'": formula for name, formula in model.formulas.items()}
+            equations |= {f"the dynamics of '{n}'": e.node for n, e in model.dynamics.items()}
+            for place, formula in equations.items():
+                for divisor in (n.args[1] for n in ex.postorder([formula]) if n.op == "div"):
+                    (linked,) = self._assembly.sheet.link(ex.substitute([divisor], meanings))
+                    if gap in differences_in(linked):
+                        return f"the divisor {str(divisor)[:80]} in {place}"
+        return "a divisor"
+
+    def explain(self, values: Mapping[str, float]) -> str:
+        """What is not finite at this point, given by the symbols of the system."""
+        known: dict[Node, float] = {}
+
+        def evaluated(nodes: Mapping[str, Node]) -> dict[str, float]:
+            linked = self._assembly.sheet.link(nodes.values())
+            return dict(zip(nodes, float_values(linked, values, known), strict=True))
+
+        def fault_in(part: Part) -> str | None:
+            own = evaluated({name: part.symbol(name) for name in part.model.variables})
+            if not all(map(math.isfinite, own.values())):
+                return None
+            fault = explain_non_finite(part.model, own | {"t": values["t"]})
+            return fault and f"in {part.label}, {fault}"
+
+        continuous = [law for law in self.wiring.laws if not law.model.is_discrete]
+        for part in (self.wiring.plant, *continuous):
+            if fault := fault_in(part):
+                return fault
+        signals = evaluated(self._nodes)
+        suspects = [name for name in (*self.options.signals, *signals) if name in signals]
+        spoiled = next((name for name in suspects if not math.isfinite(signals[name])), None)
+        return (
+            f"the signal '{spoiled}' is {signals[spoiled]}" if spoiled else "a rate is not finite"
+        )

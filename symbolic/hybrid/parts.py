@@ -1,0 +1,151 @@
+"""A plant's or a law's equations within a loop: sampling, switching on and holding on NaN."""
+
+from __future__ import annotations
+
+import operator
+import sys
+from collections.abc import Iterable, Mapping
+from functools import reduce
+
+from ..graph import expression as ex
+from ..graph.expression import ONE, ZERO, Node
+from ..loop.wiring import Part, Wiring, value_at_rest
+from .sheet import Sheet
+
+
+def published(part: Part, name: str, *, fresh: bool = False) -> Node:
+    """A state or output of a part as others see it between events, or, if `fresh`, during one."""
+    return part.symbol(f"{name}:fresh" if fresh and part.model.is_discrete else f"{name}:out")
+
+
+def held_count(law: Part) -> Node:
+    """How often the law has had to hold its output."""
+    return law.symbol(":holds")
+
+
+def add_plant(sheet: Sheet, wiring: Wiring, shown: Iterable[str]) -> None:
+    """`shown` are the outputs and definitions that are recorded or read."""
+    plant, model = wiring.plant, wiring.plant.model
+    dynamics = _add_formulas(sheet, plant)
+    if model.sample_time is None:
+        for name, variable in model.states.items():
+            sheet.state(
+                plant.symbol(name), wiring.base(name), dynamics[name], variable.min, variable.max
+            )
+        for name in (*model.states, *shown):
+            sheet.define(published(plant, name).value, plant.symbol(name))
+        return
+    due = sheet.clock(model.sample_time)
+    for name in model.states:
+        _add_sampled_state(
+            sheet,
+            plant,
+            name,
+            wiring.base(name),
+            due,
+            ex.where(due, dynamics[name], plant.symbol(f"{name}:next")),
+        )
+        sheet.held[plant.symbol(f"{name}:next")].must_be_finite = True
+    for name in shown:
+        if name not in model.states:
+            held = sheet.hold(published(plant, name).value, ZERO, must_be_finite=True)
+            fresh = published(plant, name, fresh=True).value
+            sheet.held[held].sample = sheet.define(fresh, ex.where(due, plant.symbol(name), held))
+
+
+def add_continuous_law(
+    sheet: Sheet, wiring: Wiring, law: Part, manual: Mapping[str, Node], *, guarded: bool
+) -> None:
+    """`manual` has the outputs before switch-on. A `guarded` law holds while an input is NaN."""
+    dynamics = _add_formulas(sheet, law)
+    is_on = ex.symbol(law.switch_on) <= ex.TIME if law.switch_on else ONE
+    is_fed = (
+        _finite(_inputs_of(law, [*law.model.linked_dynamics, *law.model.linked_outputs]))
+        if guarded
+        else ONE
+    )
+    for name, variable in law.model.states.items():
+        rate = ex.where(is_on & is_fed, dynamics[name], 0)
+        sheet.state(law.symbol(name), law.initial(name), rate, variable.min, variable.max)
+        sheet.define(law.prefix + f"{name}:state", law.symbol(name))
+    for name in law.writes:
+        value = law.symbol(name)
+        if guarded:
+            held = sheet.hold(f"{law.prefix}{name}:held", _initial_output(wiring, law, name))
+            sheet.held[held].latch = published(law, name)
+            value = ex.where(_finite(_inputs_of(law, [law.model.linked[name]])), value, held)
+        sheet.define(published(law, name).value, ex.where(is_on, value, manual.get(name, value)))
+    if guarded:
+        count = sheet.hold(held_count(law).value, ZERO)
+        sheet.held[count].latch = count + (is_on & ~is_fed)
+
+
+def add_sampled_law(sheet: Sheet, wiring: Wiring, law: Part, manual: Mapping[str, Node]) -> Node:
+    """Returns the condition that the law is due. What is not finite is never stored."""
+    model, dynamics = law.model, _add_formulas(sheet, law)
+    assert model.sample_time is not None
+    due = sheet.clock(model.sample_time, ex.symbol(law.switch_on) if law.switch_on else ZERO)
+    acting = [name for name in law.writes if wiring.is_used(name)]
+    inputs = _inputs_of(law, [*model.linked_dynamics, *(model.linked[name] for name in acting)])
+    is_sound = _finite([*inputs, *dynamics.values(), *map(law.symbol, acting)])
+    for name in model.states:
+        following = ex.where(due & is_sound, dynamics[name], law.symbol(f"{name}:next"))
+        _add_sampled_state(sheet, law, name, law.initial(name), due, following, shown="state")
+    for name in law.writes:
+        # Each output waits only for its own inputs, or an observer and its law would form a loop.
+        updates = due & _finite([*_inputs_of(law, [model.linked[name]]), law.symbol(name)])
+        held = sheet.hold(f"{law.prefix}{name}:held", _initial_output(wiring, law, name))
+        fresh = sheet.held[held].sample = ex.where(updates, law.symbol(name), held)
+        if name in wiring.options.signals:  # the manual value moves until the first update
+            started = sheet.hold(f"{law.prefix}{name}:started", ZERO)
+            sheet.held[started].sample = ex.where(updates, 1, started)
+            held = ex.where(started, held, manual[name])
+            fresh = ex.where(updates, law.symbol(name), held)
+        sheet.define(published(law, name).value, held)
+        sheet.define(published(law, name, fresh=True).value, fresh)
+    count = sheet.hold(held_count(law).value, ZERO)
+    sheet.held[count].sample = count + (due & ~is_sound)
+    return due
+
+
+def _add_formulas(sheet: Sheet, part: Part) -> dict[str, Node]:
+    """Writes the part's computed names on the sheet, and returns its dynamics."""
+    model = part.model
+    nodes = [*model.formulas.values(), *(equation.node for equation in model.dynamics.values())]
+    if part.prefix:
+        nodes = ex.substitute(nodes, {name: part.symbol(name) for name in model.linked})
+    for name, node in zip(model.formulas, nodes, strict=False):
+        sheet.define(part.prefix + name, node)
+    return dict(zip(model.states, nodes[len(model.formulas) :], strict=True))
+
+
+def _add_sampled_state(
+    sheet: Sheet,
+    part: Part,
+    name: str,
+    initial: Node,
+    due: Node,
+    following: Node,
+    shown: str = "out",
+) -> None:
+    """The next value is computed at one sample and takes effect at the one after."""
+    current = sheet.hold(f"{part.prefix}{name}:{shown}", initial)
+    upcoming = sheet.hold(f"{part.prefix}{name}:next", initial)
+    sheet.held[current].sample = sheet.define(part.prefix + name, ex.where(due, upcoming, current))
+    sheet.held[upcoming].sample = following
+    if shown == "out":
+        sheet.define(published(part, name, fresh=True).value, part.symbol(name))
+
+
+def _initial_output(wiring: Wiring, law: Part, name: str) -> Node:
+    if name in wiring.base_keys:
+        return wiring.base(name)
+    return wiring.settings.add(f"{law.prefix}{name}:initial", (), value_at_rest(law.model, name))
+
+
+def _inputs_of(law: Part, nodes: Iterable[Node]) -> list[Node]:
+    return [law.symbol(name) for name in ex.names_in(nodes) if name in law.reads]
+
+
+def _finite(nodes: Iterable[Node]) -> Node:
+    return reduce(operator.and_, (abs(node) <= sys.float_info.max for node in nodes), ONE)

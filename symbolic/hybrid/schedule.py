@@ -1,0 +1,81 @@
+"""What is known of a run's events before it starts: the knots of its signals, and its switches."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.arrays import Array
+from ...common.signals import Knots, Signal
+from ..graph import expression as ex
+from ..graph.expression import Node
+from ..loop.settings import Settings
+from .crossings import switching_times
+
+
+@dataclass(frozen=True)
+class TimeTable:
+    """A signal, with the keys of the settings that hold its base and its own numbers."""
+
+    signal: Signal
+    base: str | None
+    fields: Mapping[str, str]
+
+    @classmethod
+    def declare(cls, label: str, signal: Signal, base: str | None, settings: Settings) -> TimeTable:
+        fields: dict[str, str] = {}
+        for name, value in vars(signal).items() if dataclasses.is_dataclass(type(signal)) else ():
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                fields[name] = f"{label}.{name}"
+                settings.add(fields[name], [fields[name]], value)
+        return cls(signal, base, fields)
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.fields.values(), *([self.base] if self.base else [])]
+
+    def knots(self, until: float, values: Mapping[str, float]) -> Knots:
+        signal, changes = self.signal, {}
+        for field, key in self.fields.items():
+            if values[key] != getattr(signal, field):
+                changes[field] = (
+                    int(values[key]) if float(values[key]).is_integer() else values[key]
+                )
+        if changes and dataclasses.is_dataclass(signal):
+            signal = dataclasses.replace(signal, **changes)
+        return signal.knots(until, values[self.base] if self.base else 0.0)
+
+
+class Schedule(NamedTuple):
+    stops: Array  # ascending, and ended by infinity
+    knot_times: Array  # of all the tables, one after another
+    knot_values: Array
+    table_start: NDArray[np.int64]
+
+
+def schedule_keys(tables: Sequence[TimeTable], switches: Sequence[Node]) -> set[str]:
+    """The settings on which a schedule depends."""
+    return {*ex.names_in(switches), *(key for table in tables for key in table.keys)}
+
+
+def make_schedule(
+    tables: Sequence[TimeTable],
+    switches: Sequence[Node],
+    values: Mapping[str, float],
+    until: float,
+    measure_from: float,
+) -> Schedule:
+    knots = [table.knots(until, values) for table in tables]
+    stops = [switching_times(switch, values, until) for switch in switches]
+    return Schedule(
+        np.sort(np.concatenate([*stops, [measure_from, math.inf]])),
+        np.concatenate([np.empty(0), *(times for times, _ in knots)]),
+        np.concatenate([np.empty(0), *(levels for _, levels in knots)]),
+        np.cumsum([0, *(len(times) for times, _ in knots)], dtype=np.int64),
+    )

@@ -1,0 +1,166 @@
+"""The sheet on which a loop's equations are collected by name, and then linked into a `Hybrid`."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ...common.errors import InputError, listing
+from ..graph import expression as ex
+from ..graph.branches import switching_functions
+from ..graph.definitions import CycleError, link, needed_by
+from ..graph.expression import ZERO, Node
+from .system import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots
+
+
+@dataclass
+class _Held:
+    initial: Node
+    must_be_finite: bool
+    latch: Node
+    sample: Node
+
+
+class Sheet:
+    """Formulas may mention each other in any order. Each method returns the symbol it makes."""
+
+    def __init__(self) -> None:
+        self.formulas: dict[str, Node] = {}
+        self.held: dict[Node, _Held] = {}
+        self._rates: dict[Node, Node] = {}
+        self._bounds: list[tuple[float, float]] = []
+        self._initial: dict[Node, Node] = {}
+        self._tables: list[TableSlots] = []
+        self._delays: list[tuple[DelaySlots, Node, bool]] = []
+        self._clocks: list[Clock] = []
+        self._noises: list[Noise] = []
+        self._links: dict[Node, Node] = {}
+
+    def define(self, name: str, formula: Node) -> Node:
+        if formula is not ex.symbol(name):
+            self.formulas[name] = formula
+        return ex.symbol(name)
+
+    def state(
+        self,
+        symbol: Node,
+        initial: Node,
+        rate: Node,
+        low: float = -math.inf,
+        high: float = math.inf,
+    ) -> Node:
+        self._rates[symbol], self._initial[symbol] = rate, initial
+        self._bounds.append((low, high))
+        return symbol
+
+    def hold(self, name: str, initial: Node, *, must_be_finite: bool = False) -> Node:
+        """A value that stays as it is, until `held[symbol]` is given a `latch` or a `sample`."""
+        symbol = ex.symbol(name)
+        self.held[symbol] = _Held(initial, must_be_finite, symbol, symbol)
+        return symbol
+
+    def table(self) -> Node:
+        slots = TableSlots(*_symbols(f"table {len(self._tables)}", TableSlots._fields))
+        self._tables.append(slots)
+        self._initial |= {slot: slot for slot in slots}
+        return slots.value + slots.slope * (ex.TIME - slots.start)
+
+    def delay(self, source: Node, length: Node, before: Node, *, continuous: bool) -> Node:
+        """The source as it was `length` ago, or `before` if that was before the start."""
+        slots = DelaySlots(*_symbols(f"delay {len(self._delays)}", DelaySlots._fields))
+        self._delays.append((slots, source, continuous))
+        self._initial |= {slots.value: before, slots.length: length}
+        return slots.value
+
+    def clock(self, period: float, first: Node = ZERO) -> Node:
+        """A condition that holds at each multiple of the period from `first` on."""
+        slots = ClockSlots(*_symbols(f"clock {len(self._clocks)}", ClockSlots._fields))
+        self._clocks.append(Clock(slots, ex.exact(period)))
+        self._initial[slots.first] = first
+        return slots.due > 0
+
+    def noise(self, name: str, period: float) -> Node:
+        """Each name has its own stream, so that adding noise elsewhere does not change it."""
+        self.clock(period)
+        self._noises.append(
+            Noise(ex.symbol(f"{name}:draw"), len(self._clocks) - 1, zlib.crc32(name.encode()))
+        )
+        return self._noises[-1].slot
+
+    def link(self, nodes: Iterable[Node]) -> list[Node]:
+        nodes = list(nodes)
+        try:
+            link(needed_by(nodes, self.formulas), self._links)
+        except CycleError as error:
+            names = dict.fromkeys(_plain(name) for name in error.names)
+            raise InputError(
+                f"algebraic loop: {listing(names)} each depend on the next at the same instant. "
+                "Break it with an actuator lag or a delay, or by sampling a continuous controller."
+            ) from None
+        return ex.fold(nodes, ex.rebuild, self._links)
+
+    def finish(
+        self,
+        settings: Iterable[str],
+        finite: Sequence[Node],
+        others: Sequence[Node],
+        errors: Sequence[Node],
+    ) -> tuple[Hybrid, list[int]]:
+        """The system, and the place among its states and signals of each of the nodes given."""
+        held = dict(sorted(self.held.items(), key=lambda item: not item[1].must_be_finite))
+        states, sources = tuple(self._rates), self.link(source for _, source, _ in self._delays)
+        finite, others, errors = self.link(finite), self.link(others), self.link(errors)
+        finite_count = len(dict.fromkeys([*states, *finite])) - len(states)
+        place = {
+            node: i for i, node in enumerate(dict.fromkeys([*states, *finite, *others, *sources]))
+        }
+        signals = (*list(place)[len(states) :], *errors)
+        rates, fixed = tuple(self.link(self._rates.values())), set(settings)
+        steady = {
+            *fixed,
+            *(slot.value for slot in held),
+            *(noise.slot.value for noise in self._noises),
+        }
+        system = Hybrid(
+            parameters=(),
+            states=states,
+            bounds=tuple(self._bounds),
+            tables=tuple(self._tables),
+            delays=tuple(
+                Delay(slots, place[source], steady.issuperset(ex.names_in([source])), continuous)
+                for (slots, _, continuous), source in zip(self._delays, sources, strict=True)
+            ),
+            clocks=tuple(self._clocks),
+            noises=tuple(self._noises),
+            held=tuple(held),
+            start=(),
+            rates=rates,
+            signals=signals,
+            latch=tuple(self.link(entry.latch for entry in held.values())),
+            sample=tuple(self.link(entry.sample for entry in held.values())),
+            finite_held=sum(entry.must_be_finite for entry in held.values()),
+            finite_signals=finite_count,
+            errors=len(errors),
+            switches=switching_functions([*rates, *signals], fixed, smooth=True),
+        )
+        initial = self._initial | {slot: entry.initial for slot, entry in held.items()}
+        start = tuple(initial.get(symbol, ZERO) for symbol in (*states, *system.slots))
+        used = ex.names_in([*start, *rates, *signals, *system.latch, *system.sample])
+        places = [place[node] for node in (*finite, *others)] + list(
+            range(len(place), system.width)
+        )
+        parameters = tuple(name for name in used if name in fixed)
+        return dataclasses.replace(system, start=start, parameters=parameters), places
+
+
+def _symbols(owner: str, fields: Iterable[str]) -> list[Node]:
+    return [ex.symbol(f"{owner}:{field}") for field in fields]
+
+
+def _plain(name: str) -> str:
+    """The user's own name within one of the loop's, such as u in 'law 0:u:out'."""
+    words = name.split(":")
+    return words[1] if len(words) > 1 and (words[0] == "plant" or " " in words[0]) else words[0]

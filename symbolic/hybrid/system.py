@@ -1,0 +1,108 @@
+"""A whole loop as one hybrid system: continuous states, and values that change only at events.
+
+Everything that a controller, a sensor or an actuator does is in the graphs. So the C driver and
+its stand-in in Python only keep time. The layout of `slots` is the one in templates/system.h.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..graph.branches import branches, gaps
+from ..graph.expression import TIME, Node
+
+CLOSED_GAP = 1e-6  # a difference counts as gone below this share of its terms
+
+
+class TableSlots(NamedTuple):
+    """The linear piece of a time signal that holds just now."""
+
+    start: Node
+    value: Node
+    slope: Node
+
+
+class DelaySlots(NamedTuple):
+    value: Node
+    slope: Node
+    length: Node
+
+
+class ClockSlots(NamedTuple):
+    due: Node
+    first: Node
+
+
+class Delay(NamedTuple):
+    slots: DelaySlots
+    source: int  # its place among the states and signals
+    stepwise: bool  # the source changes only at events
+    continuous: bool  # it is read between events too
+
+
+class Clock(NamedTuple):
+    slots: ClockSlots
+    period: Fraction
+
+
+class Noise(NamedTuple):
+    """A standard normal draw, renewed at each tick of a clock."""
+
+    slot: Node
+    clock: int
+    stream: int
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    """All nodes are in terms of time, `parameters`, `states` and `slots`. It holds no values, so
+    equal systems share one library."""
+
+    parameters: tuple[str, ...]
+    states: tuple[Node, ...]
+    bounds: tuple[tuple[float, float], ...]
+    tables: tuple[TableSlots, ...]
+    delays: tuple[Delay, ...]
+    clocks: tuple[Clock, ...]
+    noises: tuple[Noise, ...]
+    held: tuple[Node, ...]
+
+    start: tuple[Node, ...]  # at time zero: the states, each a parameter, then the slots
+    rates: tuple[Node, ...]
+    signals: tuple[Node, ...]
+    latch: tuple[Node, ...]  # the held values, from just before an event
+    sample: tuple[Node, ...]  # the held values, after the clocks that are due
+
+    finite_held: int  # so many of the first held values, and of the first signals, must be finite
+    finite_signals: int
+    errors: int  # so many of the last signals are tracking errors
+    switches: tuple[Node, ...]  # functions of time and parameters whose zeros are events
+
+    @functools.cached_property
+    def slots(self) -> tuple[Node, ...]:
+        groups = (*self.tables, *(d.slots for d in self.delays), *(c.slots for c in self.clocks))
+        return (
+            *(slot for group in groups for slot in group),
+            *(n.slot for n in self.noises),
+            *self.held,
+        )
+
+    def branches(self, nodes: Iterable[Node]) -> dict[Node, None]:
+        """The conditions in the nodes that can change between events."""
+        return branches(nodes, [TIME, *self.states, *(delay.slots.value for delay in self.delays)])
+
+    def gaps(self) -> list[Node]:
+        """The differences at whose zeros the rates may have a pole."""
+        return gaps(self.rates, self.states)
+
+    @property
+    def shown(self) -> tuple[Node, ...]:
+        return (*self.states, *self.signals)
+
+    @property
+    def width(self) -> int:
+        return len(self.states) + len(self.signals)

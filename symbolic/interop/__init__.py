@@ -1,0 +1,1 @@
+"""The ways in from, and out to, SymPy, CasADi and python-control."""

@@ -1,0 +1,109 @@
+"""Writes a model step by step, in SymPy."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from ...common.errors import ModelError, located
+from ..entries import Equation, Expression, Variable
+from ..model import Model
+from ..names import checked_name
+from ..sections import SECTIONS
+
+if TYPE_CHECKING:
+    import sympy
+
+
+class Builder:
+    """Hands out a SymPy symbol for each thing declared; `build()` gives the `Model`.
+
+    With a `sample_time` the model is discrete, and `dynamics` takes a state's next value.
+    """
+
+    def __init__(
+        self, name: str = "model", *, description: str = "", sample_time: float | None = None
+    ) -> None:
+        self._name, self._description, self._sample_time = name, description, sample_time
+        self._sections: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS}
+
+    @property
+    def time(self) -> sympy.Symbol:
+        """The symbol `t`."""
+        return _symbol("t")
+
+    def parameter(self, name: str, value: float, **details: Any) -> sympy.Symbol:
+        """A constant. The details are those of `Variable`: min, max, unit and doc."""
+        return self._variable("parameters", name, value, **details)
+
+    def state(self, name: str, value: float = 0.0, **details: Any) -> sympy.Symbol:
+        """A state, whose value is its initial value and the guess for trimming."""
+        return self._variable("states", name, value, **details)
+
+    def input(self, name: str, value: float = 0.0, **details: Any) -> sympy.Symbol:
+        """A signal that a controller may set."""
+        return self._variable("inputs", name, value, **details)
+
+    def disturbance(self, name: str, value: float = 0.0, **details: Any) -> sympy.Symbol:
+        """A signal that a controller may measure but not set."""
+        return self._variable("disturbances", name, value, **details)
+
+    def define(
+        self, name: str, expression: Expression, *, unit: str = "", doc: str = ""
+    ) -> sympy.Symbol:
+        """A named intermediate result. It keeps its name in printed laws and generated code."""
+        return self._equation("definitions", name, expression, unit, doc)
+
+    def dynamics(
+        self, state: sympy.Symbol | str, expression: Expression, *, unit: str = "", doc: str = ""
+    ) -> None:
+        """The rate of a state."""
+        self._equation("dynamics", str(state), expression, unit, doc)
+
+    def output(
+        self, name: str, expression: Expression, *, unit: str = "", doc: str = ""
+    ) -> sympy.Symbol:
+        """A signal that is measured or controlled."""
+        return self._equation("outputs", name, expression, unit, doc)
+
+    def build(self) -> Model:
+        """The model declared so far."""
+        return Model(
+            self._name,
+            description=self._description,
+            sample_time=self._sample_time,
+            **self._sections,
+        )
+
+    def _variable(
+        self,
+        section: str,
+        name: str,
+        value: float,
+        *,
+        min: float = -math.inf,
+        max: float = math.inf,
+        unit: str = "",
+        doc: str = "",
+    ) -> sympy.Symbol:
+        with located(f"[{section}] {name}"):
+            return self._add(section, name, Variable(value, min, max, unit, doc))
+
+    def _equation(
+        self, section: str, name: str, expression: Expression, unit: str, doc: str
+    ) -> sympy.Symbol:
+        with located(f"[{section}] {name}"):
+            return self._add(section, name, Equation(expression, unit, doc))
+
+    def _add(self, section: str, name: str, entry: Variable | Equation) -> sympy.Symbol:
+        name = checked_name(name)
+        if name in self._sections[section]:
+            raise ModelError(f"'{name}' is declared twice. Rename or remove one of the two.")
+        self._sections[section][name] = entry
+        return _symbol(name)
+
+
+def _symbol(name: str) -> sympy.Symbol:
+    from .sympy_expressions import sympy_symbol
+
+    return sympy_symbol(name)

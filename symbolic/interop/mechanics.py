@@ -1,0 +1,99 @@
+"""Makes a model from SymPy's equations of motion, without ever inverting the mass matrix."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...common.errors import ModelError
+from ..derivation import Derivation
+from ..entries import Variable
+from ..evaluation import float_values
+from ..graph import expression as ex
+from ..graph.expression import Node
+from ..model import Model
+from .sympy_models import Formulas, Quantities, from_sympy
+
+
+def from_mechanics(
+    method: Any,
+    *,
+    parameters: Mapping[Any, Variable | float] | None = None,
+    states: Mapping[Any, Variable | float] | None = None,
+    inputs: Quantities = (),
+    disturbances: Quantities = (),
+    outputs: Formulas = (),
+    name: str = "model",
+    description: str = "",
+) -> Model:
+    """A model from a `KanesMethod` or `LagrangesMethod` whose equations have been formed.
+
+    The states are the coordinates and then the speeds; `states` gives their values, 0 otherwise.
+    The mass matrix is eliminated step by step into named definitions, so the model grows with
+    the cube of its size at most. Constraints are kept on the level of accelerations.
+    """
+    from .sympy_import import name_of
+
+    try:
+        mass, forcing = method.mass_matrix_full, method.forcing_full
+        quantities = [*method.q, *method.u]
+    except (ValueError, AttributeError):
+        raise ModelError(
+            "expected a KanesMethod after kanes_equations(), or a LagrangesMethod after "
+            "form_lagranges_equations()"
+        ) from None
+    if strangers := [key for key in states or {} if key not in quantities]:
+        raise ModelError(f"{strangers[0]} is not a coordinate or a speed. These are: {quantities}")
+    size = range(mass.rows)
+    entries = {f"mass_{i + 1}_{j + 1}": mass[i, j] for i in size for j in size}
+    implicit = from_sympy(
+        states={quantity: (states or {}).get(quantity, 0.0) for quantity in quantities},
+        dynamics=[0] * len(quantities),
+        definitions=entries | {f"forcing_{i + 1}": forcing[i] for i in size},
+        outputs=outputs,
+        inputs=inputs,
+        disturbances=disturbances,
+        parameters=parameters,
+        name=name,
+        description=description,
+    )
+    sheet = Derivation(implicit)
+    rows = [[f"mass_{i + 1}_{j + 1}" for j in size] + [f"forcing_{i + 1}"] for i in size]
+    augmented = [[_briefest(sheet, entry) for entry in row] for row in rows]
+    unknowns = [f"{name_of(quantity)}_rate" for quantity in quantities]
+    unknowns += [f"multiplier_{i + 1}" for i in range(mass.rows - len(quantities))]
+    rates = _solve(sheet, augmented, unknowns, implicit.values)
+    definitions = {n: node for n, node in sheet.formulas.items() if n not in implicit.outputs}
+    dynamics = dict(zip(implicit.states, rates, strict=False))
+    return implicit.replace(definitions=definitions, dynamics=dynamics).pruned()
+
+
+def _briefest(sheet: Derivation, name: str) -> Node:
+    formula = sheet.formulas[name]
+    return ex.symbol(name) if formula.args else formula
+
+
+def _solve(
+    sheet: Derivation, rows: list[list[Node]], unknowns: Sequence[str], values: Mapping[str, float]
+) -> list[Node]:
+    """Gaussian elimination. A mass matrix is positive definite, so its diagonal is safe."""
+
+    def named(wanted: str, formula: Node) -> Node:
+        return sheet.define(wanted, formula) if formula.args else formula
+
+    for k in range(len(rows)):
+        sizes = [abs(size) for size in float_values(sheet.link(r[k] for r in rows[k:]), values)]
+        if not max(sizes) > 0:
+            raise ModelError(f"the mass matrix is singular at the given values, for {unknowns[k]}")
+        if sizes[0] < 1e-8 * max(sizes):  # only a constraint's row can do this
+            best = k + sizes.index(max(sizes))
+            rows[k], rows[best] = rows[best], rows[k]
+        for i in range(k + 1, len(rows)):
+            factor = named(f"factor_{i + 1}_{k + 1}", rows[i][k] / rows[k][k])
+            for j in range(k + 1, len(rows) + 1):
+                reduced = rows[i][j] - factor * rows[k][j]
+                if reduced is not rows[i][j]:
+                    rows[i][j] = named(f"reduced{k + 1}_{i + 1}_{j + 1}", reduced)
+    solution: list[Node] = [ex.ZERO] * len(rows)
+    for k in reversed(range(len(rows))):
+        known = ex.total(rows[k][j] * solution[j] for j in range(k + 1, len(rows)))
+        solution[k] = named(unknowns[k], (rows[k][-1] - known) / rows[k][k])
+    return solution

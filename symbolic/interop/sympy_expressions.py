@@ -1,0 +1,80 @@
+"""Converts an expression from the graph to SymPy."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from ..graph import expression as ex
+from ..graph.expression import Node
+from ..graph.primitives import expand
+
+SYMPY_CLASSES = {
+    **{op: getattr(sympy, op) for op in ex.UNARY_FUNCTIONS if op not in ("abs", "log10", "sqrt")},
+    "abs": sympy.Abs,
+    "atan2": sympy.atan2,
+    "lt": sympy.Lt,
+    "le": sympy.Le,
+    "gt": sympy.Gt,
+    "ge": sympy.Ge,
+    "eq": sympy.Eq,
+    "ne": sympy.Ne,
+    "not": sympy.Not,
+}
+_TO_SYMPY: dict[str, Callable[..., Any]] = {
+    **SYMPY_CLASSES,
+    **{op: getattr(operator, op) for op in ("mul", "neg")},
+    "div": operator.truediv,
+    "sqrt": sympy.sqrt,
+    "log10": lambda x: sympy.log(x) / sympy.log(10),
+    "and": sympy.And,
+    "or": sympy.Or,
+    # Evaluating these would compare their arguments, which is slow and decides nothing.
+    "min": lambda a, b: sympy.Min(a, b, evaluate=False),
+    "max": lambda a, b: sympy.Max(a, b, evaluate=False),
+    "where": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
+    "pi": lambda: sympy.pi,
+}
+
+
+def sympy_symbol(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name, real=True)
+
+
+def node_to_sympy(node: Node) -> sympy.Expr:
+    """The expression in real SymPy symbols, with `clip` and `interp` spelled out."""
+
+    # A sum is carried as a list of terms, since adding them one by one takes quadratic time.
+    def visit(node: Node, args: list[Any]) -> Any:
+        if node.op in ("add", "sub"):
+            return _Sum(args[0], -_summed(args[1]) if node.op == "sub" else _summed(args[1]))
+        args = [_summed(arg) for arg in args]
+        if node.op == "const":
+            return sympy.Rational(node.value.numerator, node.value.denominator)
+        if node.op == "symbol":
+            return sympy_symbol(node.value)
+        if node.op in ("clip", "interp"):
+            return ex.fold([expand(node)], visit, dict(zip(node.args, args, strict=True)))[0]
+        return _sympy_power(*args) if node.op == "pow" else _TO_SYMPY[node.op](*args)
+
+    return _summed(ex.fold([node], visit)[0])
+
+
+class _Sum:
+    def __init__(self, earlier: Any, term: sympy.Expr) -> None:
+        self.earlier, self.term = earlier, term
+
+
+def _summed(value: Any) -> Any:
+    terms = []
+    while isinstance(value, _Sum):
+        terms.append(value.term)
+        value = value.earlier
+    return sympy.Add(value, *terms) if terms else value
+
+
+def _sympy_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    # SymPy would take exact roots of the base's numeric factor, which can run for hours.
+    is_awkward = exponent.is_Rational and max(abs(exponent.p), exponent.q) > 64
+    return sympy.Pow(base, exponent, evaluate=not is_awkward)

@@ -1,0 +1,184 @@
+"""Converts an expression from SymPy to the graph."""
+
+import math
+import operator
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from ...common.errors import ModelError
+from ..graph import expression as ex
+from ..graph.expression import Node
+from ..graph.primitives import acosh, asinh, atanh
+from ..names import to_name
+from .sympy_expressions import SYMPY_CLASSES
+
+_Variable = sympy.Symbol | sympy.Indexed | MatrixElement
+# Functions that the graph lacks, by their class's name, in terms of those it has.
+_REWRITTEN: dict[str, Callable[..., Node]] = {
+    "cot": lambda x: ex.cos(x) / ex.sin(x),
+    "sec": lambda x: 1 / ex.cos(x),
+    "csc": lambda x: 1 / ex.sin(x),
+    "coth": lambda x: 1 / ex.tanh(x),
+    "sech": lambda x: 1 / ex.cosh(x),
+    "csch": lambda x: 1 / ex.sinh(x),
+    "acot": lambda x: ex.atan(1 / x),
+    "asinh": asinh,
+    "acosh": acosh,
+    "atanh": atanh,
+    "sinc": lambda x: ex.where(ex.equal(x, 0), 1, ex.sin(x) / x),
+    "log10": ex.log10,
+    "Heaviside": lambda x, at_zero: ex.where(x > 0, 1, ex.where(x < 0, 0, at_zero)),
+    "ITE": lambda c, a, b: (c & a) | (~c & b),
+    "Xor": lambda *terms: reduce(lambda a, b: (a & ~b) | (~a & b), terms),
+    "And": lambda *terms: reduce(operator.and_, terms),
+    "Or": lambda *terms: reduce(operator.or_, terms),
+    "Min": lambda *terms: reduce(ex.minimum, sorted(terms, key=lambda term: term.op == "const")),
+    "Max": lambda *terms: reduce(ex.maximum, sorted(terms, key=lambda term: term.op == "const")),
+    "UnevaluatedExpr": lambda x: x,
+    # Every quantity here is real, whatever its symbol's assumptions.
+    "re": lambda x: x,
+    "conjugate": lambda x: x,
+    "im": lambda x: ex.ZERO,
+}
+_FROM_SYMPY = {kind: op for op, kind in SYMPY_CLASSES.items()}
+_NAMED_CONSTANTS = {
+    sympy.pi: ex.PI,
+    sympy.E: ex.exp(1),
+    sympy.true: ex.ONE,
+    sympy.false: ex.ZERO,
+}
+
+
+def name_of(quantity: Any) -> str:
+    """The name of a symbol, of a function of time such as q(t), or of its derivative (q_dot)."""
+    if isinstance(quantity, str):
+        return quantity
+    if isinstance(quantity, sympy.Derivative) and isinstance(quantity.expr, AppliedUndef):
+        return f"{name_of(quantity.expr)}_{'d' * quantity.derivative_count}ot"
+    if isinstance(quantity, AppliedUndef):
+        if len(quantity.args) != 1 or not quantity.args[0].is_Symbol:
+            raise ModelError(
+                f"{quantity} is an undefined function of something other than plain time. "
+                "Substitute its formula."
+            )
+    elif not isinstance(quantity, _Variable):
+        raise ModelError(f"{quantity} is not a symbol or a function of time")
+    name = str(quantity.name if isinstance(quantity, sympy.Symbol | AppliedUndef) else quantity)
+    return name if re.fullmatch(r"\w+", name) else to_name(name.replace("'", " prime "))
+
+
+def node_from_sympy(expression: Any, owners: dict[str, Any] | None = None) -> Node:
+    """The graph of a scalar SymPy expression. A float counts as the decimal that it prints as.
+
+    `owners` holds the SymPy object behind each name, across the expressions of one model.
+    """
+    if not isinstance(expression, sympy.Basic) or isinstance(expression, sympy.MatrixExpr):
+        if isinstance(expression, sympy.MatrixBase) and expression.shape == (1, 1):
+            return node_from_sympy(expression[0], owners)
+        if hasattr(expression, "item") and getattr(expression, "size", 0) == 1:
+            return ex.constant(expression.item())
+        raise ModelError(f"expected one expression, not a {type(expression).__name__}")
+    try:
+        return _Importer({} if owners is None else owners).convert(expression)
+    except RecursionError:
+        raise ModelError("the expression is nested too deeply: name its parts") from None
+
+
+class _Importer:
+    def __init__(self, owners: dict[str, Any]) -> None:
+        self.done: dict[sympy.Basic, Node] = {}
+        self.owners = owners
+
+    def convert(self, term: Any) -> Node:
+        if term not in self.done:
+            self.done[term] = self.translate(term)
+        return self.done[term]
+
+    def translate(self, term: Any) -> Node:
+        if term in _NAMED_CONSTANTS:
+            return _NAMED_CONSTANTS[term]
+        if term.is_Rational:
+            return ex.constant(Fraction(term.p, term.q))
+        if term.is_Float or term.is_NumberSymbol:
+            return ex.constant(float(term))
+        if isinstance(term, _Variable | AppliedUndef):
+            return self.symbol(term)
+        if isinstance(term, sympy.Derivative):
+            return self.derivative(term)
+        if term.is_Add:
+            terms = [self.convert(addend) for addend in term.args]
+            return ex.total(sorted(terms, key=ex.is_negative))
+        if term.is_Mul or term.is_Pow:
+            return self.product(sympy.Mul.make_args(term))
+        if isinstance(term, sympy.Piecewise):
+            return self.piecewise(term)
+        if type(term) in _FROM_SYMPY:
+            return ex.apply(_FROM_SYMPY[type(term)], *map(self.convert, term.args))
+        if type(term).__name__ in _REWRITTEN:
+            return _REWRITTEN[type(term).__name__](*map(self.convert, term.args))
+        if term.is_Atom:
+            raise ModelError(f"{term} is not a finite real number")
+        raise ModelError(
+            f"{type(term).__name__} is not supported, in {str(term)[:80]}. "
+            "Write it with elementary functions, Piecewise, Min, Max or a table."
+        )
+
+    def symbol(self, term: sympy.Basic) -> Node:
+        name = "t" if term == self.owners.get("t") else name_of(term)
+        require_one_meaning(name, term, self.owners)
+        return ex.symbol(name)
+
+    def derivative(self, term: sympy.Derivative) -> Node:
+        if isinstance(term.expr, AppliedUndef):
+            return self.symbol(term)
+        if (worked := term.doit()) != term:
+            return self.convert(worked)
+        raise ModelError(f"SymPy cannot work out {term}: make its symbols real=True")
+
+    def product(self, factors: tuple[Any, ...]) -> Node:
+        above, below = ex.ONE, ex.ONE
+        for factor in factors:
+            if factor.is_Rational and not _is_long_decimal(factor):
+                above, below = above * int(factor.p), below * int(factor.q)
+            elif not factor.is_Pow:
+                above *= self.convert(factor)
+            elif factor.exp.is_Number and factor.exp < 0:
+                below *= self.power(factor.base, -factor.exp)
+            else:
+                above *= self.power(factor.base, factor.exp)
+        return above / below
+
+    def power(self, base: Any, exponent: Any) -> Node:
+        x, power = self.convert(base), self.convert(exponent)
+        return ex.sqrt(x) if power is ex.constant(0.5) else x**power
+
+    def piecewise(self, term: sympy.Piecewise) -> Node:
+        *cases, (otherwise, last_condition) = term.args
+        if last_condition is not sympy.true:
+            cases, otherwise = term.args, sympy.nan
+        # Where no case holds SymPy gives NaN, and so does this.
+        result = ex.ZERO / ex.ZERO if otherwise is sympy.nan else self.convert(otherwise)
+        for value, condition in reversed(cases):
+            result = ex.where(self.convert(condition), self.convert(value), result)
+        return result
+
+
+def require_one_meaning(name: str, quantity: Any, owners: dict[str, Any]) -> None:
+    """Refuses two different SymPy objects that would both be called `name`."""
+    if (other := owners.setdefault(name, quantity)) != quantity:
+        raise ModelError(
+            f"two different symbols are both called '{name}': {sympy.srepr(other)} and "
+            f"{sympy.srepr(quantity)}. Use one of them everywhere, or rename one."
+        )
+
+
+def _is_long_decimal(factor: sympy.Rational) -> bool:
+    """Whether it reads better as 0.0056 than as 7/1250."""
+    return factor.q > 16 and math.gcd(10 ** int(factor.q).bit_length(), factor.q) == factor.q

@@ -1,0 +1,70 @@
+"""Writes the model file. TOML libraries reorder tables, and here the order is the vectors'."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+import tomllib
+from typing import TYPE_CHECKING, Any
+
+from ...common.errors import ModelError, located
+from ..entries import Equation, Variable
+from ..graph.parser import parse
+from ..limits import MAX_FILE_BYTES, MAX_NESTING
+from ..sections import SECTIONS
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+FORMAT_VERSION = 1
+
+
+def model_toml(model: Model, *, readable_back: bool = False) -> str:
+    """The file's text. With `readable_back`, a model beyond the reader's limits is refused."""
+    lines = [f"format = {FORMAT_VERSION}", f"name = {_value(model.name)}"]
+    if model.description:
+        lines.append(f"description = {_value(model.description)}")
+    if model.sample_time is not None:
+        lines.append(f"sample_time = {_value(model.sample_time)}")
+    for section in SECTIONS:
+        if entries := getattr(model, section):
+            lines += ["", f"[{section}]"]
+        for name, entry in entries.items():
+            fields = _fields(entry)
+            if readable_back and len(text := str(fields.get("expr"))) > MAX_NESTING:
+                with located(f"cannot save [{section}] {name}"):
+                    parse(text)
+            lines.append(f"{name if name.isascii() else _value(name)} = {_entry(fields)}")
+    text = "\n".join(lines) + "\n"
+    if readable_back and len(text.encode()) > MAX_FILE_BYTES:
+        raise ModelError(f"cannot save {model.name}: a model file holds {MAX_FILE_BYTES:,} bytes")
+    return text
+
+
+def model_document(model: Model) -> dict[str, Any]:
+    """The file's content as plain data, which is how a model stands in JSON."""
+    return tomllib.loads(model_toml(model))
+
+
+def _fields(entry: Variable | Equation) -> dict[str, str | float]:
+    fields = {
+        field.name: getattr(entry, field.name)
+        for field in dataclasses.fields(entry)
+        if getattr(entry, field.name) != field.default
+    }
+    return {"expr": str(fields.pop("node")), **fields} if "node" in fields else fields
+
+
+def _entry(fields: dict[str, str | float]) -> str:
+    if len(fields) == 1:
+        return _value(*fields.values())
+    return "{ " + ", ".join(f"{key} = {_value(value)}" for key, value in fields.items()) + " }"
+
+
+def _value(value: str | float) -> str:
+    if isinstance(value, str):
+        # JSON's escapes are TOML's, except that TOML also forbids a bare DEL and lone surrogates.
+        quoted = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return re.sub("[\ud800-\udfff]", "\ufffd", quoted)
+    return repr(value).removesuffix(".0")
