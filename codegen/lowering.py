@@ -8,14 +8,14 @@ from ..symbolic import Model
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.expression import Node
 from ..symbolic.graph.primitives import expand
-from .program import Builder, Label, Program
+from .program import Label, Program, ProgramBuilder
 
 
 def lower(
     results: Mapping[Any, Node], fixed: Container[str], labels: Iterable[tuple[Node, Label]] = ()
 ) -> Program:
     """The program for linked nodes just as they are written. `fixed` names its parameters."""
-    builder = Builder()
+    builder = ProgramBuilder()
     positions: dict[Node, int] = {}
 
     def visit(node: Node, args: list[int]) -> int:

@@ -107,7 +107,7 @@ class Program:
         )
 
 
-class Builder:
+class ProgramBuilder:
     """Collects instructions and reuses equal ones, which eliminates common subexpressions."""
 
     def __init__(self) -> None:
@@ -137,7 +137,7 @@ class Builder:
         return Program(tuple(self.instructions), results, names).computing(results)
 
 
-Rule = Callable[[Builder, int, list[int]], int | None]
+Rule = Callable[[ProgramBuilder, int, list[int]], int | None]
 
 
 def rewrite(program: Program, rule: Rule, labels: Iterable[tuple[int, Label]] = ()) -> Program:
@@ -146,7 +146,7 @@ def rewrite(program: Program, rule: Rule, labels: Iterable[tuple[int, Label]] = 
     `moved` maps earlier positions in the old program to the new one. A rule returns None to keep an
     instruction. It may name what it emits by adding to `labels`.
     """
-    builder = Builder()
+    builder = ProgramBuilder()
     moved: list[int] = []
     for index, (op, args, value) in enumerate(program.instructions):
         position = rule(builder, index, moved)

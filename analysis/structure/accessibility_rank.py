@@ -11,9 +11,9 @@ from ...common.progress import progress
 from ...common.result import Result
 from ...report.tables import latex_table
 from ...symbolic import Model
-from ...symbolic.exact import Judge, Regime
+from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Course, Expansion, Flow, Row, Steps
+from ...symbolic.exact.flow import Flow, Row, SeriesSolution, Solution, SteppedSolution
 from .spans import exhaust, order_limit
 
 
@@ -89,7 +89,8 @@ def accessibility(model: Model, *, at_point: bool = False) -> Accessibility:
     with progress("Finding the accessibility rank"):
         varying = [*model.inputs, *model.disturbances]
         flows = [
-            Flow(judge, list(model.inputs), varying, whole=True) for judge in Judge.around(model)
+            Flow(exact, list(model.inputs), varying, whole=True)
+            for exact in ExactModel.around(model)
         ]
         flow, generic = max(((flow, _search(flow)) for flow in flows), key=lambda side: side[1][:2])
         found = _search(flow, generic.strong_rank) if at_point else generic
@@ -101,7 +102,7 @@ def accessibility(model: Model, *, at_point: bool = False) -> Accessibility:
         constrained=tuple(flow.states[index] for index in found.constrained),
         at_point=at_point,
         searched_order=order_limit(len(flow.states)) if gave_up else None,
-        regime=flow.judge.regime,
+        regime=flow.exact.regime,
     )
 
 
@@ -110,29 +111,29 @@ def _search(flow: Flow, generic_rank: int | None = None) -> _Found:
     size = len(flow.states)
     inputs = range(size, len(flow.columns))
 
-    def find(course: Course) -> _Found:
-        if isinstance(course, Steps):
-            span = _reached_in_steps(course, size if generic_rank is None else order_limit(size))
+    def find(solution: Solution) -> _Found:
+        if isinstance(solution, SteppedSolution):
+            span = _reached_in_steps(solution, size if generic_rank is None else order_limit(size))
             return _Found(span.rank, span.rank, tuple(span.ties()))
-        assert isinstance(course, Expansion)
-        span = Echelon(course.arithmetic, size)
-        exhaust(span, [course.input_columns(column) for column in inputs], target=generic_rank)
+        assert isinstance(solution, SeriesSolution)
+        span = Echelon(solution.arithmetic, size)
+        exhaust(span, [solution.input_columns(column) for column in inputs], target=generic_rank)
         strong_rank, constrained = span.rank, tuple(span.ties())
-        span.add(course.rates())
+        span.add(solution.rates())
         return _Found(strong_rank, span.rank, constrained)
 
     orders = min(math.ceil(size / max(len(inputs), 1)) + 1, 24)
     return flow.decide(find, at_point=generic_rank is not None, orders=orders)
 
 
-def _reached_in_steps(course: Steps, steps: int) -> Echelon:
+def _reached_in_steps(solution: SteppedSolution, steps: int) -> Echelon:
     """The span of the last state's derivatives with respect to all earlier inputs."""
-    flow, zero = course.flow, course.arithmetic.number(0)
+    flow, zero = solution.flow, solution.arithmetic.number(0)
     size = len(flow.states)
-    span = Echelon(course.arithmetic, size)
+    span = Echelon(solution.arithmetic, size)
     basis: list[Row] = []
     for _ in range(steps):
-        gradients = course.step()
+        gradients = solution.step()
         rows = [
             {j: entry[0] for j, entry in gradients[step].items()} for step in flow.rates.values()
         ]
@@ -141,7 +142,7 @@ def _reached_in_steps(course: Steps, steps: int) -> Echelon:
             [sum((a * vector[j] for j, a in row.items() if j < size), zero) for row in rows]
             for vector in basis
         ]
-        span = Echelon(course.arithmetic, size)
+        span = Echelon(solution.arithmetic, size)
         basis = [vector for vector in (*fresh, *carried) if span.add(vector)]
         if span.rank == size:
             break

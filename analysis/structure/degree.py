@@ -19,9 +19,9 @@ from ...report.analysis.degree import (
     degree_text,
 )
 from ...symbolic import AnalysisError, Model, ModelError
-from ...symbolic.exact import Judge, Regime, Undecided, Undefined
+from ...symbolic.exact import ExactModel, Regime, Undecided, Undefined
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Course, Flow
+from ...symbolic.exact.flow import Flow, Solution
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from .formulas import sheet_with
@@ -45,7 +45,12 @@ class RelativeDegree(Result):
     rank_at_point: int | None
     regular_at_point: bool
     regime: Regime
-    judge: Judge = field(compare=False)
+    exact: ExactModel = field(compare=False)
+
+    @property
+    def judge(self) -> ExactModel:
+        """The released name of `exact`."""
+        return self.exact
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -74,15 +79,15 @@ class RelativeDegree(Result):
                 f"{self.model.name} ({listing(self.inputs) or 'it has none'}) ever reaches it. "
                 f"Choose other inputs or outputs. {self.regime}".strip()
             )
-        return output_derivatives(self.judge, {y: r or 0 for y, r in self.degrees.items()})
+        return output_derivatives(self.exact, {y: r or 0 for y, r in self.degrees.items()})
 
     @cached_property
     def generic_degrees(self) -> dict[str, int | None]:
         if not self.model.parameters:
             return self.degrees
         try:
-            judge = Judge(self.model, vary=self.model.parameters, side=self.judge.side)
-            return _search(judge)[1].degrees
+            exact = ExactModel(self.model, vary=self.model.parameters, side=self.exact.side)
+            return _search(exact)[1].degrees
         except (Undefined, Undecided):  # as when a negative base has its whole exponent varied
             return self.degrees
 
@@ -133,7 +138,7 @@ def relative_degree(model: Model) -> RelativeDegree:
     if not model.outputs:
         raise AnalysisError(f"{model.name} has no outputs. Choose a state or a definition as one.")
     with progress("Finding the relative degree"):
-        sides = [_search(judge) for judge in Judge.around(model)]
+        sides = [_search(exact) for exact in ExactModel.around(model)]
         flow, found = max(sides, key=lambda side: side[1].rank)
         ranks = [_rank_at_point(*side) for side in sides]
     same_all_round = all(other.degrees == found.degrees for _, other in sides)
@@ -142,27 +147,27 @@ def relative_degree(model: Model) -> RelativeDegree:
         *found,
         rank_at_point=ranks[sides.index((flow, found))],
         regular_at_point=same_all_round and all(rank == len(model.outputs) for rank in ranks),
-        regime=flow.judge.regime,
-        judge=flow.judge,
+        regime=flow.exact.regime,
+        exact=flow.exact,
     )
 
 
-def _search(judge: Judge) -> tuple[Flow, _Found]:
-    model = judge.model
+def _search(exact: ExactModel) -> tuple[Flow, _Found]:
+    model = exact.model
     size, width = len(model.states), len(model.inputs)
-    flow = Flow(judge, [*model.inputs, *model.disturbances])
+    flow = Flow(exact, [*model.inputs, *model.disturbances])
     reachable = set(flow.tape.symbols) & {*model.inputs, *model.disturbances}
 
-    def find(course: Course) -> _Found:
+    def find(solution: Solution) -> _Found:
         degrees: dict[str, int | None] = dict.fromkeys(model.outputs)
         acting: dict[str, tuple[str, ...]] = dict.fromkeys(model.outputs, ())
         disturbed: dict[str, dict[str, int]] = {name: {} for name in model.outputs}
-        matrix = Echelon(course.arithmetic, width)
+        matrix = Echelon(solution.arithmetic, width)
         for index, output in enumerate(model.outputs):
             # An input that has not shown after as many derivatives as there are states never will.
-            for order, row in enumerate(islice(course.output_rows(index), len(flow.rates) + 1)):
+            for order, row in enumerate(islice(solution.output_rows(index), len(flow.rates) + 1)):
                 signals = zip(flow.columns[size:], row[size:], strict=True)
-                shown = [name for name, entry in signals if not course.arithmetic.is_zero(entry)]
+                shown = [name for name, entry in signals if not solution.arithmetic.is_zero(entry)]
                 for name in (name for name in shown if name in model.disturbances):
                     disturbed[output].setdefault(name, order)
                 if inputs := tuple(name for name in shown if name in model.inputs):
@@ -177,34 +182,36 @@ def _search(judge: Judge) -> tuple[Flow, _Found]:
 
 
 def _rank_at_point(flow: Flow, found: _Found) -> int | None:
-    model = flow.judge.model
+    model = flow.exact.model
     size, width = len(model.states), len(model.inputs)
     degrees = {name: degree for name, degree in found.degrees.items() if degree is not None}
 
-    def rank(course: Course) -> int:
-        chains = [(course.output_rows(i), degrees.get(y)) for i, y in enumerate(model.outputs)]
+    def rank(solution: Solution) -> int:
+        chains = [(solution.output_rows(i), degrees.get(y)) for i, y in enumerate(model.outputs)]
         rows = [next(islice(chain, order, None)) for chain, order in chains if order is not None]
-        return Echelon(course.arithmetic, width, (row[size : size + width] for row in rows)).rank
+        return Echelon(solution.arithmetic, width, (row[size : size + width] for row in rows)).rank
 
     if not degrees:
         return 0
-    exact: int | None
+    found: int | None
     try:
-        exact = flow.decide(rank, at_point=True)
+        found = flow.decide(rank, at_point=True)
     except Undefined:  # another derivative may be infinite here, as in an empty tank
-        exact = _rank_of_formulas(flow.judge, degrees, {})
-    if exact and max(degrees.values()) <= HIGHEST_DEGREE and (angles := _multiples_of_pi(model)):
-        meant = _rank_of_formulas(flow.judge, degrees, angles)
-        return meant and min(exact, meant)
-    return exact
+        found = _rank_of_formulas(flow.exact, degrees, {})
+    if found and max(degrees.values()) <= HIGHEST_DEGREE and (angles := _multiples_of_pi(model)):
+        meant = _rank_of_formulas(flow.exact, degrees, angles)
+        return meant and min(found, meant)
+    return found
 
 
-def _rank_of_formulas(judge: Judge, degrees: dict[str, int], values: dict[str, Node]) -> int | None:
-    formulas = output_derivatives(judge, degrees)
-    sheet = sheet_with(judge.model, formulas.definitions)
+def _rank_of_formulas(
+    exact: ExactModel, degrees: dict[str, int], values: dict[str, Node]
+) -> int | None:
+    formulas = output_derivatives(exact, degrees)
+    sheet = sheet_with(exact.model, formulas.definitions)
     rows = [ex.substitute(sheet.link(row), values) for row in formulas.decoupling]
     try:
-        return judge.rank(rows, at_point=True)
+        return exact.rank(rows, at_point=True)
     except Undefined:
         return None
 

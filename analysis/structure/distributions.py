@@ -13,7 +13,7 @@ from ...common.progress import progress
 from ...common.result import Result
 from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, Model
-from ...symbolic.exact import Judge, Regime, Undecided, Undefined
+from ...symbolic.exact import ExactModel, Regime, Undecided, Undefined
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, ZERO, Node
 from ...symbolic.names import unique_name
@@ -85,23 +85,23 @@ def involutivity(model: Model) -> Involutivity:
         )
     if len(model.states) > _FEW_STATES and (known := _from_own_outputs(model)):
         return known
-    fields = Fields(Judge(model))
+    fields = Fields(ExactModel(model))
     drift, inputs = _affine_fields(fields)
     names = [name for name in drift if name != "t"]
-    judge = _judge_with_weights(model, len(names))
-    levels, involutive = _distributions(judge, drift, inputs)
+    exact = _with_weights(model, len(names))
+    levels, involutive = _distributions(exact, drift, inputs)
     regular = False
     with suppress(Undefined):
-        regular = all(judge.rank(_rows(every), at_point=True) == rank for rank, every in levels)
+        regular = all(exact.rank(_rows(every), at_point=True) == rank for rank, every in levels)
     flat: list[str] = []
     if len(inputs) == 1 and all(involutive) and levels[-1][0] == len(names):
         lower = levels[-2][1] if len(levels) > 1 else []
-        flat = [name for name in model.states if all(judge.zeros(field[name] for field in lower))]
+        flat = [name for name in model.states if all(exact.zeros(field[name] for field in lower))]
     added = len(names) - len(model.states)
     skipped = int(added > 0)
     ranks = tuple(rank - added for rank, _ in levels[skipped:])
     return Involutivity(
-        model, ranks, tuple(involutive[skipped:]), regular, tuple(flat), judge.regime
+        model, ranks, tuple(involutive[skipped:]), regular, tuple(flat), exact.regime
     )
 
 
@@ -129,12 +129,12 @@ def _weight_names(model: Model, count: int) -> list[str]:
     return [unique_name(f"weight{index}", model.linked) for index in range(2 * count)]
 
 
-def _judge_with_weights(model: Model, count: int) -> Judge:
-    return Judge(model, values=dict.fromkeys(_weight_names(model, count), 1.0))
+def _with_weights(model: Model, count: int) -> ExactModel:
+    return ExactModel(model, values=dict.fromkeys(_weight_names(model, count), 1.0))
 
 
 def _distributions(
-    judge: Judge, drift: Field, newest: list[Field]
+    exact: ExactModel, drift: Field, newest: list[Field]
 ) -> tuple[list[tuple[int, list[Field]]], list[bool]]:
     """The rank and all generators of each distribution, and whether it is involutive."""
     size = len(drift) - 1
@@ -144,32 +144,32 @@ def _distributions(
     with progress("Testing involutivity", size) as advance:
         while True:
             every = [*every, *newest]
-            basis = [every[row] for row in judge.independent_rows(_rows(every))]
+            basis = [every[row] for row in exact.independent_rows(_rows(every))]
             if levels and len(basis) == levels[-1][0]:
                 return levels, involutive
             levels.append((len(basis), every))
-            involutive.append(len(basis) in (0, 1, size) or _is_closed(judge, basis))
+            involutive.append(len(basis) in (0, 1, size) or _is_closed(exact, basis))
             if len(basis) == size or not involutive[-1]:
                 return levels, involutive
-            newest = [_bracket(judge, drift, field) for field in newest]
+            newest = [_bracket(exact, drift, field) for field in newest]
             advance(len(newest))
 
 
-def _is_closed(judge: Judge, basis: list[Field]) -> bool:
+def _is_closed(exact: ExactModel, basis: list[Field]) -> bool:
     """One bracket of two random combinations stands for the brackets of all pairs."""
-    weights = map(ex.symbol, _weight_names(judge.model, len(basis)))
+    weights = map(ex.symbol, _weight_names(exact.model, len(basis)))
     mixes = []
     for _ in range(2):
         pairs = list(zip(basis, islice(weights, len(basis)), strict=True))
         mixes.append({name: ex.total(w * field[name] for field, w in pairs) for name in basis[0]})
-    return judge.rank(_rows([*basis, _bracket(judge, *mixes)])) == len(basis)
+    return exact.rank(_rows([*basis, _bracket(exact, *mixes)])) == len(basis)
 
 
-def _bracket(judge: Judge, first: Field, second: Field) -> Field:
+def _bracket(exact: ExactModel, first: Field, second: Field) -> Field:
     nodes = ex.postorder([*first.values(), *second.values()])
     if next(islice(nodes, _MOST_NODES, None), None) is not None:
         raise Undecided(
-            f"the Lie brackets of {judge.model.name} grow too large to test for involutivity. "
+            f"the Lie brackets of {exact.model.name} grow too large to test for involutivity. "
             "The relative degree of a candidate output answers the same question."
         )
     forward = rates_along(second.values(), first)

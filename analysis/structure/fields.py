@@ -7,7 +7,7 @@ from functools import cached_property
 
 from ...symbolic import Model
 from ...symbolic.derivation import Derivation
-from ...symbolic.exact import Judge, Undefined
+from ...symbolic.exact import ExactModel, Undefined
 from ...symbolic.exact.regime import SWITCHES
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import chain_rule
@@ -50,10 +50,10 @@ class Fields:
     values. All other switches stay, so the fields hold in every regime.
     """
 
-    def __init__(self, judge: Judge) -> None:
-        self.model: Model = judge.model
+    def __init__(self, exact: ExactModel) -> None:
+        self.model: Model = exact.model
         self.sheet = Derivation(self.model)
-        self._judge = judge
+        self._exact = exact
         freeze = Rewriting(self.sheet, "regime", {}, self._freeze)
         self.dynamics = {name: freeze(e.node) for name, e in self.model.dynamics.items()}
         self.outputs = {name: freeze(ex.symbol(name)) for name in self.model.outputs}
@@ -82,9 +82,11 @@ class Fields:
     def linked(self, field: Mapping[str, Node]) -> Field:
         return dict(zip(field, self.sheet.link(field.values()), strict=True))
 
-    def judge(self, vary: Iterable[str] = ()) -> Judge:
-        """A judge in the same regime that knows all definitions made so far."""
-        return Judge(self.model, definitions=self.sheet.formulas, vary=vary, side=self._judge.side)
+    def exact(self, vary: Iterable[str] = ()) -> ExactModel:
+        """The exact model in the same regime that knows all definitions made so far."""
+        return ExactModel(
+            self.model, definitions=self.sheet.formulas, vary=vary, side=self._exact.side
+        )
 
     def is_affine(self, nodes: Iterable[Node]) -> bool:
         """Whether each node equals its first-order expansion about `base`."""
@@ -93,7 +95,7 @@ class Fields:
             slopes = [self.at_base(self.sheet.partial(node, name)) for name in self.base]
             residuals.append(node - self.at_base(node) - self.away_from_base(slopes))
         try:
-            return all(self.judge().zeros(residuals))
+            return all(self.exact().zeros(residuals))
         except Undefined:
             return False
 
@@ -102,7 +104,7 @@ class Fields:
         return ex.total(slope * offset for slope, offset in zip(slopes, offsets, strict=True))
 
     def _freeze(self, node: Node, args: list[Node]) -> Node:
-        if node.op in SWITCHES and (branch := self._judge.branch(node)) is not None:
+        if node.op in SWITCHES and (branch := self._exact.branch(node)) is not None:
             tested = node.args[:1] if node.op in ("where", "interp") else node.args
             if any(self.sheet.depends_on(arg, self.model.inputs) for arg in tested):
                 return ex.fold([branch], ex.rebuild, dict(zip(node.args, args, strict=True)))[0]

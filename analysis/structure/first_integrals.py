@@ -12,7 +12,7 @@ from functools import reduce
 from itertools import islice, product
 from operator import mul
 
-from ...symbolic.exact import Judge, Undefined
+from ...symbolic.exact import ExactModel, Undefined
 from ...symbolic.exact.rational import TooLarge, summands, tidy, vanishing_factors
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, ZERO, Node
@@ -37,7 +37,9 @@ class _Potential:
         return self.plain + ex.total(weight * ex.log(inner) for inner, weight in self.logs.items())
 
 
-def candidates(judge: Judge, fields: Sequence[Field], preferred: Sequence[str]) -> Iterator[Node]:
+def candidates(
+    exact: ExactModel, fields: Sequence[Field], preferred: Sequence[str]
+) -> Iterator[Node]:
     """Possible first integrals of linked fields. States early in `preferred` serve as pivots."""
     moved = [[name for name in preferred if one[name] is not ZERO] for one in fields]
     fields = [one for one, names in zip(fields, moved, strict=True) if names]
@@ -45,19 +47,19 @@ def candidates(judge: Judge, fields: Sequence[Field], preferred: Sequence[str]) 
     choices = {frozenset(order): order for order in orders if len(set(order)) == len(order)}
     for pivots in islice(choices.values(), _MOST_PIVOT_CHOICES):
         with suppress(_NoClosedForm, Undefined):
-            reduced = _reduce(judge, fields, pivots)
+            reduced = _reduce(exact, fields, pivots)
             for name in preferred:
                 slopes = {p: one[name] for p, one in reduced.items() if one[name] is not ZERO}
                 if slopes and name not in pivots:
                     with suppress(_NoClosedForm, TooLarge, Undefined):
-                        yield _separate(judge, name, slopes)
+                        yield _separate(exact, name, slopes)
 
 
-def _reduce(judge: Judge, fields: Sequence[Field], pivots: Sequence[str]) -> dict[str, Field]:
+def _reduce(exact: ExactModel, fields: Sequence[Field], pivots: Sequence[str]) -> dict[str, Field]:
     """Fields with the same span, each moving its own pivot at unit speed and no other pivot."""
     rows = dict(zip(pivots, fields, strict=True))
     for pivot in pivots:
-        if judge.is_zero(scale := rows[pivot][pivot]):
+        if exact.is_zero(scale := rows[pivot][pivot]):
             raise _NoClosedForm
         unit = {name: tidy(entry / scale) for name, entry in rows[pivot].items()}
         rows = {
@@ -67,7 +69,7 @@ def _reduce(judge: Judge, fields: Sequence[Field], pivots: Sequence[str]) -> dic
     return rows
 
 
-def _separate(judge: Judge, name: str, slopes: dict[str, Node]) -> Node:
+def _separate(exact: ExactModel, name: str, slopes: dict[str, Node]) -> Node:
     """Solves dx = sum of slope * d(pivot), if every slope holds x in one common factor."""
     first = next(iter(slopes.values()))
     above, below = (
@@ -76,12 +78,12 @@ def _separate(judge: Judge, name: str, slopes: dict[str, Node]) -> Node:
     )
     divisor = above / below
     potential = _Potential()
-    _integrate(judge, 1 / divisor, name, potential)
+    _integrate(exact, 1 / divisor, name, potential)
     for pivot, slope in slopes.items():
         rest = tidy(-slope / divisor - _partial(potential.node, pivot))
         if name in ex.names_in([rest]):
             raise _NoClosedForm
-        _integrate(judge, rest, pivot, potential)
+        _integrate(exact, rest, pivot, potential)
     if potential.plain is not ZERO:
         return potential.node
     # A sum of logarithms reads better, and is defined more widely, as a product of powers.
@@ -90,12 +92,12 @@ def _separate(judge: Judge, name: str, slopes: dict[str, Node]) -> Node:
     return tidy(reduce(mul, (inner**power for inner, power in powers)))
 
 
-def _integrate(judge: Judge, node: Node, name: str, potential: _Potential) -> None:
+def _integrate(exact: ExactModel, node: Node, name: str, potential: _Potential) -> None:
     """Adds the integral of a sum of powers, reciprocals, sines, cosines and exponentials."""
     if node is ZERO:
         return
     for term in summands(node) if name in ex.names_in([node]) else [node]:
-        for guess in _antiderivatives(judge, term, name):
+        for guess in _antiderivatives(exact, term, name):
             weight = tidy(term / _partial(guess, name))
             if name not in ex.names_in([weight]):
                 break
@@ -107,12 +109,12 @@ def _integrate(judge: Judge, node: Node, name: str, potential: _Potential) -> No
             potential.plain += tidy(weight * guess)
 
 
-def _antiderivatives(judge: Judge, term: Node, name: str) -> Iterator[Node]:
+def _antiderivatives(exact: ExactModel, term: Node, name: str) -> Iterator[Node]:
     x = ex.symbol(name)
     yield x
     for factor in vanishing_factors(1 / term):
         if name in ex.names_in([factor]):
-            yield ex.log(factor * judge.sign(factor))
+            yield ex.log(factor * exact.sign(factor))
     if _partial(power := tidy(term * x), name) is not ZERO:
         yield power
     for part in ex.postorder([term]):

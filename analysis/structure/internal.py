@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...symbolic import AnalysisError, Model, ModelError, Variable, evaluate
 from ...symbolic.evaluation import float_values
-from ...symbolic.exact import Judge, Undefined
+from ...symbolic.exact import ExactModel, Undefined
 from ...symbolic.exact.rational import solve_linear, tidy
 from ...symbolic.exact.regime import written_size
 from ...symbolic.graph import expression as ex
@@ -38,26 +38,26 @@ def internal_coordinates(degree: RelativeDegree, *, plain: bool = False) -> Coor
     unless `plain`. If too few are found, other states fill in. All are independent at the point, if
     any choice is.
     """
-    model, judge = degree.model, degree.judge
+    model, exact = degree.model, degree.exact
     states = list(model.states)
-    fields = Fields(judge)
+    fields = Fields(exact)
     dynamics = fields.linked(fields.dynamics)
     inputs = [fields.linked(fields.of_input(name)) for name in model.inputs]
     chains = degree.derivatives.lie.values()
     sheet = sheet_with(model, degree.derivatives.definitions)
     external = sheet.link(node for chain in chains for node in chain)
     symbols = [ex.symbol(name) for name in states]
-    free = _unmoved(judge, symbols, dynamics)
+    free = _unmoved(exact, symbols, dynamics)
     moved = [node.value for node in symbols if node not in free]
     if not plain and len(moved) <= _MOST_MOVED_STATES and degree.internal_states:
         seen = set(ex.names_in(external))
-        found = candidates(judge, inputs, sorted(moved, key=lambda name: name not in seen))
+        found = candidates(exact, inputs, sorted(moved, key=lambda name: name not in seen))
         of_states = [
             x for x in dict.fromkeys(found) if model.inputs.keys().isdisjoint(ex.names_in([x]))
         ]
-        free += _unmoved(judge, of_states, dynamics)
+        free += _unmoved(exact, of_states, dynamics)
     pool = list(dict.fromkeys([*free, *symbols]))
-    chosen = _completion(judge, external, pool, states)
+    chosen = _completion(exact, external, pool, states)
     taken = set(model.linked)
     nodes = {}
     for node in chosen:
@@ -67,13 +67,13 @@ def internal_coordinates(degree: RelativeDegree, *, plain: bool = False) -> Coor
     return Coordinates(nodes, tuple(name for name, node in nodes.items() if node not in free))
 
 
-def _unmoved(judge: Judge, nodes: list[Node], dynamics: Field) -> list[Node]:
+def _unmoved(exact: ExactModel, nodes: list[Node], dynamics: Field) -> list[Node]:
     """Those nodes in whose rate no input shows."""
-    slopes = jacobian(_rates(judge.model, nodes, dynamics), list(judge.model.inputs))
+    slopes = jacobian(_rates(exact.model, nodes, dynamics), list(exact.model.inputs))
     found = []
     for node, row in zip(nodes, slopes, strict=True):
         with suppress(Undefined):
-            found += [node] if all(judge.zeros(row)) else []
+            found += [node] if all(exact.zeros(row)) else []
     return found
 
 
@@ -84,27 +84,27 @@ def _rates(model: Model, nodes: Iterable[Node], dynamics: Field) -> list[Node]:
 
 
 def _completion(
-    judge: Judge, external: list[Node], pool: list[Node], states: list[str]
+    exact: ExactModel, external: list[Node], pool: list[Node], states: list[str]
 ) -> list[Node]:
-    usable = [node for node in pool if _is_smooth_at_point(judge, node, states)]
+    usable = [node for node in pool if _is_smooth_at_point(exact, node, states)]
     with suppress(Undefined):
-        rows = judge.independent_rows(jacobian([*external, *usable], states), at_point=True)
+        rows = exact.independent_rows(jacobian([*external, *usable], states), at_point=True)
         if rows[: len(external)] == list(range(len(external))):
             return [usable[row - len(external)] for row in rows[len(external) :]]
-    rows = judge.independent_rows(jacobian([*external, *pool], states))
+    rows = exact.independent_rows(jacobian([*external, *pool], states))
     return [pool[row - len(external)] for row in rows if row >= len(external)]
 
 
-def _is_smooth_at_point(judge: Judge, node: Node, states: list[str]) -> bool:
+def _is_smooth_at_point(exact: ExactModel, node: Node, states: list[str]) -> bool:
     try:
-        return not node.args or bool(judge.rank(jacobian([node], states), at_point=True))
+        return not node.args or bool(exact.rank(jacobian([node], states), at_point=True))
     except Undefined:
         return False
 
 
 def internal_rates(degree: RelativeDegree, coordinates: Mapping[str, Node]) -> dict[str, Node]:
     """Each coordinate's rate, or next value, linked and in the model's own variables."""
-    fields = Fields(degree.judge)
+    fields = Fields(degree.exact)
     rates = _rates(degree.model, coordinates.values(), fields.linked(fields.dynamics))
     return dict(zip(coordinates, map(tidy, rates), strict=True))
 

@@ -12,7 +12,7 @@ from ...report.latex import latex_name, to_latex
 from ...symbolic import AnalysisError, Equation, InputError, Model
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.evaluation import float_values
-from ...symbolic.exact import Judge
+from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
 from .fields import Field, Fields, bracket, named
@@ -112,7 +112,7 @@ def _fields(model: Model) -> Fields:
             f"{model.name} is discrete, so it has no vector fields. "
             "relative_degree(model).derivatives gives its outputs' later samples."
         )
-    return Fields(Judge(model))
+    return Fields(ExactModel(model))
 
 
 def _field(fields: Fields, given: FieldLike) -> tuple[Field, str]:

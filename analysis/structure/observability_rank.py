@@ -12,9 +12,9 @@ from ...common.progress import progress
 from ...common.result import Result
 from ...report.tables import latex_table
 from ...symbolic import AnalysisError, InputError, Model
-from ...symbolic.exact import Judge, Regime
+from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Course, Flow
+from ...symbolic.exact.flow import Flow, Solution
 from .spans import Span, exhaust, order_limit
 
 
@@ -140,7 +140,7 @@ def observability(
         constant_inputs=constant_inputs,
         generic_rank=generic.span.rank,
         searched_order=order_limit(len(flow.columns)) if span.rank < generic.span.rank else None,
-        regime=flow.judge.regime,
+        regime=flow.exact.regime,
     )
 
 
@@ -173,18 +173,18 @@ def observed_flows(model: Model, unknown: tuple[str, ...], constant_inputs: bool
     if not model.outputs:
         raise AnalysisError(f"{model.name} has no outputs. Choose a state or a definition as one.")
     varying = [] if constant_inputs else known_signals(model, unknown)
-    return [Flow(judge, unknown, varying) for judge in Judge.around(model, vary=unknown)]
+    return [Flow(exact, unknown, varying) for exact in ExactModel.around(model, vary=unknown)]
 
 
 def _search(flow: Flow, advance: Callable[[], None], generic_rank: int | None = None) -> _Found:
     """The generic verdict, or given the generic rank, the verdict at the point."""
     size, outputs = len(flow.columns), range(len(flow.outputs))
 
-    def find(course: Course) -> _Found:
-        rows = Echelon(course.arithmetic, size)
-        chains = [course.output_rows(output) for output in outputs]
+    def find(solution: Solution) -> _Found:
+        rows = Echelon(solution.arithmetic, size)
+        chains = [solution.output_rows(output) for output in outputs]
         span = exhaust(
-            rows, chains, advance, target=generic_rank, stepped=flow.judge.model.is_discrete
+            rows, chains, advance, target=generic_rank, stepped=flow.exact.model.is_discrete
         )
         return _Found(span, rows.ties())
 

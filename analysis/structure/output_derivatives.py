@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...symbolic.exact import Judge, Undefined
+from ...symbolic.exact import ExactModel, Undefined
 from ...symbolic.exact.regime import SWITCHES
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
@@ -34,8 +34,8 @@ class OutputDerivatives:
         return not self.nonaffine_inputs
 
 
-def output_derivatives(judge: Judge, degrees: Mapping[str, int]) -> OutputDerivatives:
-    fields = Fields(judge)
+def output_derivatives(exact: ExactModel, degrees: Mapping[str, int]) -> OutputDerivatives:
+    fields = Fields(exact)
     chains = _Chains(fields)
     lie, highest, drift, decoupling = {}, {}, {}, []
     for output, degree in degrees.items():
@@ -51,7 +51,7 @@ def output_derivatives(judge: Judge, degrees: Mapping[str, int]) -> OutputDeriva
             drift[output] -= ex.total(a * u for a, u in zip(row, fields.base.values(), strict=True))
     roots = [node for nodes in (*lie.values(), *decoupling) for node in nodes]
     roots += [*drift.values(), *highest.values()]
-    definitions = new_definitions(fields.sheet, judge.model, roots)
+    definitions = new_definitions(fields.sheet, exact.model, roots)
     return OutputDerivatives(definitions, lie, highest, decoupling, drift, nonaffine)
 
 
@@ -94,13 +94,13 @@ class _Chains:
 def _with_plain_zeros(fields: Fields, matrix: list[list[Node]]) -> list[list[Node]]:
     """Entries that vanish for all parameters and in all regimes, written as 0."""
     try:
-        judge = fields.judge(vary=fields.model.parameters)
+        exact = fields.exact(vary=fields.model.parameters)
     except Undefined:  # a whole exponent of a negative base cannot be varied
-        judge = fields.judge()
+        exact = fields.exact()
 
     def vanishes(entry: Node) -> bool:
         nodes = ex.postorder([entry, *fields.sheet.needed([entry]).values()])
-        return all(node.op not in SWITCHES for node in nodes) and judge.is_zero(entry)
+        return all(node.op not in SWITCHES for node in nodes) and exact.is_zero(entry)
 
     return [[ZERO if vanishes(entry) else entry for entry in row] for row in matrix]
 
@@ -112,7 +112,7 @@ def _nonaffine_inputs(
         return ()
     entries = [entry for row in decoupling for entry in row]
     curvatures = {name: [fields.sheet.partial(e, name) for e in entries] for name in fields.base}
-    judge = fields.judge()
-    curved = tuple(name for name, nodes in curvatures.items() if not all(judge.zeros(nodes)))
+    exact = fields.exact()
+    curved = tuple(name for name, nodes in curvatures.items() if not all(exact.zeros(nodes)))
     # Without curvature, the formula fails at zero input, as sqrt(u^2) does.
     return curved or tuple(fields.base)

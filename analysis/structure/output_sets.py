@@ -14,7 +14,7 @@ from ...common.result import Result
 from ...symbolic import Model
 from ...symbolic.exact import Undecided
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Course, Flow, Row
+from ...symbolic.exact.flow import Flow, Row, Solution
 from .observability_rank import Observability, observability, observed_flows
 from .spans import exhaust
 
@@ -60,27 +60,27 @@ def smallest_output_sets(
     """
     overall = observability(model, unknown=unknown, constant_inputs=constant_inputs)
     flows = observed_flows(model, overall.unknown, constant_inputs)
-    flow = next(flow for flow in flows if flow.judge.regime == overall.regime)
+    flow = next(flow for flow in flows if flow.exact.regime == overall.regime)
     with progress("Searching sets of outputs", len(model.outputs)) as advance:
-        sets, ranks = flow.decide(lambda course: _search(flow, course, overall.rank, advance))
+        sets, ranks = flow.decide(lambda solution: _search(flow, solution, overall.rank, advance))
     names = list(model.outputs)
     named = tuple(tuple(names[index] for index in chosen) for chosen in sets)
     return OutputSets(overall, named, dict(zip(names, ranks, strict=True)))
 
 
 def _search(
-    flow: Flow, course: Course, goal: int, advance: Callable[[], None]
+    flow: Flow, solution: Solution, goal: int, advance: Callable[[], None]
 ) -> tuple[list[list[int]], list[int]]:
     outputs = range(len(flow.outputs))
     bases = []
     for output in outputs:
-        bases.append(_basis(flow, course, output))
+        bases.append(_basis(flow, solution, output))
         advance()
 
     def suffices(chosen: list[int]) -> bool:
         rows = [row for output in chosen for row in bases[output]]
         return (
-            len(rows) >= goal and Echelon(course.arithmetic, len(flow.columns), rows).rank >= goal
+            len(rows) >= goal and Echelon(solution.arithmetic, len(flow.columns), rows).rank >= goal
         )
 
     needed = [i for i in outputs if not suffices([j for j in outputs if j != i])]
@@ -97,9 +97,9 @@ def _search(
     return sets, list(map(len, bases))
 
 
-def _basis(flow: Flow, course: Course, output: int) -> list[Row]:
-    chain, copy = tee(course.output_rows(output))
-    rows = Echelon(course.arithmetic, len(flow.columns))
-    span = exhaust(rows, [chain], stepped=flow.judge.model.is_discrete)
+def _basis(flow: Flow, solution: Solution, output: int) -> list[Row]:
+    chain, copy = tee(solution.output_rows(output))
+    rows = Echelon(solution.arithmetic, len(flow.columns))
+    span = exhaust(rows, [chain], stepped=flow.exact.model.is_discrete)
     seen = list(islice(copy, span.order + 1))
     return [seen[order] for order, _ in span.rows]

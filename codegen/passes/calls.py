@@ -1,6 +1,6 @@
 """Replace library calls by products, quotients and square roots, which are far cheaper."""
 
-from ..program import Builder, Instruction, Program, rewrite
+from ..program import Instruction, Program, ProgramBuilder, rewrite
 
 LARGEST_EXPANDED = 16
 
@@ -8,7 +8,7 @@ LARGEST_EXPANDED = 16
 def expand_powers(program: Program, *, quarters: bool = True) -> Program:
     """Expand whole, half and quarter powers up to the 16th: x^-1.5 becomes 1/(x*sqrt(x))."""
 
-    def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
+    def rule(builder: ProgramBuilder, index: int, moved: list[int]) -> int | None:
         op, args, _ = program.instructions[index]
         if op != "pow" or program.instructions[args[1]].op != "constant":
             return None
@@ -25,7 +25,7 @@ def share_sines(program: Program) -> Program:
     """Turn tan(x) into sin(x)/cos(x) where those two are computed anyway."""
     present = set(program.instructions)
 
-    def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
+    def rule(builder: ProgramBuilder, index: int, moved: list[int]) -> int | None:
         op, args, _ = program.instructions[index]
         if op != "tan" or not {Instruction("sin", args), Instruction("cos", args)} <= present:
             return None
@@ -34,7 +34,7 @@ def share_sines(program: Program) -> Program:
     return rewrite(program, rule) if "tan" in program.operations else program
 
 
-def _positive_power(builder: Builder, base: int, exponent: float) -> int:
+def _positive_power(builder: ProgramBuilder, base: int, exponent: float) -> int:
     if exponent == 0:
         return builder.constant(1)
     if exponent == 1:

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from ..program import LEAVES, Builder, Program, rewrite
+from ..program import LEAVES, Program, ProgramBuilder, rewrite
 from .edges import at_an_edge
 from .factors import group_factors
 
@@ -50,7 +50,7 @@ def share_scalings(program: Program) -> Program:
                 choices[index] = [(factor, args[0], args[1]), (factor, args[1], args[0])]
     counts = Counter(choice[:2] for pair in choices.values() for choice in set(pair))
 
-    def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
+    def rule(builder: ProgramBuilder, index: int, moved: list[int]) -> int | None:
         if index not in choices:
             return None
         factor, common, rest = max(choices[index], key=lambda choice: counts[choice[:2]])

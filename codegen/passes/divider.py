@@ -1,6 +1,6 @@
 """Keep a vector processor's multipliers busy where its one divider would hold everything up."""
 
-from ..program import LIBRARY_CALLS, Builder, Program, rewrite
+from ..program import LIBRARY_CALLS, Program, ProgramBuilder, rewrite
 from .edges import at_an_edge
 
 # Cycles between operations on eight lanes, roughly, on AMD's Zen 4. Intel's divider is slower.
@@ -25,7 +25,7 @@ def relieve_divider(program: Program) -> Program:
         return program
     chosen = {divisions[number * len(divisions) // count] for number in range(count)}
 
-    def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
+    def rule(builder: ProgramBuilder, index: int, moved: list[int]) -> int | None:
         if index not in chosen:
             return None
         return builder.emit("quotient", *(moved[arg] for arg in program.instructions[index].args))

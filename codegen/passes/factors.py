@@ -6,7 +6,7 @@ from collections.abc import Callable, Container
 from typing import NamedTuple
 
 from ...common.formatting import rounded
-from ..program import Builder, Label, Program, rewrite
+from ..program import Label, Program, ProgramBuilder, rewrite
 from .edges import at_an_edge
 
 _ARITHMETIC: dict[str, Callable[..., float]] = {
@@ -48,7 +48,7 @@ def group_factors(program: Program, through: Container[int] = ()) -> Program:
             return products[index]
         return _Product(None, None, moved[index])
 
-    def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
+    def rule(builder: ProgramBuilder, index: int, moved: list[int]) -> int | None:
         op, args, _ = program.instructions[index]
         if not args or program.fixed[index] or index in exact:
             return None
@@ -66,7 +66,9 @@ def group_factors(program: Program, through: Container[int] = ()) -> Program:
     return rewrite(program, rule, unscaled)
 
 
-def _regrouped(builder: Builder, op: str, left: _Product, right: _Product) -> _Product | None:
+def _regrouped(
+    builder: ProgramBuilder, op: str, left: _Product, right: _Product
+) -> _Product | None:
     if op == "mul":
         return _times(builder, left, right)
     if op == "div":
@@ -82,7 +84,7 @@ def _regrouped(builder: Builder, op: str, left: _Product, right: _Product) -> _P
     return None
 
 
-def _root(builder: Builder, product: _Product) -> _Product | None:
+def _root(builder: ProgramBuilder, product: _Product) -> _Product | None:
     """sqrt(c*x) as sqrt(c)*sqrt(x). A `c` that turns out not to be positive stays inside."""
     factor = _divide(builder, *product.factor)
     if factor is None or product.varying is None:
@@ -96,7 +98,7 @@ def _root(builder: Builder, product: _Product) -> _Product | None:
     return _Product(outside, None, builder.emit("sqrt", inside))
 
 
-def _times(builder: Builder, left: _Product, right: _Product) -> _Product:
+def _times(builder: ProgramBuilder, left: _Product, right: _Product) -> _Product:
     above, below = (
         _multiply(builder, left.above, right.above),
         _multiply(builder, left.below, right.below),
@@ -110,14 +112,14 @@ def _times(builder: Builder, left: _Product, right: _Product) -> _Product:
     return _Product(above, below, varying)
 
 
-def _emit(builder: Builder, product: _Product) -> int | None:
+def _emit(builder: ProgramBuilder, product: _Product) -> int | None:
     factor = _divide(builder, product.above, product.below)
     if product.over is not None:
         return _divide(builder, factor, product.over)
     return _multiply(builder, factor, product.varying)
 
 
-def _multiply(builder: Builder, left: int | None, right: int | None) -> int | None:
+def _multiply(builder: ProgramBuilder, left: int | None, right: int | None) -> int | None:
     if left is None or right is None:
         return right if left is None else left
     one = builder.constant(1)
@@ -126,11 +128,11 @@ def _multiply(builder: Builder, left: int | None, right: int | None) -> int | No
     return _combine(builder, "mul", left, right)
 
 
-def _divide(builder: Builder, above: int | None, below: int | None) -> int | None:
+def _divide(builder: ProgramBuilder, above: int | None, below: int | None) -> int | None:
     return above if below is None else _combine(builder, "div", _or_one(builder, above), below)
 
 
-def _combine(builder: Builder, op: str, *args: int) -> int:
+def _combine(builder: ProgramBuilder, op: str, *args: int) -> int:
     """Emit an operation, or its value if that is a short literal, as in x/2 = 0.5*x."""
     numbers = [
         builder.instructions[arg].value
@@ -144,5 +146,5 @@ def _combine(builder: Builder, op: str, *args: int) -> int:
     return builder.emit(op, *args)
 
 
-def _or_one(builder: Builder, index: int | None) -> int:
+def _or_one(builder: ProgramBuilder, index: int | None) -> int:
     return builder.constant(1) if index is None else index

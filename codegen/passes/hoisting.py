@@ -1,6 +1,6 @@
 """Move all work on parameters alone out of the functions, into a program that runs once."""
 
-from ..program import CONDITIONS, Builder, Program, rewrite
+from ..program import CONDITIONS, Program, ProgramBuilder, rewrite
 
 
 def hoist(program: Program) -> tuple[Program, Program]:
@@ -10,7 +10,7 @@ def hoist(program: Program) -> tuple[Program, Program]:
     Slots hold numbers only: a condition on parameters is tested again, on stored operands.
     """
 
-    def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
+    def rule(builder: ProgramBuilder, index: int, moved: list[int]) -> int | None:
         op = program.instructions[index].op
         if program.fixed[index] and op != "constant" and op not in CONDITIONS:
             return builder.emit("stored", value=index)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ..program import Builder, Program, rewrite
+from ..program import Program, ProgramBuilder, rewrite
 from .edges import at_an_edge
 
 WORTH_SHARING = 3
@@ -18,7 +18,7 @@ def share_reciprocals(program: Program) -> Program:
     }
     counts = Counter(below for _, below in quotients.values())
 
-    def rule(builder: Builder, index: int, moved: list[int]) -> int | None:
+    def rule(builder: ProgramBuilder, index: int, moved: list[int]) -> int | None:
         if index not in quotients or counts[quotients[index][1]] < WORTH_SHARING:
             return None
         above, below = (moved[arg] for arg in quotients[index])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...symbolic import Model, Variable
 from ...symbolic.entries import reach
-from ...symbolic.exact import Judge
+from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
 from ...symbolic.names import unique_name
@@ -81,7 +81,7 @@ def delay_early_input(model: Model, decoupling: Matrix, depth: int) -> tuple[Mod
     Of the rows that depend on each other it takes the simplest, and delays the combination of
     inputs which that row sees, so that the others get to act first.
     """
-    rows = _dependent_rows(Judge(model), decoupling)
+    rows = _dependent_rows(ExactModel(model), decoupling)
     entries = [
         {name: entry for name, entry in zip(model.inputs, row, strict=True) if entry is not ZERO}
         for row in rows
@@ -96,11 +96,11 @@ def delay_early_input(model: Model, decoupling: Matrix, depth: int) -> tuple[Mod
     return integrate_input(model, pivot, depth, "the decoupling matrix is singular", ratios)
 
 
-def _dependent_rows(judge: Judge, matrix: Matrix) -> list[Sequence[Node]]:
+def _dependent_rows(exact: ExactModel, matrix: Matrix) -> list[Sequence[Node]]:
     """Rows that are dependent, while any fewer of them are not."""
     kept = list(range(len(matrix)))
     for dropped in list(kept):
         rest = [i for i in kept if i != dropped]
-        if rest and judge.rank([matrix[i] for i in rest]) < len(rest):
+        if rest and exact.rank([matrix[i] for i in rest]) < len(rest):
             kept = rest
     return [matrix[i] for i in kept]

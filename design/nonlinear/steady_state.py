@@ -6,7 +6,7 @@ from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
 from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.exact import Judge
+from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ZERO
@@ -102,7 +102,7 @@ def _check_counts(plant: Model, measured: list[str]) -> None:
 
 def _require_determined(model: Model, equations: list[Equality], unknowns: list[str]) -> None:
     sides = model.link(left for left, _ in equations)
-    if Judge(model).rank(jacobian(sides, unknowns)) < len(unknowns):
+    if ExactModel(model).rank(jacobian(sides, unknowns)) < len(unknowns):
         raise DesignError(
             f"near the operating point no steady state of {model.name} gives every value of "
             f"{listing(model.outputs)}: an output has no steady gain, a table is flat, or a state "

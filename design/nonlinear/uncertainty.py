@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.derivation import Derivation
-from ...symbolic.exact import Judge
+from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
 from ...symbolic.graph.expression import Node
@@ -36,8 +36,8 @@ def acting_on(model: Model, nodes: Sequence[Node], names: Sequence[str]) -> list
     """Those of the names on which any of the nodes truly depends."""
     sheet = Derivation(model)
     partials = {name: sheet.link(sheet.partial(node, name) for node in nodes) for name in names}
-    judge = Judge(model, vary=[name for name in names if name in model.parameters])
-    return [name for name in names if not all(judge.zeros(partials[name]))]
+    exact = ExactModel(model, vary=[name for name in names if name in model.parameters])
+    return [name for name in names if not all(exact.zeros(partials[name]))]
 
 
 def require_matched(chains: Chains, names: Mapping[str, str], advice: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
-from ...symbolic.exact import Judge
+from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import sampled, value_of
@@ -135,7 +135,9 @@ def _observability_rows(twin: Twin) -> dict[tuple[str, int], list[Node]]:
         rows |= {
             (y, order): [sheet.partial(node, x) for x in states] for y, node in growing.items()
         }
-        independent = Judge(_at_point(twin)).independent_rows(list(rows.values()), at_point=True)
+        independent = ExactModel(_at_point(twin)).independent_rows(
+            list(rows.values()), at_point=True
+        )
         rows = {key: row for index, (key, row) in enumerate(rows.items()) if index in independent}
         if len(rows) == len(states):
             return rows

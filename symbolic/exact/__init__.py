@@ -1,7 +1,7 @@
 """Exact decisions: whether an expression is zero, and what rank a matrix has."""
 
 from .decide import Undecided, Undefined
-from .judge import Judge
+from .exact_model import ExactModel
 from .regime import Regime
 
-__all__ = ["Judge", "Regime", "Undecided", "Undefined"]
+__all__ = ["ExactModel", "Regime", "Undecided", "Undefined"]

@@ -17,7 +17,7 @@ from typing import TypeVar
 from ..graph import expression as ex
 from .arithmetic import Arithmetic, NoValue, Number
 from .decide import Undefined, decide
-from .judge import Judge
+from .exact_model import ExactModel
 from .neighbourhood import numbers, random_fraction
 from .tape import Tape
 from .taylor import Gradient, Taylor
@@ -29,25 +29,25 @@ Row = list[Number]
 class Flow:
     """A model prepared for differentiation with respect to its states and the names in `extra`.
 
-    The signals in `varying` follow random smooth courses; all else but the states and time is held.
-    States that no output depends on are left out of the work, unless `whole`.
+    The signals in `varying` are random smooth functions of time; all else but the states and time
+    is held. States that no output depends on are left out of the work, unless `whole`.
     """
 
     def __init__(
         self,
-        judge: Judge,
+        exact: ExactModel,
         extra: Sequence[str] = (),
         varying: Sequence[str] = (),
         *,
         whole: bool = False,
     ) -> None:
-        self.judge = judge
-        self.states = list(judge.model.states)
+        self.exact = exact
+        self.states = list(exact.model.states)
         self.columns = [*self.states, *extra]
         self.varying = list(varying)
         self.moving = [*self.states, *varying, "t"]
-        rates = dict(zip(self.states, judge.dynamics, strict=True))
-        outputs = [] if whole else judge.outputs
+        rates = dict(zip(self.states, exact.dynamics, strict=True))
+        outputs = [] if whole else exact.outputs
         needed = self.states if whole else _states_behind(outputs, rates)
         self.tape = Tape(
             [*(rates[name] for name in needed), *outputs], [*self.columns, *self.moving]
@@ -56,34 +56,34 @@ class Flow:
         self.outputs = self.tape.results[len(needed) :]
 
     def decide(
-        self, ask: Callable[[Course], Verdict], *, at_point: bool = False, orders: int = 2
+        self, ask: Callable[[Solution], Verdict], *, at_point: bool = False, orders: int = 2
     ) -> Verdict:
-        """The exact verdict of `ask` on a course from the stated point, or from a generic one.
+        """The exact verdict of `ask` on a solution from the stated point, or from a generic one.
 
         `orders` is a first guess at the number of derivatives needed.
         """
-        point = self.judge.point(self.tape, at_point)
-        kind = Steps if self.judge.model.is_discrete else Expansion
+        point = self.exact.point(self.tape, at_point)
+        kind = SteppedSolution if self.exact.model.is_discrete else SeriesSolution
 
         def compute(arithmetic: Arithmetic) -> Verdict:
             nonlocal orders
-            course = kind(self, arithmetic, numbers(arithmetic, point), orders)
-            verdict = ask(course)
-            orders = course.orders_used  # so that costlier arithmetic need not guess
+            solution = kind(self, arithmetic, numbers(arithmetic, point), orders)
+            verdict = ask(solution)
+            orders = solution.orders_used  # so that costlier arithmetic need not guess
             return verdict
 
         try:
             return decide(compute, [*self.tape.constants, *point.values()], len(self.columns))
         except NoValue:
             place = "at" if at_point else "near"
-            steps = ", or in the steps that follow" * self.judge.model.is_discrete
+            steps = ", or in the steps that follow" * self.exact.model.is_discrete
             raise Undefined(
-                f"{self.judge.model.name} has no finite derivatives {place} its values{steps}. "
+                f"{self.exact.model.name} has no finite derivatives {place} its values{steps}. "
                 "Move them away from where a divisor or a root vanishes."
             ) from None
 
 
-class Course(ABC):
+class Solution(ABC):
     """One solution of the model, in one arithmetic."""
 
     def __init__(
@@ -110,7 +110,7 @@ class Course(ABC):
         return [gradient[j][0] if j in gradient else self._zero for j in range(width)]
 
 
-class Expansion(Course):
+class SeriesSolution(Solution):
     def _begin(self) -> None:
         flow = self.flow
         self._taylor = Taylor(
@@ -186,7 +186,7 @@ class Expansion(Course):
         return {j: entry for j, entry in result.items() if entry.length()}
 
 
-class Steps(Course):
+class SteppedSolution(Solution):
     def _begin(self) -> None:
         arithmetic, columns = self.arithmetic, self.flow.columns
         self._values = dict(self._start)
@@ -208,13 +208,13 @@ class Steps(Course):
         flow, number = self.flow, self.arithmetic.number
         taylor = Taylor(flow.tape, self.arithmetic, self._values)
         self._values |= {name: taylor.terms[step][0] for name, step in flow.rates.items()}
-        stated, nearby = flow.judge.neighbourhood.stated, flow.judge.neighbourhood.nearby
+        stated, nearby = flow.exact.neighbourhood.stated, flow.exact.neighbourhood.nearby
         for name in flow.varying:
             if name in self._values and name in stated:
                 share = random_fraction(self._random)
                 self._values[name] = number(stated[name] + share * (nearby[name] - stated[name]))
         if "t" in self._values:
-            self._values["t"] += number(ex.exact(flow.judge.model.sample_time or 0))
+            self._values["t"] += number(ex.exact(flow.exact.model.sample_time or 0))
         return taylor.gradients(flow.columns)
 
     def _record(self) -> None:

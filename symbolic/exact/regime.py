@@ -35,7 +35,7 @@ class Regime:
         return text + edge * bool(self.boundary)
 
 
-class Smoother:
+class BranchSelector:
     """Rewrites nodes without names, switches or closed roots, as they are next to the point.
 
     Branches that are not taken are never looked at. `choices` keeps the branch of each switch met.

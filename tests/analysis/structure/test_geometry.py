@@ -5,7 +5,7 @@ import pytest
 from symloop.analysis import accessibility, geometry, involutivity, linearize, normal_form
 from symloop.analysis.structure import distributions
 from symloop.symbolic import AnalysisError
-from symloop.symbolic.exact import Judge
+from symloop.symbolic.exact import ExactModel
 from symloop.symbolic.graph.parser import parse
 
 CART = {"x": "v", "v": "u", "th": "w", "w": "(g*sin(th) - u*cos(th))/l"}
@@ -22,7 +22,7 @@ def test_a_pendulum_on_a_held_cart_falls_freely(system):
     upright = dict.fromkeys([*CART, "u"], 0)
     model = system(CART, "x", parameters={"g": 9.81, "l": 0.5}, at=upright)
     form = normal_form(model)
-    assert Judge(form.zero_dynamics).is_zero(
+    assert ExactModel(form.zero_dynamics).is_zero(
         form.zero_dynamics.dynamics["eta"].node - parse("g*sin(th)/l")
     )
     assert form.stability == "unstable"

@@ -5,9 +5,9 @@ import pytest
 import sympy
 
 from symloop.symbolic import Model
-from symloop.symbolic.exact import Judge
+from symloop.symbolic.exact import ExactModel
 from symloop.symbolic.exact.arithmetic import Balls
-from symloop.symbolic.exact.flow import Expansion, Flow, Steps
+from symloop.symbolic.exact.flow import Flow, SeriesSolution, SteppedSolution
 from symloop.symbolic.exact.neighbourhood import numbers
 
 a, b, t = sympy.symbols("a b t")
@@ -28,9 +28,9 @@ FUNCTIONS = [
 
 
 def first_rows(model, kind, count):
-    flow = Flow(Judge(model))
+    flow = Flow(ExactModel(model))
     with flint.ctx.workprec(200):
-        start = numbers(Balls(), flow.judge.point(flow.tape, at_point=True))
+        start = numbers(Balls(), flow.exact.point(flow.tape, at_point=True))
         rows = islice(kind(flow, Balls(), start, 1).output_rows(0), count)
         return [[float(entry) for entry in row] for row in rows]
 
@@ -44,7 +44,7 @@ def test_series_give_the_gradients_that_sympy_does(text):
     rates = {"a": "b + t", "b": text}
     model = Model(states={"a": 0.3, "b": 0.6}, dynamics=rates, outputs={"y": "b"})
     derivative = b
-    for row in first_rows(model, Expansion, 4):
+    for row in first_rows(model, SeriesSolution, 4):
         assert row == pytest.approx(gradient(derivative), rel=1e-12)
         derivative = (
             derivative.diff(a) * (b + t)
@@ -57,6 +57,6 @@ def test_steps_give_the_gradients_of_later_samples():
     rates = {"a": "a*b + t", "b": "sin(a)"}
     model = Model(states={"a": 0.3, "b": 0.6}, dynamics=rates, outputs={"y": "a"}, sample_time=0.5)
     state = (a, b)
-    for sample, row in enumerate(first_rows(model, Steps, 4)):
+    for sample, row in enumerate(first_rows(model, SteppedSolution, 4)):
         assert row == pytest.approx(gradient(state[0]), rel=1e-12)
         state = (state[0] * state[1] + sample / 2, sympy.sin(state[0]))

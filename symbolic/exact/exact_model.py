@@ -1,4 +1,4 @@
-"""`Judge`: exact answers about expressions in a model's names."""
+"""Exact answers about expressions in a model's names."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .arithmetic import Arithmetic, NoValue, Number
 from .decide import Undefined, decide
 from .echelon import Echelon
 from .neighbourhood import Neighbourhood, numbers
-from .regime import Regime, Smoother
+from .regime import BranchSelector, Regime
 from .tape import Tape
 
 Verdict = TypeVar("Verdict")
@@ -24,7 +24,7 @@ Matrix = Sequence[Sequence[Node]]
 _SIDES = 12
 
 
-class Judge:
+class ExactModel:
     """Decides zeros, signs and ranks, generically or at the model's values, with no threshold.
 
     Generically means for almost all states, inputs, disturbances and times in the regime that
@@ -55,40 +55,40 @@ class Judge:
         for tried in range(side, max(side + 1, _SIDES)):
             self.side = tried
             self.neighbourhood = Neighbourhood(moving, self.side)
-            self._smoother = Smoother(formulas, self.neighbourhood)
+            self._selector = BranchSelector(formulas, self.neighbourhood)
             try:
-                self.dynamics = [self._smoother.smooth(e.node) for e in model.dynamics.values()]
-                self.outputs = [self._smoother.smooth(ex.symbol(name)) for name in model.outputs]
+                self.dynamics = [self._selector.smooth(e.node) for e in model.dynamics.values()]
+                self.outputs = [self._selector.smooth(ex.symbol(name)) for name in model.outputs]
                 break
             except Undefined as failure:
                 failures.append(failure)
         else:
             raise Undefined(f"{model.name}: {failures[0]}")
-        self.regime: Regime = self._smoother.regime
+        self.regime: Regime = self._selector.regime
 
     @classmethod
-    def around(cls, model: Model, *, vary: Iterable[str] = ()) -> Iterator[Judge]:
-        """A judge for each regime found to touch the point: just one, unless it is on an edge."""
-        judge = cls(model, vary=vary)
-        yield judge
-        seen = {judge.regime.conditions}
-        while judge.regime.boundary and judge.side + 1 < _SIDES:
+    def around(cls, model: Model, *, vary: Iterable[str] = ()) -> Iterator[ExactModel]:
+        """One for each regime found to touch the point: just one, unless it is on an edge."""
+        exact = cls(model, vary=vary)
+        yield exact
+        seen = {exact.regime.conditions}
+        while exact.regime.boundary and exact.side + 1 < _SIDES:
             try:
-                judge = cls(model, vary=judge.vary, side=judge.side + 1)
+                exact = cls(model, vary=exact.vary, side=exact.side + 1)
             except Undefined:
                 return
-            if judge.regime.conditions not in seen:
-                seen.add(judge.regime.conditions)
-                yield judge
+            if exact.regime.conditions not in seen:
+                seen.add(exact.regime.conditions)
+                yield exact
 
     def smooth(self, node: Node) -> Node:
         """The node as it is in the regime: linked, without switches, with parameters as numbers."""
         self._check_names([node])
-        return self._smoother.smooth(node)
+        return self._selector.smooth(node)
 
     def branch(self, switch: Node) -> Node | None:
         """The branch that one of the model's switches takes, or None if it is never reached."""
-        return self._smoother.choices.get(switch)
+        return self._selector.choices.get(switch)
 
     def is_zero(self, node: Node, *, at_point: bool = False) -> bool:
         return self.zeros([node], at_point=at_point)[0]
@@ -131,7 +131,7 @@ class Judge:
     ) -> Verdict:
         nodes = list(nodes)
         self._check_names(nodes)
-        tape = Tape([self._smoother.smooth(node) for node in nodes])
+        tape = Tape([self._selector.smooth(node) for node in nodes])
         point = self.point(tape, at_point)
 
         def compute(arithmetic: Arithmetic) -> Verdict:
