@@ -85,7 +85,7 @@ class Branch(Result):
     @cached_property
     def zeros(self) -> tuple[Complexes, ...]:
         """The invariant zeros from all inputs to all outputs, at each point."""
-        from ..linear.spectrum import matrix_zeros
+        from ...numerics.spectrum import matrix_zeros
 
         discrete = self.model.is_discrete
         return tuple(

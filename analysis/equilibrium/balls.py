@@ -7,10 +7,10 @@ from functools import cached_property
 
 from flint import acb, arb
 
+from ...numerics.precise import Row, as_rounded, is_zero
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.expression import Node
-from ..linear.precise import Row, as_rounded, is_zero
 
 _FLOAT_DIGITS = 13
 _FLOAT_ERROR = 1e-14

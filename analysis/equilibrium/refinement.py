@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from flint import acb, arb, ctx
 
+from ...numerics.precise import Row, add_multiple
 from ...symbolic.graph.expression import Node, names_in
-from ..linear.precise import Row, add_multiple
 from .balls import ball, ball_values
 from .problem import Problem
 

@@ -10,9 +10,9 @@ from ...common.arrays import Array
 from ...common.errors import listing
 from ...common.formatting import rounded
 from ...common.progress import progress
+from ...numerics.precise import with_enough_precision
 from ...symbolic import AnalysisError, Model, evaluate
 from ...symbolic.graph import expression as ex
-from ..linear.precise import with_enough_precision
 from .denominators import guesses_across_singularities
 from .diagnosis import not_found, outside_bounds
 from .families import keeping_totals, nearer

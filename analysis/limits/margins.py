@@ -14,13 +14,13 @@ from ...common.arrays import Array
 from ...common.errors import listing, suggest
 from ...common.formatting import number
 from ...common.result import Result
+from ...numerics.spectrum import Spectrum, matrix_eigenvalues
 from ...report.analysis.linearization import roots_text, unstable_region
 from ...report.tables import latex_table, table
 from ...symbolic import InputError, Model
 from ..equilibrium.operating_point import OperatingPoint
 from ..linear.frequencies import frequency_grid
 from ..linear.linearization import Linearization, linearize
-from ..linear.spectrum import Spectrum, matrix_eigenvalues
 from .channels import checked_delay
 from .closed_loop import driven_inputs, linear_parts, loop_equilibrium, with_lags
 from .crossings import LoopMargins, loop_margins, resolved
@@ -196,7 +196,7 @@ def _at_one_rate(
 
 
 def _grid(network: Network) -> Array:
-    matrices = [network.state_matrix(None), *(block.a for block in network.blocks)]
+    matrices = [network.state_matrix(None), *(block.A for block in network.blocks)]
     sample, delay = network.sample_time, network.delay
     roots = np.concatenate([matrix_eigenvalues(m, discrete=bool(sample)).values for m in matrices])
     grid = frequency_grid(roots, sample, 5)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...common.arrays import Array
-from ...numerics.state_space import StateSpace
+from ...numerics.state_space import StateSpace, zero_order_hold
 from ...symbolic import AnalysisError
 from ..linear.linearization import Linearization
 
@@ -48,13 +48,13 @@ class Network:
 
         At a plant input only the plant is cut off: an observer still sees what was commanded.
         """
-        driven = self.blocks[0].b.shape[1]
+        driven = self.blocks[0].B.shape[1]
         cut = np.array([read == signal for read in self.reads])
         cut[driven:] &= not cut[:driven].any()
         gains = np.zeros((len(frequencies), *self.wiring.T.shape), dtype=complex)
         row = column = 0
         for block in self.blocks:
-            rows, columns = block.d.shape
+            rows, columns = block.D.shape
             gains[:, row : row + rows, column : column + columns] = block.response(frequencies)
             row, column = row + rows, column + columns
         gains[:, :, :driven] *= np.exp(-1j * frequencies * self.delay)[:, None, None]
@@ -73,7 +73,7 @@ class Network:
         if self.delay and accurate_to is not None:
             plant = _in_series(self._delay_line(accurate_to), plant)
         a, b, c, d = (
-            block_diag(*(getattr(block, m) for block in (plant, *others))) for m in "abcd"
+            block_diag(*(getattr(block, m) for block in (plant, *others))) for m in "ABCD"
         )
         # Without algebraic loops this series ends, and unlike a solver it keeps zeros exact.
         inputs = term = self.wiring @ c
@@ -83,7 +83,7 @@ class Network:
         return np.asarray(a + b @ inputs)
 
     def _delay_line(self, accurate_to: float) -> StateSpace:
-        copies = self.blocks[0].b.shape[1]
+        copies = self.blocks[0].B.shape[1]
         sections = max(1, math.ceil(accurate_to * self.delay / _PADE_REACH))
         size = round(self.delay / self.sample_time) if self.sample_time else sections * _PADE_ORDER
         if size * copies > _MOST_DELAY_STATES:
@@ -100,7 +100,7 @@ class Network:
             line = section = _pade(self.delay / sections)
             for _ in range(sections - 1):
                 line = _in_series(line, section)
-        a, b, c, d = (np.kron(np.eye(copies), getattr(line, m)) for m in "abcd")
+        a, b, c, d = (np.kron(np.eye(copies), getattr(line, m)) for m in "ABCD")
         return StateSpace(a, b, c, d)
 
 
@@ -109,16 +109,16 @@ def _sampled(plant: StateSpace, interval: float, lag: float) -> StateSpace:
 
     The last input is a further state where it still acts: the sampler reads before the hold moves.
     """
-    transition, whole = plant.held(interval)
-    if lag < 1e-9 * interval and not plant.d.any():
-        return StateSpace(transition, whole, plant.c, plant.d, interval)
-    _, fresh = plant.held(interval - lag)
-    size, inputs = plant.b.shape
+    transition, whole = zero_order_hold(plant.A, plant.B, interval)
+    if lag < 1e-9 * interval and not plant.D.any():
+        return StateSpace(transition, whole, plant.C, plant.D, interval)
+    _, fresh = zero_order_hold(plant.A, plant.B, interval - lag)
+    size, inputs = plant.B.shape
     return StateSpace(
         np.block([[transition, whole - fresh], [np.zeros((inputs, size + inputs))]]),
         np.vstack([fresh, np.eye(inputs)]),
-        np.hstack([plant.c, plant.d]),
-        np.zeros_like(plant.d),
+        np.hstack([plant.C, plant.D]),
+        np.zeros_like(plant.D),
         interval,
     )
 
@@ -136,9 +136,9 @@ def _pade(delay: float) -> StateSpace:
 def _in_series(first: StateSpace, second: StateSpace) -> StateSpace:
     return StateSpace(
         np.block(
-            [[first.a, np.zeros((len(first.a), len(second.a)))], [second.b @ first.c, second.a]]
+            [[first.A, np.zeros((len(first.A), len(second.A)))], [second.B @ first.C, second.A]]
         ),
-        np.vstack([first.b, second.b @ first.d]),
-        np.hstack([second.d @ first.c, second.c]),
-        second.d @ first.d,
+        np.vstack([first.B, second.B @ first.D]),
+        np.hstack([second.D @ first.C, second.C]),
+        second.D @ first.D,
     )

@@ -110,13 +110,13 @@ def _norm(matrix: np.ndarray) -> float:
 
 
 def _pole_direction(system: StateSpace, pole: complex) -> np.ndarray:
-    mode = np.linalg.svd(system.a - pole * np.eye(len(system.a)))[2][-1].conj()
-    return np.asarray(system.c @ mode / np.linalg.norm(system.c @ mode))
+    mode = np.linalg.svd(system.A - pole * np.eye(len(system.A)))[2][-1].conj()
+    return np.asarray(system.C @ mode / np.linalg.norm(system.C @ mode))
 
 
 def _zero_direction(system: StateSpace, zero: complex) -> np.ndarray:
-    size = len(system.a)
-    pencil = np.block([[system.a - zero * np.eye(size), system.b], [system.c, system.d]])
+    size = len(system.A)
+    pencil = np.block([[system.A - zero * np.eye(size), system.B], [system.C, system.D]])
     rows = np.linalg.norm(pencil, axis=1)
     direction = (np.linalg.svd(pencil / rows[:, None])[0][:, -1] / rows)[size:]
     return np.asarray(direction / np.linalg.norm(direction))

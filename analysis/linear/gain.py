@@ -8,8 +8,8 @@ import numpy as np
 from flint import acb
 
 from ...common.arrays import Array
-from .precise import add_multiple, eliminate, largest, to_floats
-from .reduction import SystemMatrix
+from ...numerics.precise import add_multiple, eliminate, largest, to_floats
+from ...numerics.reduction import SystemMatrix
 
 if TYPE_CHECKING:
     from .linearization import Linearization

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from flint import ctx
 
+from ...numerics.precise import with_enough_precision
+from ...numerics.reduction import SystemMatrix
 from ...symbolic import AnalysisError
 from ..equilibrium.balls import BallJacobian, ball, rounded_names
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.problem import Problem
 from ..equilibrium.refinement import Balls, refine
-from .precise import with_enough_precision
-from .reduction import SystemMatrix
 
 T = TypeVar("T")
 

@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, Complexes
 from ...common.progress import progress
 from ...common.result import Result
+from ...numerics.precise import to_floats, with_enough_precision
+from ...numerics.reduction import SystemMatrix, zero_dynamics
+from ...numerics.spectrum import Spectrum, eigenvalues
 from ...numerics.state_space import StateSpace
 from ...report.analysis import linearization as description
 from ...symbolic import AnalysisError, InputError, Model, evaluate
@@ -23,9 +26,6 @@ from . import conversion, gain
 from .jacobian import PreciseJacobian
 from .kinks import kinks
 from .modes import Mode, modes
-from .precise import to_floats, with_enough_precision
-from .reduction import SystemMatrix, zero_dynamics
-from .spectrum import Spectrum, eigenvalues
 from .symbolic_jacobians import SymbolicJacobians, symbolic_jacobians
 
 if TYPE_CHECKING:
@@ -199,7 +199,7 @@ class Linearization(Result):
 
     def transfer(self, s: ArrayLike) -> Complexes:
         """The transfer matrix at a complex s, or z if discrete; an array adds a first axis."""
-        return self._state_space.transfer(s)
+        return self._state_space.evaluate(s)
 
     def response(self, frequencies: ArrayLike) -> Complexes:
         """The frequency response, by frequency (radians per unit time), output and input."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .spectrum import Spectrum
+from ...numerics.spectrum import Spectrum
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...common.arrays import Array
-from ...numerics.state_space import StateSpace
+from ...numerics.state_space import StateSpace, zero_order_hold
 from .linearization import Linearization
 
 _POINTS = 1000
@@ -16,15 +16,15 @@ def step_response(linear: Linearization, until: float) -> tuple[Array, Array]:
     system = StateSpace(linear.A, linear.B, linear.C, linear.D).balanced()
     interval, count = until / _POINTS, _POINTS
     if (sample := linear.sample_time) is None:
-        transition, forcing = system.held(interval)
+        transition, forcing = zero_order_hold(system.A, system.B, interval)
     else:
         stride = math.ceil(interval / sample)
         count, interval = max(math.ceil(until / (stride * sample)), 10), stride * sample
-        size, inputs = system.b.shape
-        held = np.block([[system.a, system.b], [np.zeros((inputs, size)), np.eye(inputs)]])
+        size, inputs = system.B.shape
+        held = np.block([[system.A, system.B], [np.zeros((inputs, size)), np.eye(inputs)]])
         transition, forcing = np.hsplit(np.linalg.matrix_power(held, stride)[:size], [size])
     state, responses = np.zeros_like(forcing), []
     for _ in range(count + 1):
-        responses.append(system.c @ state + system.d)
+        responses.append(system.C @ state + system.D)
         state = transition @ state + forcing
     return np.arange(count + 1.0) * interval, np.array(responses)

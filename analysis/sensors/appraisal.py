@@ -9,12 +9,12 @@ import numpy as np
 
 from ...common.arguments import positive
 from ...common.arrays import Array
+from ...numerics.spectrum import matrix_zeros
 from ...symbolic import AnalysisError, Model
 from ...symbolic.interop.numeric import NumericFunction
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from ..linear.modes import continuous_equivalent
-from ..linear.spectrum import matrix_zeros
 from .window import window_errors
 
 _MOST_CORRECTIONS = 4

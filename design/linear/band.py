@@ -11,6 +11,7 @@ from ...common.arguments import finite, positive
 from ...symbolic import DesignError, InputError, Model
 from .band_law import BandTuning, band_law
 from .closed_loop import linearized_loop
+from .loop_peak import loop_peak
 from .operating import (
     Names,
     Operating,
@@ -22,7 +23,6 @@ from .operating import (
     worst_poles_text,
 )
 from .pid_tuning import Gains
-from .system import loop_peak
 
 # The period, in units of 1 / bandwidth, that gives the PI form a damping ratio of 0.71.
 _PERIOD = 4.0

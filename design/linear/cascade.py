@@ -9,15 +9,16 @@ import numpy as np
 
 from ...common.arguments import positive
 from ...common.errors import listing, located
+from ...numerics.state_space import StateSpace, side_by_side
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ..law import reference_name
+from .loop_peak import loop_peak
 from .operating import Names, Operating, Target, checked_bandwidth, chosen, loops, operating
 from .pid import Pairs, close_loop, pid_loops, tuned_pairs
 from .pid_law import PidLoop, write_pid
 from .pid_tuning import Gains, tune_loop
 from .soundness import sound, verdict
-from .system import System, loop_peak, side_by_side
 
 _MOST_CHOICES = 6
 _UNLIMITED = (-math.inf, math.inf)
@@ -96,7 +97,7 @@ def _tuned(
     return gains, [replace(p, suffix=f"_{p.measured}") for p in pid_loops(inner, pairs)], peak
 
 
-def _with_inner_loops(plant: System, pairs: Pairs) -> System:
+def _with_inner_loops(plant: StateSpace, pairs: Pairs) -> StateSpace:
     """From the first inner reference to the outer output, which is the plant's first."""
     columns, count = [column for column, _ in pairs], len(pairs)
     controller = side_by_side([gains.system() for _, gains in pairs])
@@ -104,7 +105,7 @@ def _with_inner_loops(plant: System, pairs: Pairs) -> System:
     outer = plant.channels([0], columns)
     inputs = np.hstack([np.zeros((count, plant.order)), controller.C]) + controller.D @ loop.C
     C = np.pad(outer.C, ((0, 0), (0, controller.order))) + outer.D @ inputs
-    return System(loop.A, loop.B[:, :1], C, (outer.D @ controller.D @ loop.D)[:, :1])
+    return StateSpace(loop.A, loop.B[:, :1], C, (outer.D @ controller.D @ loop.D)[:, :1])
 
 
 def _law(

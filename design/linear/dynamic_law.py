@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...numerics.feedback_gains import mirroring_gain
+from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder
-from .gains import mirroring_gain
 from .operating import Operating
-from .system import Matrix, System
 
 # Slower tracking leaves unstable plants in a limit cycle between the input's limits more often.
 _TRACKING = 2.0
@@ -34,7 +34,7 @@ def product(
 def write_controller(
     law: LawBuilder,
     point: Operating,
-    controller: System,
+    controller: StateSpace,
     channels: tuple[Sequence[str], Sequence[str]],
     bandwidth: float,
     tag: str = "",
@@ -70,7 +70,7 @@ def write_controller(
         law.set_dynamics(state, ex.total(terms))
 
 
-def _resting_state(controller: System, error: Matrix, output: Matrix) -> Matrix:
+def _resting_state(controller: StateSpace, error: Matrix, output: Matrix) -> Matrix:
     """The state that gives this output at this error, with only the integrators moving."""
     count = len(output)
     if not (error.any() or output.any()) or controller.order < count:

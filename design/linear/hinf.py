@@ -9,13 +9,14 @@ import numpy as np
 
 from ...common.arguments import positive
 from ...common.errors import listing, located
+from ...numerics.state_space import Matrix, StateSpace, side_by_side
 from ...symbolic import InputError, Model
 from ..filtering import checked_polynomials
 from .dynamic_law import write_controller
 from .hinf_synthesis import Weighting, slycot, synthesize
+from .loop_peak import loop_peak
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
 from .soundness import sound, verdict
-from .system import Matrix, System, loop_peak, side_by_side
 
 Weight = float | tuple[Sequence[float], Sequence[float]]
 
@@ -62,7 +63,7 @@ def hinf(
     )
     system = point.system.w_plane().minimal()
 
-    def design(trial: float) -> tuple[tuple[System, float] | None, float]:
+    def design(trial: float) -> tuple[tuple[StateSpace, float] | None, float]:
         output_units, input_units = point.scales(trial)
         scaled = system.scaled(output_units, input_units).faster(1 / trial).balanced()
         found = synthesize(scaled, _weighting(given, peak, load, trial, output_units, input_units))
@@ -75,7 +76,7 @@ def hinf(
     return _law(point, controller, bandwidth, gamma, reached)
 
 
-def _law(point: Operating, controller: System, rate: float, gamma: float, peak: float) -> Model:
+def _law(point: Operating, controller: StateSpace, rate: float, gamma: float, peak: float) -> Model:
     law = point.new_law("hinf")
     realised = _triangular(controller).tustin(point.sample_time)
     write_controller(law, point, realised, (point.outputs, point.inputs), rate)
@@ -85,7 +86,7 @@ def _law(point: Operating, controller: System, rate: float, gamma: float, peak: 
     return law.build()
 
 
-def _triangular(controller: System) -> System:
+def _triangular(controller: StateSpace) -> StateSpace:
     """The real Schur form: half the parameters, and the poles can be read off the diagonal."""
     from scipy.linalg import schur
 
@@ -94,8 +95,8 @@ def _triangular(controller: System) -> System:
     return replace(even.projected(basis), A=triangle)
 
 
-def _checked(**weights: Weight | None) -> list[System | None]:
-    systems: list[System | None] = []
+def _checked(**weights: Weight | None) -> list[StateSpace | None]:
+    systems: list[StateSpace | None] = []
     for option, weight in weights.items():
         if weight is None:
             systems.append(None)
@@ -104,7 +105,7 @@ def _checked(**weights: Weight | None) -> list[System | None]:
             pair = weight if isinstance(weight, tuple | list) else ([weight], [1.0])
             if len(pair) != 2:
                 raise InputError("a weight is a number or (numerator, denominator)")
-            system = System.from_polynomials(*checked_polynomials(*pair))
+            system = StateSpace.from_polynomials(*checked_polynomials(*pair))
             if not system.stable:
                 raise InputError("a weight must be stable: move an integrator's pole a little left")
             if option == "input_weight" and not system.D.any():
@@ -114,7 +115,7 @@ def _checked(**weights: Weight | None) -> list[System | None]:
 
 
 def _weighting(
-    given: list[System | None],
+    given: list[StateSpace | None],
     peak: float,
     load: float,
     bandwidth: float,
@@ -128,13 +129,15 @@ def _weighting(
     error, effort, output = (w and w.faster(1 / bandwidth) for w in given)
     count, reference = len(output_units), float(np.exp(np.mean(np.log(output_units))))
     if effort is None:
-        efforts = [System.from_polynomials([_EFFORT / _ROLL_OFF, _EFFORT], [0.1 / _ROLL_OFF, 1])]
+        efforts = [
+            StateSpace.from_polynomials([_EFFORT / _ROLL_OFF, _EFFORT], [0.1 / _ROLL_OFF, 1])
+        ]
         efforts *= len(input_units)
     else:
         efforts = [effort.scaled(reference, unit) for unit in input_units]
     if output is None and error is None:
-        output = System.from_polynomials([1 / peak], [1])
-    error = error or System.from_polynomials([1 / peak, 1], [1, _STEADY_ERROR])
+        output = StateSpace.from_polynomials([1 / peak], [1])
+    error = error or StateSpace.from_polynomials([1 / peak, 1], [1, _STEADY_ERROR])
     return Weighting(
         side_by_side([error] * count),
         side_by_side(efforts),

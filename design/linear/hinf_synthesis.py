@@ -7,8 +7,8 @@ from types import ModuleType
 
 import numpy as np
 
+from ...numerics.state_space import StateSpace, side_by_side
 from ...symbolic import DesignError
-from .system import System, side_by_side
 
 # The optimal controller has a pole at infinity; this much above the optimum it is well behaved.
 BACK_OFF = 1.1
@@ -19,9 +19,9 @@ _GAMMA_RANGE = (1e-3, 1e6)
 class Weighting:
     """Square weights on the error, the input and the output, and the size of an input load."""
 
-    error: System
-    effort: System
-    output: System | None
+    error: StateSpace
+    effort: StateSpace
+    output: StateSpace | None
     load: float
 
 
@@ -36,7 +36,7 @@ def slycot() -> ModuleType:
     return library
 
 
-def synthesize(plant: System, weighting: Weighting) -> tuple[System, float] | None:
+def synthesize(plant: StateSpace, weighting: Weighting) -> tuple[StateSpace, float] | None:
     """A controller of the error and the norm that it stays below; None if there is none.
 
     The bisection is done here because SLICOT's own search need not end on a badly posed problem.
@@ -52,7 +52,7 @@ def synthesize(plant: System, weighting: Weighting) -> tuple[System, float] | No
     return (controller.balanced(), high * BACK_OFF) if controller else None
 
 
-def _central_controller(plant: System, problem: System, gamma: float) -> System | None:
+def _central_controller(plant: StateSpace, problem: StateSpace, gamma: float) -> StateSpace | None:
     library = slycot()
     (errors, inputs), (rows, columns) = plant.D.shape, problem.D.shape
     sizes = problem.order, columns, rows, inputs, errors
@@ -60,7 +60,7 @@ def _central_controller(plant: System, problem: System, gamma: float) -> System 
         found = library.sb10fd(*sizes, gamma, problem.A, problem.B, problem.C, problem.D)
     except library.exceptions.SlycotError:
         return None
-    controller = System(*found[:4])
+    controller = StateSpace(*found[:4])
     # SLICOT applies its formulas without making sure that gamma can be reached.
     loop = plant.sensitivity(controller)
     if not loop.stable:
@@ -74,7 +74,7 @@ def _central_controller(plant: System, problem: System, gamma: float) -> System 
     return controller if np.linalg.norm(weighted, 2, axis=(1, 2)).max() < 1.001 * gamma else None
 
 
-def _generalized_plant(plant: System, weighting: Weighting) -> System:
+def _generalized_plant(plant: StateSpace, weighting: Weighting) -> StateSpace:
     """From (reference, load, u) to (weighted error, weighted u, weighted y, error)."""
     errors, inputs = plant.D.shape
     take = np.eye(errors + 2 * inputs)
@@ -89,7 +89,7 @@ def _generalized_plant(plant: System, weighting: Weighting) -> System:
     weights = side_by_side([weight for weight, _ in weighed])
     by_state, by_input = (np.vstack([signal[part] for _, signal in weighed]) for part in (0, 1))
     corner = np.zeros((plant.order, weights.order))
-    return System(
+    return StateSpace(
         np.block([[plant.A, corner], [weights.B @ by_state, weights.A]]),
         np.vstack([plant.B @ applied, weights.B @ by_input]),
         np.block(

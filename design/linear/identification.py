@@ -12,6 +12,7 @@ from ...common.arguments import finite
 from ...common.arrays import Complexes
 from ...common.formatting import number
 from ...common.result import Result
+from ...numerics.state_space import Matrix
 from ...report.analysis.linearization import roots_text
 from ...report.figures import label, new_figure
 from ...symbolic import DesignError, InputError, Model, Variable
@@ -19,7 +20,6 @@ from ...symbolic.graph import expression as ex
 from ..law import LawBuilder
 from .operating import warn
 from .step_fit import first_order_misfit, fit_step, step_basis
-from .system import Matrix
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...analysis.linear.spectrum import matrix_zeros
 from ...common.arguments import positive
+from ...numerics.spectrum import matrix_zeros
+from ...numerics.state_space import StateSpace
 from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError, InputError, Model
 from .dynamic_law import write_controller
@@ -18,7 +19,6 @@ from .pairing import best_pairing
 from .pid import close_loop, pid_loops
 from .pid_tuning import Gains
 from .soundness import sound, verdict
-from .system import System
 
 # In units of the bandwidth: a zero this far out is a rounded zero at infinity.
 _INFINITE_ZERO = 1e7
@@ -26,9 +26,9 @@ _INFINITE_ZERO = 1e7
 
 @dataclass(frozen=True)
 class _FullOrder:
-    controller: System
+    controller: StateSpace
 
-    def system(self) -> System:
+    def system(self) -> StateSpace:
         return self.controller
 
 
@@ -98,7 +98,9 @@ def _require_invertible(point: Operating) -> None:
         )
 
 
-def _in_order(system: System, bandwidth: float, form: str) -> list[tuple[int, Gains | _FullOrder]]:
+def _in_order(
+    system: StateSpace, bandwidth: float, form: str
+) -> list[tuple[int, Gains | _FullOrder]]:
     pairs = []
     for index in range(len(system.C)):
         loop = _single_loop(system.channels([index], [index]).minimal(), bandwidth, form)
@@ -108,7 +110,7 @@ def _in_order(system: System, bandwidth: float, form: str) -> list[tuple[int, Ga
     return pairs
 
 
-def _single_loop(plant: System, bandwidth: float, form: str) -> Gains | _FullOrder | None:
+def _single_loop(plant: StateSpace, bandwidth: float, form: str) -> Gains | _FullOrder | None:
     factored = _factored(plant.faster(1 / bandwidth).balanced())
     if factored is None:
         return None
@@ -124,7 +126,7 @@ def _single_loop(plant: System, bandwidth: float, form: str) -> Gains | _FullOrd
     )
 
 
-def _factored(plant: System) -> Factored | None:
+def _factored(plant: StateSpace) -> Factored | None:
     """Poles, zeros and gain; None for a channel with no gain, or none at steady state."""
     if not plant.gains_near(1.0).any():
         return None

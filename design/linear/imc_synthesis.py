@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...common.arrays import Complexes
+from ...numerics.state_space import StateSpace
 from .pid_tuning import FILTER_RATIO, Gains
-from .system import System
 
 _S = Polynomial([0.0, 1.0])
 _ON_AXIS = 1e-7
@@ -54,9 +54,9 @@ class Controller:
     numerator: Polynomial
     denominator: Polynomial
 
-    def system(self) -> System:
+    def system(self) -> StateSpace:
         below = _S * self.denominator
-        return System.from_polynomials(self.numerator.coef[::-1], below.coef[::-1])
+        return StateSpace.from_polynomials(self.numerator.coef[::-1], below.coef[::-1])
 
     def pidf(self) -> Gains:
         """The PID-F that matches four terms of the series at s = 0: exact up to second order.

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arguments import finite
+from ...numerics.feedback_gains import closed, riccati
+from ...numerics.state_space import Matrix, StateSpace
 from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, per_name
 from .dynamic_law import product
-from .gains import closed, riccati
 from .operating import (
     Names,
     Operating,
@@ -25,7 +26,6 @@ from .operating import (
     operating,
     worst_poles_text,
 )
-from .system import Matrix, System
 from .weights import Weights, weight_matrix
 
 # The integral action's corner, and the weight on states that no output shows, relative to the rest.
@@ -146,16 +146,16 @@ def _diagonal_blocks(first: Matrix, second: Matrix) -> Matrix:
     return np.block([[first, corner], [corner.T, second]])
 
 
-def _with_integrals(system: System) -> System:
+def _with_integrals(system: StateSpace) -> StateSpace:
     """The system with the further states ∫(reference - y)."""
     count, step = len(system.C), system.sample_time
     A = _diagonal_blocks(system.A, np.eye(count) * (step is not None))
     A[-count:, :-count] = -system.C * (step or 1.0)
     B = np.vstack([system.B, -system.D * (step or 1.0)])
-    return System(A, B, np.pad(system.C, ((0, 0), (0, count))), system.D, step)
+    return StateSpace(A, B, np.pad(system.C, ((0, 0), (0, count))), system.D, step)
 
 
-def _optimal(system: System, cost: Matrix, effort: Matrix) -> Matrix:
+def _optimal(system: StateSpace, cost: Matrix, effort: Matrix) -> Matrix:
     try:
         return riccati(system, cost, effort)[0]
     except np.linalg.LinAlgError:
@@ -165,7 +165,7 @@ def _optimal(system: System, cost: Matrix, effort: Matrix) -> Matrix:
         ) from None
 
 
-def _require_stable(point: Operating, loop: System, has_given_gain: bool) -> None:
+def _require_stable(point: Operating, loop: StateSpace, has_given_gain: bool) -> None:
     if not loop.stable:
         poles = loop.poles
         advice = (
@@ -178,7 +178,7 @@ def _require_stable(point: Operating, loop: System, has_given_gain: bool) -> Non
         )
 
 
-def _reference_gain(system: System, gain: Matrix) -> Matrix:
+def _reference_gain(system: StateSpace, gain: Matrix) -> Matrix:
     """The F that gives the loop a steady-state gain of one; the smallest, with spare inputs."""
     steady = closed(system, gain).balanced().transfer(0.0)[0].real
     rows = np.linalg.norm(steady, axis=1, keepdims=True)

@@ -13,11 +13,11 @@ from ...common.arguments import positive
 from ...common.arrays import Complexes
 from ...common.errors import listing
 from ...common.formatting import number
+from ...numerics.state_space import Matrix, StateSpace
 from ...report.analysis.linearization import roots_text
 from ...symbolic import AnalysisError, DesignError, InputError, Model, SymloopWarning
 from ...symbolic.graph import expression as ex
 from ..law import LawBuilder, value_of
-from .system import Matrix, System
 
 Names = str | Sequence[str] | None
 Target = Mapping[str, float] | None
@@ -46,10 +46,10 @@ class Operating:
         return list(self.plant.outputs)
 
     @property
-    def system(self) -> System:
+    def system(self) -> StateSpace:
         """The linearisation as the law meets it: through a hold, if the law is sampled."""
         linear = self.linear
-        system = System(linear.A, linear.B, linear.C, linear.D, self.plant.sample_time)
+        system = StateSpace(linear.A, linear.B, linear.C, linear.D, self.plant.sample_time)
         return system.held(self.sample_time)
 
     def value(self, name: str) -> float:

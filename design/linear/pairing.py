@@ -8,20 +8,21 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from .system import System, loop_peak, side_by_side
+from ...numerics.state_space import StateSpace, side_by_side
+from .loop_peak import loop_peak
 
 _MOST_LOOPS_TO_PERMUTE = 3
 
 
 class SingleLoop(Protocol):
-    def system(self) -> System: ...
+    def system(self) -> StateSpace: ...
 
 
 Loop = TypeVar("Loop", bound=SingleLoop)
 
 
 def best_pairing(
-    plant: System, bandwidth: float, design: Callable[[System], Loop | None]
+    plant: StateSpace, bandwidth: float, design: Callable[[StateSpace], Loop | None]
 ) -> tuple[list[tuple[int, Loop]] | None, float]:
     """For each output, its input's position and its controller; and the peak of S and T.
 
@@ -44,7 +45,7 @@ def best_pairing(
     return best, lowest
 
 
-def _pairings(plant: System, bandwidth: float) -> list[Sequence[int]]:
+def _pairings(plant: StateSpace, bandwidth: float) -> list[Sequence[int]]:
     """All pairings of a small plant; for a large one, the given order and the dominant one."""
     count = len(plant.C)
     if count <= _MOST_LOOPS_TO_PERMUTE:

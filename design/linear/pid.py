@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arguments import finite, positive
+from ...numerics.state_space import side_by_side
 from ...symbolic import DesignError, InputError, Model
 from ..law import LawBuilder, per_name
+from .loop_peak import loop_peak
 from .operating import (
     Names,
     Operating,
@@ -23,7 +25,6 @@ from .pairing import best_pairing
 from .pid_law import PidLoop, given_gains, write_pid
 from .pid_tuning import Gains, tune_loop
 from .soundness import sound, verdict
-from .system import loop_peak, side_by_side
 
 PerOutput = float | Mapping[str, float] | None
 Pairs = Sequence[tuple[int, Gains]]

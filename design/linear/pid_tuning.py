@@ -8,7 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from .system import System, loop_peak
+from ...numerics.state_space import StateSpace
+from .loop_peak import loop_peak
 
 GOOD_PEAK = 1.3
 FILTER_RATIO = 10.0
@@ -37,15 +38,15 @@ class Gains:
     def times(self, factor: float) -> Gains:
         return Gains(self.kp * factor, self.ki * factor, self.kd * factor, self.filter_time)
 
-    def system(self) -> System:
+    def system(self) -> StateSpace:
         rate = 1 / self.filter_time if self.kd else 0.0
         modes = [(0.0, 1.0, self.ki), (-rate, rate, -self.kd * rate)]
         pole, entry, weight = np.reshape([mode for mode in modes if mode[2]], (-1, 3)).T
         direct = np.array([[self.kp + self.kd * rate]])
-        return System(np.diag(pole), entry[:, None], weight[None, :], direct)
+        return StateSpace(np.diag(pole), entry[:, None], weight[None, :], direct)
 
 
-def tune_loop(plant: System, bandwidth: float, derivative: bool | None = None) -> Gains | None:
+def tune_loop(plant: StateSpace, bandwidth: float, derivative: bool | None = None) -> Gains | None:
     """The best stabilising gains with |GC| = 1 at the bandwidth, or None.
 
     Best is the most integral action among those whose peak of S and T is below 1.3, or

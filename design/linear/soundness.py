@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from ...common.formatting import rounded
+from ...numerics.state_space import s_plane
 from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError
 from .operating import Operating, warn
-from .system import s_plane
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from .system import Matrix
+from ...numerics.state_space import Matrix
 
 _MOST_POINTS_IN_SEARCH = 400
 

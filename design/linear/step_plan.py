@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arguments import finite, positive
+from ...numerics.state_space import StateSpace
 from ...symbolic import DesignError, InputError, Model
 from ..law import reference_name
 from .identification import Identification, identify
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
 from .pid import pid
 from .pid_tuning import Gains
-from .system import System
 
 # A step that moves the input by 1 % of its value keeps most plants in their linear range.
 _INPUT_MOVE = 0.01
@@ -83,11 +83,11 @@ def plan_step(
     return StepPlan(rest, law, gain, reference, step, positive("duration", duration))
 
 
-def _loop(system: System, gain: float) -> System:
+def _loop(system: StateSpace, gain: float) -> StateSpace:
     return system.sensitivity(Gains(gain).system().tustin(system.sample_time))
 
 
-def _stable_gain(point: Operating, system: System, bandwidth: float) -> float:
+def _stable_gain(point: Operating, system: StateSpace, bandwidth: float) -> float:
     """Of the two signs, the one that is stable and leaves the smaller error."""
     output_unit, input_unit = point.scales(bandwidth)
     size = (input_unit / output_unit).item()

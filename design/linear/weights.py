@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ...common.arguments import positive
 from ...common.errors import listing
+from ...numerics.state_space import Matrix
 from ...symbolic import InputError
 from ..law import per_name
-from .system import Matrix
 
 Weights = ArrayLike | Mapping[str, float]
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder
 from ..linear.operating import Names, Target
-from ..linear.system import Matrix
 from ..linear.weights import Weights, weight_matrix
 from .kalman import steady_filter
 from .observed import observed

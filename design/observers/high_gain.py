@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from ...common.errors import listing, suggest
+from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
@@ -18,7 +19,6 @@ from ...symbolic.graph.expression import Node
 from ..law import sampled, value_of
 from ..linear.dynamic_law import product
 from ..linear.operating import Names, Target, checked_bandwidth, even_scales, one_of
-from ..linear.system import Matrix
 from ..nonlinear.algebra import Minors
 from .luenberger import mirrored
 from .observed import Observed, observed

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...numerics.feedback_gains import riccati
+from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
-from ..linear.gains import riccati
 from ..linear.operating import Names, Target, checked_bandwidth, even_scales
-from ..linear.system import Matrix
 from ..linear.weights import Weights, weight_matrix
 from .observed import Observed, observed
 from .twin import Twin

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...numerics.feedback_gains import mirroring_gain
+from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import DesignError, InputError, Model
-from ..linear.gains import mirroring_gain
 from ..linear.operating import Names, Target, checked_bandwidth
-from ..linear.system import Matrix, System
 from .observed import Observed, observed
 from .twin import Twin
 
@@ -64,7 +64,7 @@ def mirrored(seen: Observed, bandwidth: float) -> Matrix:
         ) from None
 
 
-def _placed(system: System, poles: Sequence[complex]) -> Matrix:
+def _placed(system: StateSpace, poles: Sequence[complex]) -> Matrix:
     wanted = np.asarray(poles, complex)
     paired = np.allclose(np.sort_complex(wanted), np.sort_complex(wanted.conj()))
     if wanted.shape != (system.order,) or not paired or not np.all(wanted.real < 0):
@@ -82,7 +82,7 @@ def _placed(system: System, poles: Sequence[complex]) -> Matrix:
     return (_ackermann if len(even.C) == 1 else _robust)(even, wanted) * units[:, None]
 
 
-def _ackermann(system: System, poles: np.ndarray) -> Matrix:
+def _ackermann(system: StateSpace, poles: np.ndarray) -> Matrix:
     """Allows repeated poles, which SciPy's method does not."""
     rows, polynomial = [system.C[0]], np.eye(system.order, dtype=complex)
     for pole in poles:
@@ -91,7 +91,7 @@ def _ackermann(system: System, poles: np.ndarray) -> Matrix:
     return np.asarray(polynomial.real @ np.linalg.solve(rows[:-1], np.eye(system.order)[:, -1:]))
 
 
-def _robust(system: System, poles: np.ndarray) -> Matrix:
+def _robust(system: StateSpace, poles: np.ndarray) -> Matrix:
     from scipy.signal import place_poles
 
     lengths = np.linalg.norm(system.C, axis=1)

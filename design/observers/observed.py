@@ -12,12 +12,12 @@ from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
 from ...common.arrays import Complexes
 from ...common.errors import listing, suggest
+from ...numerics.feedback_gains import closed
+from ...numerics.state_space import Matrix
 from ...report.analysis.linearization import roots_text
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.discretize import discretize
-from ..linear.gains import closed
 from ..linear.operating import Names, Operating, Target, chosen, operating, worst_poles_text
-from ..linear.system import Matrix
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, Model, Variable
 from ...symbolic.derivation import Derivation
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, value_of
 from ..linear.dynamic_law import product
-from ..linear.system import Matrix
 from .observed import Observed
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...analysis.linear.modes import Mode
-from ...analysis.linear.spectrum import LARGEST_EXACT_BLOCK
 from ...common.errors import listing
 from ...common.formatting import number
+from ...numerics.spectrum import LARGEST_EXACT_BLOCK
 from ..tables import latex_matrix, latex_table, table
 
 if TYPE_CHECKING:

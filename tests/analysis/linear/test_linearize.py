@@ -9,7 +9,7 @@ import sympy
 from linear_models import from_matrices, from_roots, same_roots
 
 from symloop.analysis.linear.linearization import linearize
-from symloop.analysis.linear.spectrum import matrix_zeros
+from symloop.numerics.spectrum import matrix_zeros
 from symloop.symbolic import (
     AnalysisError,
     InputError,

@@ -13,8 +13,8 @@ from typing import TypeVar
 import numpy as np
 from flint import acb, arb, ctx
 
-from ...common.arrays import Array
-from ...symbolic import AnalysisError
+from ..common.arrays import Array
+from ..common.errors import AnalysisError
 
 Row = dict[int, acb]  # column -> entry; an absent entry is zero
 T = TypeVar("T")

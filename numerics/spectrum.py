@@ -10,7 +10,7 @@ from scipy.linalg import eig, matrix_balance
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ...common.arrays import Array, Complexes
+from ..common.arrays import Array, Complexes
 from .polynomials import roots
 from .precise import (
     Row,

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .system import Matrix, System
+from .state_space import Matrix, StateSpace
 
 
-def riccati(system: System, Q: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
+def riccati(system: StateSpace, Q: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
     """The optimal gain K of u = -K x and the cost matrix; LinAlgError if none stabilises."""
     from scipy.linalg import solve_continuous_are, solve_discrete_are
 
@@ -32,7 +32,7 @@ def riccati(system: System, Q: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
     return gain * inputs[:, None] / units, cost / np.outer(units, units)
 
 
-def mirroring_gain(system: System, rate: float) -> Matrix:
+def mirroring_gain(system: StateSpace, rate: float) -> Matrix:
     """The smallest K that mirrors the poles slower than `rate` about the line Re s = -rate.
 
     Poles that are faster already stay where they are, so a stiff system gets no needless
@@ -66,6 +66,6 @@ def mirroring_gain(system: System, rate: float) -> Matrix:
     return np.asarray(gain @ (reached @ vectors[:, :count]).T / lengths[:, None] / units)
 
 
-def closed(system: System, gain: Matrix) -> System:
+def closed(system: StateSpace, gain: Matrix) -> StateSpace:
     """The system under u = -gain x."""
     return replace(system, A=system.A - system.B @ gain, C=system.C - system.D @ gain)
