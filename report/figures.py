@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -42,6 +43,20 @@ def new_figure(
 def label(name: str, unit: str = "") -> str:
     """An axis label or legend entry in which the user's text is never taken for a formula."""
     return (f"{name} [{unit}]" if unit else name).replace("$", r"\$")
+
+
+def add_legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    """One legend for all panels, under them, where it hides no data."""
+    entries = {
+        text: handle
+        for panel in axes
+        for handle, text in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        columns = max(1, min(4, 80 // (6 + max(map(len, entries)))))
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        )
 
 
 def save_figure(figure: Figure, path: str | PathLike[str]) -> None:

@@ -11,7 +11,6 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.result import Result
-from ...report.tables import table
 
 if TYPE_CHECKING:
     from .trajectory import Trajectory
@@ -21,7 +20,7 @@ _RESOLUTION = 1e-7  # smaller relative errors are the integrator's
 
 
 @dataclass(frozen=True, repr=False)
-class Metrics(Result):
+class Metrics(Result, report="experiments.metrics"):
     """Each measure by the name of its signal.
 
     `iae`, `max_error`, `overshoot` (a fraction of the step) and `settling_time` cover the signals
@@ -41,24 +40,7 @@ class Metrics(Result):
 
     def rows(self) -> dict[tuple[str, str], float | str | None]:
         """Each measure as a table shows it, by signal and heading."""
-        rows: dict[tuple[str, str], float | str | None] = {}
-        for name, variance in self.variance.items():
-            if name in self.iae:
-                overshoot, settling = self.overshoot[name], self.settling_time[name]
-                rows[name, "IAE"] = self.iae[name]
-                rows[name, "largest error"] = self.max_error[name]
-                rows[name, "overshoot"] = None if overshoot is None else f"{100 * overshoot:.1f} %"
-                rows[name, "settling time"] = "not settled" if settling is None else settling
-            rows[name, "variance"] = variance
-            if name in self.travel:
-                rows[name, "travel"] = self.travel[name]
-        return rows
-
-    def __str__(self) -> str:
-        rows = self.rows()
-        headings = list(dict.fromkeys(heading for _, heading in rows))
-        lines = [[name, *(rows.get((name, h)) for h in headings)] for name in self.variance]
-        return table(lines, ["signal", *headings])
+        return dict(self._report().cells(self))
 
 
 def measure(trajectory: Trajectory, *, start: float | None = None, band: float = 0.02) -> Metrics:

@@ -9,20 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from ...common.arrays import Array
 from ...common.errors import InputError, SimulationError, suggest
-from ...common.formatting import number
 from ...common.result import Result
-from ...report.tables import latex_table, table
+from ...data.writer import data_frame, write_csv
+from .metrics import Metrics, measure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .metrics import Metrics
-
-_HEADER = ("signal", "final", "min", "max", "unit")
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Trajectory(Result):
+class Trajectory(Result, report="experiments.trajectory"):
     """Signals against time: `trajectory.time` and `trajectory["name"]` are arrays.
 
     The figures (`min`, `max`, `mean`, `variance`, `travel`, `iae`) come from the integrator's own
@@ -62,7 +58,7 @@ class Trajectory(Result):
         if name not in self.signals:
             raise InputError(
                 f"'{name}' was not recorded. {suggest(str(name), self.signals)} "
-                "To record a definition, name it in watch."
+                "To record a definition, name it in `watch=`."
             )
         return self.signals[name]
 
@@ -74,44 +70,19 @@ class Trajectory(Result):
         keys = (*figures, "held", "method", "steps")
         return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
 
-    def __str__(self) -> str:
-        title = f"{self.name} at t = {number(self.end_time)}, "
-        title += f"with its extremes since t = {self.measure_from:g}"
-        errors = [
-            f"integral of |{name} - {name}_ref|: {number(value)}"
-            for name, value in self.iae.items()
-        ]
-        return "\n\n".join(filter(None, [title, table(self._rows(), _HEADER), "\n".join(errors)]))
-
-    def to_latex(self) -> str:
-        return latex_table(self._rows(), _HEADER)
-
-    def _rows(self) -> list[tuple[object, ...]]:
-        return [
-            (name, self.final[name], self.min[name], self.max[name], self.units[name])
-            for name in self.signals
-        ]
-
     def plot(self, names: Iterable[str] | None = None) -> Figure:
-        from ...report.experiments.trajectory_plot import plot_trajectory
-
-        return plot_trajectory(self, names)
+        """One panel a signal: by default the outputs, the inputs and the disturbances that vary."""
+        return self._figure(names)
 
     def metrics(self, *, start: float | None = None, band: float = 0.02) -> Metrics:
         """Overshoot, settling time and the other figures of merit."""
-        from .metrics import measure
-
         return measure(self, start=start, band=band)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        from ...data.writer import write_csv
-
         write_csv(path, {"t" if "time" in self.signals else "time": self.time, **self.signals})
 
     def to_pandas(self) -> Any:
         """A DataFrame indexed by time."""
-        from ...data.writer import data_frame
-
         return data_frame(self.signals, index=self.time)
 
 

@@ -12,7 +12,7 @@ Line = dict[float, Violations]
 
 
 @dataclass(frozen=True)
-class Interval:
+class SafeInterval:
     """Safe values from `low` to `high`, both of them simulated.
 
     `below` and `above` name what fails just outside, and are None where the searched range ends.
@@ -25,12 +25,12 @@ class Interval:
 
 
 def search(
-    judge: Callable[[list[Point]], list[Violations]],
+    violations_at: Callable[[list[Point]], list[Violations]],
     firsts: Sequence[float],
     seconds: Sequence[float],
     resolution: float,
 ) -> dict[float, Line]:
-    """Judge the whole grid, then bisect along the second axis wherever the verdict changes.
+    """Run the whole grid, then bisect along the second axis wherever the verdict changes.
 
     All lines advance together, so each round is one batch. A safe or unsafe patch that lies
     between two grid values with the same verdict is not seen.
@@ -38,17 +38,17 @@ def search(
     lines: dict[float, Line] = {first: {} for first in firsts}
     points = [(first, second) for first in lines for second in seconds]
     while points:
-        for (first, second), violations in zip(points, judge(points), strict=True):
+        for (first, second), violations in zip(points, violations_at(points), strict=True):
             lines[first][second] = violations
         points = [(first, at) for first in lines for at in _midpoints(lines[first], resolution)]
     return lines
 
 
-def safe_intervals(line: Line) -> tuple[Interval, ...]:
+def safe_intervals(line: Line) -> tuple[SafeInterval, ...]:
     """Every stretch of safe points on a line."""
     stretches = [list(run) for _, run in groupby(sorted(line), key=lambda at: not line[at])]
     return tuple(
-        Interval(
+        SafeInterval(
             stretch[0],
             stretch[-1],
             " and ".join(line[stretches[index - 1][-1]]) if index else None,

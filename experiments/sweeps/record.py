@@ -38,7 +38,7 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Job:
+class ChunkTask:
     """All that another process needs, beside the simulator, to make a chunk."""
 
     start: int
@@ -47,11 +47,13 @@ class Job:
     keys: Sequence[Key]
 
 
-def run_job(simulator: Simulator, job: Job, threads: int | None) -> Chunk:
-    statistics = any(statistic != "final" for statistic, _ in job.keys)
-    batch = simulator.batch(job.values, seeds=job.seeds, threads=threads, statistics=statistics)
-    numbers = np.array([getattr(batch, statistic)[name] for statistic, name in job.keys])
-    return Chunk(job.start, numbers, {job.start + int(i): why for i, why in batch.reasons.items()})
+def run_chunk(simulator: Simulator, task: ChunkTask, threads: int | None) -> Chunk:
+    statistics = any(statistic != "final" for statistic, _ in task.keys)
+    batch = simulator.batch(task.values, seeds=task.seeds, threads=threads, statistics=statistics)
+    numbers = np.array([getattr(batch, statistic)[name] for statistic, name in task.keys])
+    return Chunk(
+        task.start, numbers, {task.start + int(i): why for i, why in batch.reasons.items()}
+    )
 
 
 class Record:
@@ -62,7 +64,7 @@ class Record:
         if plan.runs * columns > MAX_NUMBERS:
             raise InputError(
                 f"{plan.runs:,} runs of {columns} numbers each are more than the limit of "
-                f"{MAX_NUMBERS:,} numbers. Keep fewer with record= (--record) and statistics=."
+                f"{MAX_NUMBERS:,} numbers. Keep fewer with `record=` and `statistics=`."
             )
         self.plan, self.keys = plan, list(keys)
         self.numbers = np.empty((len(keys), plan.runs))
@@ -74,8 +76,10 @@ class Record:
         self.numbers[:, runs], self.done[runs] = chunk.numbers, True
         self.reasons |= chunk.reasons
 
-    def job(self, start: int, stop: int) -> Job:
-        return Job(start, self.plan.values(start, stop), self.plan.seeds(start, stop), self.keys)
+    def task(self, start: int, stop: int) -> ChunkTask:
+        return ChunkTask(
+            start, self.plan.values(start, stop), self.plan.seeds(start, stop), self.keys
+        )
 
     def missing(self) -> Iterator[tuple[int, int]]:
         """The start and stop of each stretch of runs that is still to be made."""

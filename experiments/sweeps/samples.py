@@ -63,13 +63,11 @@ class Plan:
         self.names = tuple(vary)
         self.grid = {name: axis(name, how) for name, how in vary.items() if name not in random}
         if random and draws is None:
-            raise InputError(
-                f"Say how many values of {', '.join(random)} to draw, with draws= (--draws)."
-            )
+            raise InputError(f"Say how many values of {', '.join(random)} to draw, with `draws=`.")
         if not vary and draws is None:
-            raise InputError("Nothing is varied. Name something to vary, as in --vary K=1:5:9.")
+            raise InputError("Nothing is varied. Name something to vary in `vary=`.")
         if draws is not None and (draws < 1 or draws % 1):
-            raise InputError(f"draws must be a whole number from 1, not {draws}.")
+            raise InputError(f"`draws=` must be a whole number from 1, not {draws}.")
         if seed < 0:
             raise InputError(f"The seed must not be negative, as {seed} is.")
         count = int(draws or 1)

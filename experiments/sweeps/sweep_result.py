@@ -1,4 +1,4 @@
-"""What a sweep found, as arrays, text, JSON, CSV or a plot."""
+"""What a sweep found, as arrays with one entry a run."""
 
 from __future__ import annotations
 
@@ -6,18 +6,14 @@ import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array
-from ...common.formatting import number
 from ...common.result import Result, jsonable
 from ...data.writer import data_frame, write_csv
-from ...report.experiments.sweep_plot import plot_sweep
-from ...report.tables import table
 from ...symbolic.time_unit import time_unit
 from .record import STATISTICS, Record
 from .varied_loop import unit_of
@@ -28,12 +24,9 @@ if TYPE_CHECKING:
 
     from ..simulation.simulator import Simulator
 
-_MOST_LISTED = 30
-_MOST_COLUMNS = 9
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(Result):
+class Sweep(Result, report="experiments.sweep"):
     """Arrays with one entry a run, by name: the varied `values`, and each signal's statistics.
 
     A statistic that was not asked for is empty. A failed run is NaN throughout, and `reasons` says
@@ -125,46 +118,7 @@ class Sweep(Result):
 
     def plot(self, names: Sequence[str] | None = None) -> Figure:
         """Each signal against the varied name, as a map over two, or else as a histogram."""
-        return plot_sweep(self, names)
-
-    def __str__(self) -> str:
-        spans = [f"{n} from {number(x.min())} to {number(x.max())}" for n, x in self.values.items()]
-        varied = ", ".join(spans) or "new noise in each"
-        lines = [f"{self.runs:,} runs of {self.name} to t = {self.until:g}: {varied}."]
-        if self.resumed:
-            lines.append(f"{self.resumed:,} of them were kept from an earlier attempt.")
-        if not self.failed.all():
-            lines += ["", self._each_run() if self.runs <= _MOST_LISTED else self._spread(), ""]
-        lines.append(f"{len(self.reasons):,} failed:" if self.reasons else "No run failed.")
-        for index, reason in islice(self.reasons.items(), 3):
-            values = "".join(f", {name} = {number(x[index])}" for name, x in self.values.items())
-            lines.append(f"  run {index}{values}: {reason}")
-        if len(self.reasons) > 3:
-            lines.append(f"  and {len(self.reasons) - 3:,} more")
-        return "\n".join(lines)
-
-    def _each_run(self) -> str:
-        columns = dict(self.values) | {
-            f"{kind} {name}": signals[name]
-            for name in self.outputs or self.final
-            for kind, signals in self.statistics.items()
-            if name in signals
-        }
-        if len(columns) > _MOST_COLUMNS:
-            return self._spread()
-        rows = np.column_stack(list(columns.values())).tolist()
-        return table([["failed" if np.isnan(x) else x for x in row] for row in rows], list(columns))
-
-    def _spread(self) -> str:
-        rows = [
-            [name, kind, *np.quantile(signals[name][~self.failed], [0, 0.05, 0.5, 0.95, 1])]
-            for name in self.final
-            for kind, signals in self.statistics.items()
-            if name in signals
-        ]
-        varying = [row for row in rows if row[2] != row[-1] and row[0] not in self.values]
-        header = ["signal", "of a run", "lowest", "5 %", "median", "95 %", "highest", "its unit"]
-        return table([[*row, self.units[row[0]]] for row in varying or rows], header)
+        return self._figure(names)
 
 
 def _json_pieces(content: object) -> Iterator[str]:

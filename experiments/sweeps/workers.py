@@ -11,7 +11,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import InputError, SimulationError
-from .record import Chunk, Record, run_job
+from .record import Chunk, Record, run_chunk
 
 if TYPE_CHECKING:
     from ..simulation.simulator import Simulator
@@ -31,7 +31,7 @@ def run_here(
     for start, end in record.missing():
         while start < end:
             stop, began = min(start + min(size, largest), end), time.monotonic()
-            yield run_job(simulator, record.job(start, stop), threads)
+            yield run_chunk(simulator, record.task(start, stop), threads)
             rate = (stop - start) / max(time.monotonic() - began, 1e-6)
             start, size = stop, max(_FIRST_CHUNK, min(int(rate * _CHUNK_SECONDS), 16 * size))
 
@@ -48,7 +48,9 @@ def run_on_cluster(
         # A task, unlike scattered data, can be made again when the worker that held it dies.
         shared = client.submit(pickle.loads, pickle.dumps(simulator), pure=False)
         submitted = (
-            client.submit(run_job, shared, record.job(start, min(start + size, end)), 1, pure=False)
+            client.submit(
+                run_chunk, shared, record.task(start, min(start + size, end)), 1, pure=False
+            )
             for begin, end in record.missing()
             for start in range(begin, end, size)
         )

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...common.errors import InputError, suggest
-from ..figures import label, new_figure
-from .trajectory_plot import add_legend
+from ..figures import add_legend, label, new_figure
+from .time_panels import recorded_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,10 +24,7 @@ _LEVELS = ("final", "min", "max", "mean")  # the statistics that share their sig
 
 def plot_sweep(sweep: Sweep, names: Sequence[str] | None) -> Figure:
     """One panel for each signal and scale: curves, a map or a histogram."""
-    names = [names] if isinstance(names, str) else names
-    for name in names or ():
-        if name not in sweep.final:
-            raise InputError(f"'{name}' was not recorded. {suggest(name, sweep.final)}")
+    names = recorded_names(names, sweep.final)
     is_map = len(sweep.values) == 2 and len(sweep.shape) == 2 and sweep.seeds is None
     panels = _panels(sweep, names or sweep.outputs or list(sweep.final), together=not is_map)
     panels = panels if names else panels[:_MOST_PANELS]

@@ -5,7 +5,7 @@ import pytest
 
 from symloop.analysis import trim
 from symloop.experiments import Envelope
-from symloop.experiments.sweeps.boundary import Interval
+from symloop.experiments.sweeps.boundary import SafeInterval
 from symloop.studies import plant, run_study
 from symloop.studies.inline.claims import largest_amplitudes
 from symloop.studies.inline.curves import with_curves
@@ -83,8 +83,8 @@ def test_unusable_curves_are_refused(tmp_path, text, words):
 
 
 def test_a_safe_island_does_not_count_as_manageable():
-    island = Interval(0.3, 0.35, "GCU", "X_L")
-    safe = {1.0: (Interval(0.0, 0.1, None, "GCU"), island), 2.0: (island,)}
+    island = SafeInterval(0.3, 0.35, "GCU", "X_L")
+    safe = {1.0: (SafeInterval(0.0, 0.1, None, "GCU"), island), 2.0: (island,)}
     limit = Envelope("", ("T", "A"), ("", ""), safe, {(2.0, 0.0): ("GCU",)}, {}, (), 0.01)
     assert largest_amplitudes(limit) == {1.0: (0.1, "GCU"), 2.0: (0.0, "GCU")}
 

@@ -1,8 +1,8 @@
-"""Time plots of one run, or of several on the same axes."""
+"""The panels of a time plot, for one run or for several on the same axes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,31 +18,21 @@ if TYPE_CHECKING:
     from ...experiments.simulation.trajectory import Trajectory
 
 MOST_PANELS = 8
-_TWINS = {"measured": "C1", "command": "C2"}
 
 
-def plot_trajectory(trajectory: Trajectory, names: Iterable[str] | None = None) -> Figure:
-    """One panel a signal: by default the outputs, the inputs and the disturbances that vary."""
-    names = chosen_names([trajectory], names)
-    figure, axes = time_panels([trajectory], names)
-    for name, panel in zip(names, axes, strict=True):
-        for twin, color in _TWINS.items():
-            if (values := trajectory.signals.get(f"{name}_{twin}")) is not None:
-                panel.plot(trajectory.time, values, color=color, lw=0.7, alpha=0.7, label=twin)
-        panel.plot(trajectory.time, trajectory[name], color="C0", lw=1.4)
-    add_legend(figure, axes)
-    return figure
+def recorded_names(names: Iterable[str] | None, recorded: Collection[str]) -> list[str]:
+    """The signals that were asked for, each of which must have been recorded."""
+    asked = distinct_names(names)
+    for name in asked:
+        if name not in recorded:
+            raise InputError(f"'{name}' was not recorded. {suggest(name, recorded)}")
+    return asked
 
 
 def chosen_names(runs: Sequence[Trajectory], names: Iterable[str] | None) -> list[str]:
     """The signals to plot: those asked for, or else the ones that tell most."""
-    known = [name for run in runs for name in run.signals]
-    if names:
-        names = distinct_names(names)
-        for name in names:
-            if name not in known:
-                raise InputError(f"'{name}' was not recorded. {suggest(name, known)}")
-        return names
+    if asked := recorded_names(names, [name for run in runs for name in run.signals]):
+        return asked
     run = runs[0]
     controlled = [name for one in runs for name in one.iae]
     varying = [name for name in run.disturbances if np.ptp(run[name]) > 0]
@@ -69,17 +59,3 @@ def time_panels(runs: Sequence[Trajectory], names: Sequence[str]) -> tuple[Figur
     axes[-1].set_xlabel(label("time", longest.time_unit))
     figure.align_ylabels(axes)
     return figure, axes
-
-
-def add_legend(figure: Figure, axes: Sequence[Axes]) -> None:
-    """One legend for all panels, under them, where it hides no data."""
-    entries = {
-        text: handle
-        for panel in axes
-        for handle, text in zip(*panel.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
-        columns = max(1, min(4, 80 // (6 + max(map(len, entries)))))
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-        )
