@@ -16,7 +16,7 @@ from ..symbolic.evaluation import float_values
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.definitions import needed_by
 from ..symbolic.graph.expression import Node, Operand
-from ..symbolic.names import unique_name
+from ..symbolic.names import reference_name, unique_name
 
 T = TypeVar("T")
 
@@ -178,10 +178,6 @@ def sampled(law: Model, sample_time: float | None) -> Model:
             "leave sample_time out"
         )
     return discretize(law, sample_time)
-
-
-def reference_name(output: str, order: int = 0) -> str:
-    return f"{output}_ref_d{order}" if order else f"{output}_ref"
 
 
 def between(node: Node, low: Node | None, high: Node | None) -> Node:

@@ -6,8 +6,8 @@ from ..common.signals import Signal as Signal
 from ..common.signals import Slug as Slug
 from ..common.signals import Square as Square
 from ..common.signals import Step as Step
-from ..symbolic.loop.options import Actuator as Actuator
-from ..symbolic.loop.options import Controller as Controller
+from ..symbolic.loop.elements import Actuator as Actuator
+from ..symbolic.loop.elements import Controller as Controller
 from .compare import compare as compare
 from .comparison import Comparison as Comparison
 from .recordings import read_signals as read_signals

@@ -12,8 +12,8 @@ from ..common.errors import located
 from ..common.progress import progress
 from ..common.signals import Recording
 from ..symbolic import InputError, Model, SymloopWarning
-from ..symbolic.loop.options import Laws, as_controllers
-from ..symbolic.names import unique_name
+from ..symbolic.loop.elements import Laws, as_controllers
+from ..symbolic.names import reference_name, unique_name
 from .arguments import loop_options
 from .comparison import Comparison
 from .simulation.metrics import measure
@@ -93,7 +93,7 @@ def _options_for(
     plant: Model, own: Sequence[Model], laws: Sequence[Model], options: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The options without what only other candidates understand, and with their references."""
-    references = {f"{name}_ref" for name in (*plant.states, *plant.outputs)}
+    references = {reference_name(name) for name in (*plant.states, *plant.outputs)}
     mine = _names_of(own)
     foreign = _names_of(laws) - mine - references - set(plant.linked)
     # The plant has a measured signal too, but without a reader it has no noise or delay.
@@ -115,7 +115,7 @@ def _warn_of_unlike_references(
     plant: Model, candidates: Mapping[str, Laws], options: Mapping[str, Any]
 ) -> None:
     """Laws designed at different points bring different references, and so sit different tests."""
-    for name in dict.fromkeys(f"{name}_ref" for name in (*plant.states, *plant.outputs)):
+    for name in dict.fromkeys(reference_name(name) for name in (*plant.states, *plant.outputs)):
         defaults = {
             key: law.variables[name].value
             for key, candidate in candidates.items()
@@ -156,7 +156,7 @@ def _growth(run: Trajectory) -> str | None:
     if len(run.time) < 16:
         return None
     for name in (*run.outputs, *run.states):
-        values = run[name] - (run[f"{name}_ref"] if name in run.iae else 0)
+        values = run[name] - (run[reference_name(name)] if name in run.iae else 0)
         ranges = np.array([np.ptp(part) for part in np.array_split(values, 8)])
         is_growing = (ranges[4:] > 1.5 * ranges[3:-1]).all() and ranges.argmax() == 7
         if is_growing and ranges[-1] > 1e-5 * np.abs(run[name]).max() + 1e-7:

@@ -15,6 +15,7 @@ from ..data.layout import loose
 from ..data.reader import CsvFile, Settings
 from ..symbolic.entries import Variable
 from ..symbolic.model import Model
+from ..symbolic.names import reference_name
 from ..symbolic.time_unit import time_unit, time_units
 
 
@@ -80,7 +81,9 @@ def _drivable(plant: Model, laws: Sequence[Model]) -> dict[str, str]:
         for name, variable in {**law.inputs, **law.disturbances}.items()
         if name not in supplied
     }
-    units |= {f"{name}_ref": plant.entry(name).unit for name in (*plant.states, *plant.outputs)}
+    units |= {
+        reference_name(name): plant.entry(name).unit for name in (*plant.states, *plant.outputs)
+    }
     return units | {name: _unit(v) for name, v in {**plant.inputs, **plant.disturbances}.items()}
 
 

@@ -24,7 +24,7 @@ from ..experiments.sweeps.samples import Normal as Normal
 from ..experiments.sweeps.samples import Uniform as Uniform
 from ..experiments.sweeps.sweep import sweep as sweep
 from ..experiments.sweeps.sweep_result import Sweep as Sweep
-from ..symbolic.loop.options import Actuator as Actuator
-from ..symbolic.loop.options import Controller as Controller
+from ..symbolic.loop.elements import Actuator as Actuator
+from ..symbolic.loop.elements import Controller as Controller
 from .compiled import CompiledModel as CompiledModel
 from .compiled import compile_model as compile_model

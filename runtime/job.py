@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import Array
+from ..symbolic.hybrid.run_options import RunOptions
 from ..symbolic.hybrid.schedule import Schedule
 from ..symbolic.hybrid.system import Hybrid
-from ..symbolic.loop.options import LoopOptions
 
 Indices = NDArray[np.int64]
 
@@ -35,7 +35,7 @@ class Status(enum.IntEnum):
 @dataclass
 class Job:
     system: Hybrid
-    options: LoopOptions
+    options: RunOptions
     parameters: Array
     varied_index: Indices  # the parameters that differ from run to run
     varied_values: Array  # a row for each of them

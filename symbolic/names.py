@@ -61,3 +61,13 @@ def unique_name(wanted: str, taken: Container[str]) -> str:
 def is_reference(name: str) -> bool:
     """Whether a name is one of the usual spellings of a set point, such as `y_ref`, `r` or `sp`."""
     return bool(_REFERENCE.search(name))
+
+
+def reference_name(signal: str, order: int = 0) -> str:
+    """The name of a signal's reference, `y_ref`, or of its derivative, `y_ref_d2`."""
+    return f"{signal}_ref_d{order}" if order else f"{signal}_ref"
+
+
+def referenced_signal(name: str) -> str:
+    """The signal of which this is the reference: `y` for `y_ref`. Any other name stays as it is."""
+    return name.removesuffix(reference_name(""))

@@ -14,7 +14,7 @@ from ...symbolic import (
 )
 from ...symbolic.graph import expression as ex
 from ...symbolic.loop.connection import private_renames, signal_suppliers
-from ...symbolic.names import is_reference, unique_name
+from ...symbolic.names import is_reference, reference_name, unique_name
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim
 from ..linear.linearization import Linearization, linearize
@@ -96,9 +96,9 @@ def _near_references(models: Sequence[Model]) -> Model:
         for name, v in {**law.inputs, **law.disturbances}.items()
     }
     targets = {
-        name: read[f"{name}_ref"]
+        name: read[reference_name(name)]
         for name in (*plant.outputs, *plant.states)
-        if f"{name}_ref" in read and f"{name}_ref" not in suppliers
+        if reference_name(name) in read and reference_name(name) not in suppliers
     }
     with suppress(ModelError):  # a law's own values may lie outside the plant's limits
         plant = plant.with_values({name: read[name] for name in plant.states if name in read})

@@ -15,6 +15,7 @@ from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.entries import reach
 from ...symbolic.interop.casadi_expressions import to_sx
+from ...symbolic.names import reference_name
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from ..linear.step import step_response
@@ -108,7 +109,7 @@ def nonlinearity(
 def _measure(
     models: list[Model], output: str, size: float, until: float | None
 ) -> StepNonlinearity:
-    plant, driven, reference = models[0], driven_inputs(models), f"{output}_ref"
+    plant, driven, reference = models[0], driven_inputs(models), reference_name(output)
     if not plant.is_discrete and any(law.is_discrete for law in models):
         raise InputError("the measure needs the continuous form of a sampled controller")
     closed = loop_equilibrium(models).model

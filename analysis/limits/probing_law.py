@@ -10,7 +10,7 @@ from ...numerics.state_space import state_scales
 from ...symbolic import Model
 from ...symbolic.entries import reach
 from ...symbolic.graph import expression as ex
-from ...symbolic.names import unique_name
+from ...symbolic.names import reference_name, unique_name
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 
@@ -36,7 +36,7 @@ def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
     b = np.vstack([linear.B, rate * linear.D]) * sizes
     gains = sizes[:, None] * _least_energy_gains(a, b, 0.4999 * bandwidth, sample)
 
-    integral, reference = unique_name("integral", plant.linked), f"{output}_ref"
+    integral, reference = unique_name("integral", plant.linked), reference_name(output)
     errors = [ex.symbol(name) - value for name, value in linear.point.states.items()]
     moves = {}
     for (name, variable), row in zip(plant.inputs.items(), gains.tolist(), strict=True):

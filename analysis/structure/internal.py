@@ -14,7 +14,7 @@ from ...symbolic.exact.regime import written_size
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ZERO, Node
-from ...symbolic.names import unique_name
+from ...symbolic.names import reference_name, unique_name
 from .degree import RelativeDegree
 from .fields import Field, Fields, rates_along
 from .first_integrals import candidates
@@ -118,7 +118,7 @@ def zero_dynamics_model(
     """
     model, derived = degree.model, degree.derivatives
     sheet = sheet_with(model, derived.definitions)
-    references = {name: sheet.reserve(f"{name}_ref") for name in model.outputs}
+    references = {name: sheet.reserve(reference_name(name)) for name in model.outputs}
     equations = [node - ex.symbol(name) for name, node in coordinates.items()]
     for output, chain in derived.lie.items():
         for order, node in enumerate(sheet.link([*chain, derived.highest[output]])):

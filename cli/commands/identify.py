@@ -110,12 +110,12 @@ def _from_record(
     from ...data.reader import read_csv
     from ...design.linear import identify
     from ...symbolic import InputError
-    from ...symbolic.names import to_name
+    from ...symbolic.names import reference_name, to_name
 
     output = names["output"]
     if output is None:
         raise InputError("name the record's measured column with --outputs")
-    reference = names["reference"] or f"{output}_ref"
+    reference = names["reference"] or reference_name(output)
     table = read_csv(path, [output, reference], **csv_settings(csv))
     return identify(
         table.time,

@@ -12,7 +12,7 @@ from ...common.errors import listing, located
 from ...numerics.state_space import StateSpace, side_by_side
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
-from ..law import reference_name
+from ...symbolic.names import reference_name
 from .loop_peak import loop_peak
 from .operating import Names, Operating, Target, checked_bandwidth, chosen, loops, operating
 from .pid import Pairs, close_loop, pid_loops, tuned_pairs

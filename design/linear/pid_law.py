@@ -9,7 +9,8 @@ from ...common.arguments import finite, positive
 from ...symbolic import InputError, Model, Variable
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node, Operand
-from ..law import LawBuilder, reference_name
+from ...symbolic.names import reference_name
+from ..law import LawBuilder
 from .pid_tuning import FILTER_RATIO, Gains
 
 

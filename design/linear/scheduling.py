@@ -11,7 +11,7 @@ from ...analysis.equilibrium.trim import trim
 from ...common.arguments import finite
 from ...common.errors import located, suggest
 from ...symbolic import DesignError, InputError, Model
-from ..law import reference_name
+from ...symbolic.names import reference_name
 from .branch import along_input
 from .closed_loop import linearized_loop
 from .hinf import hinf

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...common.arguments import finite, positive
 from ...numerics.state_space import StateSpace
 from ...symbolic import DesignError, InputError, Model
-from ..law import reference_name
+from ...symbolic.names import reference_name
 from .identification import Identification, identify
 from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
 from .pid import pid

@@ -10,7 +10,8 @@ from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ZERO
-from ..law import LawBuilder, reference_name, sampled, value_of
+from ...symbolic.names import reference_name
+from ..law import LawBuilder, sampled, value_of
 from .continuation import follow_solution
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm

@@ -9,12 +9,12 @@ import numpy as np
 from ...common.formatting import number
 from ...runtime.job import CHATTER_STEP, Job, Status
 from ...symbolic.evaluation import float_values
-from ...symbolic.hybrid.loop import Loop
+from ...symbolic.hybrid.hybrid_loop import HybridLoop
 
 _HUGE = 1e100
 
 
-def failure_reason(loop: Loop, job: Job, run: int) -> str:
+def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
     status, when = job.status[run], f"t = {number(float(job.end_time[run]))}"
     if status == Status.NO_MEMORY:
         return f"memory ran out at {when}, for the history of a delay. Shorten the delay."
@@ -41,7 +41,7 @@ def failure_reason(loop: Loop, job: Job, run: int) -> str:
     )
 
 
-def _advice(loop: Loop, point: Mapping[str, float]) -> str:
+def _advice(loop: HybridLoop, point: Mapping[str, float]) -> str:
     for name, state in loop.plant.states.items():
         if not state.min <= point.get(name, state.value) <= state.max:
             return f"The equations drive {name} out of its range, {state.min:g} to {state.max:g}."
@@ -56,7 +56,7 @@ def _remedy(job: Job) -> str:
     return "Shorten the run, or smooth or sample whatever moves so fast."
 
 
-def _fastest_state(loop: Loop, point: Mapping[str, float]) -> str:
+def _fastest_state(loop: HybridLoop, point: Mapping[str, float]) -> str:
     rates = float_values(loop.system.rates, point)
     states = [point[state.value] for state in loop.system.states]
     named = {name: place for name, place in loop.places.items() if place < len(states)}
@@ -67,7 +67,7 @@ def _fastest_state(loop: Loop, point: Mapping[str, float]) -> str:
 
 
 def limit_warnings(
-    loop: Loop, lows: Mapping[str, float], highs: Mapping[str, float]
+    loop: HybridLoop, lows: Mapping[str, float], highs: Mapping[str, float]
 ) -> Iterator[str]:
     for name, variable in loop.plant.inputs.items():
         margin = 10 * loop.options.tolerance * max(abs(lows[name]), abs(highs[name]))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ...runtime.job import STATISTICS, Indices, Job, Status
-from ...symbolic.hybrid.loop import Loop
+from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from .diagnosis import failure_reason, limit_warnings, run_warnings
 from .trajectory import RunError, Trajectory
 
@@ -33,7 +33,7 @@ class Batch:
     reasons: dict[int, str]
 
     @classmethod
-    def blank(cls, loop: Loop, runs: int, *, statistics: bool) -> Batch:
+    def blank(cls, loop: HybridLoop, runs: int, *, statistics: bool) -> Batch:
         names = {
             figure: loop.error_places if figure == "iae" else loop.places for figure in _FIGURES
         }
@@ -54,7 +54,7 @@ def refuse_run(batch: Batch, run: int, reason: str) -> None:
     batch.failed[run], batch.reasons[int(run)] = True, reason
 
 
-def enter_runs(batch: Batch, runs: Indices, loop: Loop, job: Job) -> None:
+def enter_runs(batch: Batch, runs: Indices, loop: HybridLoop, job: Job) -> None:
     """Puts a job's results in the places `runs` of a batch."""
     batch.end_time[runs] = job.end_time
     for failed in np.flatnonzero(job.status):
@@ -67,7 +67,7 @@ def enter_runs(batch: Batch, runs: Indices, loop: Loop, job: Job) -> None:
 
 
 def make_trajectory(
-    loop: Loop, job: Job, values: Mapping[str, float], notes: Sequence[str], method: str
+    loop: HybridLoop, job: Job, values: Mapping[str, float], notes: Sequence[str], method: str
 ) -> Trajectory:
     """Raises RunError for a run that failed."""
     end = float(job.end_time[0])
@@ -88,7 +88,7 @@ def make_trajectory(
 
 
 def _trajectory(
-    loop: Loop,
+    loop: HybridLoop,
     job: Job,
     time: Array,
     recording: Array,

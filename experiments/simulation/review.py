@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Array, Complexes
 from ...symbolic.evaluation import float_values
 from ...symbolic.graph.derivatives import gradients
-from ...symbolic.hybrid.loop import Loop
+from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from ...symbolic.model import Model
 
 # A hold acts as a delay of half a sample. For a loop with 90 degrees of phase margin, this share
@@ -22,18 +22,18 @@ _LARGEST_REVIEWED = 200  # states
 
 
 @functools.lru_cache(maxsize=4)
-def review_loop(loop: Loop) -> tuple[str, ...]:
+def review_loop(loop: HybridLoop) -> tuple[str, ...]:
     return (*_ignored_signals(loop), *_slow_sampling(loop))
 
 
-def _ignored_signals(loop: Loop) -> Iterator[str]:
-    for name in loop.options.signals:
+def _ignored_signals(loop: HybridLoop) -> Iterator[str]:
+    for name in loop.loop.signals:
         for law in loop.wiring.writers(name):
             if not law.switch_on:
                 yield f"the signal for {name} has no effect: {law.label} drives it from the start."
 
 
-def _slow_sampling(loop: Loop) -> Iterator[str]:
+def _slow_sampling(loop: HybridLoop) -> Iterator[str]:
     """Judged on the continuous design, linearised at the models' values."""
     plant, laws = loop.plant, loop.wiring.laws
     periods = {
@@ -81,7 +81,7 @@ class _Block:
         return np.asarray(matrix[n:, :n] @ states + matrix[n:, n:], dtype=complex)
 
 
-def _plant(loop: Loop) -> _Block:
+def _plant(loop: HybridLoop) -> _Block:
     wiring, plant = loop.wiring, loop.plant
     values = {name: loop.settings[wiring.base_keys[name]] for name in plant.variables}
     read = [name for name in (*plant.states, *plant.formulas) if wiring.readers(name)]

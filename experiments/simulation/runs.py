@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...common.arrays import Array
 from ...common.errors import InputError, SymloopError, listing
 from ...runtime.job import Indices, Job
-from ...symbolic.hybrid.loop import Loop
+from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from ...symbolic.hybrid.schedule import Schedule, make_schedule, schedule_keys
 
 Columns = Mapping[str, Array]
@@ -23,7 +23,7 @@ _MOST_RECORDED = 2**29  # numbers, which is 4 GiB
 _MOST_TICKS = 1e9
 
 
-def checked_times(times: int | ArrayLike | None, loop: Loop) -> Array:
+def checked_times(times: int | ArrayLike | None, loop: HybridLoop) -> Array:
     """When to record. By default, 2001 even points, or the samples of a discrete plant."""
     until, period = loop.options.until, loop.plant.sample_time
     if times is None and period is not None:
@@ -95,7 +95,7 @@ def distinct_rows(columns: Sequence[Array], runs: int) -> tuple[Indices, Indices
     return firsts.astype(np.int64), groups.ravel().astype(np.int64)
 
 
-def plan_run(loop: Loop, seed: int, times: Array) -> Job:
+def plan_run(loop: HybridLoop, seed: int, times: Array) -> Job:
     """The job of one recorded run, at the loop's own values."""
     _require_few_ticks(loop)
     system, options, values = loop.system, loop.options, loop.settings.values
@@ -116,7 +116,7 @@ def plan_run(loop: Loop, seed: int, times: Array) -> Job:
 
 
 def plan_job(
-    loop: Loop, columns: Columns, seeds: NDArray[np.uint64], *, statistics: bool
+    loop: HybridLoop, columns: Columns, seeds: NDArray[np.uint64], *, statistics: bool
 ) -> tuple[Job, dict[int, str]]:
     """The job of many runs, and why some were left out of it: their signals make no sense."""
     _require_few_ticks(loop)
@@ -144,7 +144,7 @@ def plan_job(
     return job, refusals
 
 
-def _require_few_ticks(loop: Loop) -> None:
+def _require_few_ticks(loop: HybridLoop) -> None:
     until = loop.options.until
     for clock in loop.system.clocks:
         if until / clock.period > _MOST_TICKS:
@@ -155,7 +155,7 @@ def _require_few_ticks(loop: Loop) -> None:
 
 
 def _schedules(
-    loop: Loop, columns: Columns, runs: int
+    loop: HybridLoop, columns: Columns, runs: int
 ) -> tuple[list[Schedule], Indices, dict[int, str]]:
     """Runs that agree in all that their events depend on share one schedule."""
     options, switches, values = loop.options, loop.system.switches, loop.settings.values

@@ -19,8 +19,10 @@ from ...runtime.cache import say_no_compiler
 from ...runtime.driver import load_driver
 from ...runtime.job import Indices, Job
 from ...symbolic.entries import Equation, Expression
-from ...symbolic.hybrid.loop import Loop
-from ...symbolic.loop.options import Actuator, Controller, LoopOptions, TimeSignal
+from ...symbolic.hybrid.hybrid_loop import HybridLoop
+from ...symbolic.hybrid.run_options import RunOptions
+from ...symbolic.loop.elements import Actuator, Controller, TimeSignal
+from ...symbolic.loop.loop import Loop
 from ...symbolic.loop.settings import Shape
 from ...symbolic.model import Model
 from .outcome import Batch, enter_runs, make_trajectory, refuse_run
@@ -95,7 +97,9 @@ class Simulator:
             )
         self.plant, self.until = plant, until
         self._options = {name: value for name, value in options.items() if value is not None}
-        self._loop = Loop(plant, LoopOptions(until=until, **self._options))
+        given = dict(self._options)
+        run = {f.name: given.pop(f.name) for f in dataclasses.fields(RunOptions) if f.name in given}
+        self._loop = HybridLoop(Loop(plant, **given), RunOptions(until=until, **run))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(Simulator, until=self.until, **self._options), (self.plant,)
@@ -148,7 +152,7 @@ class Simulator:
         if threads is not None and not (isinstance(threads, numbers.Integral) and threads > 0):
             raise InputError(f"threads must be a whole number above zero, not {threads!r}")
         columns, runs = checked_columns(values, seeds)
-        streams = checked_seeds(self._loop.options.seed if seeds is None else seeds, runs)
+        streams = checked_seeds(self._loop.loop.seed if seeds is None else seeds, runs)
         batch = Batch.blank(self._loop, runs, statistics=statistics)
         self._refuse_out_of_range(columns, batch)
         for loop, members in self._loops_for(columns, batch):
@@ -165,17 +169,17 @@ class Simulator:
         self, values: Mapping[str, float], times: int | ArrayLike | None, seed: int | None
     ) -> Trajectory:
         loop = self._with_values(values) if values else self._loop
-        job = plan_run(
-            loop, loop.options.seed if seed is None else seed, checked_times(times, loop)
-        )
+        job = plan_run(loop, loop.loop.seed if seed is None else seed, checked_times(times, loop))
         method = _execute(job, 1, 1)
         return make_trajectory(loop, job, loop.settings.values, review_loop(loop), method)
 
-    def _with_values(self, values: Mapping[str, float]) -> Loop:
+    def _with_values(self, values: Mapping[str, float]) -> HybridLoop:
         for name in values:
             self._loop.settings.keys_of(name)
-        options = self._loop.options
-        return Loop(self.plant, dataclasses.replace(options, values={**options.values, **values}))
+        loop = self._loop.loop
+        return HybridLoop(
+            dataclasses.replace(loop, values={**loop.values, **values}), self._loop.options
+        )
 
     def _refuse_out_of_range(self, columns: Columns, batch: Batch) -> None:
         settings = self._loop.settings
@@ -185,7 +189,7 @@ class Simulator:
                 for run in np.flatnonzero(~allowed):
                     refuse_run(batch, int(run), str(setting.complaint(name, float(column[run]))))
 
-    def _loops_for(self, columns: Columns, batch: Batch) -> Iterator[tuple[Loop, Indices]]:
+    def _loops_for(self, columns: Columns, batch: Batch) -> Iterator[tuple[HybridLoop, Indices]]:
         """Groups the runs by the loop they need: one without a delay is not the one with it."""
         settings, valid = self._loop.settings, np.flatnonzero(~batch.failed)
         forms = {}

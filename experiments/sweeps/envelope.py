@@ -13,6 +13,7 @@ from ...common.errors import located
 from ...common.progress import progress
 from ...symbolic import InputError, Model
 from ...symbolic.graph.parser import parse
+from ...symbolic.names import reference_name
 from ..arguments import loop_options
 from ..constraints import Constraint, read_constraints
 from ..simulation.outcome import Batch
@@ -61,8 +62,10 @@ def envelope(
     corner = {first: float(firsts[0]), second: float(seconds[0])}
     simulator = varied_loop(plant, corner, until=until, watch=watch, **options)
     for rule in rules:
-        if rule.statistic == "iae" and f"{rule.expression}_ref" not in simulator.names:
-            raise InputError(f"'{rule.label}' needs a reference: set {rule.expression}_ref.")
+        if rule.statistic == "iae" and reference_name(rule.expression) not in simulator.names:
+            raise InputError(
+                f"'{rule.label}' needs a reference: set {reference_name(rule.expression)}."
+            )
     reasons: dict[Point, str] = {}
 
     def judge(points: list[Point]) -> list[Violations]:

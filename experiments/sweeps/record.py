@@ -11,6 +11,7 @@ import numpy as np
 from ...common.arguments import distinct_names
 from ...common.arrays import Array
 from ...common.errors import InputError, suggest
+from ...symbolic.names import reference_name
 from .samples import Plan
 
 if TYPE_CHECKING:
@@ -104,10 +105,12 @@ def choose_keys(
         (statistic, name)
         for statistic in dict.fromkeys(["final", *statistics])
         for name in names
-        if statistic != "iae" or f"{name}_ref" in simulator.names
+        if statistic != "iae" or reference_name(name) in simulator.names
     ]
     if not keys:
         raise InputError("A sweep must record at least one signal.")
     if "iae" in statistics and all(statistic != "iae" for statistic, _ in keys):
-        raise InputError(f"iae needs a recorded signal with a reference: set {names[0]}_ref, say.")
+        raise InputError(
+            f"iae needs a recorded signal with a reference: set {reference_name(names[0])}, say."
+        )
     return keys

@@ -8,7 +8,8 @@ from typing import Any
 
 from ...common.errors import suggest
 from ...symbolic import InputError, Model
-from ...symbolic.loop.options import Actuator
+from ...symbolic.loop.elements import Actuator
+from ...symbolic.names import referenced_signal
 from ...symbolic.time_unit import time_unit
 from ..arguments import loop_options
 from ..simulation.simulator import Simulator
@@ -25,7 +26,7 @@ def varied_loop(plant: Model, first: Mapping[str, float], **options: Any) -> Sim
         is_signal = owner in plant.linked
         if name == "sample_time":
             options.setdefault(name, value)
-        elif name not in plant.linked and name.removesuffix("_ref") in plant.linked:
+        elif name not in plant.linked and referenced_signal(name) in plant.linked:
             options["values"] = {name: value, **options.get("values", {})}
         elif is_signal and setting in ("delay", "noise"):
             options[setting] = {owner: value, **options.get(setting, {})}

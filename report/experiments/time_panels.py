@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common.arguments import distinct_names
 from ...common.errors import InputError, suggest
+from ...symbolic.names import reference_name
 from ..figures import label, new_figure
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def time_panels(runs: Sequence[Trajectory], names: Sequence[str]) -> tuple[Figur
         panel.set_ylabel(label(name, units.get(name, "")))
         panel.margins(x=0)
         if name in longest.iae:
-            reference = longest[f"{name}_ref"]
+            reference = longest[reference_name(name)]
             panel.plot(longest.time, reference, "k--", lw=1, label="reference", zorder=3)
         if 0 < longest.switch_on < longest.time[-1]:
             panel.axvline(longest.switch_on, color="0.3", ls=":", lw=1.2, label="controller on")

@@ -11,7 +11,7 @@ from ...common.errors import InputError, suggest
 from ..entries import Variable
 from ..graph import expression as ex
 from ..graph.expression import Node
-from .options import checked_number
+from .elements import checked_number
 
 
 class Shape(enum.Enum):

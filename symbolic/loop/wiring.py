@@ -13,8 +13,9 @@ from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..model import Model
-from ..names import checked_name, is_reference, unique_name
-from .options import Controller, LoopOptions, checked_number
+from ..names import checked_name, is_reference, referenced_signal, unique_name
+from .elements import Controller, checked_number
+from .loop import Loop
 from .settings import Settings, Shape
 
 
@@ -53,7 +54,8 @@ class Wiring:
     outside signal such as a reference.
     """
 
-    def __init__(self, plant: Model, options: LoopOptions) -> None:
+    def __init__(self, options: Loop) -> None:
+        plant = options.plant
         self.options, self.settings = options, Settings(options.values)
         self.plant = Part(plant.name, "plant:" if plant.is_discrete else "", plant, plant)
         self.plant_inputs = {**plant.inputs, **plant.disturbances}
@@ -95,7 +97,7 @@ class Wiring:
                 if name not in plant.linked:
                     outside.setdefault(name, variable)
         for name in (*options.signals, *options.values):
-            tracked = str(name).removesuffix("_ref")
+            tracked = referenced_signal(str(name))
             if name not in plant.linked and name not in outside and tracked in plant.linked:
                 outside[name] = Variable(
                     value_at_rest(plant, tracked), unit=plant.entry(tracked).unit

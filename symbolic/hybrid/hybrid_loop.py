@@ -10,25 +10,25 @@ from ..evaluation import explain_non_finite, float_values
 from ..graph import expression as ex
 from ..graph.branches import differences_in
 from ..graph.expression import Node
-from ..loop.options import LoopOptions
+from ..loop.loop import Loop
 from ..loop.wiring import Part, Wiring
-from ..model import Model
-from ..names import unique_name
+from ..names import reference_name, referenced_signal, unique_name
 from ..time_unit import time_unit
-from .connections import Assembly, require_names
+from .assembly import Assembly, require_names
 from .parts import held_count, published
+from .run_options import RunOptions
 from .system import CLOSED_GAP
 
 
-class Loop:
+class HybridLoop:
     """The `places` say where each name is among the system's states and signals."""
 
-    def __init__(self, plant: Model, options: LoopOptions) -> None:
-        self.plant, self.options = plant, options
-        self.wiring = wiring = Wiring(plant, options)
+    def __init__(self, loop: Loop, options: RunOptions) -> None:
+        self.loop, self.plant, self.options = loop, loop.plant, options
+        self.wiring = wiring = Wiring(loop)
         self.settings = wiring.settings
-        self._assembly = assembly = Assembly(wiring)
-        self.time_unit = time_unit(plant)
+        self._assembly = assembly = Assembly(wiring, options)
+        self.time_unit = time_unit(loop.plant)
         self.tables = assembly.tables
         for name in self.settings.given:
             self.settings.keys_of(name)
@@ -37,7 +37,7 @@ class Loop:
         self._nodes: dict[str, Node] = {}
         self._may_be_missing: set[str] = set()
         self.references = tuple(
-            n for n in wiring.outside if n not in options.parameters and not wiring.writers(n)
+            n for n in wiring.outside if n not in loop.parameters and not wiring.writers(n)
         )
         self._name_plant_signals()
         self._name_loop_signals()
@@ -50,14 +50,14 @@ class Loop:
         holds = {
             law.label: held_count(law)
             for law in wiring.laws
-            if held_count(law) in assembly.sheet.held
+            if held_count(law) in assembly.builder.held
         }
         errors = {
-            n: node - self._nodes[f"{n}_ref"]
+            n: node - self._nodes[reference_name(n)]
             for n, node in self._nodes.items()
-            if f"{n}_ref" in self._nodes
+            if reference_name(n) in self._nodes
         }
-        self.system, places = assembly.sheet.finish(
+        self.system, places = assembly.builder.finish(
             self.settings.by_key,
             [*finite.values()],
             [*others.values(), *holds.values()],
@@ -76,8 +76,8 @@ class Loop:
             self._may_be_missing.add(name)
 
     def _name_plant_signals(self) -> None:
-        plant, signals = self.plant, self.options.signals
-        tracked = [name.removesuffix("_ref") for name in self.wiring.outside]
+        plant, signals = self.plant, self.loop.signals
+        tracked = [referenced_signal(name) for name in self.wiring.outside]
         extra = [name for name in (*signals, *tracked) if name in plant.linked]
         for name in dict.fromkeys(
             [*plant.states, *plant.inputs, *plant.disturbances, *plant.outputs, *extra]
@@ -95,8 +95,8 @@ class Loop:
         assembly, wiring = self._assembly, self.wiring
         for name, command in assembly.commands.items():
             if (
-                name in self.options.actuators
-                or name in self.options.delay
+                name in self.loop.actuators
+                or name in self.loop.delay
                 or command is not assembly.applied[name]
             ):
                 self._record(f"{name}_command", command, self.units[name])
@@ -156,7 +156,7 @@ class Loop:
             equations |= {f"the dynamics of '{n}'": e.node for n, e in model.dynamics.items()}
             for place, formula in equations.items():
                 for divisor in (n.args[1] for n in ex.postorder([formula]) if n.op == "div"):
-                    (linked,) = self._assembly.sheet.link(ex.substitute([divisor], meanings))
+                    (linked,) = self._assembly.builder.link(ex.substitute([divisor], meanings))
                     if gap in differences_in(linked):
                         return f"the divisor {str(divisor)[:80]} in {place}"
         return "a divisor"
@@ -166,7 +166,7 @@ class Loop:
         known: dict[Node, float] = {}
 
         def evaluated(nodes: Mapping[str, Node]) -> dict[str, float]:
-            linked = self._assembly.sheet.link(nodes.values())
+            linked = self._assembly.builder.link(nodes.values())
             return dict(zip(nodes, float_values(linked, values, known), strict=True))
 
         def fault_in(part: Part) -> str | None:
@@ -181,7 +181,7 @@ class Loop:
             if fault := fault_in(part):
                 return fault
         signals = evaluated(self._nodes)
-        suspects = [name for name in (*self.options.signals, *signals) if name in signals]
+        suspects = [name for name in (*self.loop.signals, *signals) if name in signals]
         spoiled = next((name for name in suspects if not math.isfinite(signals[name])), None)
         return (
             f"the signal '{spoiled}' is {signals[spoiled]}" if spoiled else "a rate is not finite"

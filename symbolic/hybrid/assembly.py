@@ -14,28 +14,31 @@ from ...common.signals import Signal
 from ..entries import Equation, as_node
 from ..graph import expression as ex
 from ..graph.expression import Node
-from ..loop.options import Actuator, TimeSignal
+from ..loop.elements import Actuator, TimeSignal
 from ..loop.settings import Shape
 from ..loop.wiring import Part, Wiring
+from ..names import referenced_signal
 from . import parts
+from .hybrid_builder import HybridBuilder
 from .parts import published
+from .run_options import RunOptions
 from .schedule import TimeTable
-from .sheet import Sheet
 
 _NOISE_DRAWS = 1000  # in a run, when no sample time says how long a draw is held
 _RATE_LIMITER_LAG = 1e-8  # of the run's length; a rate limit on a smooth command needs some lag
 
 
 class Assembly:
-    """Writes a whole loop on a `Sheet`.
+    """Writes a whole loop on a `HybridBuilder`.
 
     At a sample, a law sees a continuous plant as it was just before, as a sensor would, and sees
     the new outputs of other sampled parts.
     """
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, wiring: Wiring, run: RunOptions) -> None:
+        self.run = run
         self.wiring, self.options, self.settings = wiring, wiring.options, wiring.settings
-        self.sheet = Sheet()
+        self.builder = HybridBuilder()
         self.tables: list[TimeTable] = []
         self.commands: dict[str, Node] = {}
         self.applied: dict[str, Node] = {}
@@ -50,7 +53,7 @@ class Assembly:
         errors = {
             name: self._sensor_error(name, noise) for name, noise in self.options.noise.items()
         }
-        self.watched = {name: self._watched(name) for name in self.options.watch}
+        self.watched = {name: self._watched(name) for name in self.run.watch}
         self._add_plant()
         due = self._add_laws()
         for name in dict.fromkeys(name for law in wiring.laws for name in law.reads):
@@ -74,7 +77,7 @@ class Assembly:
     def _time_signal(self, label: str, signal: TimeSignal, base_key: str | None) -> Node:
         if isinstance(signal, Signal):
             self.tables.append(TimeTable.declare(label, signal, base_key, self.settings))
-            return self.sheet.table()
+            return self.builder.table()
         with located(f"the signal for {label}"):
             if isinstance(signal, FunctionType | list | tuple | np.ndarray):
                 raise InputError(
@@ -86,17 +89,17 @@ class Assembly:
         return ex.substitute([node], {name: self.wiring.base(name) for name in self.manual})[0]
 
     def _watched(self, name: str) -> Equation:
-        given = self.options.watch[name]
+        given = self.run.watch[name]
         with located(f"watch {name}"):
             return given if isinstance(given, Equation) else Equation(given)
 
     def _add_plant(self) -> None:
         wiring, plant = self.wiring, self.wiring.plant
         for name in plant.model.parameters:
-            self.sheet.define(plant.prefix + name, self.manual[name])
+            self.builder.define(plant.prefix + name, self.manual[name])
         for name in wiring.plant_inputs:
             self._add_input(name)
-        tracked = [name.removesuffix("_ref") for name in wiring.outside]
+        tracked = [referenced_signal(name) for name in wiring.outside]
         read = [name for law in wiring.laws for name in law.reads]
         wanted = dict.fromkeys(
             [
@@ -107,11 +110,11 @@ class Assembly:
             ]
         )
         parts.add_plant(
-            self.sheet, wiring, [name for name in wanted if name in plant.model.formulas]
+            self.builder, wiring, [name for name in wanted if name in plant.model.formulas]
         )
 
     def _add_laws(self) -> dict[Part, Node]:
-        until, values = self.options.until, self.settings.values
+        until, values = self.run.until, self.settings.values
         has_gaps = any(
             not np.isfinite(table.knots(until, values)[1]).all() for table in self.tables
         )
@@ -120,9 +123,9 @@ class Assembly:
         for law in self.wiring.laws:
             manual = {name: self.manual[name] for name in law.writes if name in self.manual}
             if law.model.is_discrete:
-                due[law] = parts.add_sampled_law(self.sheet, self.wiring, law, manual)
+                due[law] = parts.add_sampled_law(self.builder, self.wiring, law, manual)
             else:
-                parts.add_continuous_law(self.sheet, self.wiring, law, manual, guarded=has_gaps)
+                parts.add_continuous_law(self.builder, self.wiring, law, manual, guarded=has_gaps)
         return due
 
     def _delayed(self, name: str, source: Node, *, continuous: bool) -> Node | None:
@@ -134,7 +137,7 @@ class Assembly:
         )
         if not self.settings[length.value]:
             return None
-        return self.sheet.delay(source, length, self._at_rest(name), continuous=continuous)
+        return self.builder.delay(source, length, self._at_rest(name), continuous=continuous)
 
     def _at_rest(self, name: str) -> Node:
         """The value before time zero, when every variable had the model's value."""
@@ -157,7 +160,7 @@ class Assembly:
         self.applied[name] = position
         if plant.model.is_discrete and position is target and delayed is None:
             position = self._limited(name, actuator, self._supplied(name, fresh=True))
-        self.sheet.define(plant.prefix + name, position)
+        self.builder.define(plant.prefix + name, position)
 
     def _limited(self, name: str, actuator: Actuator, command: Node) -> Node:
         lows, highs = [actuator.min], [actuator.max]
@@ -171,7 +174,7 @@ class Assembly:
         return command
 
     def _position(self, name: str, actuator: Actuator, target: Node) -> Node:
-        sheet, settings, rest = self.sheet, self.settings, self.wiring.base(name)
+        builder, settings, rest = self.builder, self.settings, self.wiring.base(name)
         lag = settings.add_amount(f"{name}.lag", actuator.lag, Shape.ON_BEING_ZERO)
         rate = None if actuator.rate is None else settings.add_amount(f"{name}.rate", actuator.rate)
         if not settings[lag.value]:
@@ -180,18 +183,18 @@ class Assembly:
             writers = self.wiring.writers(name)
             if writers and writers[0].model.is_discrete and name not in self.options.signals:
                 return self._ramp_to_held(name, target, rate)
-            lag = settings.add(f"{name}:lag", (), _RATE_LIMITER_LAG * self.options.until)
+            lag = settings.add(f"{name}:lag", (), _RATE_LIMITER_LAG * self.run.until)
         position = ex.symbol(f"{name}:position")
         speed = (target - position) / lag
-        return sheet.state(position, rest, speed if rate is None else ex.clip(speed, -rate, rate))
+        return builder.state(position, rest, speed if rate is None else ex.clip(speed, -rate, rate))
 
     def _ramp_to_held(self, name: str, target: Node, rate: Node) -> Node:
         """The exact rate limiter, for a command that is constant between events."""
-        origin = self.sheet.hold(f"{name}:origin", self.wiring.base(name))
-        since = self.sheet.hold(f"{name}:since", ex.ZERO)
+        origin = self.builder.hold(f"{name}:origin", self.wiring.base(name))
+        since = self.builder.hold(f"{name}:since", ex.ZERO)
         reach = rate * (ex.TIME - since)
-        position = self.sheet.held[origin].latch = ex.clip(target, origin - reach, origin + reach)
-        self.sheet.held[since].latch = ex.TIME
+        position = self.builder.held[origin].latch = ex.clip(target, origin - reach, origin + reach)
+        self.builder.held[since].latch = ex.TIME
         return position
 
     def _sensor_error(self, name: str, noise: TimeSignal) -> Node:
@@ -200,11 +203,11 @@ class Assembly:
         periods = [
             law.model.sample_time for law in self.wiring.readers(name) if law.model.sample_time
         ]
-        period = self.options.noise_time or min(periods, default=self.options.until / _NOISE_DRAWS)
-        return self.settings.add_amount(f"{name}.noise", noise) * self.sheet.noise(name, period)
+        period = self.options.noise_time or min(periods, default=self.run.until / _NOISE_DRAWS)
+        return self.settings.add_amount(f"{name}.noise", noise) * self.builder.noise(name, period)
 
     def _add_sensor(self, name: str, error: Node, due: Mapping[Part, Node]) -> None:
-        wiring, sheet = self.wiring, self.sheet
+        wiring, builder = self.wiring, self.builder
         readers = wiring.readers(name)
         is_input = name in wiring.plant.model.inputs
         # A law knows the command that was given, not where the actuator is.
@@ -217,13 +220,13 @@ class Assembly:
         ):
             true = fresh = delayed
         for law in readers:
-            sheet.define(law.prefix + name, (fresh if law in due else true) + error)
+            builder.define(law.prefix + name, (fresh if law in due else true) + error)
         if name in self.options.noise or (name in self.options.delay and not is_input):
             self.measured[name] = true + error
             if not continuous:
                 fastest = min(readers, key=lambda law: law.model.sample_time or 0.0)
-                held = self.measured[name] = sheet.hold(f"{name}:measured", self._at_rest(name))
-                sheet.held[held].sample = ex.where(due[fastest], fresh + error, held)
+                held = self.measured[name] = builder.hold(f"{name}:measured", self._at_rest(name))
+                builder.held[held].sample = ex.where(due[fastest], fresh + error, held)
 
 
 def require_names(node: Node, known: Mapping[str, object], rule: str) -> None:

@@ -1,4 +1,4 @@
-"""The sheet on which a loop's equations are collected by name, and then linked into a `Hybrid`."""
+"""Collects a loop's equations by name, and then links them into a `Hybrid`."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class _Held:
     sample: Node
 
 
-class Sheet:
+class HybridBuilder:
     """Formulas may mention each other in any order. Each method returns the symbol it makes."""
 
     def __init__(self) -> None:

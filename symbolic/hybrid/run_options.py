@@ -1,0 +1,34 @@
+"""How a loop is run and measured, as opposed to what the loop is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ...common.arguments import require_mapping
+from ...common.errors import InputError
+from ..entries import Equation, Expression
+from ..loop.elements import check_choice, checked_number
+
+METHODS = ("auto", "rosenbrock", "explicit", "cvodes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """The keyword arguments of `simulate` that are no part of a `Loop`, checked."""
+
+    until: float
+    watch: Mapping[str, Equation | Expression] = field(default_factory=dict)
+    measure_from: float = 0.0
+    tolerance: float = 1e-8
+    method: str = "auto"
+
+    def __post_init__(self) -> None:
+        checked_number("until", self.until, 0, open=True)
+        if checked_number("measure_from", self.measure_from, 0) >= self.until:
+            raise InputError(f"measure_from must come before until, {self.until:g}")
+        if checked_number("tolerance", self.tolerance, 1e-14) > 0.1:
+            raise InputError(f"tolerance must be at most 0.1, not {self.tolerance:g}")
+        check_choice("method", self.method, METHODS)
+        require_mapping("watch", self.watch)
+        object.__setattr__(self, "watch", dict(self.watch))
