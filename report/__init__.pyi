@@ -1,4 +1,4 @@
 from .figures import new_figure as new_figure
-from .overview.report import Report as Report
-from .overview.report import Section as Section
-from .overview.report import analyze as analyze
+from .overview.analyses import Report as Report
+from .overview.analyses import Section as Section
+from .overview.analyses import analyze as analyze

@@ -32,7 +32,7 @@ def model_text(model: Model) -> str:
     return "\n\n".join(blocks)
 
 
-def latex_equations(model: Model, section: str) -> list[tuple[str, str]]:
+def _latex_sides(model: Model, section: str) -> list[tuple[str, str]]:
     """The left and right side of each equation in a section."""
     state = "{{{}}}^{{+}}" if model.is_discrete else r"\frac{{d {}}}{{dt}}"
     side = state if section == "dynamics" else "{}"
@@ -42,7 +42,7 @@ def latex_equations(model: Model, section: str) -> list[tuple[str, str]]:
 
 @as_latex.register
 def model_latex(model: Model) -> str:
-    pairs = [pair for section in EQUATION_SECTIONS for pair in latex_equations(model, section)]
+    pairs = [pair for section in EQUATION_SECTIONS for pair in _latex_sides(model, section)]
     body = " \\\\\n".join(f"{left} &= {right}" for left, right in pairs)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 

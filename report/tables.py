@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from ..common.formatting import number
-from .latex import latex_number, latex_text
+from ..symbolic.graph.expression import Node
+from .latex import latex_number, latex_text, to_latex
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
@@ -31,6 +32,12 @@ def latex_matrix(rows: Iterable[Iterable[object]]) -> str:
     return rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
 
 
+def latex_equations(sides: Iterable[tuple[str, str]]) -> str:
+    """Equations under each other, from the LaTeX of their sides. A left side may be empty."""
+    lines = (f"{left} &= {right}" if left else f"&{right}" for left, right in sides)
+    return r"\begin{aligned} " + r" \\ ".join(lines) + r" \end{aligned}"
+
+
 def _cell(content: object) -> str:
     if isinstance(content, bool):
         return "yes" if content else "no"
@@ -40,5 +47,7 @@ def _cell(content: object) -> str:
 
 
 def _latex_cell(content: object) -> str:
+    if isinstance(content, Node):
+        return to_latex(content)
     is_number = isinstance(content, int | float | complex) and not isinstance(content, bool)
     return (latex_number if is_number else latex_text)(_cell(content))

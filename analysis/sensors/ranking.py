@@ -13,17 +13,16 @@ from ...common.errors import suggest
 from ...common.formatting import rounded
 from ...common.progress import progress
 from ...common.result import Result
-from ...report.analysis import sensors as wording
-from ...report.tables import latex_table
 from ...symbolic import AnalysisError, InputError, Model
 from ..linear.linearization import Linearization, linearize
-from .appraisal import Appraiser, Sensor
+from .error_gains import ScaledPlant, Sensor
 
 _MOST_CANDIDATES = 500
+_TIE_DIGITS = 9  # gains that agree this far differ by rounding, and keep the model's order
 
 
 @dataclass(frozen=True, repr=False)
-class SensorRanking(Result):
+class SensorRanking(Result, report="analysis.sensors"):
     """The candidates, best first. `ranking["y"]` or `ranking["y1", "y2"]` reads one."""
 
     sensors: tuple[Sensor, ...]
@@ -44,12 +43,6 @@ class SensorRanking(Result):
     def to_dict(self) -> dict[str, Any]:
         sensors = [asdict(sensor) | {"total_gain": sensor.total_gain} for sensor in self.sensors]
         return {"sensors": sensors, "horizon": self.horizon, "scales": self.scales}
-
-    def to_latex(self) -> str:
-        return latex_table(wording.rows(self), wording.HEADER)
-
-    def __str__(self) -> str:
-        return wording.describe(self)
 
 
 def rank_sensors(
@@ -78,15 +71,15 @@ def rank_sensors(
             f"sets of {together} out of {count} outputs cannot be ranked: there must be between 1 "
             f"and {_MOST_CANDIDATES} such sets. Choose other outputs or another number."
         )
-    appraiser = Appraiser(linear, _constants(linear.model, uncertain), dict(scales or {}), horizon)
+    scaled = ScaledPlant(linear, _constants(linear.model, uncertain), dict(scales or {}), horizon)
     candidates = list(combinations(linear.outputs, together))
     sensors = []
     with progress("Ranking sensors", len(candidates)) as advance:
         for outputs in candidates:
-            sensors.append(appraiser.sensor(outputs))
+            sensors.append(scaled.sensor(outputs))
             advance()
-    sensors.sort(key=lambda sensor: rounded(sensor.total_gain, 9))
-    return SensorRanking(tuple(sensors), appraiser.horizon, appraiser.scales)
+    sensors.sort(key=lambda sensor: rounded(sensor.total_gain, _TIE_DIGITS))
+    return SensorRanking(tuple(sensors), scaled.horizon, scaled.scales)
 
 
 def _constants(model: Model, uncertain: Iterable[str] | None) -> list[str]:

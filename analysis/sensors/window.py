@@ -12,7 +12,7 @@ from ...common.arrays import Array
 
 
 @dataclass(frozen=True)
-class Errors:
+class EstimateErrors:
     """All in scaled units. `noise` and the rows of `bias` go by state."""
 
     noise: Array  # the worst error for a measurement error whose root mean square is 1
@@ -22,7 +22,7 @@ class Errors:
 
 def window_errors(
     dynamics: Array, readings: Array, horizon: float, sample_time: float | None
-) -> Errors:
+) -> EstimateErrors:
     """`dynamics` and `readings` are Jacobians by the states and then by the uncertain constants.
 
     The estimate is the least-squares fit of the window's first state, carried to its end.
@@ -33,10 +33,10 @@ def window_errors(
         np.vstack([dynamics, constants]), readings, horizon, sample_time
     )
     left, values, right = np.linalg.svd(root[:, :size], full_matrices=False)
-    values = np.maximum(values, 1e-16 * values[0])
+    values = np.maximum(values, np.finfo(float).eps * values[0])
     estimator = transition[:size, :size] @ (right.T / values) @ left.T
     bias = estimator @ root[:, size:] - transition[:size, size:]
-    return Errors(np.linalg.norm(estimator, axis=1), bias, float(values[0] / values[-1]))
+    return EstimateErrors(np.linalg.norm(estimator, axis=1), bias, float(values[0] / values[-1]))
 
 
 def _gramian_root(

@@ -3,11 +3,11 @@
 from .accessibility_rank import Accessibility, accessibility
 from .degree import RelativeDegree, relative_degree
 from .distributions import Involutivity, involutivity
+from .geometry import Geometry, geometry
 from .lie import LieExpression, lie_bracket, lie_derivative
-from .normal import NormalForm, normal_form
+from .normal_form import NormalForm, normal_form
 from .observability_rank import Observability, observability
 from .output_sets import OutputSets, smallest_output_sets
-from .overview import Geometry, geometry
 
 __all__ = [
     "Accessibility",

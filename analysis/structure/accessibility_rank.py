@@ -6,10 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...common.errors import listing
 from ...common.progress import progress
 from ...common.result import Result
-from ...report.tables import latex_table
 from ...symbolic import Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
@@ -18,7 +16,7 @@ from .spans import exhaust, order_limit
 
 
 @dataclass(frozen=True, repr=False)
-class Accessibility(Result):
+class Accessibility(Result, report="analysis.geometry"):
     """`rank` is the dimension of the set that can be reached, and `strong_rank` that at a set time.
 
     The states in `constrained` obey a relation that no input changes. At a point,
@@ -46,34 +44,8 @@ class Accessibility(Result):
         found = {key: getattr(self, key) for key in [*keys, "searched_order"]}
         return found | {"regime": self.regime.conditions}
 
-    def to_latex(self) -> str:
-        row = [self.rank, self.strong_rank, self.dimension]
-        return latex_table([row], ["accessibility rank", "strong rank", "dimension"])
 
-    def __str__(self) -> str:
-        place = "at the given values" if self.at_point else "almost everywhere"
-        lines = [
-            f"Accessibility of {self.model.name}: rank {self.rank} of {self.dimension} {place}",
-            "",
-        ]
-        if not self.constrained:
-            lines.append(
-                "The inputs can move the state in every direction, if not always back again."
-            )
-        else:
-            lines.append(
-                f"The inputs steer {self.strong_rank} of {self.dimension} directions"
-                + ", and the drift adds one" * (self.rank > self.strong_rank)
-                + f". No law can set all of {listing(self.constrained)} at will."
-            )
-        if self.searched_order:
-            lines.append(
-                f"It is higher nearby. Brackets beyond order {self.searched_order} were not tried."
-            )
-        return "\n".join(lines)
-
-
-class _Found(NamedTuple):
+class _Ranks(NamedTuple):
     strong_rank: int
     rank: int
     constrained: tuple[int, ...]
@@ -106,21 +78,21 @@ def accessibility(model: Model, *, at_point: bool = False) -> Accessibility:
     )
 
 
-def _search(flow: Flow, generic_rank: int | None = None) -> _Found:
+def _search(flow: Flow, generic_rank: int | None = None) -> _Ranks:
     """The generic verdict, or given the generic strong rank, the verdict at the point."""
     size = len(flow.states)
     inputs = range(size, len(flow.columns))
 
-    def find(solution: Solution) -> _Found:
+    def find(solution: Solution) -> _Ranks:
         if isinstance(solution, SteppedSolution):
             span = _reached_in_steps(solution, size if generic_rank is None else order_limit(size))
-            return _Found(span.rank, span.rank, tuple(span.ties()))
+            return _Ranks(span.rank, span.rank, tuple(span.ties()))
         assert isinstance(solution, SeriesSolution)
         span = Echelon(solution.arithmetic, size)
         exhaust(span, [solution.input_columns(column) for column in inputs], target=generic_rank)
         strong_rank, constrained = span.rank, tuple(span.ties())
         span.add(solution.rates())
-        return _Found(strong_rank, span.rank, constrained)
+        return _Ranks(strong_rank, span.rank, constrained)
 
     orders = min(math.ceil(size / max(len(inputs), 1)) + 1, 24)
     return flow.decide(find, at_point=generic_rank is not None, orders=orders)

@@ -11,25 +11,19 @@ from typing import Any, NamedTuple
 from ...common.errors import listing
 from ...common.progress import progress
 from ...common.result import Result
-from ...report.analysis.degree import (
-    HIGHEST_DEGREE,
-    ClosedForms,
-    closed_forms,
-    degree_latex,
-    degree_text,
-)
 from ...symbolic import AnalysisError, Model, ModelError
 from ...symbolic.exact import ExactModel, Regime, Undecided, Undefined
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Flow, Solution
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
-from .formulas import sheet_with
+from .closed_forms import ClosedForms, closed_forms
+from .formulas import HIGHEST_DEGREE, derivation_with
 from .output_derivatives import OutputDerivatives, output_derivatives
 
 
 @dataclass(frozen=True, repr=False)
-class RelativeDegree(Result):
+class RelativeDegree(Result, report="analysis.degree"):
     """How often each output must be differentiated before an input shows; None if none ever does.
 
     `rank` is the generic rank of the decoupling matrix, and `rank_at_point` its rank at the model's
@@ -94,8 +88,10 @@ class RelativeDegree(Result):
     @cached_property
     def closed_forms(self) -> ClosedForms | None:
         """Readable formulas, and where the matrix is singular; None if they are too long."""
+        if any(degree is None or degree > HIGHEST_DEGREE for degree in self.degrees.values()):
+            return None
         try:
-            return closed_forms(self)
+            return closed_forms(self.model, self.derivatives, decouplable=self.decouplable)
         except (Undefined, Undecided, ModelError):  # the verdict stands without its formulas
             return None
 
@@ -115,14 +111,8 @@ class RelativeDegree(Result):
             "formulas": forms and forms.to_dict(),
         }
 
-    def to_latex(self) -> str:
-        return degree_latex(self)
 
-    def __str__(self) -> str:
-        return degree_text(self)
-
-
-class _Found(NamedTuple):
+class _Degrees(NamedTuple):
     degrees: dict[str, int | None]
     acting_inputs: dict[str, tuple[str, ...]]
     disturbance_degrees: dict[str, dict[str, int]]
@@ -152,13 +142,13 @@ def relative_degree(model: Model) -> RelativeDegree:
     )
 
 
-def _search(exact: ExactModel) -> tuple[Flow, _Found]:
+def _search(exact: ExactModel) -> tuple[Flow, _Degrees]:
     model = exact.model
     size, width = len(model.states), len(model.inputs)
     flow = Flow(exact, [*model.inputs, *model.disturbances])
     reachable = set(flow.tape.symbols) & {*model.inputs, *model.disturbances}
 
-    def find(solution: Solution) -> _Found:
+    def find(solution: Solution) -> _Degrees:
         degrees: dict[str, int | None] = dict.fromkeys(model.outputs)
         acting: dict[str, tuple[str, ...]] = dict.fromkeys(model.outputs, ())
         disturbed: dict[str, dict[str, int]] = {name: {} for name in model.outputs}
@@ -176,12 +166,12 @@ def _search(exact: ExactModel) -> tuple[Flow, _Found]:
                     break
                 if reachable <= disturbed[output].keys():
                     break
-        return _Found(degrees, acting, disturbed, matrix.rank)
+        return _Degrees(degrees, acting, disturbed, matrix.rank)
 
     return flow, flow.decide(find)
 
 
-def _rank_at_point(flow: Flow, found: _Found) -> int | None:
+def _rank_at_point(flow: Flow, found: _Degrees) -> int | None:
     model = flow.exact.model
     size, width = len(model.states), len(model.inputs)
     degrees = {name: degree for name, degree in found.degrees.items() if degree is not None}
@@ -208,8 +198,8 @@ def _rank_of_formulas(
     exact: ExactModel, degrees: dict[str, int], values: dict[str, Node]
 ) -> int | None:
     formulas = output_derivatives(exact, degrees)
-    sheet = sheet_with(exact.model, formulas.definitions)
-    rows = [ex.substitute(sheet.link(row), values) for row in formulas.decoupling]
+    derivation = derivation_with(exact.model, formulas.definitions)
+    rows = [ex.substitute(derivation.link(row), values) for row in formulas.decoupling]
     try:
         return exact.rank(rows, at_point=True)
     except Undefined:

@@ -8,10 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from ...common.errors import listing
 from ...common.progress import progress
 from ...common.result import Result
-from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, Model
 from ...symbolic.exact import ExactModel, Regime, Undecided, Undefined
 from ...symbolic.graph import expression as ex
@@ -25,7 +23,7 @@ _FEW_STATES = 8
 
 
 @dataclass(frozen=True, repr=False)
-class Involutivity(Result):
+class Involutivity(Result, report="analysis.geometry"):
     """The distributions G0, G1, ..., where Gk is spanned by up to k brackets of f with the g's.
 
     The lists end at the first that is not involutive, or when the rank stops rising.
@@ -46,30 +44,6 @@ class Involutivity(Result):
     def to_dict(self) -> dict[str, Any]:
         keys = ["linearizable", "ranks", "involutive", "regular_at_point", "flat_outputs"]
         return {key: getattr(self, key) for key in keys} | {"regime": self.regime.conditions}
-
-    def to_latex(self) -> str:
-        return latex_table(self._rows(), ["distribution", "rank", "involutive"])
-
-    def __str__(self) -> str:
-        rows = table(self._rows(), ["distribution", "rank", "involutive"])
-        return f"Full-state linearization of {self.model.name}\n\n{rows}\n\n{self._meaning()}"
-
-    def _rows(self) -> list[tuple[str, int, bool]]:
-        return [(f"G{k}", rank, self.involutive[k]) for k, rank in enumerate(self.ranks)]
-
-    def _meaning(self) -> str:
-        if not all(self.involutive):
-            return (
-                f"G{len(self.ranks) - 1} is not involutive, so no static feedback makes the whole "
-                "state linear: every choice of outputs leaves internal states."
-            )
-        if not self.linearizable:
-            return (
-                "The inputs do not reach every direction, so the whole state cannot be linearized."
-            )
-        place = "around" if self.regular_at_point else "almost everywhere, but not at"
-        outputs = f" Use {listing(self.flat_outputs)} as output." * bool(self.flat_outputs)
-        return f"Static feedback can make the whole state linear {place} the given values.{outputs}"
 
 
 def involutivity(model: Model) -> Involutivity:

@@ -10,27 +10,34 @@ from ...symbolic.exact.rational import tidy
 from ...symbolic.exact.regime import written_size
 from ...symbolic.graph.expression import Node
 
-_SHORT = 70
-_PRINTABLE = 50_000
+HIGHEST_DEGREE = 10  # beyond it, formulas take long to derive and cannot be read
+_SHORT = 70  # a written size that fits on a line
+_PRINTABLE = 50_000  # a written size of some pages
 
 
-def sheet_with(model: Model, definitions: Mapping[str, Node]) -> Derivation:
-    sheet = Derivation(model)
-    sheet.formulas |= definitions
-    sheet.taken |= set(definitions)
-    return sheet
+def derivation_with(model: Model, definitions: Mapping[str, Node]) -> Derivation:
+    derivation = Derivation(model)
+    derivation.formulas |= definitions
+    derivation.taken |= set(definitions)
+    return derivation
 
 
-def readable(sheet: Derivation, node: Node) -> Node:
+def readable(derivation: Derivation, node: Node) -> Node:
     """The node in the model's variables alone if that is short, else with its definitions named."""
-    plain = tidy(sheet.link([node])[0])
+    plain = tidy(derivation.link([node])[0])
     return plain if written_size(plain) <= _SHORT else node
 
 
-def new_definitions(sheet: Derivation, model: Model, nodes: Iterable[Node]) -> dict[str, Node]:
+def new_definitions(derivation: Derivation, model: Model, nodes: Iterable[Node]) -> dict[str, Node]:
     """The definitions that the nodes need and the model does not have."""
-    return {name: node for name, node in sheet.needed(nodes).items() if name not in model.formulas}
+    return {
+        name: node for name, node in derivation.needed(nodes).items() if name not in model.formulas
+    }
 
 
 def is_printable(nodes: Iterable[Node]) -> bool:
     return sum(map(written_size, nodes)) <= _PRINTABLE
+
+
+def texts_of(nodes: Mapping[str, Node]) -> dict[str, str]:
+    return {name: str(node) for name, node in nodes.items()}

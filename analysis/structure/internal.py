@@ -18,7 +18,7 @@ from ...symbolic.names import reference_name, unique_name
 from .degree import RelativeDegree
 from .fields import Field, Fields, rates_along
 from .first_integrals import candidates
-from .formulas import sheet_with
+from .formulas import derivation_with
 
 _MOST_MOVED_STATES = 24
 _LONGEST_SOLUTION = 400
@@ -44,8 +44,8 @@ def internal_coordinates(degree: RelativeDegree, *, plain: bool = False) -> Coor
     dynamics = fields.linked(fields.dynamics)
     inputs = [fields.linked(fields.of_input(name)) for name in model.inputs]
     chains = degree.derivatives.lie.values()
-    sheet = sheet_with(model, degree.derivatives.definitions)
-    external = sheet.link(node for chain in chains for node in chain)
+    derivation = derivation_with(model, degree.derivatives.definitions)
+    external = derivation.link(node for chain in chains for node in chain)
     symbols = [ex.symbol(name) for name in states]
     free = _unmoved(exact, symbols, dynamics)
     moved = [node.value for node in symbols if node not in free]
@@ -117,11 +117,11 @@ def zero_dynamics_model(
     None unless the old states can be eliminated one by one, each from an equation linear in it.
     """
     model, derived = degree.model, degree.derivatives
-    sheet = sheet_with(model, derived.definitions)
-    references = {name: sheet.reserve(reference_name(name)) for name in model.outputs}
+    derivation = derivation_with(model, derived.definitions)
+    references = {name: derivation.reserve(reference_name(name)) for name in model.outputs}
     equations = [node - ex.symbol(name) for name, node in coordinates.items()]
     for output, chain in derived.lie.items():
-        for order, node in enumerate(sheet.link([*chain, derived.highest[output]])):
+        for order, node in enumerate(derivation.link([*chain, derived.highest[output]])):
             is_held = order == 0 or model.is_discrete
             equations.append(node - ex.symbol(references[output]) if is_held else node)
     unknowns = [name for name in (*model.inputs, *model.states) if name not in coordinates]

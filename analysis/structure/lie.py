@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 
 from ...common.errors import suggest
 from ...common.result import Result
-from ...report.latex import latex_name, to_latex
 from ...symbolic import AnalysisError, Equation, InputError, Model
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.evaluation import float_values
@@ -16,13 +15,13 @@ from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
 from .fields import Field, Fields, bracket, named
-from .formulas import is_printable, new_definitions, readable, sheet_with
+from .formulas import derivation_with, new_definitions, readable, texts_of
 
 FieldLike: TypeAlias = "str | Mapping[str, Expression] | LieExpression | None"
 
 
 @dataclass(frozen=True, repr=False)
-class LieExpression(Result):
+class LieExpression(Result, report="analysis.lie"):
     """A Lie derivative (one entry) or a vector field (an entry for each state).
 
     Short entries are in the model's variables; long ones use its definitions and `definitions`.
@@ -36,7 +35,7 @@ class LieExpression(Result):
     @property
     def linked(self) -> list[Node]:
         """The entries in terms of the model's variables alone."""
-        return sheet_with(self.model, self.definitions).link(self.entries.values())
+        return derivation_with(self.model, self.definitions).link(self.entries.values())
 
     @property
     def expr(self) -> Any:
@@ -54,24 +53,8 @@ class LieExpression(Result):
 
     def to_dict(self) -> dict[str, Any]:
         parts = {"entries": self.entries, "definitions": self.definitions}
-        texts = {key: {n: str(node) for n, node in part.items()} for key, part in parts.items()}
+        texts = {key: texts_of(part) for key, part in parts.items()}
         return texts | {"value": self.value}
-
-    def to_latex(self) -> str | None:
-        if not is_printable([*self.entries.values(), *self.definitions.values()]):
-            return None
-        entries = r" \\ ".join(map(to_latex, self.entries.values()))
-        first = rf"&\begin{{bmatrix}} {entries} \end{{bmatrix}}" if self.is_field else f"&{entries}"
-        rest = [f"{latex_name(n)} &= {to_latex(node)}" for n, node in self.definitions.items()]
-        return r"\begin{aligned} " + r" \\ ".join([first, *rest]) + r" \end{aligned}"
-
-    def __str__(self) -> str:
-        if not is_printable([*self.entries.values(), *self.definitions.values()]):
-            return f"A formula too long to print. Its value: {self.value}"
-        sign = ":" if self.is_field else " ="
-        lines = [f"{name}{sign} {node}" for name, node in self.entries.items()]
-        named_parts = [f"  {name} = {node}" for name, node in self.definitions.items()]
-        return "\n".join(lines + ["where"] * bool(named_parts) + named_parts)
 
 
 def lie_derivative(
@@ -91,7 +74,7 @@ def lie_derivative(
     node = _checked(model, of.linked[0] if isinstance(of, LieExpression) else of)
     stem = node.value if node.op == "symbol" else "h"
     for _ in range(order):
-        node = fields.sheet.along(named(fields.sheet, stem, node), field, label)
+        node = fields.derivation.along(named(fields.derivation, stem, node), field, label)
     name = f"{label}{order if order != 1 else ''}_{stem}"
     return _expression(fields, {name: node}, is_field=False)
 
@@ -100,7 +83,7 @@ def lie_bracket(model: Model, first: FieldLike, second: FieldLike) -> LieExpress
     """[a, b] = (db/dx) a - (da/dx) b, for two fields given as for `lie_derivative`."""
     fields = _fields(model)
     (a, a_label), (b, b_label) = _field(fields, first), _field(fields, second)
-    result = bracket(fields.sheet, a, b, (a_label, b_label))
+    result = bracket(fields.derivation, a, b, (a_label, b_label))
     return _expression(
         fields, {name: result.get(name, ZERO) for name in model.states}, is_field=True
     )
@@ -151,10 +134,10 @@ def _checked(model: Model, expression: Expression) -> Node:
 
 
 def _expression(fields: Fields, entries: Mapping[str, Node], *, is_field: bool) -> LieExpression:
-    sheet = fields.sheet
-    shown = {name: readable(sheet, node) for name, node in entries.items()}
+    derivation = fields.derivation
+    shown = {name: readable(derivation, node) for name, node in entries.items()}
     for name, node in shown.items():
-        if node is ex.symbol(name) and name in sheet.formulas:
-            shown[name] = sheet.formulas[name]
-    definitions = new_definitions(sheet, fields.model, shown.values())
+        if node is ex.symbol(name) and name in derivation.formulas:
+            shown[name] = derivation.formulas[name]
+    definitions = new_definitions(derivation, fields.model, shown.values())
     return LieExpression(fields.model, shown, definitions, is_field)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...common.errors import listing, suggest
+from ...common.errors import suggest
 from ...common.progress import progress
 from ...common.result import Result
-from ...report.tables import latex_table
 from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
@@ -19,7 +18,7 @@ from .spans import Span, exhaust, order_limit
 
 
 @dataclass(frozen=True, repr=False)
-class Observability(Result):
+class Observability(Result, report="analysis.observability"):
     """Which states and unknown constants the outputs determine, locally.
 
     `groups` splits the unobservable ones into those that can move together unseen, and knowing
@@ -61,48 +60,8 @@ class Observability(Result):
         keys += ["order", "at_point", "constant_inputs", "generic_rank", "searched_order"]
         return {key: getattr(self, key) for key in keys} | {"regime": self.regime.conditions}
 
-    def to_latex(self) -> str:
-        row = [self.rank, self.dimension, listing(self.unobservable, 100) or "none"]
-        return latex_table([row], ["rank", "dimension", "unobservable"])
 
-    def __str__(self) -> str:
-        place = "at the given values" if self.at_point else "almost everywhere"
-        title = (
-            f"Observability of {self.model.name} from {listing(self.model.outputs)}: "
-            f"rank {self.rank} of {self.dimension} {place}"
-        )
-        return "\n".join([title, "", *filter(None, self._sentences())])
-
-    def _sentences(self) -> Iterator[str]:
-        what = "state and unknown" if self.unknown else "state"
-        if self.observable:
-            later = "later samples" if self.model.is_discrete else "derivatives"
-            source = f"the outputs and their {later}, to order {self.order}"
-            yield f"Every {what} follows locally from {source}."
-            yield "Full rank does not make a sensor useful: noise and model error decide that."
-        else:
-            verb = (
-                "The rank test does not determine" if self.at_point else "No observer can determine"
-            )
-            yield f"{verb} {listing(self.unobservable, 100)}."
-            caveat = ", to first order" * self.at_point
-            for group in self.groups:
-                together = " can change together" if len(group) > 1 else " can change"
-                yield f"  {listing(group, 100)}{together} without showing in the outputs{caveat}"
-            yield f"Knowing {listing(self.sufficient, 100)} would determine every {what}."
-        if self.rank < self.generic_rank:
-            yield f"The given values are special: nearby, the rank is {self.generic_rank}."
-        if self.searched_order:
-            yield f"Derivatives beyond order {self.searched_order} were not tried."
-        if signals := known_signals(self.model, self.unknown):
-            course = "held constant" if self.constant_inputs else "varying"
-            yield f"Taken as known and {course}: {listing(signals)}."
-        if set(self.model.parameters) - set(self.unknown):
-            yield "Known parameters are taken at their given values."
-        yield str(self.regime)
-
-
-class _Found(NamedTuple):
+class _RowSpace(NamedTuple):
     span: Span
     ties: dict[int, tuple[int, ...]]
 
@@ -119,7 +78,7 @@ def observability(
     `unknown` names parameters and constant disturbances, or is "all" for every parameter. The other
     inputs and disturbances are known, and vary unless `constant_inputs`. The rank is generic in the
     regime of the model's values, or at those values if `at_point`. The answer is local: isolated
-    twins, such as x and -x, are not ruled out.
+    alternatives, such as x and -x, are not ruled out.
     """
     names = unknown_names(model, unknown)
     with progress("Finding the observability rank", len(model.states) + len(names)) as advance:
@@ -176,17 +135,17 @@ def observed_flows(model: Model, unknown: tuple[str, ...], constant_inputs: bool
     return [Flow(exact, unknown, varying) for exact in ExactModel.around(model, vary=unknown)]
 
 
-def _search(flow: Flow, advance: Callable[[], None], generic_rank: int | None = None) -> _Found:
+def _search(flow: Flow, advance: Callable[[], None], generic_rank: int | None = None) -> _RowSpace:
     """The generic verdict, or given the generic rank, the verdict at the point."""
     size, outputs = len(flow.columns), range(len(flow.outputs))
 
-    def find(solution: Solution) -> _Found:
+    def find(solution: Solution) -> _RowSpace:
         rows = Echelon(solution.arithmetic, size)
         chains = [solution.output_rows(output) for output in outputs]
         span = exhaust(
             rows, chains, advance, target=generic_rank, stepped=flow.exact.model.is_discrete
         )
-        return _Found(span, rows.ties())
+        return _RowSpace(span, rows.ties())
 
     orders = min(math.ceil(size / len(outputs)) + 1, 24)
     return flow.decide(find, at_point=generic_rank is not None, orders=orders)

@@ -51,22 +51,22 @@ def output_derivatives(exact: ExactModel, degrees: Mapping[str, int]) -> OutputD
             drift[output] -= ex.total(a * u for a, u in zip(row, fields.base.values(), strict=True))
     roots = [node for nodes in (*lie.values(), *decoupling) for node in nodes]
     roots += [*drift.values(), *highest.values()]
-    definitions = new_definitions(fields.sheet, exact.model, roots)
+    definitions = new_definitions(fields.derivation, exact.model, roots)
     return OutputDerivatives(definitions, lie, highest, decoupling, drift, nonaffine)
 
 
 class _Chains:
     def __init__(self, fields: Fields) -> None:
-        self.fields, self.sheet, self.model = fields, fields.sheet, fields.model
-        self._shift = Rewriting(self.sheet, "next", fields.drift)
+        self.fields, self.derivation, self.model = fields, fields.derivation, fields.model
+        self._shift = Rewriting(self.derivation, "next", fields.drift)
         self._forced_rates = fields.drift | {
             name: named(
-                self.sheet, f"{name}_forced" if self.model.is_discrete else f"D_{name}", rate
+                self.derivation, f"{name}_forced" if self.model.is_discrete else f"D_{name}", rate
             )
             for name, rate in fields.dynamics.items()
-            if self.sheet.depends_on(rate, self.model.inputs)
+            if self.derivation.depends_on(rate, self.model.inputs)
         }
-        self._forced_shift = Rewriting(self.sheet, "forced", self._forced_rates)
+        self._forced_shift = Rewriting(self.derivation, "forced", self._forced_rates)
         self._input_fields = {name: fields.of_input(name) for name in self.model.inputs}
 
     def unforced(self, output: str, order: int) -> list[Node]:
@@ -75,20 +75,20 @@ class _Chains:
             if self.model.is_discrete:
                 chain.append(self._shift(chain[-1]))
             else:
-                chain.append(self.sheet.along(chain[-1], self.fields.drift, "Lf"))
+                chain.append(self.derivation.along(chain[-1], self.fields.drift, "Lf"))
         return chain
 
     def forced(self, output: str, lower: list[Node]) -> tuple[Node, list[Node]]:
         """The derivative after those in `lower`, and its gradient in the inputs."""
-        sheet, inputs = self.sheet, self.model.inputs
+        derivation, inputs = self.derivation, self.model.inputs
         if lower and not self.model.is_discrete:
             row = [
-                sheet.along(lower[-1], field, f"Lg_{name}" if len(inputs) > 1 else "Lg")
+                derivation.along(lower[-1], field, f"Lg_{name}" if len(inputs) > 1 else "Lg")
                 for name, field in self._input_fields.items()
             ]
-            return sheet.along(lower[-1], self._forced_rates, "D"), row
+            return derivation.along(lower[-1], self._forced_rates, "D"), row
         top = self._forced_shift(lower[-1]) if lower else self.fields.outputs[output]
-        return top, [sheet.partial(top, name) for name in inputs]
+        return top, [derivation.partial(top, name) for name in inputs]
 
 
 def _with_plain_zeros(fields: Fields, matrix: list[list[Node]]) -> list[list[Node]]:
@@ -99,7 +99,7 @@ def _with_plain_zeros(fields: Fields, matrix: list[list[Node]]) -> list[list[Nod
         exact = fields.exact()
 
     def vanishes(entry: Node) -> bool:
-        nodes = ex.postorder([entry, *fields.sheet.needed([entry]).values()])
+        nodes = ex.postorder([entry, *fields.derivation.needed([entry]).values()])
         return all(node.op not in SWITCHES for node in nodes) and exact.is_zero(entry)
 
     return [[ZERO if vanishes(entry) else entry for entry in row] for row in matrix]
@@ -111,7 +111,9 @@ def _nonaffine_inputs(
     if fields.is_affine(highest.values()):
         return ()
     entries = [entry for row in decoupling for entry in row]
-    curvatures = {name: [fields.sheet.partial(e, name) for e in entries] for name in fields.base}
+    curvatures = {
+        name: [fields.derivation.partial(e, name) for e in entries] for name in fields.base
+    }
     exact = fields.exact()
     curved = tuple(name for name, nodes in curvatures.items() if not all(exact.zeros(nodes)))
     # Without curvature, the formula fails at zero input, as sqrt(u^2) does.

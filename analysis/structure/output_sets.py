@@ -8,7 +8,6 @@ from itertools import combinations, islice, tee
 from math import comb
 from typing import Any
 
-from ...common.errors import listing
 from ...common.progress import progress
 from ...common.result import Result
 from ...symbolic import Model
@@ -22,7 +21,7 @@ _MOST_SETS = 20_000
 
 
 @dataclass(frozen=True, repr=False)
-class OutputSets(Result):
+class OutputSets(Result, report="analysis.observability"):
     """Every smallest set of outputs with the rank of all together; `overall` is their verdict."""
 
     overall: Observability
@@ -34,20 +33,6 @@ class OutputSets(Result):
             "smallest_sets": self.sets,
             "single_ranks": self.single_ranks,
         }
-
-    def __str__(self) -> str:
-        if self.overall.observable:
-            heading = "The smallest sets of outputs that make it observable:"
-        else:
-            heading = (
-                "No set of these outputs makes it observable. The smallest with the same rank:"
-            )
-        sets = [f"  {listing(names, 100) or 'none'}" for names in self.sets[:20]]
-        more = [f"  and {len(self.sets) - 20} more"] * (len(self.sets) > 20)
-        alone = listing((f"{name} {rank}" for name, rank in self.single_ranks.items()), 100)
-        return "\n".join(
-            [str(self.overall), "", heading, *sets, *more, f"Rank of each alone: {alone}."]
-        )
 
 
 def smallest_output_sets(

@@ -30,7 +30,7 @@ def determinant(matrix: Sequence[Sequence[Node]]) -> Node:
     return found[0] if len(found) == 1 else ex.total(minor**2 for minor in found)
 
 
-def zero_conditions(node: Node, sheet: Derivation, moving: Sequence[str]) -> list[Node]:
+def zero_conditions(node: Node, derivation: Derivation, moving: Sequence[str]) -> list[Node]:
     """Expressions in the `moving` variables, one of which is zero wherever the node is."""
     found: dict[Node, None] = {}
     seen: set[Node] = set()
@@ -38,9 +38,9 @@ def zero_conditions(node: Node, sheet: Derivation, moving: Sequence[str]) -> lis
     waiting = [node]
     while waiting:
         part = inner = waiting.pop()
-        while inner.op == "symbol" and inner.value in sheet.formulas:
-            inner = sheet.formulas[inner.value]
-        if part in seen or inner.op in ("exp", "cosh") or not sheet.depends_on(part, moving):
+        while inner.op == "symbol" and inner.value in derivation.formulas:
+            inner = derivation.formulas[inner.value]
+        if part in seen or inner.op in ("exp", "cosh") or not derivation.depends_on(part, moving):
             continue
         seen.add(part)
         if inner.op == "mul":
@@ -50,7 +50,7 @@ def zero_conditions(node: Node, sheet: Derivation, moving: Sequence[str]) -> lis
         elif inner.op in ("neg", "div", "sqrt", "abs", "pow"):
             waiting.append(inner.args[0])
         elif inner.op in ("add", "sub") and inner not in irreducible:
-            factors = _factors(inner, sheet)
+            factors = _factors(inner, derivation)
             irreducible.update(factors)
             seen.discard(inner)
             waiting += factors
@@ -59,9 +59,9 @@ def zero_conditions(node: Node, sheet: Derivation, moving: Sequence[str]) -> lis
     return sorted(found, key=lambda part: (written_size(part), brief(part)))
 
 
-def _factors(node: Node, sheet: Derivation) -> list[Node]:
+def _factors(node: Node, derivation: Derivation) -> list[Node]:
     """Short factors in the variables if there are such, else in the names that the node uses."""
-    (linked,) = sheet.link([node])
+    (linked,) = derivation.link([node])
     for forms in ([linked, *ex.fold([linked], _split_angles)], [node]):
         options = []
         for form in dict.fromkeys(forms):

@@ -1,67 +1,18 @@
 """What a relative degree means for a design, in words and formulas."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
-from ...analysis.structure.formulas import is_printable, new_definitions, readable, sheet_with
-from ...analysis.structure.singularity import MOST_ROWS, determinant, zero_conditions
+from ...analysis.structure.degree import RelativeDegree
 from ...common.errors import listing
+from ...common.result import as_latex, as_text
 from ...symbolic.exact.regime import brief
 from ...symbolic.graph import expression as ex
-from ...symbolic.graph.expression import Node
-from ..latex import to_latex
-from ..tables import latex_table, table
+from ..tables import latex_matrix, latex_table, table
 
-if TYPE_CHECKING:
-    from ...analysis.structure.degree import RelativeDegree
-
-HIGHEST_DEGREE = 10  # beyond it, formulas take long to derive and cannot be read
 _MOST_LINES = 12
 
 
-@dataclass(frozen=True)
-class ClosedForms:
-    """The matrix is singular only where one of `singular_where` is zero, if that is known."""
-
-    drift: dict[str, Node]
-    decoupling: list[list[Node]]
-    singular_where: list[Node] | None
-    nonaffine_inputs: tuple[str, ...]
-    definitions: dict[str, Node]
-
-    def to_dict(self) -> dict[str, Any]:
-        singular = self.singular_where
-        return {
-            "drift": {name: str(node) for name, node in self.drift.items()},
-            "decoupling": [list(map(str, row)) for row in self.decoupling],
-            "singular_where": singular and list(map(str, singular)),
-            "nonaffine_inputs": self.nonaffine_inputs,
-            "definitions": {name: str(node) for name, node in self.definitions.items()},
-        }
-
-
-def closed_forms(result: RelativeDegree) -> ClosedForms | None:
-    model = result.model
-    if any(degree is None or degree > HIGHEST_DEGREE for degree in result.degrees.values()):
-        return None
-    derived = result.derivatives
-    sheet = sheet_with(model, derived.definitions)
-    drift = {name: readable(sheet, node) for name, node in derived.drift.items()}
-    matrix = [[readable(sheet, entry) for entry in row] for row in derived.decoupling]
-    singular = None
-    if result.decouplable and len(model.inputs) <= MOST_ROWS:
-        moving = [*model.states, *model.inputs, *model.disturbances, "t"]
-        singular = zero_conditions(determinant(matrix), sheet, moving)
-    shown = [*drift.values(), *(entry for row in matrix for entry in row), *(singular or ())]
-    definitions = new_definitions(sheet, model, shown)
-    if not is_printable([*shown, *definitions.values()]):
-        return None
-    return ClosedForms(drift, matrix, singular, derived.nonaffine_inputs, definitions)
-
-
+@as_text.register
 def degree_text(result: RelativeDegree) -> str:
     header = ["output", "degree", "inputs that show there"]
     rows = [[y, r, listing(result.acting_inputs[y])] for y, r in result.degrees.items()]
@@ -78,12 +29,12 @@ def degree_text(result: RelativeDegree) -> str:
     return "\n\n".join(filter(None, parts))
 
 
+@as_latex.register
 def degree_latex(result: RelativeDegree) -> str:
     degrees = latex_table(result.degrees.items(), ["output", "relative degree"])
     if (forms := result.closed_forms) is None:
         return degrees
-    rows = r" \\ ".join(" & ".join(map(to_latex, row)) for row in forms.decoupling)
-    return rf"{degrees} \qquad \text{{decoupling matrix }} \begin{{bmatrix}} {rows} \end{{bmatrix}}"
+    return rf"{degrees} \qquad \text{{decoupling matrix }} {latex_matrix(forms.decoupling)}"
 
 
 def _sentences(result: RelativeDegree) -> Iterator[str]:
@@ -153,6 +104,6 @@ def _formula_lines(result: RelativeDegree) -> Iterator[str]:
             terms = (gain * ex.symbol(name) for name, gain in gains)
             yield f"{derivative} = {ex.total([forms.drift[output], *terms])}"
     if len(forms.definitions) > _MOST_LINES:
-        yield f"with {len(forms.definitions)} derived definitions, which --json lists."
+        yield f"with {len(forms.definitions)} derived definitions, which `to_dict()` lists."
     else:
         yield from (f"  {name} = {node}" for name, node in forms.definitions.items())

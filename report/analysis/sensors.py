@@ -1,30 +1,26 @@
 """A ranking of sensors in words."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from ...analysis.sensors import Sensor, SensorRanking
 from ...common.errors import listing
 from ...common.formatting import number
-from ..tables import table
+from ...common.result import as_latex, as_text
+from ..tables import latex_table, table
 from .linearization import roots_text
 
-if TYPE_CHECKING:
-    from ...analysis.sensors.appraisal import Sensor
-    from ...analysis.sensors.ranking import SensorRanking
-
-HEADER = ("sensor", "noise gain", "model gain", "worst state", "most sensitive to", "verdict")
+_HEADER = ("sensor", "noise gain", "model gain", "worst state", "most sensitive to", "verdict")
 _GOOD, _USABLE = 10, 100
 _MOST_SHOWN = 20
+_NO_EFFECT = 1e-9  # a smaller gain is rounding, from a constant that does not matter
 
 
-def describe(ranking: SensorRanking) -> str:
+@as_text.register
+def ranking_text(ranking: SensorRanking) -> str:
     legend = (
         "A gain is the error of the worst state, in %, that 1 % of error in the reading, or in "
         "each uncertain constant, leaves in the best estimate from the last "
         f"{number(ranking.horizon, 3)} units of time."
     )
-    blocks = [summary(ranking), table(rows(ranking), HEADER), legend]
+    blocks = [summary(ranking), table(_rows(ranking), _HEADER), legend]
     corrections = [
         (
             sensor.outputs[0],
@@ -45,10 +41,15 @@ def describe(ranking: SensorRanking) -> str:
     return "\n\n".join(blocks)
 
 
+@as_latex.register
+def ranking_latex(ranking: SensorRanking) -> str:
+    return latex_table(_rows(ranking), _HEADER)
+
+
 def summary(ranking: SensorRanking) -> str:
     best = ranking.best
     if not best.observable:
-        larger = f", or rank larger sets (--together {len(best.outputs) + 1})"
+        larger = f", or rank larger sets (`together={len(best.outputs) + 1}`)"
         advice = f"add outputs{larger if len(ranking.sensors) > 1 else ''}"
         return f"No candidate shows every state at this equilibrium: {advice}."
     names = " with ".join(best.outputs)
@@ -68,7 +69,7 @@ def verdict(sensor: Sensor) -> str:
     return f"{'sensitive to' if sensor.total_gain <= _USABLE else 'swamped by'} {cause}"
 
 
-def rows(ranking: SensorRanking) -> list[tuple[object, ...]]:
+def _rows(ranking: SensorRanking) -> list[tuple[object, ...]]:
     return [
         (
             listing(sensor.outputs),
@@ -77,7 +78,7 @@ def rows(ranking: SensorRanking) -> list[tuple[object, ...]]:
                 for g in (sensor.noise_gain, sensor.model_gain)
             ),
             sensor.worst_state,
-            listing([name for name, gain in sensor.sensitivities.items() if gain > 1e-9][:3])
+            listing([name for name, gain in sensor.sensitivities.items() if gain > _NO_EFFECT][:3])
             or None,
             verdict(sensor),
         )

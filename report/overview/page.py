@@ -24,19 +24,19 @@ from .mathml import mathml_name, to_mathml
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .report import Report
+    from .analyses import Report
 
 _MOST_EQUATIONS = 300  # of one section
 _MAIN_DEFINITIONS = 12
 _MOST_PLOTTED_OUTPUTS = 4
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     header: list[str]
     rows: list[list[str]]
 
 
-class Equations(NamedTuple):
+class EquationGroup(NamedTuple):
     title: str
     rows: list[tuple[Markup, str]]  # each formula with its note
     total: int
@@ -66,7 +66,7 @@ def page(report: Report) -> str:
     )
 
 
-def _equations(model: Model) -> Iterator[Equations]:
+def _equations(model: Model) -> Iterator[EquationGroup]:
     """The dynamics, the outputs and the definitions nearest to them; the others folded away."""
     roots = [equation.node for equation in [*model.dynamics.values(), *model.outputs.values()]]
     names = [name for name in ex.names_in(roots) if name in model.definitions]
@@ -87,7 +87,7 @@ def _equations(model: Model) -> Iterator[Equations]:
         side = state if title == "Dynamics" else "{}"
         rows = [_row(side, name, equation) for name, equation in entries[:_MOST_EQUATIONS]]
         if rows:
-            yield Equations(title, rows, len(entries), title != "Other definitions")
+            yield EquationGroup(title, rows, len(entries), title != "Other definitions")
 
 
 def _row(side: str, name: str, equation: Equation) -> tuple[Markup, str]:
@@ -95,7 +95,7 @@ def _row(side: str, name: str, equation: Equation) -> tuple[Markup, str]:
     return Markup(formula), equation_note(equation)
 
 
-def _variables(model: Model, *sections: str, outputs: dict[str, float] | None = None) -> Table:
+def _variables(model: Model, *sections: str, outputs: dict[str, float] | None = None) -> HtmlTable:
     rows = []
     for section in sections:
         for name, entry in getattr(model, section).items():
@@ -107,12 +107,12 @@ def _variables(model: Model, *sections: str, outputs: dict[str, float] | None = 
         rows.append([name, number(value), entry.unit, "output", "", entry.doc])
     header = ["name", "value", "unit", "role", "range", "meaning"]
     used = [column for column in range(len(header)) if any(row[column] for row in rows)]
-    return Table([header[i] for i in used], [[row[i] for i in used] for row in rows])
+    return HtmlTable([header[i] for i in used], [[row[i] for i in used] for row in rows])
 
 
-def _blocks(text: str) -> list[Table | str]:
+def _blocks(text: str) -> list[HtmlTable | str]:
     """A result's own text, with its ruled tables read back so that they can fit any width."""
-    blocks: list[Table | str] = []
+    blocks: list[HtmlTable | str] = []
     for block in text.split("\n\n"):
         lines = block.splitlines()
         rule = next((i for i, line in enumerate(lines) if i and re.fullmatch(r"[- ]+", line)), None)
@@ -121,7 +121,7 @@ def _blocks(text: str) -> list[Table | str]:
             continue
         spans = [match.span() for match in re.finditer("-+", lines[rule])]
         header, _, *rows = ([line[a:b].strip() for a, b in spans] for line in lines[rule - 1 :])
-        blocks += [*lines[: rule - 1], Table(header, rows)]
+        blocks += [*lines[: rule - 1], HtmlTable(header, rows)]
     return blocks
 
 

@@ -16,7 +16,7 @@ from ...symbolic import AnalysisError, Model
 
 
 @dataclass(frozen=True)
-class Study:
+class Subject:
     """A mistake in an option is refused at once, and never just left unanswered."""
 
     given: Model

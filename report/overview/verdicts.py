@@ -1,4 +1,4 @@
-"""The questions of a report, each answered with a status, a few sentences and the full result."""
+"""The topics of a report, each answered with a status, a few sentences and the full result."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from ...symbolic import AnalysisError
 from ..analysis import branch as branch_wording
 from ..analysis import sensors as sensor_wording
 from ..analysis.linearization import roots_text, unstable_region
-from .subject import Study
+from .subject import Subject
 
 Answer = tuple[str, str, Any]
 
@@ -26,25 +26,25 @@ _LIGHT_DAMPING = 0.05
 _MOST_STATES_FOR_FORMULAS = 20  # beyond this they take seconds, and are too long to read
 
 
-class Question(NamedTuple):
+class Topic(NamedTuple):
     key: str
     title: str
-    applies: Callable[[Study], object]
-    answer: Callable[[Study], Answer]
+    applies: Callable[[Subject], object]
+    answer: Callable[[Subject], Answer]
 
 
-def _check(study: Study) -> Answer:
-    report = check(study.given)
+def _check(subject: Subject) -> Answer:
+    report = check(subject.given)
     first = [f"The first is at {finding}." for finding in [*report.errors, *report.warnings][:1]]
     advice = ["Mend the model before trusting the rest."] if report.errors else []
     status = "problem" if report.errors else "caution" if report.warnings else "good"
     return status, " ".join([report.summary, *first, *advice]), report
 
 
-def _operating_point(study: Study) -> Answer:
-    if isinstance(study.trimmed, AnalysisError):
-        raise study.trimmed
-    point = study.linear.point
+def _operating_point(subject: Subject) -> Answer:
+    if isinstance(subject.trimmed, AnalysisError):
+        raise subject.trimmed
+    point = subject.linear.point
 
     def values(named: dict[str, float]) -> str:
         units = {name: point.model.entry(name).unit for name in named}
@@ -56,8 +56,8 @@ def _operating_point(study: Study) -> Answer:
     return "caution" if point.notes else "good", " ".join([text, *point.notes]), point
 
 
-def _stability(study: Study) -> Answer:
-    linear = study.linear
+def _stability(subject: Subject) -> Answer:
+    linear = subject.linear
     kink = " The point is on a kink, so this holds on one side only." if linear.kinks else ""
     if linear.stable:
         if ringing := [m.pole for m in linear.modes if (m.damping or 1) < _LIGHT_DAMPING]:
@@ -82,8 +82,8 @@ def _stability(study: Study) -> Answer:
     return "caution", text + kink, linear
 
 
-def _limits(study: Study) -> Answer:
-    limits = study.limits
+def _limits(subject: Subject) -> Answer:
+    limits = subject.limits
     ranked = limits.pairings.ranked if limits.pairings else ()
     best = limits.overall or (ranked[0].limits if ranked else limits.channels[0])
     loops = f"{listing(best.outputs)} with {listing(best.inputs)}"
@@ -103,8 +103,8 @@ def _is_sound(channel: ChannelLimits) -> bool:
     return channel.is_practical and channel.has_steady_gain
 
 
-def _degree(study: Study) -> Answer:
-    degree = structure.relative_degree(study.controlled)
+def _degree(subject: Subject) -> Answer:
+    degree = structure.relative_degree(subject.controlled)
     if unreached := [name for name, order in degree.degrees.items() if order is None]:
         text = f"No input ever shows in {listing(unreached)}: choose other outputs."
         return "problem", text, degree
@@ -118,14 +118,14 @@ def _degree(study: Study) -> Answer:
     return "caution", text, degree
 
 
-def _zero_dynamics(study: Study) -> Answer:
-    plant = study.controlled
+def _zero_dynamics(subject: Subject) -> Answer:
+    plant = subject.controlled
     form: structure.NormalForm | Linearization
     if len(plant.states) <= _MOST_STATES_FOR_FORMULAS:
         form = structure.normal_form(plant)
         stability = form.stability
     else:
-        form = study.linear.select(outputs=plant.outputs)
+        form = subject.linear.select(outputs=plant.outputs)
         stability = _side_of_zeros(form)
     held = f"With {listing(plant.outputs)} held, the internal states are"
     zeros = f"(zeros {_some(form.zeros)})"
@@ -154,8 +154,8 @@ def _some(roots: Iterable[complex]) -> str:
     return listing((roots_text([root]) for root in roots if root.imag >= 0), most=3)
 
 
-def _accessibility(study: Study) -> Answer:
-    reach = structure.accessibility(study.model)
+def _accessibility(subject: Subject) -> Answer:
+    reach = structure.accessibility(subject.model)
     rank = f"Rank {reach.rank} of {reach.dimension}"
     if reach.accessible:
         return "good", f"{rank}: the inputs can move the state in every direction.", reach
@@ -163,8 +163,8 @@ def _accessibility(study: Study) -> Answer:
     return "caution", text, reach
 
 
-def _involutivity(study: Study) -> Answer:
-    test = structure.involutivity(study.model)
+def _involutivity(subject: Subject) -> Answer:
+    test = structure.involutivity(subject.model)
     if not test.linearizable:
         text = "No static feedback makes the whole state linear: some stay internal."
         return "caution", text, test
@@ -173,18 +173,18 @@ def _involutivity(study: Study) -> Answer:
     return "good", f"Feedback can make the whole state linear{where}.{outputs}", test
 
 
-def _observability(study: Study) -> Answer:
-    seen = structure.observability(study.model)
+def _observability(subject: Subject) -> Answer:
+    seen = structure.observability(subject.model)
     rank = f"Rank {seen.rank} of {seen.dimension}"
     if seen.observable:
         return "good", f"{rank}: in principle the outputs determine every state.", seen
     return "caution", f"{rank}: no observer can determine {listing(seen.unobservable)}.", seen
 
 
-def _sensors(study: Study) -> Answer:
-    ranking = rank_sensors(study.linear)
+def _sensors(subject: Subject) -> Answer:
+    ranking = rank_sensors(subject.linear)
     if not ranking.best.observable and len(ranking.sensors) > 1:
-        ranking = rank_sensors(study.linear, together=len(study.linear.outputs))
+        ranking = rank_sensors(subject.linear, together=len(subject.linear.outputs))
     text = sensor_wording.summary(ranking)
     simple = {s.outputs[0]: s.corrections[0].converges for s in ranking.sensors if s.corrections}
     if len(set(simple.values())) > 1:
@@ -196,13 +196,13 @@ def _sensors(study: Study) -> Answer:
     return "good" if sensor_wording.verdict(ranking.best) == "good" else "caution", text, ranking
 
 
-def _bifurcations(study: Study) -> Answer:
-    if not study.vary and study.linear.point.family:
+def _bifurcations(subject: Subject) -> Answer:
+    if not subject.vary and subject.linear.point.family:
         raise AnalysisError(
             "the plant integrates, so an input has no single equilibrium to move. Close its loops "
             "first, or name what to vary"
         )
-    branch = bifurcation(study.model, *study.branch_range, through_point=True)
+    branch = bifurcation(subject.model, *subject.branch_range, through_point=True)
     meanings = [branch_wording.meaning(branch, point) for point in branch.special_points[:4]]
     caveats = filter(None, [branch.lost, *branch.notes])
     text = " ".join([branch_wording.summary(branch), *meanings, *caveats])
@@ -210,15 +210,15 @@ def _bifurcations(study: Study) -> Answer:
     return "good" if is_quiet else "caution", text, branch
 
 
-def _law(study: Study) -> Answer:
-    plant, bandwidth = study.controlled, study.law_bandwidth
-    if len(plant.states) > _MOST_STATES_FOR_FORMULAS and study.bandwidth is None:
+def _law(subject: Subject) -> Answer:
+    plant, bandwidth = subject.controlled, subject.law_bandwidth
+    if len(plant.states) > _MOST_STATES_FOR_FORMULAS and subject.bandwidth is None:
         raise AnalysisError(
             f"with over {_MOST_STATES_FOR_FORMULAS} states a law is derived only on request: give "
             "a bandwidth"
         )
-    if isinstance(study.trimmed, Linearization):
-        loops = study.trimmed.select(outputs=plant.outputs)
+    if isinstance(subject.trimmed, Linearization):
+        loops = subject.trimmed.select(outputs=plant.outputs)
         if loops.normal_rank < len(plant.outputs):
             raise AnalysisError(
                 f"at this point the inputs cannot steer {listing(plant.outputs)}, even to first "
@@ -232,37 +232,37 @@ def _law(study: Study) -> Answer:
     return "good", text, law
 
 
-def _dynamic(study: Study) -> object:
-    return study.given.states
+def _dynamic(subject: Subject) -> object:
+    return subject.given.states
 
 
-def _driven(study: Study) -> object:
-    return study.given.states and study.given.inputs
+def _driven(subject: Subject) -> object:
+    return subject.given.states and subject.given.inputs
 
 
-def _measured(study: Study) -> object:
-    return study.given.states and study.given.outputs
+def _measured(subject: Subject) -> object:
+    return subject.given.states and subject.given.outputs
 
 
-def _varied(study: Study) -> object:
-    return study.vary or _driven(study)
+def _varied(subject: Subject) -> object:
+    return subject.vary or _driven(subject)
 
 
-def _both(study: Study) -> object:
-    return _driven(study) and _measured(study)
+def _both(subject: Subject) -> object:
+    return _driven(subject) and _measured(subject)
 
 
-QUESTIONS = (
-    Question("check", "The model", lambda _: True, _check),
-    Question("operating_point", "Operating point", _dynamic, _operating_point),
-    Question("stability", "Stability", _dynamic, _stability),
-    Question("bifurcation", "Bifurcations", _varied, _bifurcations),
-    Question("limits", "Limits on control", _both, _limits),
-    Question("degree", "Relative degree", _both, _degree),
-    Question("zero_dynamics", "Zero dynamics", _both, _zero_dynamics),
-    Question("accessibility", "Accessibility", _driven, _accessibility),
-    Question("involutivity", "Full-state linearization", _driven, _involutivity),
-    Question("observability", "Observability", _measured, _observability),
-    Question("sensors", "Sensors", _measured, _sensors),
-    Question("law", "Derived law", _both, _law),
+TOPICS = (
+    Topic("check", "The model", lambda _: True, _check),
+    Topic("operating_point", "Operating point", _dynamic, _operating_point),
+    Topic("stability", "Stability", _dynamic, _stability),
+    Topic("bifurcation", "Bifurcations", _varied, _bifurcations),
+    Topic("limits", "Limits on control", _both, _limits),
+    Topic("degree", "Relative degree", _both, _degree),
+    Topic("zero_dynamics", "Zero dynamics", _both, _zero_dynamics),
+    Topic("accessibility", "Accessibility", _driven, _accessibility),
+    Topic("involutivity", "Full-state linearization", _driven, _involutivity),
+    Topic("observability", "Observability", _measured, _observability),
+    Topic("sensors", "Sensors", _measured, _sensors),
+    Topic("law", "Derived law", _both, _law),
 )

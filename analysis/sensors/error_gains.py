@@ -19,6 +19,9 @@ from .window import window_errors
 
 _MOST_CORRECTIONS = 4
 _MOST_GROWTH = 25  # e-foldings of an unstable mode within the horizon
+_ZERO_READING = 1e-9  # of its slope: a smaller reading is what trimming left of zero
+_MARGINAL = 1e-12  # of the fastest pole: a slower decay cannot be told from none
+_ROUNDING = 1e-9  # keeps a horizon of exactly 2^n samples from rounding up to twice that
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,8 @@ class Sensor:
         return math.hypot(self.noise_gain, self.model_gain)
 
 
-class Appraiser:
-    """The plant's Jacobians in scaled units, from which each candidate is judged."""
+class ScaledPlant:
+    """The plant's Jacobians in scaled units, from which each candidate's gains follow."""
 
     def __init__(
         self,
@@ -79,7 +82,7 @@ class Appraiser:
         jacobian *= list(self.scales.values())
         for (name, value), row in zip(linear.point.outputs.items(), jacobian[size:], strict=True):
             slope = float(np.abs(row[:size]).max())
-            own = abs(value) if abs(value) > 1e-9 * slope else slope or 1.0
+            own = abs(value) if abs(value) > _ZERO_READING * slope else slope or 1.0
             self.scales.setdefault(name, given.get(name, own))
         jacobian /= [[self.scales[name]] for name in [*model.states, *model.outputs]]
         self.dynamics = jacobian[:size]
@@ -117,7 +120,7 @@ class Appraiser:
             poles = matrix_zeros(*system, discrete=discrete)
             if poles.size:
                 growth = abs(poles[0]) - 1 if discrete else poles[0].real
-                converges = bool(growth < -1e-12 * np.abs(poles).max())
+                converges = bool(growth < -_MARGINAL * np.abs(poles).max())
                 found.append(Correction(self.linear.states[index], complex(poles[0]), converges))
         return tuple(found)
 
@@ -140,7 +143,7 @@ def _horizon(linear: Linearization, given: float | None) -> float:
     else:
         given = positive("the horizon", given)
     if step:  # a power of two of samples, and at least one for each state
-        given = step * 2 ** math.ceil(math.log2(max(given / step, len(poles), 2)) - 1e-9)
+        given = step * 2 ** math.ceil(math.log2(max(given / step, len(poles), 2)) - _ROUNDING)
     if growth * given > _MOST_GROWTH:
         raise AnalysisError(
             f"an unstable mode grows by e^{growth * given:.0f} within a horizon of {given:g}, "

@@ -2,40 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...common.errors import listing
-from ...common.formatting import number
 from ...common.result import Result
-from ...report.analysis.degree import HIGHEST_DEGREE
-from ...report.latex import latex_name, to_latex
 from ...symbolic import AnalysisError, Model, evaluate
-from ...symbolic.exact.regime import brief, written_size
+from ...symbolic.exact.regime import written_size
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..linear.linearization import Linearization, linearize
 from .degree import RelativeDegree, relative_degree
-from .formulas import is_printable, new_definitions, readable, sheet_with
+from .formulas import (
+    HIGHEST_DEGREE,
+    derivation_with,
+    is_printable,
+    new_definitions,
+    readable,
+    texts_of,
+)
 from .internal import internal_coordinates, internal_rates, zero_dynamics_model
-
-_MEANINGS = {
-    "none": "There are no internal states: the outputs and their derivatives are the whole state.",
-    "stable": "The zero dynamics are locally stable (minimum phase): the outputs can be inverted.",
-    "unstable": (
-        "The zero dynamics are unstable (non-minimum phase): a law that holds these outputs "
-        "lets the internal states run away. Choose other outputs, or a law that does not invert."
-    ),
-    "marginal": (
-        "The zero dynamics are marginal to first order: the internal states may drift or ring, "
-        "and higher-order terms decide."
-    ),
-}
 
 
 @dataclass(frozen=True, repr=False)
-class NormalForm(Result):
+class NormalForm(Result, report="analysis.normal_form"):
     """The model in the coordinates `external` (outputs and their derivatives) and `internal`.
 
     `rates` are the internal coordinates' rates in the model's variables; an input shows only in
@@ -58,58 +48,21 @@ class NormalForm(Result):
     zero_dynamics: Model | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        def texts(nodes: Mapping[str, Node]) -> dict[str, str]:
-            return {name: str(node) for name, node in nodes.items()}
-
+        held = self.zero_dynamics
         return {
             "internal_states": self.degree.internal_states,
             "external": {name: list(map(str, chain)) for name, chain in self.external.items()},
-            "internal": texts(self.internal),
-            "rates": texts(self.rates),
+            "internal": texts_of(self.internal),
+            "rates": texts_of(self.rates),
             "driven": self.driven,
-            "definitions": texts(self.definitions),
-            "zero_dynamics": self.zero_dynamics and texts(self._held_rates),
+            "definitions": texts_of(self.definitions),
+            "zero_dynamics": held and texts_of({n: e.node for n, e in held.dynamics.items()}),
             "stability": self.stability,
             "zeros": self.zeros,
             "point": self.point,
             "notes": self.notes,
             "regime": self.degree.regime.conditions,
         }
-
-    def to_latex(self) -> str | None:
-        rate = "{}^+" if self.degree.model.is_discrete else r"\dot{{{}}}"
-        lines = [f"{latex_name(n)} &= {to_latex(x)}" for n, x in self.internal.items() if x.args]
-        for name, node in (self._held_rates or self.rates).items():
-            lines.append(f"{rate.format(latex_name(name))} &= {to_latex(node)}")
-        return r"\begin{aligned} " + r" \\ ".join(lines) + r" \end{aligned}" if lines else None
-
-    def __str__(self) -> str:
-        return "\n".join([f"Normal form of {self.degree.model.name}", "", *self._lines()])
-
-    @property
-    def _held_rates(self) -> dict[str, Node]:
-        dynamics = self.zero_dynamics.dynamics if self.zero_dynamics else {}
-        return {name: equation.node for name, equation in dynamics.items()}
-
-    def _lines(self) -> Iterator[str]:
-        mark = "+" if self.degree.model.is_discrete else "'"
-        if self.stability in _MEANINGS:
-            yield _MEANINGS[self.stability]
-        if self.zeros:
-            yield f"Their eigenvalues at the equilibrium: {listing(map(number, self.zeros))}."
-        yield from self.notes
-        for output, chain in self.external.items():
-            if chain:
-                yield f"Coordinates from {output}: {', '.join(map(brief, chain))}"
-        if self.internal:
-            shown = (f"{n} = {brief(x)}" if x.args else n for n, x in self.internal.items())
-            yield f"Internal coordinates: {listing(shown)}"
-        if self.driven:
-            yield f"An input still moves {listing(self.driven)}: nothing better was found."
-        if self.zero_dynamics:
-            yield "With the outputs held at their references:"
-        for name, node in (self._held_rates or self.rates).items():
-            yield f"  {name}{mark} = {brief(node, 400)}"
 
 
 def normal_form(model: Model, *, target: Mapping[str, float] | None = None) -> NormalForm:
@@ -186,8 +139,10 @@ def _with_coordinates(form: NormalForm, at: Model) -> NormalForm | None:
     if max(r or 0 for r in degree.degrees.values()) > HIGHEST_DEGREE:
         return None
     derived = degree.derivatives
-    sheet = sheet_with(model, derived.definitions)
-    external = {y: [readable(sheet, node) for node in chain] for y, chain in derived.lie.items()}
+    derivation = derivation_with(model, derived.definitions)
+    external = {
+        y: [readable(derivation, node) for node in chain] for y, chain in derived.lie.items()
+    }
     internal, driven = internal_coordinates(degree)
     rates = internal_rates(degree, internal)
     held = zero_dynamics_model(degree, internal, at) if internal else None
@@ -197,7 +152,7 @@ def _with_coordinates(form: NormalForm, at: Model) -> NormalForm | None:
         if name in model.dynamics:
             rates[name] = min(rate, model.dynamics[name].node, key=written_size)
     roots = [node for chain in external.values() for node in chain]
-    definitions = new_definitions(sheet, model, roots)
+    definitions = new_definitions(derivation, model, roots)
     if not is_printable([*roots, *rates.values(), *definitions.values()]):
         return None
     return replace(

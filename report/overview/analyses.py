@@ -15,8 +15,8 @@ from ...common.progress import progress
 from ...common.result import Result
 from ...symbolic import InputError, Model, SymloopError, SymloopWarning
 from ...symbolic.modelfile.writer import model_document
-from .subject import Study
-from .verdicts import QUESTIONS, Question
+from .subject import Subject
+from .verdicts import TOPICS, Topic
 
 _INDENTED = textwrap.TextWrapper(100, "  ", "  ", break_on_hyphens=False)
 
@@ -88,28 +88,28 @@ def analyze(
     One that has no answer says why, and the others go on. `target` chooses the operating point,
     `vary` is the name, start and stop of the branch, and `bandwidth` is that of the derived law.
     """
-    study = Study(model, dict(target or {}), vary, bandwidth)
-    questions = [question for question in QUESTIONS if question.applies(study)]
+    subject = Subject(model, dict(target or {}), vary, bandwidth)
+    topics = [topic for topic in TOPICS if topic.applies(subject)]
     sections = {}
-    with progress(f"Analysing {model.name}", len(questions)) as advance:
-        for question in questions:
-            sections[question.key] = _answer(question, study)
+    with progress(f"Analysing {model.name}", len(topics)) as advance:
+        for topic in topics:
+            sections[topic.key] = _answer(topic, subject)
             advance()
     return Report(model, sections)
 
 
-def _answer(question: Question, study: Study) -> Section:
+def _answer(topic: Topic, subject: Subject) -> Section:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SymloopWarning)
-            status, verdict, result = question.answer(study)
+            status, verdict, result = topic.answer(subject)
     except SymloopError as error:
-        return Section(question.title, "unanswered", f"No answer: {_sentence(error)}")
+        return Section(topic.title, "unanswered", f"No answer: {_sentence(error)}")
     caveats = dict.fromkeys(
         f"Warning: {_sentence(w.message)}" for w in caught if w.category is SymloopWarning
     )
     status = "caution" if caveats and status == "good" else status
-    return Section(question.title, status, " ".join([verdict, *caveats]), result)
+    return Section(topic.title, status, " ".join([verdict, *caveats]), result)
 
 
 def _sentence(message: object) -> str:

@@ -10,13 +10,15 @@ from ...common.result import Result
 from ...symbolic import AnalysisError, Model
 from .accessibility_rank import Accessibility, accessibility
 from .distributions import Involutivity, involutivity
-from .normal import NormalForm, normal_form
+from .normal_form import NormalForm, normal_form
 
 Part = TypeVar("Part")
 
+PARTS = ("normal_form", "accessibility", "involutivity")
+
 
 @dataclass(frozen=True, repr=False)
-class Geometry(Result):
+class Geometry(Result, report="analysis.geometry"):
     """A part that has no answer for the model is None, with the reason in `unanswered`."""
 
     normal_form: NormalForm | None
@@ -25,24 +27,9 @@ class Geometry(Result):
     unanswered: dict[str, str]
 
     def to_dict(self) -> dict[str, Any]:
-        parts = {name: part and part.to_dict() for name, part in self._parts().items()}
-        return parts | {"unanswered": self.unanswered}
-
-    def to_latex(self) -> str:
-        formulas = (part.to_latex() for part in self._parts().values() if part)
-        return r"\begin{gathered} " + r" \\[1ex] ".join(filter(None, formulas)) + r" \end{gathered}"
-
-    def __str__(self) -> str:
-        texts = [
-            str(part or f"{name.replace('_', ' ').capitalize()}: {self.unanswered[name]}")
-            for name, part in self._parts().items()
-        ]
-        return "\n\n".join(filter(None, [*texts, str(self.accessibility.regime)]))
-
-    def _parts(self) -> dict[str, Result | None]:
-        return {
-            name: getattr(self, name) for name in ("normal_form", "accessibility", "involutivity")
-        }
+        parts = {name: getattr(self, name) for name in PARTS}
+        content = {name: part and part.to_dict() for name, part in parts.items()}
+        return content | {"unanswered": self.unanswered}
 
 
 def geometry(

@@ -18,7 +18,7 @@ from .finding import Finding
 
 
 @dataclass(frozen=True, repr=False)
-class CheckReport(Result):
+class CheckReport(Result, report="analysis.checks"):
     """Errors are mistakes, warnings may be, and notes say what was taken on trust."""
 
     errors: tuple[Finding, ...]
@@ -33,21 +33,10 @@ class CheckReport(Result):
 
     @property
     def summary(self) -> str:
-        counts = [(len(self.errors), "error"), (len(self.warnings), "warning")]
-        found = " and ".join(f"{n} {word}{'s' * (n > 1)}" for n, word in counts if n)
-        if self.equations_with_units:
-            share = f"{self.equations_with_units} of {self.equations}"
-            units = f"Units were followed through {share} equations."
-        else:
-            units = "The model gives too few units to check them."
-        return f"Found {found or 'no mistake'}. {units}"
+        return str(self._report().summary(self))
 
     def to_dict(self) -> dict[str, Any]:
         return {"ok": self.ok, **asdict(self)}
-
-    def __str__(self) -> str:
-        findings = [*self.errors, *self.warnings, *self.notes]
-        return "\n".join([*(f"{f.severity}: {f}" for f in findings), self.summary])
 
 
 def check(model: Model) -> CheckReport:
