@@ -183,15 +183,15 @@ def _rank_at_point(flow: Flow, found: _Degrees) -> int | None:
 
     if not degrees:
         return 0
-    found: int | None
+    as_given: int | None
     try:
-        found = flow.decide(rank, at_point=True)
+        as_given = flow.decide(rank, at_point=True)
     except Undefined:  # another derivative may be infinite here, as in an empty tank
-        found = _rank_of_formulas(flow.exact, degrees, {})
-    if found and max(degrees.values()) <= HIGHEST_DEGREE and (angles := _multiples_of_pi(model)):
+        as_given = _rank_of_formulas(flow.exact, degrees, {})
+    if as_given and max(degrees.values()) <= HIGHEST_DEGREE and (angles := _multiples_of_pi(model)):
         meant = _rank_of_formulas(flow.exact, degrees, angles)
-        return meant and min(found, meant)
-    return found
+        return meant and min(as_given, meant)
+    return as_given
 
 
 def _rank_of_formulas(
