@@ -10,6 +10,8 @@ from scipy.linalg import expm
 
 from ...common.arrays import Array
 
+_SMALLEST_SHARE = 1e-16  # of the largest singular value: a smaller one is rounding
+
 
 @dataclass(frozen=True)
 class EstimateErrors:
@@ -33,7 +35,7 @@ def window_errors(
         np.vstack([dynamics, constants]), readings, horizon, sample_time
     )
     left, values, right = np.linalg.svd(root[:, :size], full_matrices=False)
-    values = np.maximum(values, np.finfo(float).eps * values[0])
+    values = np.maximum(values, _SMALLEST_SHARE * values[0])
     estimator = transition[:size, :size] @ (right.T / values) @ left.T
     bias = estimator @ root[:, size:] - transition[:size, size:]
     return EstimateErrors(np.linalg.norm(estimator, axis=1), bias, float(values[0] / values[-1]))
