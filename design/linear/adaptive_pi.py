@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -64,11 +63,10 @@ def adaptive_pi(
     law = point.new_law("adaptive_pi")
     with located("static_gain"):
         formula = _gain_table(point) if static_gain is None else as_node(static_gain)
-        factor, start = _write_factor(
+        factor = _write_factor(
             law, point, formula, positive("adaptation_time", adaptation_time), gain_range
         )
-    kick = loop.gains.kp * (start - 1) * (loop.reference - loop.start_measured)
-    demand = write_pid(law, replace(loop, start_output=loop.start_output - kick), factor=factor)
+    demand = write_pid(law, loop, factor=factor)
     law.output(loop.output, law.limited(loop.output, demand))
     law.note(f"PI control of {loop.measured} with {loop.output}, adapted to the static gain.")
     law.note(verdict(point, peak))
@@ -77,23 +75,22 @@ def adaptive_pi(
 
 def _write_factor(
     law: LawBuilder, point: Operating, formula: Node, lag: float, gain_range: float
-) -> tuple[Node, float]:
-    """The factor on the gains, and its value at the start."""
+) -> Node:
+    """The factor on the gains, which is 1 at the design point."""
     if positive("gain_range", gain_range) < 1:
         raise InputError(f"gain_range must be at least 1, not {gain_range:g}")
     plant, time, filtered = point.plant, law.parameter("adaptation_time", lag), {}
     for name in ex.names_in([formula]):
         if name not in plant.parameters:
             signal = ex.symbol(name) if name in plant.inputs else law.signal(name)
-            filtered[name] = write_lag(law, f"{name}_filtered", signal, time, point.start(name))
-    nominal = value_of(point.linear.model, formula)
+            filtered[name] = write_lag(law, f"{name}_filtered", signal, time, point.value(name))
+    nominal = value_of(plant, formula)
     if not (nominal and math.isfinite(nominal)):
         raise DesignError(f"it is {nominal:g} at {point}, and must be finite and not zero")
     present = law.define("static_gain", ex.substitute([formula], filtered)[0])
     ratio = present / law.parameter("static_gain_nominal", nominal)
     limit = law.parameter("gain_range", gain_range)
-    start = np.clip(value_of(plant, formula) / nominal, 1 / gain_range, gain_range)
-    return law.define("gain_factor", 1 / ex.clip(ratio, 1 / limit, limit)), float(1 / start)
+    return law.define("gain_factor", 1 / ex.clip(ratio, 1 / limit, limit))
 
 
 def _gain_table(point: Operating) -> Node:

@@ -104,9 +104,7 @@ def _slope(point: Operating, bandwidth: float) -> float:
 
 
 def _require_stable(point: Operating, tuning: BandTuning) -> None:
-    rest = point.linear.model
-    law = band_law(replace(point, plant=rest), tuning)
-    poles = linearized_loop(rest, law, point.sample_time).poles
+    poles = linearized_loop(point.plant, band_law(point, tuning), point.sample_time).poles
     # With no gain the level may rest anywhere: that is the purpose, not a fault.
     allowed = (1e-7 if not tuning.gain else -1e-9) / tuning.period
     if poles.real.max() > allowed:

@@ -45,7 +45,6 @@ class _BandLaw:
         self.level = law.signal(self.output)
         self.reference = law.reference(self.output, point.value(self.output))
         self.error = law.define("error", self.reference - self.level)
-        self.start_error = point.value(self.output) - point.start(self.output)
         sides = zip(("band_low", "band_high"), tuning.band or (), strict=False)
         self.limits = [law.parameter(name, limit) for name, limit in sides]
         # A window of samples is as long as it was built, so there the period is no parameter.
@@ -85,16 +84,15 @@ class _BandLaw:
     def _mean(self) -> Node:
         """The mean input, or the input that would have balanced the mean inflow."""
         law, point, tuning = self.law, self.point, self.tuning
-        start = point.start(self.input) - tuning.gain * self.start_error
         signal = ex.symbol(self.input)
         if tuning.outflow:
             measured = law.signal(tuning.outflow) - point.value(tuning.outflow)
             per_flow = law.parameter(f"{self.input}_per_{tuning.outflow}", self._input_per_flow())
             signal = point.value(self.input) + per_flow * measured
-        mean, _ = self._window(f"{self.input}_past", signal, start)
+        mean, _ = self._window(f"{self.input}_past", signal, point.value(self.input))
         if tuning.form != "inflow":
             return law.define(f"{self.input}_mean", mean)
-        _, earlier = self._window(f"{self.output}_past", self.level, point.start(self.output))
+        _, earlier = self._window(f"{self.output}_past", self.level, point.value(self.output))
         slope = law.parameter("slope", tuning.slope, doc="the level's rate for each unit of input")
         return law.define("mean_inflow", mean - (self.level - earlier) / (slope * self.period))
 
@@ -133,7 +131,7 @@ class _BandLaw:
             return law.define("adapted_gain", gain * (1 + 2 * excess / (high - low)))
         level = self.level
         if tuning.adapt == "mean_error":
-            mean, _ = self._window("error_past", self.error, self.start_error)
+            mean, _ = self._window("error_past", self.error, 0.0)
             level = self.reference - law.define("mean_error", mean)
         outside = ex.unequal(self._excess(level), 0)
         time = law.parameter("relax_time", tuning.relax_time)

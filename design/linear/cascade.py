@@ -84,7 +84,7 @@ def _tuned(
     point: Operating, inside: Model, bandwidth: float, fast: float
 ) -> tuple[Gains, list[PidLoop], float]:
     """The outer gains, the inner loops, and the outer loop's peak of S and T."""
-    inner = replace(point, plant=inside, linear=point.linear.select(outputs=list(inside.outputs)))
+    inner = replace(point, linear=point.linear.select(outputs=list(inside.outputs)))
     pairs, _ = tuned_pairs(inner, checked_bandwidth(fast, point.sample_time), None)
     from_outside = _with_inner_loops(point.system.w_plane(), pairs).minimal()
 
@@ -118,15 +118,14 @@ def _law(
         )
     law = point.new_law("cascade")
     handed_down = reference_name(slave.measured)
-    # The inner loop starts with no error, and sees all of its reference, as it was tuned.
-    slave = replace(slave, reference=slave.start_measured, derivative_weight=1.0)
+    # The inner loop sees all of its reference, as it was tuned.
+    slave = replace(slave, derivative_weight=1.0)
     master = PidLoop(
         outer,
         handed_down,
         gains,
         point.value(outer),
-        point.start(outer),
-        slave.start_measured,
+        slave.reference,
         suffix=f"_{outer}",
     )
     slave_demand = write_pid(law, slave, reference=ex.symbol(handed_down))

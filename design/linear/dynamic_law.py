@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...numerics.feedback_gains import mirroring_gain
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic.graph import expression as ex
@@ -49,13 +47,8 @@ def write_controller(
         y: law.define(f"{y}_error", law.reference(y, point.value(y)) - law.signal(y))
         for y in outputs
     }
-    start = _resting_state(
-        controller,
-        np.array([point.value(y) - point.start(y) for y in outputs]),
-        np.array([point.start(u) - point.value(u) for u in inputs]),
-    )
     labels = [f"{tag}{index + 1}" for index in range(controller.order)]
-    states = {n: law.state(f"xc{n}", float(value)) for n, value in zip(labels, start, strict=True)}
+    states = {n: law.state(f"xc{n}") for n in labels}
     free = product(law, "C", controller.C, inputs, states)
     direct = product(law, "D", controller.D, inputs, errors)
     excess = {}
@@ -68,19 +61,3 @@ def write_controller(
     sums = [product(law, name, matrix, labels, terms) for name, matrix, terms in parts]
     for state, *terms in zip(states.values(), *sums, strict=True):
         law.set_dynamics(state, ex.total(terms))
-
-
-def _resting_state(controller: StateSpace, error: Matrix, output: Matrix) -> Matrix:
-    """The state that gives this output at this error, with only the integrators moving."""
-    count = len(output)
-    if not (error.any() or output.any()) or controller.order < count:
-        return np.zeros(controller.order)
-    units = controller.state_units()
-    even = controller.in_state_units(units)
-    rates = even.A - np.eye(even.order) * (even.sample_time is not None)
-    integrators = np.linalg.svd(rates)[2][-count:].T
-    equations = np.block([[rates, integrators], [even.C, np.zeros((count, count))]])
-    wanted = np.concatenate([-even.B @ error, output - even.D @ error])
-    sizes = np.linalg.norm(equations, axis=1)
-    solution = np.linalg.lstsq(equations / sizes[:, None], wanted / sizes, rcond=None)[0]
-    return np.asarray(solution[:-count] * units)

@@ -33,9 +33,15 @@ _MOST_GROWTH = 20.0
 class Operating:
     """A plant with its channels chosen, and its linearisation at the design point."""
 
-    plant: Model
+    given: Model
+    """The plant with the values that the user gave, which may be only a guess."""
     linear: Linearization
     sample_time: float | None
+
+    @property
+    def plant(self) -> Model:
+        """The plant with the design point as its values, at which every law starts at rest."""
+        return self.linear.model
 
     @property
     def inputs(self) -> list[str]:
@@ -54,10 +60,6 @@ class Operating:
 
     def value(self, name: str) -> float:
         """Any quantity of the plant at the design point."""
-        return value_of(self.linear.model, ex.symbol(name))
-
-    def start(self, name: str) -> float:
-        """Any quantity at the plant's own values, from which a simulation starts."""
         return value_of(self.plant, ex.symbol(name))
 
     def new_law(self, method: str) -> LawBuilder:

@@ -54,7 +54,7 @@ def pid(
     robust (or as `derivative` says), and picks the pairing. Given gains pair outputs and inputs
     in order; `check=False` accepts them even if the linearised loop is unstable. The weights say
     how much of a reference change the P and D terms see. The output keeps to the input's limits
-    without windup, and starts at the plant's present input.
+    without windup, and starts at rest at the design point.
     """
     point = operating(loops(plant, inputs, outputs), target=target, sample_time=sample_time)
     if kp is None and ki is None and kd is None and filter_time is None:
@@ -93,15 +93,13 @@ def tuned_pairs(point: Operating, bandwidth: float, derivative: bool | None) -> 
 
 
 def pid_loops(point: Operating, pairs: Pairs) -> list[PidLoop]:
-    """A loop with no integral cannot shed a starting offset, so it is biased for the point."""
     return [
         PidLoop(
             measured,
             point.inputs[column],
             gains,
             point.value(measured),
-            point.start(measured),
-            (point.start if gains.ki else point.value)(point.inputs[column]),
+            point.value(point.inputs[column]),
             suffix=f"_{measured}" if len(pairs) > 1 else "",
         )
         for measured, (column, gains) in zip(point.outputs, pairs, strict=True)

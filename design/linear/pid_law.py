@@ -16,14 +16,13 @@ from .pid_tuning import FILTER_RATIO, Gains
 
 @dataclass(frozen=True)
 class PidLoop:
-    """One loop's signals, its tuning, and the values from which it starts without a bump."""
+    """One loop's signals, its tuning, and the `reference` and `bias` at which it starts at rest."""
 
     measured: str
     output: str
     gains: Gains
     reference: float
-    start_measured: float
-    start_output: float
+    bias: float
     proportional_weight: float = 1.0
     derivative_weight: float = 0.0
     tracking_time: float | None = None
@@ -57,11 +56,10 @@ def write_pid(
     if gains.kd:
         action += _derivative(law, loop, loop.derivative_weight * reference - measured)
     if not gains.ki:
-        bias = law.parameter(f"bias{tail}", loop.start_output, doc="the output at zero error")
+        bias = law.parameter(f"bias{tail}", loop.bias, doc="the output at zero error")
         return law.define(f"{loop.output}_demand", bias + factor * action)
     rate = law.parameter(f"ki{tail}", gains.ki, doc="integral gain") * error
-    kick = (gains.kp + gains.ki * step / 2) * (loop.reference - loop.start_measured)
-    integral = law.state(f"integral{tail}", loop.start_output - kick, doc="includes the bias")
+    integral = law.state(f"integral{tail}", loop.bias, doc="includes the bias")
     demand = law.define(f"{loop.output}_demand", integral + factor * (action + step / 2 * rate))
     time = max(loop.tracking_time or default_tracking_time(gains), step)
     tracking = law.parameter(f"tracking_time{tail}", time, doc="of the anti-windup")
@@ -73,7 +71,7 @@ def _derivative(law: LawBuilder, loop: PidLoop, source: Node) -> Node:
     tail = loop.suffix
     gain = law.parameter(f"kd{tail}", loop.gains.kd, doc="derivative gain")
     time = law.parameter(f"filter_time{tail}", loop.gains.filter_time, doc="of the derivative")
-    start = loop.derivative_weight * loop.reference - loop.start_measured
+    start = (loop.derivative_weight - 1) * loop.reference
     filtered = law.state(f"filtered{tail}", start, doc="the derivative's filter")
     slope = law.define(f"slope{tail}", (source - filtered) / (time + (law.sample_time or 0) / 2))
     law.integrate(filtered, slope)
@@ -134,7 +132,6 @@ def pid_block(
         measured,
         output,
         given_gains(kp, ki, kd, filter_time),
-        reference,
         reference,
         bias,
         finite("proportional_weight", proportional_weight),

@@ -49,7 +49,7 @@ def scheduled(
     home = operating(loops(plant, inputs, outputs), sample_time=sample_time)
     timing = {} if sample_time is None else {"sample_time": sample_time}
     bandwidth = checked_bandwidth(bandwidth, home.sample_time)
-    plant, output = home.plant, home.outputs[0]
+    plant, output = home.given, home.outputs[0]
     name, values = _points(home, at)
     if name in plant.inputs:
         values = [trim(home.linear.model.with_values({name: v}))[output] for v in values]
@@ -75,7 +75,7 @@ def scheduled(
     for edge, neighbours in zip(edges, pairwise(laws), strict=True):
         for neighbour in neighbours:
             _require_stable_at(*place(edge), neighbour, f"{varied} = {edge:g}")
-    start = {on: home.value(varied)} | {n: home.start(n) for n in (*home.inputs, *home.outputs)}
+    start = {on: home.value(varied)} | {n: home.value(n) for n in (*home.inputs, *home.outputs)}
     law = gain_schedule(
         laws,
         on=on,
@@ -84,8 +84,20 @@ def scheduled(
         transfer_time=3 / bandwidth,
         values=start,
     )
+    law = _at_rest(law, home)
     verdict = "The linearised loop is stable at each design point and halfway between them."
     return law.replace(description=f"{law.description} {verdict}")
+
+
+def _at_rest(schedule: Model, home: Operating) -> Model:
+    """The schedule with the states that it settles to at `home`, which no one law was made for."""
+    read = {name: home.value(name) for name in schedule.inputs if name in home.plant.linked}
+    wanted = {reference_name(name): home.value(name) for name in home.outputs}
+    schedule = schedule.with_values(read | wanted)
+    applied = {name: home.value(name) for name in home.inputs}
+    # Every state tracks the applied input, so with that held they have one equilibrium.
+    held = schedule.replace(inputs={}, parameters={**schedule.parameters, **schedule.inputs})
+    return schedule.with_values(trim(held, target=applied, free=()).states)
 
 
 def _points(home: Operating, at: Mapping[str, Sequence[float]] | None) -> tuple[str, list[float]]:

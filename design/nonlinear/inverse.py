@@ -14,7 +14,7 @@ from .algebra import Minors
 from .chains import Chains, derive_chains
 from .channels import Channel
 from .guard import Guard, blend, default_threshold, define_guard, threshold_below
-from .points import design_points, volume
+from .points import Point, design_points, volume
 from .valves import fallback_for
 from .zero_dynamics import advice_on_outputs, judge_zero_dynamics
 
@@ -66,7 +66,8 @@ class Inverse:
         if fallback_below is not None and positive("fallback_below", fallback_below) > 0.8:
             raise InputError("fallback_below is a share of the nominal gain: keep it under 0.8")
         chosen = choose_loop(plant, inputs, outputs)
-        at_point, self.chains = _first_regular(chosen, target, virtual or {}, inner_bandwidth)
+        self.point, self.chains = _first_regular(chosen, target, virtual or {}, inner_bandwidth)
+        at_point = self.point.model
         everything = plant.select(inputs=inputs).with_values(at_point.values)
         self._verdict = judge_zero_dynamics(self.chains, everything, allow_unstable=allow_unstable)
         self.law = law = LawBuilder(chosen, method, sample_time=plant.sample_time)
@@ -221,9 +222,9 @@ def _first_regular(
     target: Mapping[str, float] | None,
     virtual: Mapping[str, str],
     inner_bandwidth: float | None,
-) -> tuple[Model, Chains]:
+) -> tuple[Point, Chains]:
     """The best point with an exact inverse; an approximation at rest beats a point in motion."""
-    approximate: list[tuple[Model, Chains]] = []
+    approximate: list[tuple[Point, Chains]] = []
     failures: list[SymloopError] = []
     for point in design_points(plant, target):
         if approximate and not point.at_rest:
@@ -234,8 +235,8 @@ def _first_regular(
             failures.append(error)
             continue
         if not chains.approximate:
-            return point.model, chains
-        approximate.append((point.model, chains))
+            return point, chains
+        approximate.append((point, chains))
     if approximate:
         return approximate[0]
     raise failures[-1]

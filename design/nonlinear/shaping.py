@@ -27,7 +27,7 @@ def shaper(
     def shape(name: str, command: Node) -> Node:
         if idle is not None and zone is not None:
             command = _fade_to_idle(inverse, command, error, zone, idle)
-        return _second_order(law, name, command, coefficients) if coefficients else command
+        return _second_order(inverse, name, command, coefficients) if coefficients else command
 
     return shape
 
@@ -68,10 +68,10 @@ def _filter_coefficients(law: LawBuilder, given: Sequence[float]) -> list[Node]:
     ]
 
 
-def _second_order(law: LawBuilder, name: str, command: Node, coefficients: Sequence[Node]) -> Node:
-    """The u of m u'' + b u' + k u = k command, starting at rest at the plant's given input."""
+def _second_order(inverse: Inverse, name: str, command: Node, coefficients: Sequence[Node]) -> Node:
+    """The u of m u'' + b u' + k u = k command, starting at rest at the design point."""
     inertia, damping, stiffness = coefficients
-    entry = law.plant.inputs[name]
+    law, entry = inverse.law, inverse.point.model.inputs[name]
     value = law.state(f"{name}_filtered", entry.value, unit=entry.unit)
     slope = law.state(f"{name}_slope")
     pull = stiffness * (law.define(f"{name}_unfiltered", command) - value)

@@ -40,9 +40,10 @@ def extended_kalman(
 ) -> Model:
     """The Kalman filter whose gain follows the Jacobians at the estimate; options as in `kalman`.
 
-    The covariance starts at its steady value unless given. It is kept relative to the parameters
-    `<state>_scale`, so that its entries are near one whatever the units. The measurements' noises
-    must be independent: a discrete filter takes them in one at a time, and inverts no matrix.
+    It starts at the design point with the steady covariance, or with `initial_covariance` about the
+    plant's own values. The covariance is kept relative to the parameters `<state>_scale`, so that
+    its entries are near one whatever the units. The measurements' noises must be independent: a
+    discrete filter takes them in one at a time, and inverts no matrix.
     """
     seen = observed(
         plant,
@@ -80,7 +81,10 @@ def extended_kalman(
     }
     corrections = equations.write(start / relative, steady.process / relative, noise)
     law.note(f"Extended Kalman filter. {seen.verdict(steady.gain)}")
-    return equations.twin.finish(law, corrections)
+    built = equations.twin.finish(law, corrections)
+    if initial_covariance is None or target:
+        return built
+    return built.with_values({estimate_name(name): plant.values[name] for name in plant.states})
 
 
 class _Filter:

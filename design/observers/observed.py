@@ -79,8 +79,8 @@ def observed(
             model = _sampled(model, values, positive("sample_time", sample_time), linear)
         seen = model.select(outputs=measured).replace(name=plant.name)
         linearization = linearize(_set(seen, values), trim=False)
-        point = Operating(seen, linearization, model.sample_time)
-        candidates.append(Observed(plant.name, _set(model, widened.values), point))
+        point = Operating(_set(seen, widened.values), linearization, model.sample_time)
+        candidates.append(Observed(plant.name, _set(model, values), point))
         if linearization.detectable:
             return candidates[-1]
     if constants:

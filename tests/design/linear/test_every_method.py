@@ -9,7 +9,7 @@ from design_plants import MOTOR, REACTOR, VESSEL, from_polynomials, run, state_s
 
 from symloop.analysis import trim
 from symloop.design import adaptive_pi, cascade, hinf, imc, lqr, pid, scheduled
-from symloop.symbolic import DesignError, InputError, Model, SymloopWarning, evaluate, load
+from symloop.symbolic import DesignError, InputError, Model, SymloopWarning, load
 
 PIDF = partial(imc, form="pidf")
 BASIC = {"pid": pid, "imc": imc, "pidf": PIDF, "lqr": lqr, "hinf": hinf}
@@ -93,16 +93,6 @@ def test_saturation_causes_no_windup(method):
     # A wound-up integral would keep the valve open until the level is metres too low.
     assert result["level"].min() > 0.5
     assert result["level"][-1] == pytest.approx(1.3, abs=1e-3)
-
-
-@pytest.mark.parametrize("name", [name for name in EVERY if name != "lqr"])
-def test_starts_at_the_present_input_despite_an_error(name):
-    if name == "hinf":
-        pytest.importorskip("slycot")
-    plant = REACTOR.with_values(T=352)
-    options = {"outer": "c", "inner": "T", "inner_bandwidth": 15} if name == "cascade" else {}
-    law = EVERY[name](plant, bandwidth=1 if options else 10, **options)
-    assert evaluate(law).outputs["T_c"] == pytest.approx(300, abs=1e-6)
 
 
 def two_modes(moved, seen):
