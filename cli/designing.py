@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .design_options import LawOptions
 from .options import assignments, name_list
-from .output import refuse_overwriting, show_json
+from .output import OutputFile, answer, spelled
 
 if TYPE_CHECKING:
     from ..symbolic import Model
@@ -24,7 +24,6 @@ def run_design(design: Callable[..., Model], shared: LawOptions, /, **own: Any) 
     from ..symbolic import InputError
     from .model_source import find_model
 
-    refuse_overwriting(shared.out, Path(shared.model), "the plant")
     plant, values = find_model(shared.model), assignments(shared.settings)
     for_law = {name: values.pop(name) for name in list(values) if name not in plant.linked}
     plant = plant.with_values(values).select(inputs=name_list(shared.inputs))
@@ -41,11 +40,11 @@ def run_design(design: Callable[..., Model], shared: LawOptions, /, **own: Any) 
 def _show_law(law: Model, out: Path | None, as_json: bool) -> None:
     from ..symbolic.modelfile.writer import model_document
 
-    if out:
-        law.save(out)
-    if as_json:
-        show_json(model_document(law) | {"file": out})
-        return
-    print(law.replace(description=""), end="\n\n")
-    print(textwrap.fill(law.description, 100))
-    print(f"\nSaved the law as {out}" if out else "\nSave the law with --out LAW.toml")
+    description = spelled(law.description)  # the method wrote it, not the user
+    hint = [] if out else ["", "Save the law with --out LAW.toml"]
+    answer(
+        as_json,
+        lambda: model_document(law) | {"description": description, "file": None},
+        lambda: [law.replace(description=""), "", textwrap.fill(description, 100), *hint],
+        OutputFile("file", "the law", out, law.save),
+    )

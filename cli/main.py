@@ -13,8 +13,10 @@ from typing import Annotated
 
 import typer
 
+from ..common.errors import SymloopError
 from . import commands, methods
-from .spelling import as_flags
+from .destinations import CheckedCommand
+from .output import tell
 
 
 def build_app() -> typer.Typer:
@@ -38,17 +40,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a legacy console cannot show every name
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(
-            as_flags(f"warning: {message}"), file=sys.stderr
-        )
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
             build_app()(args=arguments, prog_name="symloop")
-        except Exception as error:
-            from ..symbolic import SymloopError  # late, to keep --help quick
-
-            if not isinstance(error, SymloopError):
-                raise
-            print(as_flags(f"error: {error}"), file=sys.stderr)
+        except SymloopError as error:
+            tell(f"error: {error}")
             sys.exit(2)
 
 
@@ -70,6 +66,8 @@ def _group(package: ModuleType, summary: str) -> typer.Typer:
     )
     for module in pkgutil.iter_modules(package.__path__):
         importlib.import_module(f"{package.__name__}.{module.name}").register(app)
+    for command in app.registered_commands:
+        command.cls = CheckedCommand
     return app
 
 

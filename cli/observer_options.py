@@ -10,7 +10,6 @@ import typer
 from .design_options import DesignOptions
 from .designing import run_design
 from .options import name_list
-from .output import refuse_overwriting
 
 if TYPE_CHECKING:
     from ..symbolic import Model
@@ -52,7 +51,6 @@ def run_observer(observe: Callable[..., "Model"], shared: ObserverOptions, /, **
         run_design(observe, shared, **own)
         return
     law = load(shared.law)
-    refuse_overwriting(shared.out, shared.law, "the law that it is made from")
 
     def joined(plant: "Model", *, sample_time: float | None, **options: Any) -> "Model":
         try:

@@ -1,33 +1,94 @@
-"""Prints a command's answer, for a person or for a program."""
+"""The one route by which a command saves and prints its answer, for a person or for a program."""
 
-import json
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .spelling import as_flags
 
+# In JSON, as in a model file, these hold what the user wrote.
+_USERS_KEYS = ("name", "description", "doc", "unit")
 
-def show(result: Any, as_json: bool, *, plot: Path | None = None) -> None:
-    """Prints a `Result`, after saving its plot if one is asked for."""
-    if plot is not None:
-        from ..report.figures import save_figure
 
-        save_figure(result.plot(), plot)
+class OutputFile(NamedTuple):
+    """A file that the command writes if it has a `path`. JSON gives the path under `key`."""
+
+    key: str
+    what: str
+    path: Path | None
+    write: Callable[[Path], None]
+
+
+def show(
+    result: Any,
+    as_json: bool,
+    *files: OutputFile,
+    csv: Path | None = None,
+    plot: Path | None = None,
+    **more: Any,
+) -> None:
+    """Saves a result's files, then prints it and any `more` results, by their JSON keys."""
+    from ..common.result import json_content
+
+    answer(
+        as_json,
+        lambda: json_content(result) | more,
+        lambda: [result, *(part for other in more.values() for part in ("", other))],
+        *files,
+        OutputFile("out", "the numbers", csv, lambda path: result.to_csv(path)),
+        OutputFile("plot", "the plot", plot, lambda path: _save_plot(result, path)),
+    )
+
+
+def answer(
+    as_json: bool,
+    content: Callable[[], Mapping[str, Any]],
+    lines: Callable[[], Iterable[object]],
+    *files: OutputFile,
+) -> None:
+    """Saves the files, then prints either the content as JSON or the lines. Only one is made."""
+    from ..common.result import json_pieces
+
+    saved = [(file, file.path) for file in files if file.path]
+    for file, path in saved:
+        file.write(path)
     if as_json:
-        show_json(result.to_dict() | ({"plot": plot} if plot else {}))
+        paths = {file.key: path for file, path in saved}
+        sys.stdout.writelines(json_pieces({**_spelled_content(content()), **paths}))
+        print()
     else:
-        print(as_flags(str(result)) + (f"\n\nSaved the plot as {plot}" if plot else ""))
+        text = "\n".join(map(spelled, lines()))
+        notes = "\n".join(f"Saved {file.what} as {path}" for file, path in saved)
+        print("\n\n".join(filter(None, [text, notes])))
 
 
-def show_json(content: Mapping[str, Any]) -> None:
-    from ..common.result import jsonable
+def tell(message: str) -> None:
+    """Prints a warning or an error, beside the answer."""
+    print(as_flags(message), file=sys.stderr)
 
-    print(json.dumps(jsonable(content), allow_nan=False))
+
+def spelled(subject: object) -> str:
+    """The library's text in the command's terms. A model is the user's text, and stays as it is."""
+    from ..symbolic.model import Model
+
+    return str(subject) if isinstance(subject, Model) else as_flags(str(subject))
 
 
-def refuse_overwriting(out: Path | None, source: Path, what: str) -> None:
-    from ..symbolic import InputError
+def _spelled_content(content: Any) -> Any:
+    if hasattr(content, "to_dict"):
+        content = content.to_dict()
+    if isinstance(content, Mapping):
+        return {
+            key: value if key in _USERS_KEYS and isinstance(value, str) else _spelled_content(value)
+            for key, value in content.items()
+        }
+    if isinstance(content, list | tuple):
+        return list(map(_spelled_content, content))
+    return as_flags(content) if isinstance(content, str) else content
 
-    if out and out.exists() and source.exists() and out.samefile(source):
-        raise InputError(f"--out {out} would overwrite {what}. Choose another file.")
+
+def _save_plot(result: Any, path: Path) -> None:
+    from ..report import save_figure
+
+    save_figure(result.plot(), path)

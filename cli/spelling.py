@@ -14,8 +14,12 @@ FLAGS = {
     "signals=": "--signal",
     "steps=": "--step",
     "constraints=": "--constraint",
+    "scales=": "--scale",
+    "times=": "--points",
 }
-ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict)\(\))([^`\n]*)`")
+# The command has nothing like these, so they stay as they are.
+PYTHON_ONLY = {"differentiable=", "parameters="}
+ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict)\(\))([^`]*)`")
 
 
 def as_flags(message: str) -> str:
@@ -23,9 +27,11 @@ def as_flags(message: str) -> str:
 
 
 def _flag(argument: str, value: str) -> str:
+    if argument in PYTHON_ONLY:
+        return f"`{argument}{value}`"
     flag = FLAGS.get(argument) or "--" + argument.rstrip("=").replace("_", "-")
     if value == "False":
         return flag.replace("--", "--no-")
     if value in ("", "True"):
         return flag
-    return f"{flag} " + re.sub(r"""[][{}"' ]""", "", value).replace(":", "=")
+    return f"{flag} " + re.sub(r"""[][{}"'\s]""", "", value).replace(":", "=")

@@ -7,14 +7,18 @@ when the result is first shown, so no folder below `report/` imports it.
 
 from __future__ import annotations
 
+import json
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
 from functools import singledispatch
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_JSON_BLOCK = 50_000  # numbers
 
 
 @singledispatch
@@ -68,6 +72,10 @@ class Result(Reported, ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]: ...
 
+    def _content(self) -> dict[str, Any]:
+        """As `to_dict()`, but a result may leave its large arrays as they are."""
+        return self.to_dict()
+
     def to_latex(self) -> str | None:
         """The answer as a formula, where a formula says it better than the text."""
         return self._latex()
@@ -95,3 +103,28 @@ def jsonable(content: Any) -> Any:
     if isinstance(content, float):
         return content if math.isfinite(content) else None
     return content if content is None or isinstance(content, int | str) else str(content)
+
+
+def json_content(result: Result) -> dict[str, Any]:
+    """What `json_pieces` needs to write the result."""
+    return result._content()
+
+
+def json_pieces(content: Any) -> Iterator[str]:
+    """Strict JSON text, in pieces so small that an array of millions needs no more memory."""
+    if isinstance(content, Mapping):
+        yield "{"
+        for index, (key, value) in enumerate(content.items()):
+            yield f"{', ' if index else ''}{json.dumps(str(key))}: "
+            yield from json_pieces(value)
+        yield "}"
+    elif getattr(content, "ndim", 0) == 1 and content.dtype.kind in "if":
+        import numpy as np
+
+        yield "["
+        for start in range(0, len(content), _JSON_BLOCK):
+            block = np.ma.masked_invalid(content[start : start + _JSON_BLOCK])
+            yield ", " * bool(start) + json.dumps(block.tolist())[1:-1]
+        yield "]"
+    else:
+        yield json.dumps(jsonable(content), allow_nan=False)

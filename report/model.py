@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Iterable
 
 from ..common.formatting import number
 from ..common.result import as_latex, as_text
@@ -45,6 +46,21 @@ def model_latex(model: Model) -> str:
     pairs = [pair for section in EQUATION_SECTIONS for pair in _latex_sides(model, section)]
     body = " \\\\\n".join(f"{left} &= {right}" for left, right in pairs)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+
+
+def catalogue(models: Iterable[Model]) -> list[dict[str, object]]:
+    """Each model's name, size and description."""
+    counted = ("states", "inputs", "outputs")
+    return [
+        {"name": model.name}
+        | {section: len(getattr(model, section)) for section in counted}
+        | {"description": model.description}
+        for model in models
+    ]
+
+
+def catalogue_text(entries: list[dict[str, object]]) -> str:
+    return table([list(entry.values()) for entry in entries], list(entries[0]))
 
 
 def equation_note(equation: Equation) -> str:

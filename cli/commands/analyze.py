@@ -16,8 +16,7 @@ from ..options import (
     open_model,
     read_range,
 )
-from ..output import show_json
-from ..spelling import as_flags
+from ..output import OutputFile, answer, spelled
 
 
 def register(app: typer.Typer) -> None:
@@ -48,6 +47,7 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Run every analysis that applies, and say what each means for the design."""
         from ...report import analyze
+        from ...report.overview.analyses import full_lines, save_page
 
         branch = None
         if vary is not None:
@@ -57,11 +57,5 @@ def register(app: typer.Typer) -> None:
         report = analyze(
             plant, target=assignments(target, "--target"), vary=branch, bandwidth=bandwidth
         )
-        if html:
-            report.save_html(html)
-        if as_json:
-            show_json(report.to_dict() | ({"html": html} if html else {}))
-        else:
-            print(as_flags(report.full_text() if full else str(report)))
-            if html:
-                print(f"\nSaved the report as {html}")
+        page = OutputFile("html", "the report", html, lambda path: save_page(report, path, spelled))
+        answer(as_json, report.to_dict, lambda: full_lines(report) if full else [report], page)

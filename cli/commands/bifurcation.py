@@ -42,10 +42,7 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Follow the equilibrium as one quantity varies, and find its Hopf points and folds."""
         from ...analysis.branches import bifurcation
-        from ...report.figures import figure_format
 
-        if plot:
-            figure_format(plot)
         name, (start, stop) = read_range(vary, "--vary")
         plant = open_model(model, settings, inputs, outputs)
         branch = bifurcation(

@@ -6,6 +6,7 @@ import typer
 
 from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption
 from ..options import JsonOption, PlotOption
+from ..output import show
 from ..shared_options import with_shared_options
 
 
@@ -28,9 +29,8 @@ def register(app: typer.Typer) -> None:
         Each --controller is one candidate; A.toml,B.toml is one made of two laws.
         """
         from ...experiments import compare
-        from ..loop_output import check_files, report
         from ..loop_setup import read_candidates
 
-        check_files(loop, out, plot)
         plant, candidates, options = read_candidates(loop, open_loop=open_loop)
-        report(compare(plant, candidates, band=band, times=points, **options), out, plot, as_json)
+        comparison = compare(plant, candidates, band=band, times=points, **options)
+        show(comparison, as_json, csv=out, plot=plot)

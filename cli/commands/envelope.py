@@ -6,6 +6,7 @@ import typer
 
 from ..loop_options import LoopOptions, OutOption, ThreadsOption
 from ..options import JsonOption, PlotOption
+from ..output import show
 from ..shared_options import with_shared_options
 
 _VARY = (
@@ -34,10 +35,8 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Find where in two parameters a loop keeps its constraints."""
         from ...experiments import envelope
-        from ..loop_output import check_files, report
         from ..loop_setup import read_loop, read_variations
 
-        check_files(loop, out, plot)
         plant, options = read_loop(loop)
         options.update(vary=read_variations(vary), resolution=resolution, threads=threads)
-        report(envelope(plant, constraints=constraint, **options), out, plot, as_json)
+        show(envelope(plant, constraints=constraint, **options), as_json, csv=out, plot=plot)

@@ -20,7 +20,7 @@ from ..options import (
     name_list,
     open_model,
 )
-from ..output import show
+from ..output import OutputFile, show
 
 if TYPE_CHECKING:
     from ...design.linear import Identification, StepPlan
@@ -61,8 +61,6 @@ def register(app: typer.Typer) -> None:
         from ...design.linear import plan_step
         from ...symbolic import InputError
 
-        if out and out.exists() and Path(source).exists() and out.samefile(source):
-            raise InputError(f"--out {out} would overwrite the source. Choose another file.")
         if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
             if gain is None or bandwidth or step or until or target or settings:
                 raise InputError("a record needs the --gain of its test, and no simulation options")
@@ -82,11 +80,7 @@ def register(app: typer.Typer) -> None:
                 target=assignments(target, "--target") or None,
             )
             found = _from_simulation(plan)
-        if out:
-            found.model.save(out)
-        show(found, as_json, plot=plot)
-        if out and not as_json:
-            print(f"Saved the model as {out}")
+        show(found, as_json, OutputFile("out", "the model", out, found.model.save), plot=plot)
 
 
 def _from_simulation(plan: StepPlan) -> Identification:

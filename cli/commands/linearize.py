@@ -19,7 +19,7 @@ from ..options import (
     name_list,
     open_model,
 )
-from ..output import refuse_overwriting, show
+from ..output import OutputFile, show
 
 
 def register(app: typer.Typer) -> None:
@@ -52,13 +52,10 @@ def register(app: typer.Typer) -> None:
                 raise InputError("--symbolic only prints formulas: leave out --out and --plot")
             show(symbolic_jacobians(plant), as_json)
             return
-        refuse_overwriting(out, Path(model), "the plant")
         if out and out.suffix.lower() not in (".mat", ".toml"):
             raise InputError(f"{out}: the name given to --out must end in .mat or .toml")
         wanted = assignments(target, "--target")
         linear = linearize(plant, trim=not no_trim, target=wanted, free=name_list(free))
-        if out and out.suffix.lower() == ".mat":
-            linear.save_mat(out)
-        elif out:
-            linear.to_model().save(out)
-        show(linear, as_json, plot=plot)
+        is_mat = out and out.suffix.lower() == ".mat"
+        write = linear.save_mat if is_mat else lambda path: linear.to_model().save(path)
+        show(linear, as_json, OutputFile("out", "the linear model", out, write), plot=plot)

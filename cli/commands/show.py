@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..options import InputsOption, JsonOption, ModelArgument, OutputsOption, SetOption, open_model
-from ..output import show_json
+from ..output import OutputFile, answer
 
 
 def register(app: typer.Typer) -> None:
@@ -24,11 +24,9 @@ def register(app: typer.Typer) -> None:
         from ...symbolic.modelfile.writer import model_document
 
         found = open_model(model, settings, inputs, outputs)
-        if out:
-            found.save(out)
-        if as_json:
-            show_json(model_document(found))
-        elif out:
-            print(f"Saved {found.name} as {out}")
-        else:
-            print(found.to_latex() if latex else found)
+        answer(
+            as_json,
+            lambda: model_document(found),
+            lambda: [] if out else [found.to_latex() if latex else found],
+            OutputFile("out", found.name, out, found.save),
+        )

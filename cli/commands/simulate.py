@@ -4,6 +4,7 @@ import typer
 
 from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption
 from ..options import JsonOption, PlotOption
+from ..output import show
 from ..shared_options import with_shared_options
 
 
@@ -20,12 +21,10 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Simulate a plant, alone or under control."""
         from ...experiments import simulate
-        from ..loop_output import check_files, report
         from ..loop_setup import read_loop
 
-        check_files(loop, out, plot)
         plant, options = read_loop(loop)
         run = simulate(plant, times=points, **options)
         is_measurable = run.iae and (run.time >= run.measure_from).sum() > 1
         metrics = {"metrics": run.metrics(band=band)} if is_measurable else {}
-        report(run, out, plot, as_json, **metrics)
+        show(run, as_json, csv=out, plot=plot, **metrics)

@@ -1,6 +1,5 @@
 """`symloop sweep`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from ..loop_options import LoopOptions, OutOption, ThreadsOption
 from ..options import JsonOption, PlotOption, name_list
+from ..output import show, tell
 from ..shared_options import with_shared_options
 
 _VARY = (
@@ -43,10 +43,8 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Simulate over a grid of values or over random draws."""
         from ...experiments import sweep
-        from ..loop_output import check_files, report, save_files
         from ..loop_setup import read_loop, read_variations
 
-        check_files(loop, out, plot)
         variations = read_variations(vary or [])
         plant, options = read_loop(loop)
         try:
@@ -62,10 +60,6 @@ def register(app: typer.Typer) -> None:
                 **options,
             )
         except KeyboardInterrupt:
-            print("Stopped. The same command resumes from the finished chunks.", file=sys.stderr)
+            tell("Stopped. The same command resumes from the finished chunks.")
             raise typer.Exit(130) from None
-        if as_json:
-            sys.stdout.writelines(result.json_pieces(**save_files(result, out, plot)))
-            print()
-        else:
-            report(result, out, plot, as_json=False)
+        show(result, as_json, csv=out, plot=plot)

@@ -17,7 +17,7 @@ from ..options import (
     name_list,
     open_model,
 )
-from ..output import show
+from ..output import OutputFile, show
 
 
 def register(app: typer.Typer) -> None:
@@ -39,6 +39,4 @@ def register(app: typer.Typer) -> None:
 
         plant = open_model(model, settings, inputs, outputs)
         point = trim(plant, target=assignments(target, "--target"), free=name_list(free))
-        if out:
-            point.model.save(out)
-        show(point, as_json)
+        show(point, as_json, OutputFile("out", "the model", out, point.model.save))

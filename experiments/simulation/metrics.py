@@ -11,6 +11,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.result import Result
+from ...symbolic.names import reference_name
 
 if TYPE_CHECKING:
     from .trajectory import Trajectory
@@ -59,7 +60,7 @@ def measure(trajectory: Trajectory, *, start: float | None = None, band: float =
         raise InputError(f"Fewer than two points were kept from t = {begin:g}: start earlier.")
     time = trajectory.time[window]
     signals = {name: values[window] for name, values in trajectory.signals.items()}
-    targets = {name: signals[f"{name}_ref"] for name in trajectory.iae} or {
+    targets = {name: signals[reference_name(name)] for name in trajectory.iae} or {
         name: np.full_like(time, signals[name][-1])
         for name in trajectory.outputs or trajectory.states
     }

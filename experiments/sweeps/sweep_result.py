@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array
-from ...common.result import Result, jsonable
+from ...common.result import Result, json_pieces, jsonable
 from ...data.writer import data_frame, write_csv
 from ...symbolic.time_unit import time_unit
 from .record import STATISTICS, Record
@@ -91,7 +90,7 @@ class Sweep(Result, report="experiments.sweep"):
 
     def json_pieces(self, **extra: object) -> Iterator[str]:
         """The text of `to_dict()`, in pieces so small that a million runs need no more memory."""
-        return _json_pieces(self._content() | extra)
+        return json_pieces(self._content() | extra)
 
     def _content(self) -> dict[str, Any]:
         counts = {"runs": self.runs, "failed": len(self.reasons), "resumed": self.resumed}
@@ -119,20 +118,3 @@ class Sweep(Result, report="experiments.sweep"):
     def plot(self, names: Sequence[str] | None = None) -> Figure:
         """Each signal against the varied name, as a map over two, or else as a histogram."""
         return self._figure(names)
-
-
-def _json_pieces(content: object) -> Iterator[str]:
-    if isinstance(content, Mapping):
-        yield "{"
-        for index, (key, value) in enumerate(content.items()):
-            yield f"{', ' if index else ''}{json.dumps(str(key))}: "
-            yield from _json_pieces(value)
-        yield "}"
-    elif isinstance(content, np.ndarray):
-        for start in range(0, len(content), 50_000):
-            block = content[start : start + 50_000]
-            text = json.dumps(np.ma.masked_invalid(block).tolist())
-            yield (", " if start else "[") + text[1:-1]
-        yield "]"
-    else:
-        yield json.dumps(jsonable(content))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ...common.formatting import number
 from ...common.result import as_figure, as_latex, as_text
 from ...experiments.simulation.trajectory import Trajectory
+from ...symbolic.names import reference_name
 from ..figures import add_legend
 from ..tables import latex_table, table
 from .time_panels import chosen_names, time_panels
@@ -23,7 +24,10 @@ _SUFFIX_COLOURS = {"measured": "C1", "command": "C2"}
 def trajectory_text(run: Trajectory) -> str:
     title = f"{run.name} at t = {number(run.end_time)}, "
     title += f"with its extremes since t = {run.measure_from:g}"
-    errors = [f"integral of |{name} - {name}_ref|: {number(iae)}" for name, iae in run.iae.items()]
+    errors = [
+        f"integral of |{name} - {reference_name(name)}|: {number(iae)}"
+        for name, iae in run.iae.items()
+    ]
     return "\n\n".join(filter(None, [title, table(_rows(run), _HEADER), "\n".join(errors)]))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -12,9 +12,10 @@ from typing import Any
 from ...common.errors import suggest
 from ...common.files import write_text
 from ...common.progress import progress
-from ...common.result import Result
+from ...common.result import Result, as_text
 from ...symbolic import InputError, Model, SymloopError, SymloopWarning
 from ...symbolic.modelfile.writer import model_document
+from .page import Wording, page
 from .subject import Subject
 from .verdicts import TOPICS, Topic
 
@@ -55,25 +56,35 @@ class Report(Result):
 
     def to_html(self) -> str:
         """One page that needs no network and runs no script."""
-        from .page import page
-
         return page(self)
 
     def save_html(self, path: str | PathLike[str]) -> None:
-        write_text(path, self.to_html())
+        save_page(self, path)
 
     def full_text(self) -> str:
         """The verdicts, and then each analysis as its own command prints it."""
-        answered = (section for section in self.sections.values() if section.result is not None)
-        details = (f"{s.title}\n{'=' * len(s.title)}\n{s.result}" for s in answered)
-        return "\n\n".join([str(self), *details])
+        return "\n".join(map(str, full_lines(self)))
 
-    def __str__(self) -> str:
-        blocks = [
-            f"{section.title} [{section.status}]\n{_INDENTED.fill(section.verdict)}"
-            for section in self.sections.values()
-        ]
-        return "\n\n".join([f"Analysis of {self.model.name}", *blocks])
+
+@as_text.register
+def report_text(report: Report) -> str:
+    blocks = [
+        f"{section.title} [{section.status}]\n{_INDENTED.fill(section.verdict)}"
+        for section in report.sections.values()
+    ]
+    return "\n\n".join([f"Analysis of {report.model.name}", *blocks])
+
+
+def full_lines(report: Report) -> Iterator[object]:
+    """The pieces of the full text, each of which starts a line."""
+    yield report
+    for section in report.sections.values():
+        if section.result is not None:
+            yield from ("", section.title, "=" * len(section.title), section.result)
+
+
+def save_page(report: Report, path: str | PathLike[str], word: Wording = str) -> None:
+    write_text(path, page(report, word))
 
 
 def analyze(

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jinja2
 from markupsafe import Markup
 
 from ...common.formatting import number
@@ -30,6 +29,9 @@ _MOST_EQUATIONS = 300  # of one section
 _MAIN_DEFINITIONS = 12
 _MOST_PLOTTED_OUTPUTS = 4
 
+Wording = Callable[[object], str]
+"""Gives the text of a verdict or a result. It never sees what the user wrote."""
+
 
 class HtmlTable(NamedTuple):
     header: list[str]
@@ -43,7 +45,9 @@ class EquationGroup(NamedTuple):
     is_open: bool
 
 
-def page(report: Report) -> str:
+def page(report: Report, word: Wording = str) -> str:
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -57,12 +61,13 @@ def page(report: Report) -> str:
         report=report,
         model=report.model,
         version=VERSION,
+        word=word,
         equations=_equations,
         variables=_variables,
         point=point,
         plots=list(_plots(results)),
         law=law,
-        details={key: _blocks(str(result)) for key, result in results.items()},
+        details={key: _blocks(word(result)) for key, result in results.items()},
     )
 
 

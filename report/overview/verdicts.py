@@ -200,7 +200,7 @@ def _bifurcations(subject: Subject) -> Answer:
     if not subject.vary and subject.linear.point.family:
         raise AnalysisError(
             "the plant integrates, so an input has no single equilibrium to move. Close its loops "
-            "first, or name what to vary"
+            "first, or name what to vary in `vary=`"
         )
     branch = bifurcation(subject.model, *subject.branch_range, through_point=True)
     meanings = [branch_wording.meaning(branch, point) for point in branch.special_points[:4]]
@@ -215,7 +215,7 @@ def _law(subject: Subject) -> Answer:
     if len(plant.states) > _MOST_STATES_FOR_FORMULAS and subject.bandwidth is None:
         raise AnalysisError(
             f"with over {_MOST_STATES_FOR_FORMULAS} states a law is derived only on request: give "
-            "a bandwidth"
+            "`bandwidth=`"
         )
     if isinstance(subject.trimmed, Linearization):
         loops = subject.trimmed.select(outputs=plant.outputs)

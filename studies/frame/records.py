@@ -44,7 +44,7 @@ class Constant:
     note: str
 
 
-def judge(paper: Any, ours: Any, tolerance: Tolerance, reason: str) -> tuple[bool, str]:
+def decide(paper: Any, ours: Any, tolerance: Tolerance, reason: str) -> tuple[bool, str]:
     """Whether a claim holds, and if not, why. A missing number never passes."""
     if _is_missing(ours):
         return False, f"A run that this needs was unstable or gave no value. {reason}".strip()

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ...common.files import write_text
-from ...common.result import Result, jsonable
+from ...common.result import Result, as_text, jsonable
 from .records import SOURCES, Claim, Constant, in_words
 
 REPORT_FILES = ("report.md", "claims.csv", "constants.csv", "study.json")
@@ -52,12 +52,6 @@ class StudyResult(Result):
             "files": list(map(str, self.files)),
         }
 
-    def __str__(self) -> str:
-        claims = "\n".join(map(_claim_lines, self.claims))
-        remarks = [textwrap.fill(remark, 100) for remark in (*self._remarks(), self._summary())]
-        written = f"Wrote {len(self.files)} files. Start with {self.out / 'report.md'}"
-        return "\n\n".join([self.title, claims, *remarks, written])
-
     def _repr_markdown_(self) -> str:
         return self._markdown()
 
@@ -95,6 +89,14 @@ class StudyResult(Result):
             f"which confirms nothing. Constants: {paper} the paper's, {fitted} fitted, "
             f"{assumed} assumed."
         )
+
+
+@as_text.register
+def study_text(study: StudyResult) -> str:
+    claims = "\n".join(map(_claim_lines, study.claims))
+    remarks = [textwrap.fill(remark, 100) for remark in (*study._remarks(), study._summary())]
+    written = f"Wrote {len(study.files)} files. Start with {study.out / 'report.md'}"
+    return "\n\n".join([study.title, claims, *remarks, written])
 
 
 def _claim_row(claim: Claim) -> tuple[str, ...]:

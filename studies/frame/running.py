@@ -36,7 +36,7 @@ def run_study(
     script = importlib.import_module(f"...{name}", __name__)
     if data is not None:
         if not hasattr(script, "DATA"):
-            raise InputError(f"the study '{name}' takes no data file. Leave out --data (data=).")
+            raise InputError(f"the study '{name}' takes no data file. Leave out `data=`.")
         if not Path(data).is_file():
             raise InputError(f"{data}: no such file. The study '{name}' takes {script.DATA}.")
     folder = _writable_folder(Path(out))

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import listing
-from ...report.figures import save_figure
+from ...report import save_figure
 from ...symbolic import InputError, Model
-from .records import SOURCES, Claim, Constant, Source, constants_of, judge
+from .records import SOURCES, Claim, Constant, Source, constants_of, decide
 from .tolerances import Tolerance
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Study:
     notes: list[str] = field(default_factory=list, init=False)
     unstable: dict[str, str] = field(default_factory=dict, init=False)
     stopped: dict[str, Trajectory] = field(default_factory=dict, init=False)
-    """What came before the failure in each unstable run: to plot, never to judge."""
+    """What came before the failure in each unstable run: to plot, never to measure."""
     files: list[Path] = field(default_factory=list, init=False)
 
     def claim(
@@ -50,11 +50,11 @@ class Study:
         reason: str = "",
         calibration: bool = False,
     ) -> None:
-        """Judge a claim. `reason` explains a failure, and is dropped if the claim holds.
+        """Test a claim. `reason` explains a failure, and is dropped if the claim holds.
 
         Set `calibration` where a constant was fitted to get this number.
         """
-        holds, why = judge(paper, ours, tolerance, reason)
+        holds, why = decide(paper, ours, tolerance, reason)
         self.claims.append(Claim(claim, paper, ours, unit, tolerance.text, holds, calibration, why))
 
     def constant(
@@ -75,7 +75,7 @@ class Study:
         self.notes.append(text)
 
     def simulate(self, label: str, model: Model, **options: Any) -> Trajectory | None:
-        """As `runtime.simulate`, but a run that diverges is recorded as unstable and gives None."""
+        """As `simulate`, but a run that diverges is recorded as unstable and gives None."""
         from ...experiments import RunError, simulate
 
         try:

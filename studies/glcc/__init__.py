@@ -19,7 +19,7 @@ from .simulations import (
     SCHEDULE,
     VALVE_LAG,
     WRONG_BY,
-    judge_estimates,
+    claim_estimates,
     on_the_full_model,
     on_the_reduced_model,
 )
@@ -38,7 +38,7 @@ def run(study: Study) -> None:
     runs += on_the_full_model(study, noisy=False)
     study.progress(0.65)
     runs += on_the_full_model(study, noisy=True)
-    judge_estimates(study, runs)
+    claim_estimates(study, runs)
     study.save_controller(derived_law(TABLE_II))
     study.progress(1)
 

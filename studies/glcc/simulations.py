@@ -44,7 +44,7 @@ SCHEDULE = {
 NORM = {"theta2_norm": f"sqrt({' + '.join(f'{name}_hat^2' for name in THETA2)})"}
 SAVED = [*SCHEDULE, "h_L", "p_G", "u_L", "u_G", "w_LL", "w_WG", "theta1_hat", *NORM]
 
-# What is judged: its signal, its unit and that unit's size, and its limit without and with noise.
+# What is claimed: its signal, its unit and that unit's size, and its limit without and with noise.
 ERRORS = {
     "level": ("h_L", "m", 1, 0.01, 0.05),
     "pressure": ("p_G", "bar", BAR, 0.05, 0.5),
@@ -154,7 +154,7 @@ def save_runs(study: Study, name: str, comparison: Comparison) -> None:
         study.save_plot(name, figure)
 
 
-def judge_estimates(study: Study, runs: list[Trajectory | None]) -> None:
+def claim_estimates(study: Study, runs: list[Trajectory | None]) -> None:
     for name, signal, bound in (
         ("first", "theta1_hat", THETA1_MAX),
         ("second", "theta2_norm", THETA2_MAX),

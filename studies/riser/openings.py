@@ -79,9 +79,9 @@ def table_3(
     columns = zip(DELAYS, np.transpose(list(ours.values())), strict=True)
     study.save_data("table_3", {"controller": list(ours), **{f"{d:g} s": c for d, c in columns}})
     _plot_table(study, ours)
-    _judge_trends(study, ours)
+    _claim_trends(study, ours)
     if not study.short:
-        _judge_order(study, ours)
+        _claim_order(study, ours)
 
 
 def search(law: Model, branch: Branch, short: bool) -> Search:
@@ -126,7 +126,7 @@ def largest_opening(limits: Envelope, delay: float, loop: Mapping[str, Any]) -> 
     return round(100 * last.final["Z"][0])
 
 
-def _judge_trends(study: Study, ours: Mapping[str, list[int]]) -> None:
+def _claim_trends(study: Study, ours: Mapping[str, list[int]]) -> None:
     for label, openings in ours.items():
         study.claim(
             f"Table 3, {label}: with delays of 0, 1 and 2 s, 20 % holds and the range never grows",
@@ -141,7 +141,7 @@ def _judge_trends(study: Study, ours: Mapping[str, list[int]]) -> None:
         )
 
 
-def _judge_order(study: Study, ours: Mapping[str, list[int]]) -> None:
+def _claim_order(study: Study, ours: Mapping[str, list[int]]) -> None:
     pairs = [
         (IMC, PI),
         (ADAPTIVE, PI),

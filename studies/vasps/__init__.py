@@ -10,7 +10,7 @@ from ...experiments import Comparison, Simulator, Square, Step, compare
 from ...report import new_figure
 from ...symbolic import Model
 from ..frame import Study
-from .claims import CLOSING_TIME, LEVEL_HELD, PEAK_SPEED, judge_filter, judge_filtered
+from .claims import CLOSING_TIME, LEVEL_HELD, PEAK_SPEED, claim_filter, claim_filtered
 from .laws import DEAD_ZONE, FILTER, PATH, SEPARATOR, SWITCHING_GAIN, derived_law, printed_law
 from .line import check_water_hammer
 
@@ -42,9 +42,9 @@ def run(study: Study) -> None:
     comparison = compare(SEPARATOR, laws, until=until, **SCENARIO)
     study.unstable |= comparison.unstable
     runs = {name: comparison.trajectories[name] for name in comparison.metrics}
-    judge_filter(study, runs.get("derived"), runs.get("unfiltered"))
-    judge_filtered(study, "derived", runs.get("derived"))
-    judge_filtered(study, "printed", runs.get("printed"))
+    claim_filter(study, runs.get("derived"), runs.get("unfiltered"))
+    claim_filtered(study, "derived", runs.get("derived"))
+    claim_filtered(study, "printed", runs.get("printed"))
     study.progress(0.6)
 
     save_runs(study, comparison)

@@ -36,7 +36,7 @@ WHY = {
 }
 
 
-def judge_filtered(study: Study, law: str, run: Trajectory | None) -> None:
+def claim_filtered(study: Study, law: str, run: Trajectory | None) -> None:
     """The claims of section 5, for one reading of (19)."""
     fitted = law == "printed"
     for when, span in {"before": (0, CLOSING_TIME), "after": (CLOSING_TIME, np.inf)}.items():
@@ -81,7 +81,7 @@ def judge_filtered(study: Study, law: str, run: Trajectory | None) -> None:
     )
 
 
-def judge_filter(study: Study, filtered: Trajectory | None, raw: Trajectory | None) -> None:
+def claim_filter(study: Study, filtered: Trajectory | None, raw: Trajectory | None) -> None:
     study.claim(
         "Unfiltered law: the level stays near its reference throughout",
         paper="within 0.1 m",

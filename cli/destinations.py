@@ -1,0 +1,53 @@
+"""Checks, before any command starts its work, the files that it is asked to write."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from typer.core import TyperCommand
+
+from ..common.errors import InputError
+
+# The names of the parameters by which commands write, and of those by which they read.
+DESTINATIONS = ("out", "plot", "html", "checkpoint")
+_SOURCES = {
+    "model": "the plant",
+    "source": "the source",
+    **dict.fromkeys(("law", "controller", "controllers"), "the law"),
+    **dict.fromkeys(("input", "data"), "the record"),
+}
+_REWRITE_THEIR_MODEL = ("show", "trim")
+
+
+class CheckedCommand(TyperCommand):
+    """Every command is one. A destination whose metavar is DIR is a folder, any other a file."""
+
+    def invoke(self, ctx: Any) -> Any:
+        for option in self.params:
+            name = str(option.name)
+            if name in DESTINATIONS and (given := ctx.params[name]) and option.metavar != "DIR":
+                self._check_file(name, Path(given), ctx.params)
+        return super().invoke(ctx)
+
+    def _check_file(self, name: str, path: Path, given: Mapping[str, Any]) -> None:
+        if name == "plot":
+            from ..report.figures import figure_format
+
+            figure_format(path)
+        if os.path.isdir(path):
+            raise InputError(f"--{name} {path} is a folder: give the name of a file")
+        may_rewrite = self.name in _REWRITE_THEIR_MODEL and path.suffix != ".py"
+        for source, what in () if may_rewrite else _sources(given):
+            if os.path.isfile(path) and os.path.isfile(source) and path.samefile(source):
+                raise InputError(f"--{name} {path} would overwrite {what}. Choose another file.")
+
+
+def _sources(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each file that the options may name, also in A.toml,B.toml and in file.py:variable."""
+    for name, what in _SOURCES.items():
+        value = given.get(name) or ()
+        for text in map(str, value if isinstance(value, list | tuple) else [value]):
+            for part in (text, *text.split(",")):
+                yield re.sub(r"(?<=\.py):\w+$", "", part), what
