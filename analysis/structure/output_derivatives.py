@@ -36,11 +36,11 @@ class OutputDerivatives:
 
 def output_derivatives(exact: ExactModel, degrees: Mapping[str, int]) -> OutputDerivatives:
     fields = Fields(exact)
-    chains = _Chains(fields)
+    differentiator = _Differentiator(fields)
     lie, highest, drift, decoupling = {}, {}, {}, []
     for output, degree in degrees.items():
-        *lie[output], drift[output] = chains.unforced(output, degree)
-        highest[output], row = chains.forced(output, lie[output])
+        *lie[output], drift[output] = differentiator.unforced(output, degree)
+        highest[output], row = differentiator.forced(output, lie[output])
         decoupling.append(row)
     decoupling = _with_plain_zeros(fields, decoupling)
     if nonaffine := _nonaffine_inputs(fields, highest, decoupling):
@@ -55,7 +55,7 @@ def output_derivatives(exact: ExactModel, degrees: Mapping[str, int]) -> OutputD
     return OutputDerivatives(definitions, lie, highest, decoupling, drift, nonaffine)
 
 
-class _Chains:
+class _Differentiator:
     def __init__(self, fields: Fields) -> None:
         self.fields, self.derivation, self.model = fields, fields.derivation, fields.model
         self._shift = Rewriting(self.derivation, "next", fields.drift)

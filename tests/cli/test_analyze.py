@@ -50,7 +50,7 @@ def test_a_large_plant_is_judged_by_its_zeros():
     )
     report = analyze(model)
     assert "unstable (zeros 22)" in report["zero_dynamics"].verdict
-    assert "give a bandwidth" in report["law"].verdict
+    assert "give `bandwidth=`" in report["law"].verdict
 
 
 def test_only_what_applies_is_run():
