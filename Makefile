@@ -22,7 +22,7 @@ lint: types
 
 types: $(VENV)/has-lint
 	rm -rf $(LINK) && mkdir -p $(LINK)/symloop
-	ln -s $(abspath $(PACKAGES) $(wildcard api/*.py api/*.pyi)) $(LINK)/symloop
+	ln -s $(abspath $(PACKAGES) $(wildcard api/*.py api/*.pyi api/py.typed)) $(LINK)/symloop
 	cd $(LINK) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml -p symloop
 
 bench: $(VENV)/has-bench

@@ -5,7 +5,9 @@
 
 from .common.lazy import export_lazily
 from .common.version import VERSION
+from .moved import keep_moved_modules
 
 __version__ = VERSION
 
 export_lazily(__name__)
+keep_moved_modules()

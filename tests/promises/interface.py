@@ -12,13 +12,24 @@ from pathlib import Path
 
 import typer
 
+import symloop
 from symloop.cli.main import build_app, main
 from symloop.codegen import generate
 from symloop.symbolic import load
 
 HERE = Path(__file__).parent
 PROMISED = HERE / "promised.txt"
-PACKAGES = ["symbolic", "analysis", "design", "codegen", "runtime", "studies"]
+PACKAGES = [
+    "symbolic",
+    "analysis",
+    "design",
+    "codegen",
+    "runtime",
+    "data",
+    "experiments",
+    "report",
+    "studies",
+]
 LOOP = "{plant} --controller {law} --until 1"
 QUESTIONS = [
     "models",
@@ -37,6 +48,7 @@ QUESTIONS = [
 
 
 def python_facts():
+    yield from (f"python {name}" for name in symloop.__all__)
     for package in PACKAGES:
         module = importlib.import_module(f"symloop.{package}")
         for name in module.__all__:

@@ -1,3 +1,4 @@
+import importlib
 import runpy
 import tomllib
 from pathlib import Path
@@ -33,3 +34,17 @@ def test_a_format_1_law_opens_whole():
     # The level is to rise at twice the bandwidth: (q_in - area*0.02)/(k*sqrt(h)).
     assert result.outputs == {"opening": pytest.approx(0.3)}
     assert result.dynamics == {"level_integral": pytest.approx(-0.5)}
+
+
+def test_each_public_name_still_imports_from_the_module_that_was_released_with_it():
+    for line in (HERE / "module_paths.txt").read_text(encoding="utf-8").splitlines():
+        module, name = line.split()
+        assert hasattr(importlib.import_module(module), name), line
+
+
+def test_each_moved_module_leads_to_modules_that_exist():
+    moved = tomllib.loads((HERE.parents[1] / "api/moved.toml").read_text(encoding="utf-8"))
+    for path in moved:
+        assert importlib.import_module(f"symloop.{path}").__all__, path
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("symloop.runtime.never_released")

@@ -1,0 +1,8 @@
+"""Prints each dependency pinned to the oldest version that pyproject.toml allows."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
+for requirement in project["project"]["dependencies"]:
+    print(requirement.replace(">=", "=="))
