@@ -19,17 +19,7 @@ from symloop.symbolic import load
 
 HERE = Path(__file__).parent
 PROMISED = HERE / "promised.txt"
-PACKAGES = [
-    "symbolic",
-    "analysis",
-    "design",
-    "codegen",
-    "runtime",
-    "data",
-    "experiments",
-    "report",
-    "studies",
-]
+PACKAGES = [name for name in symloop.__all__ if inspect.ismodule(getattr(symloop, name))]
 LOOP = "{plant} --controller {law} --until 1"
 QUESTIONS = [
     "models",
