@@ -1,5 +1,9 @@
 """Numbers as they stand in messages."""
 
+from collections.abc import Iterable
+
+from .errors import listing
+
 
 def number(value: complex, digits: int = 6) -> str:
     """A real or complex number to so many significant digits."""
@@ -12,3 +16,13 @@ def number(value: complex, digits: int = 6) -> str:
 def rounded(value: float, digits: int = 3) -> float:
     """The number without digits that mean nothing, as for the default of a tuning constant."""
     return float(f"{value:.{digits}g}")
+
+
+def roots_text(roots: Iterable[complex], digits: int = 4) -> str:
+    """Roots in a sentence, with each conjugate pair written once."""
+    upper = (complex(root) for root in roots if root.imag >= 0)
+    return listing(number(root, digits).replace(" + ", " ± ") for root in upper)
+
+
+def unstable_region(sample_time: float | None) -> str:
+    return "in the right half-plane" if sample_time is None else "outside the unit circle"

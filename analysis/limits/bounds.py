@@ -7,9 +7,8 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import listing
-from ...common.formatting import number
+from ...common.formatting import number, roots_text, unstable_region
 from ...common.result import Result
-from ...report.analysis.linearization import roots_text, unstable_region
 from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, InputError, Model
 from ..linear.linearization import Linearization

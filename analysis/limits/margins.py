@@ -12,10 +12,9 @@ import numpy as np
 from ...common.arguments import distinct_names, positive
 from ...common.arrays import Array
 from ...common.errors import listing, suggest
-from ...common.formatting import number
+from ...common.formatting import number, roots_text, unstable_region
 from ...common.result import Result
 from ...numerics.spectrum import Spectrum, matrix_eigenvalues
-from ...report.analysis.linearization import roots_text, unstable_region
 from ...report.tables import latex_table, table
 from ...symbolic import InputError, Model
 from ..equilibrium.operating_point import OperatingPoint

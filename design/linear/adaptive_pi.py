@@ -14,11 +14,12 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..filtering import write_lag
 from ..law import LawBuilder, value_of
+from ..specification import Names, Target, checked_bandwidth, loops
 from .branch import along_input
-from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
+from .design_point import DesignPoint, design_point
 from .pid import checked_peak, pid_loops, tuned_pairs
 from .pid_law import given_gains, write_pid
-from .soundness import verdict
+from .robustness import verdict
 
 _STEPS_EACH_WAY = 12
 
@@ -47,7 +48,7 @@ def adaptive_pi(
     """
     plant = loops(plant, inputs, outputs)
     plant = loops(plant, None, list(plant.outputs)[:1])
-    point = operating(plant, target=target, sample_time=sample_time)
+    point = design_point(plant, target=target, sample_time=sample_time)
     if kp is None and ki is None:
         bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the gains kp and ki")
         point.require_output_feedback()
@@ -74,7 +75,7 @@ def adaptive_pi(
 
 
 def _write_factor(
-    law: LawBuilder, point: Operating, formula: Node, lag: float, gain_range: float
+    law: LawBuilder, point: DesignPoint, formula: Node, lag: float, gain_range: float
 ) -> Node:
     """The factor on the gains, which is 1 at the design point."""
     if positive("gain_range", gain_range) < 1:
@@ -93,7 +94,7 @@ def _write_factor(
     return law.define("gain_factor", 1 / ex.clip(ratio, 1 / limit, limit))
 
 
-def _gain_table(point: Operating) -> Node:
+def _gain_table(point: DesignPoint) -> Node:
     """The static gain against the input, as far each way as equilibria of one sign of gain go."""
     (name,), nominal = point.inputs, point.linear.gain.item()
     if not math.isfinite(nominal):
@@ -110,7 +111,7 @@ def _gain_table(point: Operating) -> Node:
     return ex.interp(ex.symbol(name), inputs, [float(table[value]) for value in inputs])
 
 
-def _input_values(point: Operating) -> list[list[float]]:
+def _input_values(point: DesignPoint) -> list[list[float]]:
     """Values below and above the design point's, within the limits; in ratios if it is positive."""
     entry, here = point.plant.inputs[point.inputs[0]], point.value(point.inputs[0])
     in_ratios = here > 0 and entry.min >= 0

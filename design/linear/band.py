@@ -8,20 +8,13 @@ from typing import Literal
 import numpy as np
 
 from ...common.arguments import finite, positive
+from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
+from ..specification import Names, Target, checked_bandwidth, loops, one_of
 from .band_law import BandTuning, band_law
 from .closed_loop import linearized_loop
+from .design_point import DesignPoint, design_point, worst_poles_text
 from .loop_peak import loop_peak
-from .operating import (
-    Names,
-    Operating,
-    Target,
-    checked_bandwidth,
-    loops,
-    one_of,
-    operating,
-    worst_poles_text,
-)
 from .pid_tuning import Gains
 
 # The period, in units of 1 / bandwidth, that gives the PI form a damping ratio of 0.71.
@@ -64,7 +57,7 @@ def band_control(
     if form != "inflow" and (outflow or integral_time is not None):
         raise InputError("outflow and integral_time belong to the form 'inflow'")
     plant = loops(plant, inputs, outputs)
-    point = operating(
+    point = design_point(
         loops(plant, None, list(plant.outputs)[:1]), target=target, sample_time=sample_time
     )
     point.require_output_feedback()
@@ -92,7 +85,7 @@ def band_control(
     return band_law(point, tuning)
 
 
-def _slope(point: Operating, bandwidth: float) -> float:
+def _slope(point: DesignPoint, bandwidth: float) -> float:
     """The level's rate for each unit of input: exact for an integrator, else at the bandwidth."""
     point.scales(bandwidth)
     linear = point.linear
@@ -103,7 +96,7 @@ def _slope(point: Operating, bandwidth: float) -> float:
     return float(np.copysign(abs(slope), slope.real))
 
 
-def _require_stable(point: Operating, tuning: BandTuning) -> None:
+def _require_stable(point: DesignPoint, tuning: BandTuning) -> None:
     poles = linearized_loop(point.plant, band_law(point, tuning), point.sample_time).poles
     # With no gain the level may rest anywhere: that is the purpose, not a fault.
     allowed = (1e-7 if not tuning.gain else -1e-9) / tuning.period
@@ -116,7 +109,9 @@ def _require_stable(point: Operating, tuning: BandTuning) -> None:
         )
 
 
-def _checked_band(option: str, band: tuple[float, float], point: Operating) -> tuple[float, float]:
+def _checked_band(
+    option: str, band: tuple[float, float], point: DesignPoint
+) -> tuple[float, float]:
     level, limits = point.value(point.outputs[0]), [finite(option, limit) for limit in band]
     if len(limits) != 2 or not limits[0] < level < limits[1]:
         raise InputError(
@@ -126,11 +121,13 @@ def _checked_band(option: str, band: tuple[float, float], point: Operating) -> t
     return limits[0], limits[1]
 
 
-def _fast_pi(point: Operating, tuning: BandTuning, gain: float | None, time: float | None) -> Gains:
+def _fast_pi(
+    point: DesignPoint, tuning: BandTuning, gain: float | None, time: float | None
+) -> Gains:
     """By default five times as fast as the band law, and critically damped."""
     if gain is None:
         rate = _FAST_RATIO * max(abs(tuning.gain * tuning.slope), _PERIOD / tuning.period)
-        gain = min(rate, 0.5 / (point.sample_time or 1e-300)) / tuning.slope
+        gain = min(rate, 0.5 / (point.sample_time or TINY)) / tuning.slope
     speed = abs(finite("fast_gain", gain) * tuning.slope) or 1.0
     gains = Gains(
         gain, gain / (4 / speed if time is None else positive("fast_integral_time", time))
@@ -139,7 +136,7 @@ def _fast_pi(point: Operating, tuning: BandTuning, gain: float | None, time: flo
     return gains
 
 
-def _require_stable_outside(point: Operating, gains: Gains, speed: float, option: str) -> None:
+def _require_stable_outside(point: DesignPoint, gains: Gains, speed: float, option: str) -> None:
     if loop_peak(point.system.w_plane().minimal(), gains.system(), speed) == np.inf:
         raise DesignError(
             f"outside the band the gain of {gains.kp:.3g} would make the loop unstable. "
@@ -148,7 +145,7 @@ def _require_stable_outside(point: Operating, gains: Gains, speed: float, option
 
 
 def _adaptive(
-    point: Operating,
+    point: DesignPoint,
     tuning: BandTuning,
     adapt: str,
     band: tuple[float, float] | None,

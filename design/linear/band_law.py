@@ -8,7 +8,7 @@ from ...symbolic import DesignError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..filtering import lag_rate, write_lag, write_samples, write_window
-from .operating import Operating
+from .design_point import DesignPoint
 from .pid_tuning import Gains
 
 _PADE_ORDER = 5
@@ -33,12 +33,12 @@ class BandTuning:
     relax_time: float = 0.0
 
 
-def band_law(point: Operating, tuning: BandTuning) -> Model:
+def band_law(point: DesignPoint, tuning: BandTuning) -> Model:
     return _BandLaw(point, tuning).build()
 
 
 class _BandLaw:
-    def __init__(self, point: Operating, tuning: BandTuning) -> None:
+    def __init__(self, point: DesignPoint, tuning: BandTuning) -> None:
         self.point, self.tuning = point, tuning
         self.law = law = point.new_law("band")
         (self.input,), (self.output,) = point.inputs, point.outputs

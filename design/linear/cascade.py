@@ -13,12 +13,13 @@ from ...numerics.state_space import StateSpace, side_by_side
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.names import reference_name
+from ..specification import Names, Target, checked_bandwidth, chosen, loops
+from .design_point import DesignPoint, design_point
 from .loop_peak import loop_peak
-from .operating import Names, Operating, Target, checked_bandwidth, chosen, loops, operating
 from .pid import Pairs, close_loop, pid_loops, tuned_pairs
 from .pid_law import PidLoop, write_pid
 from .pid_tuning import Gains, tune_loop
-from .soundness import sound, verdict
+from .robustness import sound, verdict
 
 _MOST_CHOICES = 6
 _UNLIMITED = (-math.inf, math.inf)
@@ -51,7 +52,9 @@ def cascade(
     refusals = []
     for names in choices:
         inside = loops(plant, None, names)
-        point = operating(inside, outputs=[outer, *names], target=target, sample_time=sample_time)
+        point = design_point(
+            inside, outputs=[outer, *names], target=target, sample_time=sample_time
+        )
         try:
             with located(f"with {listing(names)} inside"):
                 return _law(point, *_tuned(point, inside, bandwidth, fast), limits or _UNLIMITED)
@@ -75,13 +78,13 @@ def _roles(plant: Model, outer: str | None, inner: Names) -> tuple[str, list[lis
     if outer is None or not choices or outer in names:
         raise DesignError(
             f"a cascade needs two different signals, and {plant.name} has the outputs "
-            f"{listing(plant.outputs) or '(none)'}. Name `outer` and `inner`; states will do."
+            f"{listing(plant.outputs) or '(none)'}. Name `outer=` and `inner=`; states will do."
         )
     return outer, choices
 
 
 def _tuned(
-    point: Operating, inside: Model, bandwidth: float, fast: float
+    point: DesignPoint, inside: Model, bandwidth: float, fast: float
 ) -> tuple[Gains, list[PidLoop], float]:
     """The outer gains, the inner loops, and the outer loop's peak of S and T."""
     inner = replace(point, linear=point.linear.select(outputs=list(inside.outputs)))
@@ -109,7 +112,7 @@ def _with_inner_loops(plant: StateSpace, pairs: Pairs) -> StateSpace:
 
 
 def _law(
-    point: Operating, gains: Gains, inner: list[PidLoop], peak: float, limits: tuple[float, float]
+    point: DesignPoint, gains: Gains, inner: list[PidLoop], peak: float, limits: tuple[float, float]
 ) -> Model:
     outer, slave, (low, high) = point.outputs[0], inner[0], limits
     if not low <= slave.reference <= high:

@@ -9,7 +9,7 @@ from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder
-from .operating import Operating
+from .design_point import DesignPoint
 
 # Slower tracking leaves unstable plants in a limit cycle between the input's limits more often.
 _TRACKING = 2.0
@@ -31,7 +31,7 @@ def product(
 
 def write_controller(
     law: LawBuilder,
-    point: Operating,
+    point: DesignPoint,
     controller: StateSpace,
     channels: tuple[Sequence[str], Sequence[str]],
     bandwidth: float,

@@ -12,11 +12,12 @@ from ...common.errors import listing, located
 from ...numerics.state_space import Matrix, StateSpace, side_by_side
 from ...symbolic import InputError, Model
 from ..filtering import checked_polynomials
+from ..specification import Names, Target, checked_bandwidth, loops
+from .design_point import DesignPoint, design_point
 from .dynamic_law import write_controller
 from .hinf_synthesis import Weighting, slycot, synthesize
 from .loop_peak import loop_peak
-from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
-from .soundness import sound, verdict
+from .robustness import sound, verdict
 
 Weight = float | tuple[Sequence[float], Sequence[float]]
 
@@ -49,7 +50,7 @@ def hinf(
     the textbook problem. Needs slycot.
     """
     slycot()
-    point = operating(
+    point = design_point(
         loops(plant, inputs, outputs, square=False), target=target, sample_time=sample_time
     )
     bandwidth = checked_bandwidth(bandwidth, point.sample_time)
@@ -76,7 +77,9 @@ def hinf(
     return _law(point, controller, bandwidth, gamma, reached)
 
 
-def _law(point: Operating, controller: StateSpace, rate: float, gamma: float, peak: float) -> Model:
+def _law(
+    point: DesignPoint, controller: StateSpace, rate: float, gamma: float, peak: float
+) -> Model:
     law = point.new_law("hinf")
     realised = _triangular(controller).tustin(point.sample_time)
     write_controller(law, point, realised, (point.outputs, point.inputs), rate)

@@ -13,6 +13,9 @@ from ...symbolic import DesignError
 # The optimal controller has a pole at infinity; this much above the optimum it is well behaved.
 BACK_OFF = 1.1
 _GAMMA_RANGE = (1e-3, 1e6)
+_MODEST_GAMMA = 1e2  # searched up to where the huge bound is itself the numerical trouble
+_BRACKET = 1.005  # the bisection ends at this ratio, which is small beside the back-off
+_NORM_SLACK = 1.001  # the central controller's gain is flat, and may round to just above gamma
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,8 @@ def synthesize(plant: StateSpace, weighting: Weighting) -> tuple[StateSpace, flo
     problem = _generalized_plant(plant, weighting).balanced()
     low, high = _GAMMA_RANGE
     if _central_controller(plant, problem, high) is None:
-        high = 1e2  # a huge bound can itself be the numerical trouble
-    while high > 1.005 * low:
+        high = _MODEST_GAMMA
+    while high > _BRACKET * low:
         middle = float(np.sqrt(low * high))
         low, high = (low, middle) if _central_controller(plant, problem, middle) else (middle, high)
     controller = _central_controller(plant, problem, high * BACK_OFF)
@@ -71,7 +74,9 @@ def _central_controller(plant: StateSpace, problem: StateSpace, gamma: float) ->
         np.eye(errors) - P[:, -errors:, -inputs:] @ K, P[:, -errors:, :-inputs]
     )
     weighted = P[:, :-errors, :-inputs] + P[:, :-errors, -inputs:] @ K @ to_error
-    return controller if np.linalg.norm(weighted, 2, axis=(1, 2)).max() < 1.001 * gamma else None
+    return (
+        controller if np.linalg.norm(weighted, 2, axis=(1, 2)).max() < _NORM_SLACK * gamma else None
+    )
 
 
 def _generalized_plant(plant: StateSpace, weighting: Weighting) -> StateSpace:

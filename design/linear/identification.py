@@ -10,15 +10,12 @@ from numpy.typing import ArrayLike
 
 from ...common.arguments import finite
 from ...common.arrays import Complexes
-from ...common.formatting import number
 from ...common.result import Result
 from ...numerics.state_space import Matrix
-from ...report.analysis.linearization import roots_text
-from ...report.figures import label, new_figure
 from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic.graph import expression as ex
 from ..law import LawBuilder
-from .operating import warn
+from ..specification import warn
 from .step_fit import first_order_misfit, fit_step, step_basis
 
 if TYPE_CHECKING:
@@ -26,10 +23,14 @@ if TYPE_CHECKING:
 
 _FEWEST_SAMPLES = 10
 _LEAST_FIT, _GOOD_FIT = 0.5, 0.9
+_LEAST_STEP = 1e-3  # of the reference's largest change; a smaller one is the record's rounding
+# Two more coefficients fit noise a little better, so the second order must gain more than that.
+_BETTER_FIT = 1.02
+_EXACT_FIT = 1e-6  # the share of the variance that a simulation's own error leaves unexplained
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Identification(Result):
+class Identification(Result, report="design.identification"):
     """G(s) = (b1 s + b0) / (s² + a1 s + a0), also as a `model` to design on.
 
     `fit` is the share of the response's variance that the model explains.
@@ -56,30 +57,9 @@ class Identification(Result):
         keys = ("numerator", "denominator", "poles", "zeros", "fit")
         return {key: getattr(self, key) for key in keys}
 
-    def __str__(self) -> str:
-        (b1, b0), (_, a1, a0) = (
-            [number(c, 4) for c in p] for p in (self.numerator, self.denominator)
-        )
-        formula = f"({b1} s + {b0}) / (s^2 + {a1} s + {a0})".replace("+ -", "- ")
-        growth = self.poles.real.max() * np.ptp(self.time)
-        kind = "marginally stable" if abs(growth) < 0.01 else "unstable" if growth > 0 else "stable"
-        return (
-            f"From {next(iter(self.model.inputs))} to {next(iter(self.model.outputs))}: {formula}\n"
-            f"Without control the plant is {kind}, with poles at {roots_text(self.poles, 3)} and a "
-            f"zero at {roots_text(self.zeros, 3)}.\n"
-            f"In the loop, this model explains {100 * self.fit:.1f} % of the response's variance."
-        )
-
     def plot(self) -> Figure:
         """The recorded step and the model's response to it."""
-        ((name, output),) = self.model.outputs.items()
-        figure, (axes,) = new_figure(title="Step under proportional control")
-        axes.plot(self.time, self.measured, color="0.75", linewidth=4, label="measured")
-        axes.plot(self.time, self.fitted, label="identified model")
-        axes.plot(self.time, self.reference, "k--", linewidth=1, label="reference")
-        axes.set(xlabel="time", ylabel=label(name, output.unit))
-        axes.legend()
-        return figure
+        return self._figure()
 
 
 def identify(
@@ -142,7 +122,7 @@ def _checked_record(**columns: ArrayLike) -> list[Matrix]:
 def _step_index(time: Matrix, reference: Matrix) -> int:
     """The first sample with the new reference."""
     changes = np.abs(np.diff(reference))
-    steps = np.flatnonzero(changes > 1e-3 * changes.max(initial=0.0))
+    steps = np.flatnonzero(changes > _LEAST_STEP * changes.max(initial=0.0))
     if len(steps) != 1:
         raise DesignError(
             f"the reference must step exactly once, but changes {len(steps)} times. "
@@ -164,7 +144,10 @@ def _require_usable(
             f"{100 * max(fit, 0):.0f} % of the variance of {output}. Check that the loop is stable "
             "and at rest before the step, and make the step larger than the noise."
         )
-    if first_order_misfit(elapsed, response) / np.var(response) < 1.02 * (1 - fit) + 1e-6:
+    if (
+        first_order_misfit(elapsed, response) / np.var(response)
+        < _BETTER_FIT * (1 - fit) + _EXACT_FIT
+    ):
         raise DesignError(
             f"the response of {output} is of first order, so a second pole and a zero cannot be "
             "told from it. Raise the gain until the response overshoots."

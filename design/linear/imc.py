@@ -8,20 +8,23 @@ from typing import Literal
 import numpy as np
 
 from ...common.arguments import positive
+from ...common.formatting import roots_text
 from ...numerics.spectrum import matrix_zeros
 from ...numerics.state_space import StateSpace
-from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError, InputError, Model
+from ..specification import Names, Target, checked_bandwidth, loops, one_of
+from .design_point import DesignPoint, design_point
 from .dynamic_law import write_controller
 from .imc_synthesis import Factored, synthesize
-from .operating import Names, Operating, Target, checked_bandwidth, loops, one_of, operating
 from .pairing import best_pairing
 from .pid import close_loop, pid_loops
 from .pid_tuning import Gains
-from .soundness import sound, verdict
+from .robustness import sound, verdict
 
-# In units of the bandwidth: a zero this far out is a rounded zero at infinity.
-_INFINITE_ZERO = 1e7
+# In units of the bandwidth: zeros beyond these are rounded ones at the origin and at infinity.
+_ZERO_AT_ORIGIN, _INFINITE_ZERO = 1e-12, 1e7
+# The gain is read at this arbitrary point of the s-plane, where no root is likely to be.
+_PROBE = 0.613 + 0.791j
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def imc(
         if bandwidth is not None:
             raise InputError("give either bandwidth or filter_time: one is the other's inverse")
         bandwidth = 1 / positive("filter_time", filter_time)
-    point = operating(loops(plant, inputs, outputs), target=target, sample_time=sample_time)
+    point = design_point(loops(plant, inputs, outputs), target=target, sample_time=sample_time)
     bandwidth = checked_bandwidth(bandwidth, point.sample_time, "filter_time")
     _require_invertible(point)
     system = point.system.w_plane()
@@ -87,7 +90,7 @@ def imc(
     return law.build()
 
 
-def _require_invertible(point: Operating) -> None:
+def _require_invertible(point: DesignPoint) -> None:
     point.require_output_feedback()
     point.require_integral_action()
     ringing = [zero for zero in point.linear.marginal_zeros if zero.imag]
@@ -132,8 +135,7 @@ def _factored(plant: StateSpace) -> Factored | None:
         return None
     zeros = matrix_zeros(plant.A, plant.B, plant.C, plant.D) if plant.order else plant.poles
     zeros, poles = zeros[np.abs(zeros) < _INFINITE_ZERO], plant.poles
-    if np.any(np.abs(zeros) < 1e-12):
+    if np.any(np.abs(zeros) < _ZERO_AT_ORIGIN):
         return None
-    probe = 0.613 + 0.791j
-    gain = plant.transfer(probe)[0, 0, 0] * np.prod(probe - poles) / np.prod(probe - zeros)
+    gain = plant.transfer(_PROBE)[0, 0, 0] * np.prod(_PROBE - poles) / np.prod(_PROBE - zeros)
     return Factored(float(gain.real), zeros, poles)

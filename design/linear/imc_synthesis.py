@@ -13,10 +13,11 @@ from numpy.polynomial import Polynomial
 
 from ...common.arrays import Complexes
 from ...numerics.state_space import StateSpace
+from ...numerics.tolerances import SAME_VALUE
 from .pid_tuning import FILTER_RATIO, Gains
 
 _S = Polynomial([0.0, 1.0])
-_ON_AXIS = 1e-7
+_ON_AXIS = 1e-7  # a pole this much slower than the loop is moved, like an integrator's
 _LIGHT_DAMPING = 0.2
 _NEAR, _FAST = 2.0, 10.0  # in units of the bandwidth
 
@@ -48,7 +49,7 @@ class Factored:
 
 
 @dataclass(frozen=True)
-class Controller:
+class ImcController:
     """C(s) = numerator / (s * denominator)."""
 
     numerator: Polynomial
@@ -64,10 +65,10 @@ class Controller:
         Where that would need an unstable filter, three terms are matched.
         """
         ki, kp, kd, third = self._series(4)
-        if abs(kd) <= 1e-9 * max(abs(ki), abs(kp)):
+        if abs(kd) <= SAME_VALUE * max(abs(ki), abs(kp)):
             return Gains(kp, ki)
         filter_time = -third / kd
-        return Gains(kp, ki, kd, filter_time if filter_time > 1e-9 else 1 / FILTER_RATIO)
+        return Gains(kp, ki, kd, filter_time if filter_time > SAME_VALUE else 1 / FILTER_RATIO)
 
     def pi(self, unstable: bool) -> Gains:
         """The PI with the same integral action.
@@ -90,7 +91,7 @@ class Controller:
         return terms
 
 
-def synthesize(plant: Factored) -> Controller:
+def synthesize(plant: Factored) -> ImcController:
     """The controller that makes T = allpass * alpha(s) / (s + 1)^n.
 
     The all-pass holds the right-half-plane zeros, which are therefore never inverted; n is
@@ -106,7 +107,7 @@ def synthesize(plant: Factored) -> Controller:
     damped = _from_roots(-np.abs(fast.real) - 1 + 1j * fast.imag)
     wanted = _from_roots(-plant.zeros[right]) * damped * (_S + 1) ** (order - len(fast))
     alpha, rest = _diophantine(kept_zeros, _S * moved, wanted)
-    return Controller(alpha * cancelled / plant.gain, inverted_zeros * rest)
+    return ImcController(alpha * cancelled / plant.gain, inverted_zeros * rest)
 
 
 def _from_roots(roots: Complexes) -> Polynomial:

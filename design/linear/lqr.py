@@ -8,24 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arguments import finite
+from ...common.formatting import roots_text
 from ...numerics.feedback_gains import closed, riccati
 from ...numerics.state_space import Matrix, StateSpace
-from ...report.analysis.linearization import roots_text
+from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, per_name
+from ..specification import Names, Target, checked_bandwidth, chosen, loops
+from .design_point import DesignPoint, design_point, worst_poles_text
 from .dynamic_law import product
-from .operating import (
-    Names,
-    Operating,
-    Target,
-    checked_bandwidth,
-    chosen,
-    loops,
-    operating,
-    worst_poles_text,
-)
 from .weights import Weights, weight_matrix
 
 # The integral action's corner, and the weight on states that no output shows, relative to the rest.
@@ -59,7 +52,7 @@ def lqr(
     plant = chosen(plant, inputs, outputs)
     if not plant.outputs:
         plant = plant.select(outputs=list(plant.states))
-    point = operating(
+    point = design_point(
         loops(plant, None, outputs, square=False), target=target, sample_time=sample_time
     )
     point.require_stabilizable()
@@ -89,7 +82,7 @@ def lqr(
 
 
 def _has_integral(
-    point: Operating, integral: bool | None, asked: bool, tracks: bool, *, by_default: bool
+    point: DesignPoint, integral: bool | None, asked: bool, tracks: bool, *, by_default: bool
 ) -> bool:
     if integral is False and asked:
         raise InputError("integral action is turned off, so it can have no weight or gain")
@@ -102,7 +95,7 @@ def _has_integral(
 
 
 def _weights(
-    point: Operating, bandwidth: float | None, Q: Weights | None, R: Weights | None
+    point: DesignPoint, bandwidth: float | None, Q: Weights | None, R: Weights | None
 ) -> tuple[Matrix, Matrix]:
     system, states = point.system, list(point.plant.states)
     if Q is not None:
@@ -124,7 +117,7 @@ def _weights(
     return cost, np.diag(input_units**-2.0)
 
 
-def _integral_weight(point: Operating, bandwidth: float | None, given: Weights | None) -> Matrix:
+def _integral_weight(point: DesignPoint, bandwidth: float | None, given: Weights | None) -> Matrix:
     if given is not None:
         return weight_matrix("integral_weight", given, point.outputs, definite=True)
     if bandwidth is None:
@@ -134,7 +127,7 @@ def _integral_weight(point: Operating, bandwidth: float | None, given: Weights |
     return np.diag((_INTEGRAL_CORNER * bandwidth / point.scales(bandwidth)[0]) ** 2)
 
 
-def _given_integral_gain(point: Operating, given: float | Mapping[str, float]) -> Matrix:
+def _given_integral_gain(point: DesignPoint, given: float | Mapping[str, float]) -> Matrix:
     """Pairs outputs and inputs in order."""
     named = per_name("integral_gain", given, point.outputs)
     gains = [finite("integral_gain", named.get(name, 0.0)) for name in point.outputs]
@@ -165,7 +158,7 @@ def _optimal(system: StateSpace, cost: Matrix, effort: Matrix) -> Matrix:
         ) from None
 
 
-def _require_stable(point: Operating, loop: StateSpace, has_given_gain: bool) -> None:
+def _require_stable(point: DesignPoint, loop: StateSpace, has_given_gain: bool) -> None:
     if not loop.stable:
         poles = loop.poles
         advice = (
@@ -185,7 +178,9 @@ def _reference_gain(system: StateSpace, gain: Matrix) -> Matrix:
     return np.asarray(np.linalg.pinv(steady / rows) / rows.T)
 
 
-def _write(law: LawBuilder, point: Operating, gain: Matrix, feedforward: bool, rate: float) -> None:
+def _write(
+    law: LawBuilder, point: DesignPoint, gain: Matrix, feedforward: bool, rate: float
+) -> None:
     def nominal(name: str) -> Node:
         if name not in nominals:
             unit = point.plant.entry(name).unit
@@ -208,7 +203,7 @@ def _write(law: LawBuilder, point: Operating, gain: Matrix, feedforward: bool, r
         demand = law.define(f"{name}_demand", ex.total([nominal(name), *parts]))
         excess[name] = law.output(name, law.limited(name, demand)) - demand
     if integrals:
-        tracking = np.linalg.pinv(integral_gain) * min(rate, 1 / (law.sample_time or 1e-300))
+        tracking = np.linalg.pinv(integral_gain) * min(rate, 1 / (law.sample_time or TINY))
         unwinding = product(law, "L", tracking, point.outputs, excess)
         for (name, state), back in zip(integrals.items(), unwinding, strict=True):
             law.integrate(state, law.reference(name, point.value(name)) - law.signal(name) + back)

@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ...numerics.state_space import StateSpace, side_by_side
+from ...numerics.tolerances import TINY
 from .loop_peak import loop_peak
 
 _MOST_LOOPS_TO_PERMUTE = 3
@@ -52,5 +53,5 @@ def _pairings(plant: StateSpace, bandwidth: float) -> list[Sequence[int]]:
         return list(permutations(range(count)))
     from scipy.optimize import linear_sum_assignment
 
-    _, dominant = linear_sum_assignment(-np.log(plant.gains_near(bandwidth) + 1e-300))
+    _, dominant = linear_sum_assignment(-np.log(plant.gains_near(bandwidth) + TINY))
     return [range(count), [int(column) for column in dominant]]

@@ -11,20 +11,13 @@ from ...common.arguments import finite, positive
 from ...numerics.state_space import side_by_side
 from ...symbolic import DesignError, InputError, Model
 from ..law import LawBuilder, per_name
+from ..specification import Names, Target, checked_bandwidth, loops
+from .design_point import DesignPoint, design_point, worst_poles_text
 from .loop_peak import loop_peak
-from .operating import (
-    Names,
-    Operating,
-    Target,
-    checked_bandwidth,
-    loops,
-    operating,
-    worst_poles_text,
-)
 from .pairing import best_pairing
 from .pid_law import PidLoop, given_gains, write_pid
 from .pid_tuning import Gains, tune_loop
-from .soundness import sound, verdict
+from .robustness import sound, verdict
 
 PerOutput = float | Mapping[str, float] | None
 Pairs = Sequence[tuple[int, Gains]]
@@ -56,7 +49,7 @@ def pid(
     how much of a reference change the P and D terms see. The output keeps to the input's limits
     without windup, and starts at rest at the design point.
     """
-    point = operating(loops(plant, inputs, outputs), target=target, sample_time=sample_time)
+    point = design_point(loops(plant, inputs, outputs), target=target, sample_time=sample_time)
     if kp is None and ki is None and kd is None and filter_time is None:
         bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the gains kp, ki and kd")
         point.require_output_feedback()
@@ -81,7 +74,9 @@ def pid(
     return law.build()
 
 
-def tuned_pairs(point: Operating, bandwidth: float, derivative: bool | None) -> tuple[Pairs, float]:
+def tuned_pairs(
+    point: DesignPoint, bandwidth: float, derivative: bool | None
+) -> tuple[Pairs, float]:
     point.require_integral_action()
     system = point.system.w_plane()
 
@@ -92,7 +87,7 @@ def tuned_pairs(point: Operating, bandwidth: float, derivative: bool | None) -> 
     return sound(design, bandwidth, point, method, "use lqr or hinf, or other outputs")
 
 
-def pid_loops(point: Operating, pairs: Pairs) -> list[PidLoop]:
+def pid_loops(point: DesignPoint, pairs: Pairs) -> list[PidLoop]:
     return [
         PidLoop(
             measured,
@@ -111,7 +106,7 @@ def close_loop(law: LawBuilder, loop: PidLoop) -> None:
     law.note(f"{loop.gains.kind} control of {loop.measured} with {loop.output}.")
 
 
-def _given_pairs(point: Operating, **options: PerOutput) -> Pairs:
+def _given_pairs(point: DesignPoint, **options: PerOutput) -> Pairs:
     tables = [per_name(option, given, point.outputs) for option, given in options.items()]
     return [
         (column, given_gains(*(table.get(name) for table in tables)))
@@ -119,7 +114,7 @@ def _given_pairs(point: Operating, **options: PerOutput) -> Pairs:
     ]
 
 
-def checked_peak(point: Operating, pairs: Pairs, *, refuse: bool) -> float:
+def checked_peak(point: DesignPoint, pairs: Pairs, *, refuse: bool) -> float:
     """The peak of S and T under given gains, which pair outputs and inputs in order."""
     if refuse:
         point.require_output_feedback()

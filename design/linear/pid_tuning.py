@@ -12,6 +12,8 @@ from ...numerics.state_space import StateSpace
 from .loop_peak import loop_peak
 
 GOOD_PEAK = 1.3
+_NEAR_BEST = 1.15  # peaks within this factor of the lowest count as equally good
+_OFF_AXIS = 1e-6  # keeps the gain finite at an undamped pole
 FILTER_RATIO = 10.0
 _LAST_CROSSOVER = 5.0  # times the bandwidth, or the fastest unstable pole
 # Both in units of 1 / bandwidth.
@@ -60,7 +62,7 @@ def tune_loop(plant: StateSpace, bandwidth: float, derivative: bool | None = Non
     response = plant.transfer(s)[:, 0, 0]
     unstable = plant.poles[plant.poles.real > 0]
     limit = _LAST_CROSSOVER * np.abs(unstable).max(initial=bandwidth)
-    beyond = limit * (1e-6 + 1j) * np.array([1.0, 1.5, 2.0])
+    beyond = limit * (_OFF_AXIS + 1j) * np.array([1.0, 1.5, 2.0])
     rolled_off = plant.transfer(beyond)[:, 0, 0]
     ranked = []
     for gains in _candidates(bandwidth, derivative):
@@ -73,7 +75,7 @@ def tune_loop(plant: StateSpace, bandwidth: float, derivative: bool | None = Non
             break
         peak = loop_peak(plant, gains.system(), bandwidth)
         if np.isfinite(peak):
-            allowed = min(allowed, max(GOOD_PEAK, 1.15 * peak))
+            allowed = min(allowed, max(GOOD_PEAK, _NEAR_BEST * peak))
             good.append((peak, gains))
     good = [(peak, gains) for peak, gains in good if peak <= allowed]
     if not good:

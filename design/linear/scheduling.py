@@ -12,12 +12,13 @@ from ...common.arguments import finite
 from ...common.errors import located, suggest
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.names import reference_name
+from ..specification import Names, checked_bandwidth, loops, one_of
 from .branch import along_input
 from .closed_loop import linearized_loop
+from .design_point import DesignPoint, design_point
 from .hinf import hinf
 from .imc import imc
 from .lqr import lqr
-from .operating import Names, Operating, checked_bandwidth, loops, one_of, operating
 from .pid import pid
 from .transfer import gain_schedule
 
@@ -46,7 +47,7 @@ def scheduled(
     if not callable(method):
         one_of("method", method, list(_METHODS))
         method = _METHODS[method]
-    home = operating(loops(plant, inputs, outputs), sample_time=sample_time)
+    home = design_point(loops(plant, inputs, outputs), sample_time=sample_time)
     timing = {} if sample_time is None else {"sample_time": sample_time}
     bandwidth = checked_bandwidth(bandwidth, home.sample_time)
     plant, output = home.given, home.outputs[0]
@@ -57,7 +58,7 @@ def scheduled(
     on = reference_name(varied) if varied in plant.outputs else varied
     values = sorted(set(values))
     if len(values) < 2:
-        raise DesignError(f"the points do not differ in {varied}: choose others with `at`")
+        raise DesignError(f"the points do not differ in {varied}: choose others with `at=`")
 
     def place(value: float) -> tuple[Model, dict[str, float]]:
         """The plant and its target where the varied signal has this value."""
@@ -89,7 +90,7 @@ def scheduled(
     return law.replace(description=f"{law.description} {verdict}")
 
 
-def _at_rest(schedule: Model, home: Operating) -> Model:
+def _at_rest(schedule: Model, home: DesignPoint) -> Model:
     """The schedule with the states that it settles to at `home`, which no one law was made for."""
     read = {name: home.value(name) for name in schedule.inputs if name in home.plant.linked}
     wanted = {reference_name(name): home.value(name) for name in home.outputs}
@@ -100,23 +101,23 @@ def _at_rest(schedule: Model, home: Operating) -> Model:
     return schedule.with_values(trim(held, target=applied, free=()).states)
 
 
-def _points(home: Operating, at: Mapping[str, Sequence[float]] | None) -> tuple[str, list[float]]:
+def _points(home: DesignPoint, at: Mapping[str, Sequence[float]] | None) -> tuple[str, list[float]]:
     plant = home.plant
     if at is None:
         return home.outputs[0], _default_points(home)
     if not isinstance(at, Mapping) or len(at) != 1:
-        raise InputError("`at` takes one name and its values, like {'speed': [10, 20, 30]}")
+        raise InputError("`at=` takes one name and its values, like {'speed': [10, 20, 30]}")
     ((name, given),) = at.items()
     known = [*plant.outputs, *plant.inputs, *plant.disturbances, *plant.parameters]
     if name not in known:
         raise InputError(
-            "`at` takes a controlled output, an input, a disturbance or a parameter, "
+            "`at=` takes a controlled output, an input, a disturbance or a parameter, "
             f"not '{name}'. {suggest(name, known)}"
         )
     return name, [finite(f"a value of {name}", value) for value in np.ravel(given).tolist()]
 
 
-def _default_points(home: Operating) -> list[float]:
+def _default_points(home: DesignPoint) -> list[float]:
     """The first output at the design point, and on either side of it."""
     name, output = home.inputs[0], home.outputs[0]
     if not np.isfinite(home.linear.gain[0, 0]):  # an integrator rests anywhere, at one input

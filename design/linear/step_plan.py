@@ -12,8 +12,9 @@ from ...common.arguments import finite, positive
 from ...numerics.state_space import StateSpace
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.names import reference_name
+from ..specification import Names, Target, checked_bandwidth, loops
+from .design_point import DesignPoint, design_point
 from .identification import Identification, identify
-from .operating import Names, Operating, Target, checked_bandwidth, loops, operating
 from .pid import pid
 from .pid_tuning import Gains
 
@@ -65,7 +66,7 @@ def plan_step(
 ) -> StepPlan:
     """A step test for `identify`, with the given gain or one that crosses over at `bandwidth`."""
     plant = loops(plant, inputs, outputs)
-    point = operating(loops(plant, None, list(plant.outputs)[:1]), target=target)
+    point = design_point(loops(plant, None, list(plant.outputs)[:1]), target=target)
     system = point.system.minimal()
     if gain is None:
         gain = _stable_gain(point, system, checked_bandwidth(bandwidth, None, "the gain"))
@@ -87,7 +88,7 @@ def _loop(system: StateSpace, gain: float) -> StateSpace:
     return system.sensitivity(Gains(gain).system().tustin(system.sample_time))
 
 
-def _stable_gain(point: Operating, system: StateSpace, bandwidth: float) -> float:
+def _stable_gain(point: DesignPoint, system: StateSpace, bandwidth: float) -> float:
     """Of the two signs, the one that is stable and leaves the smaller error."""
     output_unit, input_unit = point.scales(bandwidth)
     size = (input_unit / output_unit).item()

@@ -53,15 +53,15 @@ def gain_schedule(
         values = {name: entry.value for name, entry in laws[-1].inputs.items()} | values
     if any(low >= high for low, high in pairwise(marks)):
         raise InputError("the edges or points must rise or fall strictly, in the laws' order")
-    bank = _Bank(laws, f"{laws[0].name}_schedule", on, values)
+    parallel = _ParallelLaws(laws, f"{laws[0].name}_schedule", on, values)
     if edges is None:
-        bank.blend(marks)
+        parallel.blend(marks)
     elif transfer_time is None:
         raise InputError("give the transfer_time over which a step at a switch is spread")
     else:
-        bank.switch(marks, positive("transfer_time", transfer_time))
+        parallel.switch(marks, positive("transfer_time", transfer_time))
     kind = "blended at" if edges is None else "switched at"
-    return bank.build(f"{len(laws)} laws, {kind} {on} = {listing(f'{m:g}' for m in marks)}.")
+    return parallel.build(f"{len(laws)} laws, {kind} {on} = {listing(f'{m:g}' for m in marks)}.")
 
 
 def with_manual(law: Model, *, transfer_time: float) -> Model:
@@ -77,9 +77,9 @@ def with_manual(law: Model, *, transfer_time: float) -> Model:
         disturbances={"automatic": 1.0} | {f"{name}_manual": present[name] for name in law.outputs},
         outputs={name: f"{name}_manual" for name in law.outputs},
     )
-    bank = _Bank([manual, law], law.name, "automatic", {}, tags=["_by_hand", ""])
-    bank.switch([0.5], positive("transfer_time", transfer_time))
-    return bank.build(f"{law.description} It is in manual while `automatic` is 0.".strip())
+    parallel = _ParallelLaws([manual, law], law.name, "automatic", {}, tags=["_by_hand", ""])
+    parallel.switch([0.5], positive("transfer_time", transfer_time))
+    return parallel.build(f"{law.description} It is in manual while `automatic` is 0.".strip())
 
 
 def _require_alike(laws: list[Model]) -> None:
@@ -92,7 +92,7 @@ def _require_alike(laws: list[Model]) -> None:
             )
 
 
-class _Bank:
+class _ParallelLaws:
     """Laws side by side, each under names of its own, with shared inputs and outputs."""
 
     def __init__(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...common.arguments import positive
 from ...common.errors import listing
 from ...numerics.state_space import Matrix
+from ...numerics.tolerances import RANK_TOLERANCE, SAME_VALUE
 from ...symbolic import InputError
 from ..law import per_name
 
@@ -37,8 +38,8 @@ def weight_matrix(
     sizes = np.sqrt(np.abs(np.diag(matrix)))
     sizes[sizes == 0] = 1.0
     even = matrix / np.outer(sizes, sizes)
-    floor = 1e-12 if definite else -1e-9
-    if not np.allclose(even, even.T, atol=1e-9) or np.any(np.linalg.eigvalsh(even) < floor):
+    floor = RANK_TOLERANCE if definite else -SAME_VALUE
+    if not np.allclose(even, even.T, atol=SAME_VALUE) or np.any(np.linalg.eigvalsh(even) < floor):
         kind = (
             f"definite, with an entry for each of {listing(names)}" if definite else "semidefinite"
         )

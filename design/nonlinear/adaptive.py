@@ -13,7 +13,7 @@ from ...symbolic.entries import Expression
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node, dot
 from ..law import LawBuilder, per_name, sampled
-from .guard import blend
+from .authority import blend
 from .inverse import Inverse
 from .projection import Bounds, read_bounds, within_ball, within_interval
 from .regressor import add_biases, extract_regressor, in_the_gain, typical_sizes, with_estimates
@@ -55,7 +55,7 @@ def adaptive_linearization(
     inverse = Inverse(
         estimated,
         "adaptive",
-        pace=fastest(bandwidth),
+        bandwidth=fastest(bandwidth),
         inputs=None,
         outputs=outputs,
         target=target,
@@ -68,7 +68,7 @@ def adaptive_linearization(
     if direct := [y for y in names if not inverse.chains.lower[y]]:
         raise DesignError(
             f"{listing(direct)} has relative degree 0, so no error equation drives the estimates. "
-            "Use design fbl with --integral."
+            "Use feedback linearization with `integral=True`."
         )
     hats = hats or add_biases(inverse)
     regressor = extract_regressor(inverse, hats)
@@ -163,7 +163,7 @@ def _gain_parameters(
 ) -> dict[str, Node]:
     values = per_name("gain", given, names)
     if missing := [name for name in names if name not in values]:
-        raise InputError(f"give the adaptation gain of {listing(missing)} with --gain NAME=VALUE")
+        raise InputError(f"give the adaptation gain of {listing(missing)} with `gain=`")
     return {name: law.parameter(f"{name}_gain", positive("gain", values[name])) for name in names}
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.linear.linearization import linearize
 from ...analysis.structure import RelativeDegree, relative_degree
 from ...common.arrays import Array
@@ -19,7 +20,7 @@ from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
 from .channels import Stage
 from .extension import Integrator, delay_early_input, integrate_input
-from .points import Point, is_singular
+from .points import is_singular
 from .valves import InvertedValve, invertible_parts, replace_input
 
 MOST_DERIVED = 1000  # definitions; an approximation is not pursued beyond so many
@@ -51,7 +52,7 @@ class Chains:
         return {v.name: v for v in inverted if v.name in self.model.inputs and not v.lags}
 
     @property
-    def handles(self) -> list[str]:
+    def acting_inputs(self) -> list[str]:
         """The inputs that `highest` is written in."""
         valves = self.valves
         return [valves[name].replaces if name in valves else name for name in self.model.inputs]
@@ -73,7 +74,7 @@ class Chains:
 
 
 def derive_chains(
-    point: Point, given: Model, virtual: Mapping[str, str], inner_bandwidth: float | None
+    point: OperatingPoint, given: Model, virtual: Mapping[str, str], inner_bandwidth: float | None
 ) -> Chains:
     """The chains at a point, after whatever extension or approximation the plant needs."""
     model = point.model
@@ -88,7 +89,7 @@ def derive_chains(
         if awkward := _nonaffine_inputs(model, degree):
             model, stage = _make_affine(model, awkward[0])
         elif degree.decouplable:
-            return _regular(_read(model, degree, point.at_rest, stages), given)
+            return _regular(_read(model, degree, point.is_equilibrium, stages), given)
         else:
             matrix = degree.derivatives.decoupling
             depth = 1 + sum(isinstance(stage, Integrator) for stage in stages)
@@ -107,7 +108,7 @@ def _defined_degree(model: Model) -> RelativeDegree:
         regime = f" while {listing(degree.regime.conditions)}" if degree.regime.conditions else ""
         raise DesignError(
             f"the relative degree of {listing(missing)} is undefined: no input reaches it{regime}. "
-            "Choose another output with --outputs, or another point with --set."
+            "Choose another output with `outputs=`, or another point with `with_values()`."
         )
     return degree
 
@@ -167,7 +168,7 @@ def _regular(chains: Chains, given: Model) -> Chains:
     singular = DesignError(
         f"the decoupling matrix is singular at the operating point: there "
         f"{listing(given.inputs)} cannot steer {listing(given.outputs)}. "
-        "Choose a point where every input acts, with --set or --target."
+        "Choose a point where every input acts, with `with_values()` or `target=`."
         + "".join(f" {stage.summary}" for stage in chains.stages)
     )
     while _is_singular(chains, list(chains.drift), given):

@@ -28,10 +28,10 @@ class Stage(Protocol):
     @property
     def summary(self) -> str: ...
 
-    def channel(self, law: LawBuilder, old: Channel, pace: float) -> Channel:
-        """The new input's channel. `pace` is the loop's bandwidth."""
+    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
+        """The new input's channel, in a loop of this bandwidth."""
 
     def realise(
-        self, law: LawBuilder, commands: dict[str, Node], old: Channel, pace: float
+        self, law: LawBuilder, commands: dict[str, Node], old: Channel, bandwidth: float
     ) -> Node:
         """The command for the old input that carries out `commands[name]`."""

@@ -11,7 +11,7 @@ from ...symbolic.graph.expression import Node
 from ...symbolic.interop.numeric import NumericFunction
 from ..law import LawBuilder
 from .algebra import Minors
-from .guard import blend, define_guard
+from .authority import blend, define_authority
 from .points import is_singular
 from .tracking import define_rates
 
@@ -26,17 +26,17 @@ def follow_solution(
     With z' = -J^-1 (bandwidth F + F_p p'), a step of a signal is crossed along a path of true
     solutions, so it cannot throw z into another regime, and any residual decays exponentially.
     """
-    sheet = Derivation(model)
+    derivation = Derivation(model)
     fixed = {*unknowns, *model.parameters, "t"}
     signals = [name for name in ex.names_in(model.link(residuals)) if name not in fixed]
     starts = {name: law.value(ex.symbol(name), model.values) for name in (*unknowns, *signals)}
     states = {name: law.state(f"{name}_steady", value) for name, value in starts.items()}
     gaps = {name: law.define(f"{name}_gap", ex.symbol(name) - states[name]) for name in signals}
-    matrix = [[sheet.partial(node, name) for name in unknowns] for node in residuals]
-    right = [node + sheet.along(node, gaps, "shift") for node in residuals]
-    nominal = _determinant([sheet.link(row) for row in matrix], model, law.plant)
+    matrix = [[derivation.partial(node, name) for name in unknowns] for node in residuals]
+    right = [node + derivation.along(node, gaps, "shift") for node in residuals]
+    nominal = _determinant([derivation.link(row) for row in matrix], model, law.plant)
     symbols = dict(states)
-    for name, formula in sheet.needed([*right, *(e for row in matrix for e in row)]).items():
+    for name, formula in derivation.needed([*right, *(e for row in matrix for e in row)]).items():
         (moved,) = ex.substitute([formula], symbols)
         if moved is not formula or name not in model.formulas:
             symbols[name] = law.define(f"{name}_steady" if name in model.formulas else name, moved)
@@ -44,7 +44,7 @@ def follow_solution(
     right = [law.define("residual", -node) for node in ex.substitute(right, symbols)]
     minors = Minors(law.define)
     steps = minors.solve(matrix, right, lambda j, node: law.define(f"{unknowns[j]}_gap", node))
-    trust = define_guard(law, minors.determinant(matrix), nominal, _SINGULAR).trust
+    trust = define_authority(law, minors.determinant(matrix), nominal, _SINGULAR).trust
     (rate,) = define_rates(law, bandwidth, ["the search"]).values()
     for (name, state), step in zip(states.items(), [*steps, *gaps.values()], strict=True):
         law.integrate(state, rate * blend(trust, step, starts[name] - state))
@@ -55,7 +55,7 @@ def _determinant(matrix: list[list[Node]], model: Model, given: Model) -> float:
     if is_singular(matrix, model, given):
         raise DesignError(
             "the steady-state equations are singular at the operating point. "
-            "Choose another with --set or --target."
+            "Choose another with `with_values()` or `target=`."
         )
     values = NumericFunction((entry for row in matrix for entry in row), [], model.values)([])
     return float(np.linalg.det(values.reshape(len(matrix), -1)))

@@ -91,7 +91,7 @@ def _residual(isolation: Isolation, left: Node, right: Node) -> Node:
     if not isolation.involves(left):
         left, right = right, left
     if not isolation.involves(right):
-        left, right = isolation.peel(left, right)
+        left, right = isolation.invert_outer(left, right)
     if left.op == "div" and isolation.involves(left.args[1]):
         return left.args[0] - right * left.args[1]
     return left - right

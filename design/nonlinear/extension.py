@@ -28,28 +28,28 @@ class Integrator:
     depth: int
     summary: str
 
-    def channel(self, law: LawBuilder, old: Channel, pace: float) -> Channel:
+    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
         state = law.adopt(self.state, self.start)
         if self.mixed is not ZERO:
             return Channel(None, None, ZERO)
         # The rate is limited so that the state closes on the old input's limits and never passes.
-        speed = self._speed(law, pace)
+        speed = self._speed(law, bandwidth)
         low, high = (None if limit is None else speed * (limit - state) for limit in old[:2])
         return Channel(low, high, speed * (old.fallback - state))
 
     def realise(
-        self, law: LawBuilder, commands: dict[str, Node], old: Channel, pace: float
+        self, law: LawBuilder, commands: dict[str, Node], old: Channel, bandwidth: float
     ) -> Node:
         state, rate = ex.symbol(self.state), commands[self.name]
         command = state - ex.substitute([self.mixed], commands)[0]
         if old.achieved is not None:
-            rate += self._speed(law, pace) * (old.achieved - command)
+            rate += self._speed(law, bandwidth) * (old.achieved - command)
         law.integrate(state, rate)
         return command
 
-    def _speed(self, law: LawBuilder, pace: float) -> float:
+    def _speed(self, law: LawBuilder, bandwidth: float) -> float:
         """Four times that of the stage before, which damps a chain of integrators critically."""
-        speed = pace * 4**self.depth
+        speed = bandwidth * 4**self.depth
         return min(speed, 1 / law.sample_time) if law.sample_time else speed
 
 

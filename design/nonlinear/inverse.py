@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...common.arguments import positive
 from ...common.errors import listing
 from ...symbolic import DesignError, InputError, Model, SymloopError
@@ -11,14 +12,17 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, Node, dot
 from ..law import LawBuilder, between
 from .algebra import Minors
+from .authority import Authority, blend, default_threshold, define_authority, threshold_below
 from .chains import Chains, derive_chains
 from .channels import Channel
-from .guard import Guard, blend, default_threshold, define_guard, threshold_below
-from .points import Point, design_points, volume
+from .points import design_points, volume
 from .valves import fallback_for
 from .zero_dynamics import advice_on_outputs, judge_zero_dynamics
 
+# The relative error that rounding leaves in an equation solved for an input and evaluated again.
 _ROUNDING = 1e-12
+# The law acts fully from a quarter above the threshold, and must do so at the design point.
+_HIGHEST_THRESHOLD = 0.8
 
 
 def choose_loop(plant: Model, inputs: Iterable[str] | None, outputs: Iterable[str] | None) -> Model:
@@ -26,17 +30,17 @@ def choose_loop(plant: Model, inputs: Iterable[str] | None, outputs: Iterable[st
     chosen = plant.select(inputs=inputs, outputs=outputs)
     if not chosen.inputs:
         raise DesignError(
-            f"{plant.name} has no inputs. Name a disturbance with --inputs, or add one."
+            f"{plant.name} has no inputs. Name a disturbance with `inputs=`, or add one."
         )
     if not chosen.outputs:
         raise DesignError(
-            f"{plant.name} has no outputs. Choose what to control with --outputs, from "
+            f"{plant.name} has no outputs. Choose what to control with `outputs=`, from "
             f"{listing([*plant.states, *plant.definitions])}."
         )
     if len(chosen.outputs) > (count := len(chosen.inputs)):
         raise DesignError(
             f"{plant.name} has {len(chosen.outputs)} outputs ({listing(chosen.outputs)}) but "
-            f"only {listing(chosen.inputs)} to steer them: choose {count} with --outputs. "
+            f"only {listing(chosen.inputs)} to steer them: choose {count} with `outputs=`. "
             + advice_on_outputs(next(design_points(chosen, None)).model, count)
         )
     return chosen
@@ -50,7 +54,7 @@ class Inverse:
         plant: Model,
         method: str,
         *,
-        pace: float,
+        bandwidth: float,
         inputs: Iterable[str] | None,
         outputs: Iterable[str] | None,
         target: Mapping[str, float] | None,
@@ -62,9 +66,14 @@ class Inverse:
         if inner_bandwidth is not None:
             inner_bandwidth = positive("inner_bandwidth", inner_bandwidth)
             if not virtual:
-                raise InputError("an inner loop needs a virtual input: name one with --virtual")
-        if fallback_below is not None and positive("fallback_below", fallback_below) > 0.8:
-            raise InputError("fallback_below is a share of the nominal gain: keep it under 0.8")
+                raise InputError("an inner loop needs a virtual input: name one with `virtual=`")
+        if (
+            fallback_below is not None
+            and positive("fallback_below", fallback_below) > _HIGHEST_THRESHOLD
+        ):
+            raise InputError(
+                f"`fallback_below=` is a share of the usual gain: at most {_HIGHEST_THRESHOLD}"
+            )
         chosen = choose_loop(plant, inputs, outputs)
         self.point, self.chains = _first_regular(chosen, target, virtual or {}, inner_bandwidth)
         at_point = self.point.model
@@ -74,15 +83,17 @@ class Inverse:
         law.include(self.chains.model)
         for name in (*chosen.states, *chosen.disturbances):
             law.signal(name)
-        self._pace, self._minors = pace, Minors(law.define)
+        self._bandwidth, self._minors = bandwidth, Minors(law.define)
         self._channels = {
             name: Channel(*law.limits(name), fallback_for(law, name, variable))
             for name, variable in at_point.inputs.items()
         }
         for stage in self.chains.stages:
-            self._channels[stage.name] = stage.channel(law, self._channels[stage.replaces], pace)
+            self._channels[stage.name] = stage.channel(
+                law, self._channels[stage.replaces], bandwidth
+            )
         self._matrix = self._square_matrix()
-        self.trust, self._excess = self._guard(fallback_below, chosen)
+        self.trust, self._excess = self._authority(fallback_below, chosen)
         self.notes: list[str] = []
         self.achieved: dict[str, Node] = {}
         """What the plant gets of each input of the chains. `apply` fills it in."""
@@ -144,7 +155,7 @@ class Inverse:
             self.achieved[name] = applied if achieved is None else achieved
         for stage in reversed(chains.stages):
             old = self._channels[stage.replaces]
-            command = stage.realise(law, commands, old, self._pace)
+            command = stage.realise(law, commands, old, self._bandwidth)
             commands[stage.replaces] = between(command, old.low, old.high)
         for name in law.plant.inputs:
             law.output(name, shape(name, commands[name]) if shape else commands[name])
@@ -190,14 +201,14 @@ class Inverse:
         weighted = [[w * entry for w, entry in zip(self._shares, row, strict=True)] for row in rows]
         return [[self.law.define("coupling", dot(a, b)) for b in rows] for a in weighted]
 
-    def _guard(self, threshold: float | None, given: Model) -> Guard:
+    def _authority(self, threshold: float | None, given: Model) -> Authority:
         chains = self.chains
         rows, gains = list(chains.decoupling.values()), chains.gains()
         is_square = len(rows) == len(rows[0])
         gram = rows if is_square else [[dot(a, b) for b in rows] for a in rows]
         usual = default_threshold(chains.model, Minors(lambda _, node: node).determinant(gram))
         if usual is None:
-            return Guard(ONE, ONE)
+            return Authority(ONE, ONE)
         size = self._minors.determinant(self._matrix)
         if is_square:
             nominal = np.linalg.det(gains)
@@ -205,7 +216,7 @@ class Inverse:
             gains = gains * chains.reaches()
             size, nominal = ex.sqrt(abs(size)), np.sqrt(np.linalg.det(gains @ gains.T))
         threshold = threshold or threshold_below(self._authority_at(given), usual)
-        return define_guard(self.law, size, nominal, threshold)
+        return define_authority(self.law, size, nominal, threshold)
 
     def _authority_at(self, given: Model) -> float:
         """The inputs' gain at the plant's given values, as a share of that at the design point."""
@@ -222,12 +233,12 @@ def _first_regular(
     target: Mapping[str, float] | None,
     virtual: Mapping[str, str],
     inner_bandwidth: float | None,
-) -> tuple[Point, Chains]:
+) -> tuple[OperatingPoint, Chains]:
     """The best point with an exact inverse; an approximation at rest beats a point in motion."""
-    approximate: list[tuple[Point, Chains]] = []
+    approximate: list[tuple[OperatingPoint, Chains]] = []
     failures: list[SymloopError] = []
     for point in design_points(plant, target):
-        if approximate and not point.at_rest:
+        if approximate and not point.is_equilibrium:
             break
         try:
             chains = derive_chains(point, plant, virtual, inner_bandwidth)

@@ -13,6 +13,7 @@ from ...symbolic.graph.primitives import acosh, asinh, atanh, table_of
 from ..law import value_of
 
 _ALMOST_ONE = 1 - 1e-9  # keeps the inverse of a saturating function finite
+_NEARLY_ZERO = 1e-30  # of a value at the design point; keeps its logarithm or reciprocal finite
 
 
 class NoClosedForm(DesignError):
@@ -34,7 +35,7 @@ class Isolation:
     def involves(self, node: Node) -> bool:
         return not self.unknowns.isdisjoint(ex.names_in([node]))
 
-    def peel(self, left: Node, right: Node) -> tuple[Node, Node]:
+    def invert_outer(self, left: Node, right: Node) -> tuple[Node, Node]:
         """The same equation, once `left` is an unknown or has unknowns in several arguments."""
         while left.args:
             first = int(left.op == "where")
@@ -76,7 +77,7 @@ class Isolation:
         return _undo_function(node, y, value_of(self.model, node.args[place]))
 
     def _above_zero(self, node: Node, y: Node) -> Node:
-        return ex.maximum(y, rounded(1e-30 * abs(value_of(self.model, node)), 1))
+        return ex.maximum(y, rounded(_NEARLY_ZERO * abs(value_of(self.model, node)), 1))
 
     def _root(self, node: Node, y: Node) -> Node:
         base, exponent = node.args

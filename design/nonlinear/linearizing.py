@@ -52,7 +52,7 @@ def feedback_linearization(
     inverse = Inverse(
         plant,
         "fbl",
-        pace=max([fastest(bandwidth), *speeds]),
+        bandwidth=max([fastest(bandwidth), *speeds]),
         inputs=inputs,
         outputs=outputs,
         target=target,

@@ -1,12 +1,12 @@
-"""Where a nonlinear design is judged, and how large the plant's signals are there."""
+"""Where a nonlinear design is checked, and how large the plant's signals are there."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.equilibrium.trim import trim
 from ...common.arrays import Array
 from ...symbolic import Model, SymloopError, evaluate
@@ -14,15 +14,11 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.interop.numeric import NumericFunction
 
-_NUDGE = 1e-10  # of each value
+# A share of each value that is well above the rounding of a trimmed point.
+_NUDGE = 1e-10
 
 
-class Point(NamedTuple):
-    model: Model
-    at_rest: bool
-
-
-def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[Point]:
+def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[OperatingPoint]:
     """The points to try, best first.
 
     They are the equilibrium at the given inputs, the one at the given outputs, and for a plant
@@ -30,7 +26,7 @@ def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[
     """
     core = _without_counters(plant, keep=target or ())
     if target:
-        yield Point(plant.with_values(trim(core, target=target).values), at_rest=True)
+        yield OperatingPoint(plant.with_values(trim(core, target=target).values))
         return
     given_outputs = evaluate(plant).outputs
     for targets in (None, given_outputs) if core.states else ():
@@ -38,8 +34,8 @@ def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[
         with suppress(SymloopError):
             values = trim(core, target=targets).values
         if values is not None:
-            yield Point(plant.with_values(values), at_rest=True)
-    yield Point(plant, at_rest=not core.states)
+            yield OperatingPoint(plant.with_values(values))
+    yield OperatingPoint(plant, is_equilibrium=not core.states)
 
 
 def _without_counters(plant: Model, keep: Iterable[str]) -> Model:

@@ -82,6 +82,6 @@ def read_bounds(
         if not is_inside:
             raise InputError(
                 f"the estimate of {listing(names)} would start outside its bounds. Widen them, or "
-                "choose its first value with --set."
+                "choose its first value with `with_values()`."
             )
     return entries, balls

@@ -36,14 +36,17 @@ def extract_regressor(inverse: Inverse, hats: Mapping[str, str]) -> dict[str, li
     """For each unknown, its factor in each output's highest derivative."""
     chains = inverse.chains
     given = {hat: name for name, hat in hats.items()}
-    require_matched(chains, given, "That needs backstepping; or use design fbl with --integral.")
-    sheet = Derivation(chains.model)
+    advice = "That needs backstepping; or use feedback linearization with `integral=True`."
+    require_matched(chains, given, advice)
+    derivation = Derivation(chains.model)
     highest = [chains.highest(y) for y in chains.lower]
-    regressor = {name: [sheet.partial(node, hat) for node in highest] for name, hat in hats.items()}
+    regressor = {
+        name: [derivation.partial(node, hat) for node in highest] for name, hat in hats.items()
+    }
     model = chains.model.replace(
         definitions={
             **chains.model.definitions,
-            **{n: f for n, f in sheet.formulas.items() if n not in chains.model.formulas},
+            **{n: f for n, f in derivation.formulas.items() if n not in chains.model.formulas},
         }
     )
     for name, column in regressor.items():
@@ -61,16 +64,18 @@ def extract_regressor(inverse: Inverse, hats: Mapping[str, str]) -> dict[str, li
 def in_the_gain(inverse: Inverse, hats: Mapping[str, str]) -> list[str]:
     """The unknowns that multiply an input."""
     chains = inverse.chains
-    sheet = Derivation(chains.model)
-    slopes = [sheet.partial(chains.highest(y), u) for y in chains.lower for u in chains.handles]
-    acting = acting_on(chains.model, sheet.link(slopes), list(hats.values()))
+    derivation = Derivation(chains.model)
+    slopes = [
+        derivation.partial(chains.highest(y), u) for y in chains.lower for u in chains.acting_inputs
+    ]
+    acting = acting_on(chains.model, derivation.link(slopes), list(hats.values()))
     return [name for name, hat in hats.items() if hat in acting]
 
 
 def typical_sizes(inverse: Inverse, columns: Sequence[Sequence[Node]]) -> Array:
     """Each entry's size at the design point, or its median size around it if that is larger."""
     model, given = inverse.chains.model, inverse.law.plant.values
-    names = [*model.states, *inverse.chains.handles]
+    names = [*model.states, *inverse.chains.acting_inputs]
     point = np.array([model.values[name] for name in names])
     sizes = np.array([abs(model.values[n]) / 3 or abs(given.get(n, 0)) or 1.0 for n in names])
     nodes = model.link(node for column in columns for node in column)

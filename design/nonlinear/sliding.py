@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ...common.arguments import positive
 from ...common.formatting import rounded
+from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import InputError, Model
 from ...symbolic.entries import Expression
 from ...symbolic.graph import expression as ex
@@ -58,7 +59,7 @@ def sliding_mode(
     inverse = Inverse(
         _as_parameters(plant, spreads),
         "smc",
-        pace=fastest(bandwidth),
+        bandwidth=fastest(bandwidth),
         inputs=inputs,
         outputs=outputs,
         target=target,
@@ -107,7 +108,7 @@ def _spreads(plant: Model, uncertain: Mapping[str, float] | None) -> dict[str, f
     check_constants(plant, "uncertain", list(spreads))
     if len(spreads) > MOST_UNCERTAIN:
         raise InputError(
-            f"at most {MOST_UNCERTAIN} names can be uncertain: cover the rest with --drift-bound"
+            f"at most {MOST_UNCERTAIN} names can be uncertain: cover the rest with `drift_bound=`"
         )
     return spreads
 
@@ -139,7 +140,7 @@ def _switch(
     if layer is None:
         rate = sampled_rate(speed, law.sample_time)
         slope = sampled_rate(_LAYER_SPEED * speed, law.sample_time) - rate
-        layer = rounded(gain / max(slope, 1e-9 * rate) / rate**surface.order)
+        layer = rounded(gain / max(slope, SAME_VALUE * rate) / rate**surface.order)
     if not positive("boundary_layer", layer, or_zero=True):
         return ex.sign(surface.value)
     unit = law.plant.entry(output).unit

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
 from ...common.errors import listing, suggest
@@ -15,7 +16,7 @@ from ..law import LawBuilder, sampled, value_of
 from .continuation import follow_solution
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm
-from .points import Point, design_points, rate_of, upstream
+from .points import design_points, rate_of, upstream
 
 
 def feedforward(
@@ -49,7 +50,7 @@ def feedforward(
     raise failures[0]
 
 
-def _invert(plant: Model, at: Point, known: list[str], bandwidth: float | None) -> Model:
+def _invert(plant: Model, at: OperatingPoint, known: list[str], bandwidth: float | None) -> Model:
     point = at.model
     law = LawBuilder(plant, "feedforward", sample_time=plant.sample_time)
     relevant = {*known, *upstream(point, [*point.outputs, *known])}
@@ -71,7 +72,7 @@ def _invert(plant: Model, at: Point, known: list[str], bandwidth: float | None) 
         if bandwidth is None:
             raise DesignError(
                 f"{reason}, so the law must search for the steady state: say how fast with "
-                "--bandwidth, in rad per unit of time"
+                "`bandwidth=`, in rad per unit of time"
             ) from None
         residuals = ex.substitute((left - right for left, right in equations), placeholders)
         solution = follow_solution(law, point, residuals, unknowns, bandwidth)
@@ -79,7 +80,7 @@ def _invert(plant: Model, at: Point, known: list[str], bandwidth: float | None) 
     for name in point.inputs:
         law.output(name, law.limited(name, solution[name]))
     law.note("There is no feedback, so errors of the model stay.")
-    if at.at_rest and point.states and linearize(point, trim=False).rhp_poles:
+    if at.is_equilibrium and point.states and linearize(point, trim=False).rhp_poles:
         law.note("Warning: the plant is unstable here, and this law alone will not hold it.")
     built = law.build()
     used = ex.names_in([*built.linked_outputs, *built.linked_dynamics])
@@ -97,7 +98,7 @@ def _check_counts(plant: Model, measured: list[str]) -> None:
             f"feedforward needs one input for each output and each measured state, but "
             f"{plant.name} has {listing(plant.inputs) or 'no input'} for "
             f"{listing([*plant.outputs, *measured]) or 'no output'}. "
-            "Choose with --inputs, --outputs or --measured."
+            "Choose with `inputs=`, `outputs=` or `measured=`."
         )
 
 
@@ -107,5 +108,5 @@ def _require_determined(model: Model, equations: list[Equality], unknowns: list[
         raise DesignError(
             f"near the operating point no steady state of {model.name} gives every value of "
             f"{listing(model.outputs)}: an output has no steady gain, a table is flat, or a state "
-            "never rests. Choose other outputs with --outputs, or another point with --set."
+            "never rests. Choose other `outputs=`, or another point with `with_values()`."
         )

@@ -12,6 +12,7 @@ from ...common.arguments import positive
 from ...common.arrays import Array
 from ...common.errors import listing, located, suggest
 from ...common.formatting import rounded
+from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import DesignError, InputError
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.graph import expression as ex
@@ -46,7 +47,7 @@ def switching_gains(
     needs, sizes = [], []
     for y, share in zip(names, assumed, strict=True):
         size = abs(law.value(bounds[y], chains.model.values))
-        size = size if 1e-9 * share < size < math.inf else 0.0  # zero but for rounding
+        size = size if SAME_VALUE * share < size < math.inf else 0.0  # zero but for rounding
         extra = positive("margin", margins.get(y, rounded(size / 10 or share)))
         bound = ZERO if bounds[y] is ZERO else law.define(f"{y}_uncertainty", bounds[y])
         needs.append(bound + law.parameter(f"{y}_margin", extra, doc="the least speed of reaching"))
@@ -74,7 +75,7 @@ def _error_bounds(
     bounds = dict.fromkeys(names, ZERO)
     losses = np.zeros((len(names),) * 2)
     if spreads:
-        require_matched(chains, {n: n for n in spreads}, "State a --drift-bound instead.")
+        require_matched(chains, {n: n for n in spreads}, "State a `drift_bound=` instead.")
         bounds = drift_bounds(inverse, spreads, {y: s.equivalent for y, s in surfaces.items()})
         losses = gain_bounds(chains, spreads)
     for y, bound in per_name("drift_bound", drift_bound, names).items():

@@ -16,8 +16,8 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ONE, ZERO, Node, dot
 from ..law import LawBuilder, per_name, value_of
+from .authority import blend
 from .chains import differences
-from .guard import blend
 from .inverse import Inverse
 
 PerOutput = float | Mapping[str, float]
@@ -134,7 +134,7 @@ def define_rates(
     else:
         rates = {} if bandwidth is None else dict.fromkeys(outputs, rate("bandwidth", bandwidth))
     if missing := [y for y in outputs if y not in rates]:
-        raise InputError(f"give a --bandwidth, in rad per unit of time, for {listing(missing)}")
+        raise InputError(f"give a `bandwidth=`, in rad per unit of time, for {listing(missing)}")
     return rates
 
 

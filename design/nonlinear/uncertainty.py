@@ -20,6 +20,7 @@ from .chains import Chains
 from .inverse import Inverse
 
 MOST_UNCERTAIN = 6  # the law has a copy of the equations for each corner of the box
+_DIGITS = 12  # beyond these, a loss of gain is the rounding of a matrix times its inverse
 
 
 def check_constants(plant: Model, option: str, names: Sequence[str]) -> None:
@@ -34,8 +35,10 @@ def check_constants(plant: Model, option: str, names: Sequence[str]) -> None:
 
 def acting_on(model: Model, nodes: Sequence[Node], names: Sequence[str]) -> list[str]:
     """Those of the names on which any of the nodes truly depends."""
-    sheet = Derivation(model)
-    partials = {name: sheet.link(sheet.partial(node, name) for node in nodes) for name in names}
+    derivation = Derivation(model)
+    partials = {
+        name: derivation.link(derivation.partial(node, name) for node in nodes) for name in names
+    }
     exact = ExactModel(model, vary=[name for name in names if name in model.parameters])
     return [name for name in names if not all(exact.zeros(partials[name]))]
 
@@ -88,7 +91,7 @@ def gain_bounds(chains: Chains, spreads: Mapping[str, float]) -> Array:
 
     On the diagonal only a loss counts, since more gain than was asked for helps to reach.
     """
-    model, names = chains.model, chains.handles
+    model, names = chains.model, chains.acting_inputs
     function = NumericFunction(model.link(map(chains.highest, chains.lower)), names, model.values)
     point = [model.values[name] for name in names]
     sizes = chains.reaches()
@@ -101,7 +104,7 @@ def gain_bounds(chains: Chains, spreads: Mapping[str, float]) -> Array:
         error = abs(passed)
         np.fill_diagonal(error, np.where(inverse.any(axis=0), 1 - passed.diagonal(), 0))
         worst = np.maximum(worst, error)
-    return np.round(worst, 12)
+    return np.round(worst, _DIGITS)
 
 
 def _varied(

@@ -37,11 +37,11 @@ class InvertedValve:
         lags = f", neglecting the lag of {listing(self.lags)}" if self.lags else ""
         return f"The law chooses {self.name} and solves its equation for {self.replaces}{lags}."
 
-    def channel(self, law: LawBuilder, old: Channel, pace: float) -> Channel:
+    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
         return Channel(None, None, fallback_for(law, self.name, self.nominal), self.formula)
 
     def realise(
-        self, law: LawBuilder, commands: dict[str, Node], old: Channel, pace: float
+        self, law: LawBuilder, commands: dict[str, Node], old: Channel, bandwidth: float
     ) -> Node:
         return self.invert(law, commands[self.name], "needed")
 
@@ -69,12 +69,12 @@ class InnerLoop:
             f"moves {self.replaces} until the measured {self.sensor} follows."
         )
 
-    def channel(self, law: LawBuilder, old: Channel, pace: float) -> Channel:
+    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
         fallback = fallback_for(law, self.name, self.nominal)
         return Channel(None, None, fallback, law.signal(self.sensor))
 
     def realise(
-        self, law: LawBuilder, commands: dict[str, Node], old: Channel, pace: float
+        self, law: LawBuilder, commands: dict[str, Node], old: Channel, bandwidth: float
     ) -> Node:
         name = self.replaces
         error = law.define(f"{self.name}_error", commands[self.name] - ex.symbol(self.sensor))
@@ -124,7 +124,7 @@ def replace_input(
     except NoClosedForm as error:
         raise NoClosedForm(
             f"{flow} cannot be solved for {old}: {error}. Put it under an inner loop with "
-            "--inner-bandwidth, or give its characteristic as a table."
+            "`inner_bandwidth=`, or give its characteristic as a table."
         ) from None
     formula = model.formulas.get(flow, ex.symbol(flow))
     return cut, InvertedValve(flow, old, nominal, formula, solution, tuple(lags))
@@ -209,7 +209,7 @@ def _inner_loop(
     if not gain:
         raise DesignError(
             f"{old} has no steady effect on {flow} at the operating point, so no inner loop can "
-            "be tuned. Choose another point with --set or --target."
+            "be tuned. Choose another point with `with_values()` or `target=`."
         )
     lag = 0.0 if d else max(float(c @ np.linalg.solve(a, np.linalg.solve(a, b)) / gain), 0.0)
     sensors = (name for name in model.formulas if model.formulas[name] is ex.symbol(flow))

@@ -6,8 +6,7 @@ from itertools import combinations, islice
 
 from ...analysis.linear.linearization import linearize
 from ...common.errors import listing
-from ...common.formatting import number
-from ...report.analysis.linearization import unstable_region
+from ...common.formatting import number, unstable_region
 from ...symbolic import DesignError, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ...symbolic.names import unique_name
@@ -42,7 +41,7 @@ def judge_zero_dynamics(chains: Chains, everything: Model, *, allow_unstable: bo
         raise DesignError(
             f"the {problem}. A law that inverts the plant would make the internal states diverge. "
             f"{advice_on_outputs(everything, len(chains.drift))} To have the law regardless, pass "
-            "--allow-unstable (allow_unstable=True)."
+            "`allow_unstable=True`."
         )
     if len(linear.marginal_zeros):
         return (
@@ -60,7 +59,7 @@ def advice_on_outputs(plant: Model, count: int) -> str:
     for names in (sensors, [*sensors, *plant.states]):
         with suppress(SymloopError):
             if choices := _minimum_phase(plant, list(dict.fromkeys(names)), count):
-                options = " or ".join(f"--outputs {','.join(choice)}" for choice in choices[:6])
+                options = " or ".join(f"`outputs={list(choice)}`" for choice in choices[:6])
                 return f"The zero dynamics are stable with {options}."
     return (
         "No choice of outputs was found to have stable zero dynamics: use a method that does "

@@ -14,11 +14,11 @@ from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder
-from ..linear.operating import Names, Target
 from ..linear.weights import Weights, weight_matrix
+from ..specification import Names, Target
 from .kalman import steady_filter
-from .observed import observed
-from .twin import Twin, estimate_name
+from .observer_problem import observer_problem
+from .plant_copy import PlantCopy, estimate_name
 
 Nodes = NDArray[np.object_]
 
@@ -45,7 +45,7 @@ def extended_kalman(
     its entries are near one whatever the units. The measurements' noises must be independent: a
     discrete filter takes them in one at a time, and inverts no matrix.
     """
-    seen = observed(
+    problem = observer_problem(
         plant,
         linear=False,
         inputs=inputs,
@@ -54,13 +54,13 @@ def extended_kalman(
         target=target,
         sample_time=sample_time,
     )
-    states = list(seen.model.states)
+    states = list(problem.model.states)
     if len(states) > _MOST_STATES:
         raise DesignError(
             f"the covariance of {len(states)} states is too large to write out; the limit is "
             f"{_MOST_STATES}. Use kalman with the nonlinear model, which has a constant gain."
         )
-    steady = steady_filter(seen, bandwidth, process_noise, measurement_noise)
+    steady = steady_filter(problem, bandwidth, process_noise, measurement_noise)
     if np.count_nonzero(steady.measurement) > len(steady.measurement):
         raise InputError("measurement_noise must be diagonal for the extended Kalman filter")
     start = steady.covariance
@@ -73,15 +73,15 @@ def extended_kalman(
         start = weight_matrix("initial_covariance", initial_covariance, states)
     variances = np.diag(steady.covariance)
     scales = np.sqrt(np.where(variances > 0, variances, 1.0))
-    equations = _Filter(Twin(seen, "ekf"), scales)
+    equations = _Filter(PlantCopy(problem, "ekf"), scales)
     law, relative = equations.law, np.outer(scales, scales)
     noise = {
         name: law.parameter(f"{name}_noise", variance)
-        for name, variance in zip(seen.point.outputs, np.diag(steady.measurement), strict=True)
+        for name, variance in zip(problem.point.outputs, np.diag(steady.measurement), strict=True)
     }
     corrections = equations.write(start / relative, steady.process / relative, noise)
-    law.note(f"Extended Kalman filter. {seen.verdict(steady.gain)}")
-    built = equations.twin.finish(law, corrections)
+    law.note(f"Extended Kalman filter. {problem.verdict(steady.gain)}")
+    built = equations.copy.finish(law, corrections)
     if initial_covariance is None or target:
         return built
     return built.with_values({estimate_name(name): plant.values[name] for name in plant.states})
@@ -90,17 +90,19 @@ def extended_kalman(
 class _Filter:
     """The filter's equations, on states divided by their scales."""
 
-    def __init__(self, twin: Twin, scales: Matrix) -> None:
-        self.twin, self.names = twin, twin.states
-        rows = [*twin.dynamics.values(), *(ex.symbol(estimate_name(y)) for y in twin.measured)]
-        slopes = np.array([[twin.sheet.partial(row, x) for x in twin.dynamics] for row in rows])
-        self.law, self.residuals = twin.start()
+    def __init__(self, copy: PlantCopy, scales: Matrix) -> None:
+        self.copy, self.names = copy, copy.states
+        rows = [*copy.dynamics.values(), *(ex.symbol(estimate_name(y)) for y in copy.measured)]
+        slopes = np.array(
+            [[copy.derivation.partial(row, x) for x in copy.dynamics] for row in rows]
+        )
+        self.law, self.residuals = copy.start()
         self.scales = np.array(
             [self.law.parameter(f"{n}_scale", s) for n, s in zip(self.names, scales, strict=True)]
         )
         slopes, order = slopes * self.scales, len(scales)
         self.F = self._named("F", slopes[:order] / self.scales[:, None], self.names)
-        self.H = self._named("H", slopes[order:], twin.measured)
+        self.H = self._named("H", slopes[order:], copy.measured)
         self.pairs = list(combinations_with_replacement(range(order), 2))
 
     def write(self, start: Matrix, process: Matrix, noise: dict[str, Node]) -> list[Node]:

@@ -17,12 +17,13 @@ from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import sampled, value_of
+from ..linear.design_point import even_scales
 from ..linear.dynamic_law import product
-from ..linear.operating import Names, Target, checked_bandwidth, even_scales, one_of
 from ..nonlinear.algebra import Minors
+from ..specification import Names, Target, checked_bandwidth, one_of
 from .luenberger import mirrored
-from .observed import Observed, observed
-from .twin import Twin, estimate_name
+from .observer_problem import ObserverProblem, observer_problem
+from .plant_copy import PlantCopy, estimate_name
 
 # Where the map's determinant falls below this share of its design value, a constant gain acts.
 _FALLBACK_BELOW = 0.01
@@ -54,41 +55,43 @@ def high_gain(
     `check=False` does not insist on. The other options are those of `luenberger`.
     """
     one_of("form", form, ("map", "direct"))
-    seen = observed(
+    problem = observer_problem(
         plant, linear=False, inputs=inputs, outputs=outputs, estimate=estimate, target=target
     )
-    if seen.model.is_discrete:
-        raise DesignError(f"{seen.name} is discrete: use extended_kalman, or its continuous model")
+    if problem.model.is_discrete:
+        raise DesignError(
+            f"{problem.name} is discrete: use extended_kalman, or its continuous model"
+        )
     bandwidth = checked_bandwidth(bandwidth, None)
     if form == "direct" or replaces is not None:
         replaced = [replaces] if isinstance(replaces, str) else replaces
-        return sampled(_direct(seen, bandwidth, replaced, check), sample_time)
-    return sampled(_from_map(seen, bandwidth), sample_time)
+        return sampled(_direct(problem, bandwidth, replaced, check), sample_time)
+    return sampled(_from_map(problem, bandwidth), sample_time)
 
 
-def _from_map(seen: Observed, bandwidth: float) -> Model:
-    twin = Twin(seen, "high_gain")
-    if len(twin.states) > _MOST_STATES:
+def _from_map(problem: ObserverProblem, bandwidth: float) -> Model:
+    copy = PlantCopy(problem, "high_gain")
+    if len(copy.states) > _MOST_STATES:
         raise DesignError(
-            f"the observability map of {len(twin.states)} states is too large to invert; the limit "
+            f"the observability map of {len(copy.states)} states is too large to invert; the limit "
             f"is {_MOST_STATES}. Use extended_kalman or the direct form."
         )
-    rows = _observability_rows(twin)
+    rows = _observability_rows(copy)
     jacobian = list(rows.values())
-    at_point = _at_point(twin)
+    at_point = _at_point(copy)
     slopes = np.array([[value_of(at_point, entry) for entry in row] for row in jacobian])
-    chain_gain = _binomial_gain(list(rows), twin.measured, bandwidth)
+    chain_gain = _binomial_gain(list(rows), copy.measured, bandwidth)
     gain = np.linalg.solve(slopes, chain_gain)
-    is_binomial = seen.error_poles(gain).real.max() < -bandwidth / 4
+    is_binomial = problem.error_poles(gain).real.max() < -bandwidth / 4
     if not is_binomial:
-        gain = mirrored(seen, bandwidth)
+        gain = mirrored(problem, bandwidth)
         chain_gain = slopes @ gain
-    seen.require_convergence(gain, "Change the bandwidth, or use extended_kalman.")
-    law, residuals = twin.start()
+    problem.require_convergence(gain, "Change the bandwidth, or use extended_kalman.")
+    law, residuals = copy.start()
     labels = [f"{name}_d{order}" for name, order in rows]
     if is_binomial:
         speed = law.parameter("bandwidth", bandwidth, doc="1/epsilon")
-        factors = _binomial_gain(list(rows), twin.measured, 1).sum(axis=1)
+        factors = _binomial_gain(list(rows), copy.measured, 1).sum(axis=1)
         pushes = [
             k * speed ** (n + 1) * residuals[y]
             for k, (y, n) in zip(factors.tolist(), rows, strict=True)
@@ -98,7 +101,7 @@ def _from_map(seen: Observed, bandwidth: float) -> Model:
     named = [
         [
             law.define(f"map_{label}_{x}", e) if e.args else e
-            for x, e in zip(twin.states, row, strict=True)
+            for x, e in zip(copy.states, row, strict=True)
         ]
         for label, row in zip(labels, jacobian, strict=True)
     ]
@@ -107,47 +110,47 @@ def _from_map(seen: Observed, bandwidth: float) -> Model:
     floor = law.parameter("least_determinant", _FALLBACK_BELOW * abs(np.linalg.det(slopes)))
     regular = abs(determinant) > floor
     solved = minors.solve(named, pushes, lambda _, node: node)
-    fallback = product(law, "L", gain, twin.states, residuals)
+    fallback = product(law, "L", gain, copy.states, residuals)
     law.note(f"High-gain observer on the map ({listing(labels)}).")
     if not is_binomial:
         law.note("The plant's own poles outweigh binomial gains, so the gains allow for them.")
-    law.note(seen.verdict(gain))
+    law.note(problem.verdict(gain))
     if not ex.names_in([determinant]):
-        return twin.finish(law, solved)
-    return twin.finish(
+        return copy.finish(law, solved)
+    return copy.finish(
         law, [ex.where(regular, *pair) for pair in zip(solved, fallback, strict=True)]
     )
 
 
-def _at_point(twin: Twin) -> Model:
-    values = twin.observed.point.linear.model.values
-    named = {estimate_name(n) if n in twin.states else n: value for n, value in values.items()}
-    model = twin.with_derived()
+def _at_point(copy: PlantCopy) -> Model:
+    values = copy.problem.point.linear.model.values
+    named = {estimate_name(n) if n in copy.states else n: value for n, value in values.items()}
+    model = copy.with_derived()
     return model.with_values({name: v for name, v in named.items() if name in model.variables})
 
 
-def _observability_rows(twin: Twin) -> dict[tuple[str, int], list[Node]]:
+def _observability_rows(copy: PlantCopy) -> dict[tuple[str, int], list[Node]]:
     """The gradients of the outputs' lowest derivatives that fix the state, by output and order."""
-    sheet, states = twin.sheet, list(twin.dynamics)
-    growing = {name: ex.symbol(estimate_name(name)) for name in twin.measured}
+    derivation, states = copy.derivation, list(copy.dynamics)
+    growing = {name: ex.symbol(estimate_name(name)) for name in copy.measured}
     rows: dict[tuple[str, int], list[Node]] = {}
     for order in range(len(states)):
         rows |= {
-            (y, order): [sheet.partial(node, x) for x in states] for y, node in growing.items()
+            (y, order): [derivation.partial(node, x) for x in states] for y, node in growing.items()
         }
-        independent = ExactModel(_at_point(twin)).independent_rows(
+        independent = ExactModel(_at_point(copy)).independent_rows(
             list(rows.values()), at_point=True
         )
         rows = {key: row for index, (key, row) in enumerate(rows.items()) if index in independent}
         if len(rows) == len(states):
             return rows
         growing = {
-            y: sheet.along(node, twin.dynamics, "Lf")
+            y: derivation.along(node, copy.dynamics, "Lf")
             for y, node in growing.items()
             if (y, order) in rows
         }
     raise DesignError(
-        f"at {twin.observed.point} the outputs and their derivatives fix only {len(rows)} of "
+        f"at {copy.problem.point} the outputs and their derivatives fix only {len(rows)} of "
         f"{len(states)} states, so the observability map has no inverse. Measure more, or use "
         "extended_kalman, for which the hidden states need only be stable."
     )
@@ -161,60 +164,64 @@ def _binomial_gain(rows: list[tuple[str, int]], measured: list[str], bandwidth: 
     return gain
 
 
-def _direct(seen: Observed, bandwidth: float, replaces: Sequence[str] | None, check: bool) -> Model:
+def _direct(
+    problem: ObserverProblem, bandwidth: float, replaces: Sequence[str] | None, check: bool
+) -> Model:
     """Written in the plant's own states, which needs no inverse of the outputs' equations."""
-    twin = Twin(seen, "high_gain")
-    columns = _replaced_columns(seen, bandwidth, replaces)
-    gain = _direct_gain(seen, columns, bandwidth)
+    copy = PlantCopy(problem, "high_gain")
+    columns = _replaced_columns(problem, bandwidth, replaces)
+    gain = _direct_gain(problem, columns, bandwidth)
     if gain is None:
         raise DesignError(
-            f"{listing(twin.measured)} cannot stand in for those states: each output must depend "
+            f"{listing(copy.measured)} cannot stand in for those states: each output must depend "
             "on the state that it replaces, and no two may say the same. Measure fewer outputs."
         )
     if check:
-        seen.require_convergence(
+        problem.require_convergence(
             gain,
             "The states that are not corrected must converge by themselves: try another output or "
             "bandwidth, or the form 'map'.",
         )
-    replaced = [twin.states[column] for column in columns]
+    replaced = [copy.states[column] for column in columns]
     slopes = [
-        [twin.sheet.partial(ex.symbol(estimate_name(y)), estimate_name(x)) for x in replaced]
-        for y in twin.measured
+        [copy.derivation.partial(ex.symbol(estimate_name(y)), estimate_name(x)) for x in replaced]
+        for y in copy.measured
     ]
-    law, residuals = twin.start()
+    law, residuals = copy.start()
     speed = law.parameter("bandwidth", bandwidth, doc="1/epsilon")
     pushes = [speed * residual for residual in residuals.values()]
     solved = Minors(law.define).solve(slopes, pushes, lambda _, node: node)
     corrections = dict(zip(replaced, solved, strict=True))
-    law.note(f"High-gain observer in which {listing(twin.measured)} replaces {listing(replaced)}.")
-    law.note(seen.verdict(gain))
-    return twin.finish(law, [corrections.get(name, ex.ZERO) for name in twin.states])
+    law.note(f"High-gain observer in which {listing(copy.measured)} replaces {listing(replaced)}.")
+    law.note(problem.verdict(gain))
+    return copy.finish(law, [corrections.get(name, ex.ZERO) for name in copy.states])
 
 
 def _replaced_columns(
-    seen: Observed, bandwidth: float, replaces: Sequence[str] | None
+    problem: ObserverProblem, bandwidth: float, replaces: Sequence[str] | None
 ) -> list[int]:
     """The named states, or else those that make the error decay fastest."""
-    states, C = list(seen.model.states), seen.point.system.C
+    states, C = list(problem.model.states), problem.point.system.C
     if replaces is not None:
         for name in replaces:
             if name not in states:
                 raise InputError(f"replaces takes states, not '{name}'. {suggest(name, states)}")
         if len(replaces) != len(C):
-            raise InputError(f"replaces needs one state for each of {listing(seen.point.outputs)}")
+            raise InputError(
+                f"replaces needs one state for each of {listing(problem.point.outputs)}"
+            )
         return [states.index(name) for name in replaces]
 
     def slowest(columns: list[int]) -> float:
-        gain = _direct_gain(seen, columns, bandwidth)
-        return np.inf if gain is None else float(seen.error_poles(gain).real.max())
+        gain = _direct_gain(problem, columns, bandwidth)
+        return np.inf if gain is None else float(problem.error_poles(gain).real.max())
 
     choices = islice(all_choices(*(np.flatnonzero(row).tolist() for row in C)), _MOST_CHOICES)
     return min(map(list, choices), key=slowest, default=[0] * len(C))
 
 
-def _direct_gain(seen: Observed, columns: list[int], bandwidth: float) -> Matrix | None:
-    C = seen.point.system.C
+def _direct_gain(problem: ObserverProblem, columns: list[int], bandwidth: float) -> Matrix | None:
+    C = problem.point.system.C
     rows, units = even_scales(np.abs(C[:, columns]))
     if np.linalg.matrix_rank(C[:, columns] * units / rows[:, None]) < len(C):
         return None

@@ -10,10 +10,11 @@ import numpy as np
 from ...numerics.feedback_gains import riccati
 from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
-from ..linear.operating import Names, Target, checked_bandwidth, even_scales
+from ..linear.design_point import even_scales
 from ..linear.weights import Weights, weight_matrix
-from .observed import Observed, observed
-from .twin import Twin
+from ..specification import Names, Target, checked_bandwidth
+from .observer_problem import ObserverProblem, observer_problem
+from .plant_copy import PlantCopy
 
 # By default, noise on a state shows this much in the outputs, relative to noise on an input.
 _STATE_NOISE = 0.1
@@ -47,7 +48,7 @@ def kalman(
     the process noise then outweighs the measurement noise up to that frequency. A discrete filter
     gives the prediction from the samples before. The other options are those of `luenberger`.
     """
-    seen = observed(
+    problem = observer_problem(
         plant,
         linear=linear,
         inputs=inputs,
@@ -56,49 +57,54 @@ def kalman(
         target=target,
         sample_time=sample_time,
     )
-    steady = steady_filter(seen, bandwidth, process_noise, measurement_noise)
-    return Twin(seen, "kalman").with_constant_gain(steady.gain, "Steady-state Kalman filter.")
+    steady = steady_filter(problem, bandwidth, process_noise, measurement_noise)
+    return PlantCopy(problem, "kalman").with_constant_gain(
+        steady.gain, "Steady-state Kalman filter."
+    )
 
 
 def steady_filter(
-    seen: Observed, bandwidth: float | None, process: Weights | None, measurement: Weights | None
+    problem: ObserverProblem,
+    bandwidth: float | None,
+    process: Weights | None,
+    measurement: Weights | None,
 ) -> SteadyFilter:
-    point = seen.point
+    point = problem.point
     if process is None and measurement is None:
         instead = "process_noise and measurement_noise"
-        Q, R = _noise_for(seen, checked_bandwidth(bandwidth, point.sample_time, instead))
+        Q, R = _noise_for(problem, checked_bandwidth(bandwidth, point.sample_time, instead))
     elif process is None or measurement is None or bandwidth is not None:
         raise InputError("give either the bandwidth, or both process_noise and measurement_noise")
     else:
-        Q = _process_noise(seen, process)
+        Q = _process_noise(problem, process)
         R = weight_matrix("measurement_noise", measurement, point.outputs, definite=True)
     advice = "Put process noise on every undamped or constant state, or measure more."
     try:
         gain, covariance = riccati(point.system.dual(), Q, R)
     except np.linalg.LinAlgError:
         raise DesignError(f"the filter's Riccati equation has no solution. {advice}") from None
-    seen.require_convergence(gain.T, advice)
+    problem.require_convergence(gain.T, advice)
     return SteadyFilter(Q, R, covariance, gain.T)
 
 
-def _entries(seen: Observed) -> dict[str, Matrix]:
+def _entries(problem: ObserverProblem) -> dict[str, Matrix]:
     """How noise on each input, disturbance and state enters the states."""
-    linear = seen.point.linear
+    linear = problem.point.linear
     columns = np.hstack([linear.B, linear.Bd, np.eye(len(linear.states))]).T
     return dict(zip([*linear.inputs, *linear.disturbances, *linear.states], columns, strict=True))
 
 
-def _process_noise(seen: Observed, given: Weights) -> Matrix:
+def _process_noise(problem: ObserverProblem, given: Weights) -> Matrix:
     if not isinstance(given, Mapping):
-        return weight_matrix("process_noise", given, list(seen.model.states))
-    entries = _entries(seen)
+        return weight_matrix("process_noise", given, list(problem.model.states))
+    entries = _entries(problem)
     rows = np.array(list(entries.values()))
     return rows.T @ weight_matrix("process_noise", given, list(entries)) @ rows
 
 
-def _noise_for(seen: Observed, bandwidth: float) -> tuple[Matrix, Matrix]:
+def _noise_for(problem: ObserverProblem, bandwidth: float) -> tuple[Matrix, Matrix]:
     """Noise from every source, in units that make each show alike in the measurements."""
-    system, entries = seen.point.system, np.array(list(_entries(seen).values())).T
+    system, entries = problem.point.system, np.array(list(_entries(problem).values())).T
     noisy = replace(system, B=entries, D=np.zeros((len(system.C), entries.shape[1])))
     gains = noisy.balanced().gains_near(bandwidth)
     rows, columns = even_scales(gains)

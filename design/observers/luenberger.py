@@ -10,9 +10,9 @@ import numpy as np
 from ...numerics.feedback_gains import mirroring_gain
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import DesignError, InputError, Model
-from ..linear.operating import Names, Target, checked_bandwidth
-from .observed import Observed, observed
-from .twin import Twin
+from ..specification import Names, Target, checked_bandwidth
+from .observer_problem import ObserverProblem, observer_problem
+from .plant_copy import PlantCopy
 
 
 def luenberger(
@@ -34,7 +34,7 @@ def luenberger(
     them all, in the s-plane. `outputs` are the measurements and `inputs` the known signals;
     `estimate` names disturbances or parameters to estimate as constants.
     """
-    seen = observed(
+    problem = observer_problem(
         plant,
         linear=linear,
         inputs=inputs,
@@ -44,23 +44,25 @@ def luenberger(
         sample_time=sample_time,
     )
     if poles is None:
-        gain = mirrored(seen, checked_bandwidth(bandwidth, seen.point.sample_time, "the poles"))
+        gain = mirrored(
+            problem, checked_bandwidth(bandwidth, problem.point.sample_time, "the poles")
+        )
     elif bandwidth is None:
-        gain = _placed(seen.point.system, poles)
+        gain = _placed(problem.point.system, poles)
     else:
         raise InputError("give either the bandwidth or the poles, not both")
-    seen.require_convergence(gain, "Ask for poles nearer to the plant's own, or measure more.")
+    problem.require_convergence(gain, "Ask for poles nearer to the plant's own, or measure more.")
     kind = "Linear" if linear else "Nonlinear"
-    return Twin(seen, "luenberger").with_constant_gain(gain, f"{kind} Luenberger observer.")
+    return PlantCopy(problem, "luenberger").with_constant_gain(gain, f"{kind} Luenberger observer.")
 
 
-def mirrored(seen: Observed, bandwidth: float) -> Matrix:
+def mirrored(problem: ObserverProblem, bandwidth: float) -> Matrix:
     try:
-        return mirroring_gain(seen.point.system.dual(), bandwidth).T
+        return mirroring_gain(problem.point.system.dual(), bandwidth).T
     except np.linalg.LinAlgError:
         raise DesignError(
-            f"some states of {seen.name} show too faintly in the measurements to be estimated at "
-            f"a bandwidth of {bandwidth:g}. Lower it, measure more, or use kalman."
+            f"some states of {problem.name} show too faintly in the measurements to be estimated "
+            f"at a bandwidth of {bandwidth:g}. Lower it, measure more, or use kalman."
         ) from None
 
 

@@ -10,9 +10,9 @@ from ...symbolic import AnalysisError, DesignError, InputError, Model, connect
 from ...symbolic.discretize import discretize
 from ...symbolic.graph import expression as ex
 from ...symbolic.names import unique_name
-from ..linear.operating import Names, warn
-from ..linear.soundness import FRAGILE_PEAK
-from .twin import estimate_name
+from ..linear.robustness import FRAGILE_PEAK
+from ..specification import Names, warn
+from .plant_copy import estimate_name
 
 # Beyond these, judging the loop would take far longer than designing it.
 _MOST_JUDGED_STATES = 60

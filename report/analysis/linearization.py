@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.linear.modes import Mode
 from ...common.errors import listing
-from ...common.formatting import number
+from ...common.formatting import roots_text, unstable_region
 from ...numerics.spectrum import LARGEST_EXACT_BLOCK
 from ..tables import latex_matrix, latex_table, table
 
@@ -24,16 +24,6 @@ _KEYS = (
     *("poles", "zeros", "rhp_poles", "rhp_zeros", "stable", "stabilizable", "detectable"),
     *("normal_rank", "gain", "notes"),
 )
-
-
-def roots_text(roots: Iterable[complex], digits: int = 4) -> str:
-    """Roots in a sentence, with each conjugate pair written once."""
-    upper = (complex(root) for root in roots if root.imag >= 0)
-    return listing(number(root, digits).replace(" + ", " ± ") for root in upper)
-
-
-def unstable_region(sample_time: float | None) -> str:
-    return "in the right half-plane" if sample_time is None else "outside the unit circle"
 
 
 def as_dict(linear: Linearization) -> dict[str, Any]:

@@ -2,10 +2,9 @@
 
 from ...analysis.sensors import Sensor, SensorRanking
 from ...common.errors import listing
-from ...common.formatting import number
+from ...common.formatting import number, roots_text
 from ...common.result import as_latex, as_text
 from ..tables import latex_table, table
-from .linearization import roots_text
 
 _HEADER = ("sensor", "noise gain", "model gain", "worst state", "most sensitive to", "verdict")
 _GOOD, _USABLE = 10, 100

@@ -12,12 +12,11 @@ from ...analysis.limits.channels import ChannelLimits, bandwidth_window
 from ...analysis.linear.linearization import Linearization
 from ...analysis.sensors import rank_sensors
 from ...common.errors import listing
-from ...common.formatting import number
+from ...common.formatting import number, roots_text, unstable_region
 from ...design.nonlinear import feedback_linearization
 from ...symbolic import AnalysisError
 from ..analysis import branch as branch_wording
 from ..analysis import sensors as sensor_wording
-from ..analysis.linearization import roots_text, unstable_region
 from .subject import Subject
 
 Answer = tuple[str, str, Any]

@@ -98,7 +98,7 @@ def test_implicit_steady_state_is_followed(case, run):
     [
         ("interp(u, [0, 1, 2], [0, 1, 0])", "turns at u = 1"),
         ("interp(u, [0, 1, 2, 3], [0, 1, 1, 2])", "is flat at u = 1"),
-        ("u + u^3", "--bandwidth"),
+        ("u + u^3", "`bandwidth=`"),
         ("2", "no steady gain"),
     ],
 )

@@ -168,7 +168,7 @@ def test_slugging_stops_wherever_in_the_cycle_the_law_starts(
 
 def test_unstable_zero_dynamics_are_refused_with_the_zeros_and_a_way_out(case):
     plant = case("riser_lab").with_values(Z=0.3)
-    with pytest.raises(DesignError, match=r"0\.4\d+, 0\.1[23].*--outputs P_in or --outputs P_rb\."):
+    with pytest.raises(DesignError, match=r"0\.4\d+, 0\.1[23].*\['P_in'\]` or .*\['P_rb'\]`\."):
         feedback_linearization(plant, bandwidth=1, outputs=["P_rt"])
     law = feedback_linearization(plant, bandwidth=1, outputs=["P_rt"], allow_unstable=True)
     assert "Warning" in law.description
@@ -177,7 +177,7 @@ def test_unstable_zero_dynamics_are_refused_with_the_zeros_and_a_way_out(case):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({}, "--bandwidth"),
+        ({}, "`bandwidth=`"),
         ({"bandwidth": 0}, "above zero"),
         ({"bandwidth": float("nan")}, "number"),
         ({"bandwidth": {"angel": 1}}, "Did you mean 'angle'"),

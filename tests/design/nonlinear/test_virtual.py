@@ -73,7 +73,7 @@ def test_refusals(tank):
     with pytest.raises(DesignError, match="without passing through outflow"):
         virtual_input(heated, bandwidth=1, virtual={"outflow": "opening"})
     cubic = tank.replace(definitions={"outflow": "opening + opening^3"})
-    with pytest.raises(DesignError, match="--inner-bandwidth"):
+    with pytest.raises(DesignError, match="`inner_bandwidth=`"):
         virtual_input(cubic, bandwidth=1, virtual={"outflow": "opening"})
 
 

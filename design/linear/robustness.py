@@ -7,11 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...common.formatting import rounded
+from ...common.formatting import roots_text, rounded
 from ...numerics.state_space import s_plane
-from ...report.analysis.linearization import roots_text
 from ...symbolic import DesignError
-from .operating import Operating, warn
+from ..specification import warn
+from .design_point import DesignPoint
 
 T = TypeVar("T")
 
@@ -24,7 +24,7 @@ _FACTORS = [2.0**power for step in range(1, 8) for power in (-step, step)]
 def sound(
     design: Callable[[float], tuple[T | None, float]],
     bandwidth: float,
-    point: Operating,
+    point: DesignPoint,
     method: str,
     otherwise: str,
 ) -> tuple[T, float]:
@@ -50,7 +50,7 @@ def sound(
     return found, peak
 
 
-def verdict(point: Operating, peak: float) -> str:
+def verdict(point: DesignPoint, peak: float) -> str:
     if not np.isfinite(peak):
         return f"At {point} the linearised loop is not stable."
     return f"At {point} the linearised loop is stable, and S and T peak at {peak:.3g}."
@@ -74,7 +74,7 @@ def _better_bandwidth(
     return advice
 
 
-def _obstacles(point: Operating, bandwidth: float) -> str:
+def _obstacles(point: DesignPoint, bandwidth: float) -> str:
     """The limits on the bandwidth that it breaks or comes near."""
     poles, zeros = point.linear.unstable_poles, point.linear.unstable_zeros
     fastest = np.abs(s_plane(poles, point.plant.sample_time)).max(initial=0.0)

@@ -12,21 +12,25 @@ from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
 from ...common.arrays import Complexes
 from ...common.errors import listing, suggest
+from ...common.formatting import roots_text
 from ...numerics.feedback_gains import closed
 from ...numerics.state_space import Matrix
-from ...report.analysis.linearization import roots_text
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.discretize import discretize
-from ..linear.operating import Names, Operating, Target, chosen, operating, worst_poles_text
+from ..linear.design_point import DesignPoint, design_point, worst_poles_text
+from ..specification import Names, Target, chosen
+
+# A predictor that grows this much faster in a sample than the plant is numerically unstable.
+_SPURIOUS_GROWTH = 1.05
 
 
 @dataclass(frozen=True)
-class Observed:
+class ObserverProblem:
     """`model` is the observer's copy of the plant; `point` has only its measured outputs."""
 
     name: str
     model: Model
-    point: Operating
+    point: DesignPoint
 
     def error_poles(self, gain: Matrix) -> Complexes:
         return closed(self.point.system.dual(), gain.T).poles
@@ -48,7 +52,7 @@ class Observed:
         return f"At {self.point} the linearised error has its poles at {slowest_first}."
 
 
-def observed(
+def observer_problem(
     plant: Model,
     *,
     linear: bool,
@@ -57,14 +61,14 @@ def observed(
     estimate: Names,
     target: Target,
     sample_time: float | None = None,
-) -> Observed:
+) -> ObserverProblem:
     """The design point is an equilibrium; a nonlinear observer may use the given values instead."""
     plant = chosen(plant, inputs, None)
     measured = list(plant.select(outputs=outputs).outputs)
     if not measured or not plant.states:
         raise DesignError(
             f"{plant.name} has no {'outputs' if plant.states else 'states'}, so there is nothing "
-            "to observe. The option `outputs` may name any of its states or definitions."
+            "to observe. `outputs=` may name any of its states or definitions."
         )
     plant = plant.select(outputs=list(dict.fromkeys([*measured, *plant.outputs])))
     constants = distinct_names(estimate)
@@ -77,10 +81,10 @@ def observed(
         model = linearize(at_point, trim=False).to_model() if linear else widened
         if sample_time is not None and not plant.is_discrete:
             model = _sampled(model, values, positive("sample_time", sample_time), linear)
-        seen = model.select(outputs=measured).replace(name=plant.name)
-        linearization = linearize(_set(seen, values), trim=False)
-        point = Operating(_set(seen, widened.values), linearization, model.sample_time)
-        candidates.append(Observed(plant.name, _set(model, values), point))
+        problem = model.select(outputs=measured).replace(name=plant.name)
+        linearization = linearize(_set(problem, values), trim=False)
+        point = DesignPoint(_set(problem, widened.values), linearization, model.sample_time)
+        candidates.append(ObserverProblem(plant.name, _set(model, values), point))
         if linearization.detectable:
             return candidates[-1]
     if constants:
@@ -90,10 +94,12 @@ def observed(
 
 
 def _refuse_estimates(
-    plant: Model, constants: list[str], point: Operating, target: Target, linear: bool
+    plant: Model, constants: list[str], point: DesignPoint, target: Target, linear: bool
 ) -> None:
     """Blames the constants, unless the plant is refused without them too."""
-    observed(plant, linear=linear, inputs=None, outputs=point.outputs, estimate=None, target=target)
+    observer_problem(
+        plant, linear=linear, inputs=None, outputs=point.outputs, estimate=None, target=target
+    )
     raise DesignError(
         f"{listing(constants)} cannot be estimated from {listing(point.outputs)} at {point}: "
         "other values, with other states, give the same readings. Measure more, or estimate less."
@@ -106,11 +112,11 @@ def _set(model: Model, values: dict[str, float]) -> Model:
 
 def _design_values(plant: Model, target: Target, *, at_rest: bool) -> Iterator[dict[str, float]]:
     if at_rest or target:
-        yield operating(plant, target=target).linear.model.values
+        yield design_point(plant, target=target).linear.model.values
         return
     rest = None
     with suppress(AnalysisError):
-        rest = operating(plant).linear.model.values
+        rest = design_point(plant).linear.model.values
     yield from [plant.values] if rest is None else [rest, plant.values]
 
 
@@ -135,7 +141,7 @@ def _sampled(model: Model, values: dict[str, float], sample_time: float, linear:
     at_point = _set(model, values)
     sampled = discretize(at_point, sample_time, "zoh" if linear else "rk4")
     exact = np.exp(linearize(at_point, trim=False).poles.real.max() * sample_time)
-    if np.abs(linearize(sampled, trim=False).poles).max() > 1.05 * max(exact, 1.0):
+    if np.abs(linearize(sampled, trim=False).poles).max() > _SPURIOUS_GROWTH * max(exact, 1.0):
         raise DesignError(
             f"{model.name} is too stiff to predict over {sample_time:g} in a few steps. Sample "
             "faster, or leave sample_time out and discretize the continuous observer."

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,25 +11,20 @@ from ...analysis.linear.linearization import Linearization, linearize
 from ...common.arguments import positive
 from ...common.arrays import Complexes
 from ...common.errors import listing
-from ...common.formatting import number
+from ...common.formatting import number, roots_text
 from ...numerics.state_space import Matrix, StateSpace
-from ...report.analysis.linearization import roots_text
-from ...symbolic import AnalysisError, DesignError, InputError, Model, SymloopWarning
+from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ..law import LawBuilder, value_of
+from ..specification import Names, Target, chosen, warn
 
-Names = str | Sequence[str] | None
-Target = Mapping[str, float] | None
-
-# Beyond this product of bandwidth and sample time, the hold costs over 15 degrees of phase.
-_COARSE_SAMPLING = 0.5
-_WIDEST = 1e15
 # An unstable mode may grow by e to this power within one sample.
 _MOST_GROWTH = 20.0
+_SCALING_SWEEPS = 12
 
 
 @dataclass(frozen=True)
-class Operating:
+class DesignPoint:
     """A plant with its channels chosen, and its linearisation at the design point."""
 
     given: Model
@@ -94,7 +88,7 @@ class Operating:
             raise DesignError(
                 f"{self.plant.name} is not detectable at {self}: the pole at "
                 f"{roots_text(unseen, 3)} does not show in {listing(self.outputs)}. Measure "
-                "other outputs; `symloop observability` names the hidden states."
+                "other outputs; observability() names the hidden states."
             )
 
     def require_output_feedback(self) -> None:
@@ -122,7 +116,8 @@ class Operating:
             )
 
     def _at_origin(self, root: complex) -> bool:
-        return bool(abs(root - self.plant.is_discrete) < 1e-12)
+        """A linearisation decides this exactly, and then gives the root as exactly 0, or 1."""
+        return bool(root == self.plant.is_discrete)
 
     def _hidden(self, quality: str, allow_drift: bool) -> list[complex]:
         modes = [
@@ -135,14 +130,14 @@ class Operating:
         return sum(self._at_origin(mode.pole) for mode in hidden)
 
 
-def operating(
+def design_point(
     plant: Model,
     *,
     inputs: Names = None,
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Operating:
+) -> DesignPoint:
     """Trims and linearises; an integrating plant out of balance is trimmed at its outputs."""
     plant = chosen(plant, inputs, outputs)
     if not plant.states:
@@ -172,41 +167,13 @@ def operating(
             f"the sample time {sample_time:g} is far too long for a plant whose unstable mode "
             f"doubles every {np.log(2) / growth:.3g}: sample faster than that"
         )
-    return Operating(plant, linear, sample_time or plant.sample_time)
-
-
-def chosen(plant: Model, inputs: Names, outputs: Names) -> Model:
-    if not isinstance(plant, Model):
-        raise InputError(
-            f"the plant must be a Model, not a {type(plant).__name__}. "
-            "Read a file with load(), or convert a python-control system with from_control()."
-        )
-    return plant.select(inputs=inputs, outputs=outputs)
-
-
-def loops(plant: Model, inputs: Names, outputs: Names, *, square: bool = True) -> Model:
-    """The plant with no more outputs than inputs, and if `square` no fewer; the first ones stay."""
-    plant = chosen(plant, inputs, outputs)
-    for kind, names in (("inputs", plant.inputs), ("outputs", plant.outputs)):
-        if not names:
-            raise DesignError(
-                f"{plant.name} has no {kind}, so there is no loop to close. "
-                f"Add some to the model, or name them with the option `{kind}`."
-            )
-    count = min(len(plant.inputs), len(plant.outputs))
-    if outputs is not None and len(plant.outputs) > count:
-        raise DesignError(
-            f"{listing(plant.inputs)} cannot hold all of {listing(plant.outputs)} at their "
-            "references. Choose at most one output for each input."
-        )
-    kept_inputs = list(plant.inputs)[:count] if square else None
-    return plant.select(inputs=kept_inputs, outputs=list(plant.outputs)[:count])
+    return DesignPoint(plant, linear, sample_time or plant.sample_time)
 
 
 def even_scales(gains: Matrix) -> tuple[Matrix, Matrix]:
     """Row and column units that give each row of gains length one, and the columns equal weight."""
     rows: Matrix = np.ones(len(gains))
-    for _ in range(12):
+    for _ in range(_SCALING_SWEEPS):
         columns = 1 / _or_one(np.linalg.norm(gains / rows[:, None], axis=0))
         rows = _or_one(np.linalg.norm(gains * columns, axis=1))
     return rows, columns
@@ -216,38 +183,6 @@ def _or_one(lengths: Matrix) -> Matrix:
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def checked_bandwidth(
-    bandwidth: float | None, sample_time: float | None, instead: str = ""
-) -> float:
-    """The bandwidth, if it is given and the sample time can carry it."""
-    if bandwidth is None:
-        raise InputError(
-            "give the bandwidth, in radians per unit of time"
-            + (f", or {instead}" if instead else "")
-        )
-    bandwidth = positive("bandwidth", bandwidth)
-    if not 1 / _WIDEST < bandwidth < _WIDEST:
-        raise InputError(f"bandwidth must lie between {1 / _WIDEST:g} and {_WIDEST:g}")
-    if sample_time and bandwidth * sample_time > _COARSE_SAMPLING:
-        problem = (
-            f"the sample time {sample_time:g} is too long for a bandwidth of {bandwidth:g}: "
-            f"sample every {_COARSE_SAMPLING / bandwidth:.3g} or faster, or lower the bandwidth"
-        )
-        if bandwidth * sample_time >= np.pi:
-            raise DesignError(problem)
-        warn(problem)
-    return bandwidth
-
-
-def one_of(option: str, value: object, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{option} must be one of {listing(choices)}, not {value!r}")
-
-
 def worst_poles_text(poles: Complexes) -> str:
     """The pole, or the pair, that is furthest to the right."""
     return roots_text(poles[poles.real == poles.real.max()], 3)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, SymloopWarning, stacklevel=4)

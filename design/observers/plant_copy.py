@@ -11,22 +11,22 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..law import LawBuilder, value_of
 from ..linear.dynamic_law import product
-from .observed import Observed
+from .observer_problem import ObserverProblem
 
 
 def estimate_name(name: str) -> str:
     return f"{name}_hat"
 
 
-class Twin:
+class PlantCopy:
     """The copy reads the known inputs and the measurements; other disturbances are parameters.
 
-    Derive on `sheet` first, then call `start` and build on the law that it returns.
+    Derive on `derivation` first, then call `start` and build on the law that it returns.
     """
 
-    def __init__(self, observed: Observed, method: str) -> None:
-        self.observed, self.method, plant = observed, method, observed.model
-        self.states, self.measured = list(plant.states), observed.point.outputs
+    def __init__(self, problem: ObserverProblem, method: str) -> None:
+        self.problem, self.method, plant = problem, method, problem.model
+        self.states, self.measured = list(plant.states), problem.point.outputs
         moving = set(plant.states)
         for name, formula in plant.formulas.items():  # each comes after those that it uses
             if not moving.isdisjoint(ex.names_in([formula])):
@@ -39,7 +39,7 @@ class Twin:
                 )
             if estimate_name(name) in plant.linked:
                 raise DesignError(
-                    f"the estimate of {name} cannot have a name of its own in {observed.name}: "
+                    f"the estimate of {name} cannot have a name of its own in {problem.name}: "
                     f"rename {name}"
                 )
         copy = plant.renamed({name: estimate_name(name) for name in estimated})
@@ -48,11 +48,11 @@ class Twin:
             for name in self.measured
         }
         self.model = copy.replace(
-            name=observed.name,
+            name=problem.name,
             parameters={**copy.parameters, **copy.disturbances},
             disturbances=readings,
         )
-        self.sheet = Derivation(self.model)
+        self.derivation = Derivation(self.model)
 
     @property
     def dynamics(self) -> dict[str, Node]:
@@ -71,7 +71,7 @@ class Twin:
         return law, residuals
 
     def with_derived(self) -> Model:
-        derived = {n: f for n, f in self.sheet.formulas.items() if n not in self.model.linked}
+        derived = {n: f for n, f in self.derivation.formulas.items() if n not in self.model.linked}
         return self.model.replace(definitions={**self.model.definitions, **derived})
 
     def finish(self, law: LawBuilder, corrections: Sequence[Node]) -> Model:
@@ -86,5 +86,5 @@ class Twin:
 
     def with_constant_gain(self, gain: Matrix, summary: str) -> Model:
         law, residuals = self.start()
-        law.note(f"{summary} {self.observed.verdict(gain)}")
+        law.note(f"{summary} {self.problem.verdict(gain)}")
         return self.finish(law, product(law, "L", gain, self.states, residuals))

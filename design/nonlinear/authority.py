@@ -17,6 +17,9 @@ from ..law import LawBuilder
 Signs = frozenset[int]
 _ANY, _POSITIVE = frozenset({-1, 0, 1}), frozenset({1})
 
+_CLOSING_BRANCH, _SMOOTH_ZERO, _LAST_RESORT = 0.05, 1e-3, 1e-12  # see default_threshold
+_ROUNDING = 1e-11  # what rounding may leave of the authority at a singular point
+
 
 def default_threshold(model: Model, determinant: Node) -> float | None:
     """How small the determinant may get, by how it can vanish. None if it is constant.
@@ -28,11 +31,11 @@ def default_threshold(model: Model, determinant: Node) -> float | None:
     if all(name in model.parameters for name in ex.names_in([linked])):
         return None
     if 0 not in _signs(model, linked):
-        return 1e-12
+        return _LAST_RESORT
     switches = ("min", "max", "clip", "lt", "le", "gt", "ge")
     if any(node.op in switches for node in ex.postorder([linked])):
-        return 0.05 if len(model.outputs) == 1 else 0.0025
-    return 1e-3
+        return rounded(_CLOSING_BRANCH ** min(len(model.outputs), 2))
+    return _SMOOTH_ZERO
 
 
 def threshold_below(authority: float, usual: float) -> float:
@@ -40,10 +43,10 @@ def threshold_below(authority: float, usual: float) -> float:
 
     An authority so small that it may be rounding marks a singular point, and changes nothing.
     """
-    return rounded(authority / 10, 1) if 1e-11 < authority < 2 * usual else usual
+    return rounded(authority / 10, 1) if _ROUNDING < authority < 2 * usual else usual
 
 
-class Guard(NamedTuple):
+class Authority(NamedTuple):
     trust: Node
     """0 below the threshold and 1 from a quarter above it: a ramp, so that nothing chatters."""
     excess: Node
@@ -51,13 +54,13 @@ class Guard(NamedTuple):
     an integrator's rate finite where the gain is not, as at the edge of a square root."""
 
 
-def define_guard(law: LawBuilder, size: Node, nominal: float, threshold: float) -> Guard:
+def define_authority(law: LawBuilder, size: Node, nominal: float, threshold: float) -> Authority:
     reference = law.parameter("nominal_gain", nominal, doc="the inputs' gain at the design point")
     lowest = law.parameter("fallback_below", threshold, doc="as a share of the nominal gain")
     authority = law.define("authority", abs(size / reference), doc="1 at the design point")
     ramp = ex.where(authority > lowest, ex.minimum(4 * (authority / lowest - 1), 1), 0)
     trust = law.define("trust", ramp, doc="1 where the law acts, 0 where it falls back")
-    return Guard(trust, ex.maximum(authority * lowest, 1))
+    return Authority(trust, ex.maximum(authority * lowest, 1))
 
 
 def blend(trust: Node, value: Node, fallback: Node) -> Node:
