@@ -19,6 +19,7 @@ from .templating import render
 from .text import note
 
 _ARGUMENTS = ("k", "p", "t", "x", "u", "d", "y", "dx", "nonzeros")
+_HELPER_NAMES = ("square", *(function.c for function in HELPERS.values()))
 _SLOW = ("div", "sqrt")
 _LOADS_AT_THE_TOP = 24  # beyond this many, each is read where first needed, which spares registers
 
@@ -28,7 +29,7 @@ class Body(NamedTuple):
     unused: list[str]  # arguments
 
 
-class Function(NamedTuple):
+class CFunction(NamedTuple):
     name: str
     results: list[str]
     parts: list[Body]
@@ -94,7 +95,7 @@ class CCode:
         self.listing = Listing(
             routines,
             fields=Scope(words, C_MACRO_FAMILIES),
-            variables=Scope([*words, *_ARGUMENTS, *HELPERS.values(), *positions], C_MACRO_FAMILIES),
+            variables=Scope([*words, *_ARGUMENTS, *_HELPER_NAMES, *positions], C_MACRO_FAMILIES),
             access="->",
         )
         self._loads = {
@@ -137,7 +138,8 @@ class CCode:
             "parameters": self.listing.parameters,
             "constants": self.listing.constants,
             "renamed": renaming(self.listing.renamed),
-            "helpers": plan.whole.operations,
+            "operations": plan.whole.operations,
+            "helpers": [HELPERS[op] for op in HELPERS if op in plan.whole.operations],
             "init": self._init(),
             "functions": [self._function(name) for name in plan.functions],
         }
@@ -157,11 +159,11 @@ class CCode:
         lines = self.listing.init(self._printer) or [Line("result", "k->unused", "0")]
         return Body(lines, [] if self.routines.plan.init.leaves("parameter") else ["p"])
 
-    def _function(self, name: str) -> Function:
+    def _function(self, name: str) -> CFunction:
         results = ["dx" if name.startswith("dynamics") else "y"]
         results += ["nonzeros"] if name.endswith("jacobian") else []
         parts = split(self.routines.plan.functions[name])
-        return Function(name, results, [self._body(part, results) for part in parts])
+        return CFunction(name, results, [self._body(part, results) for part in parts])
 
     def _body(self, program: Program, results: list[str]) -> Body:
         targets = {entry: self._target(entry) for entry in program.results}

@@ -15,7 +15,6 @@ from ..common.result import Result
 from ..symbolic import ExportError, InputError, Model, SymloopWarning
 from .c_target import generate_c
 from .fmu import generate_fmu, is_our_fmu
-from .listing import renaming
 from .python_target import generate_python
 from .stamp import is_sealed
 from .target import Generated, Options
@@ -37,7 +36,7 @@ PRECISIONS = ("double", "single")
 
 
 @dataclass(frozen=True, repr=False)
-class Export(Result):
+class Export(Result, report="export"):
     """The files that were written, the names that had to change, and any caveats."""
 
     files: tuple[Path, ...]
@@ -50,10 +49,6 @@ class Export(Result):
             "renamed": dict(self.renamed),
             "warnings": list(self.warnings),
         }
-
-    def __str__(self) -> str:
-        lines = ["Wrote", *(f"  {path}" for path in self.files)]
-        return "\n".join([*lines, f"Renamed: {renaming(self.renamed)}"] if self.renamed else lines)
 
 
 def generate(

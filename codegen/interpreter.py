@@ -6,32 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .program import CONDITIONS, LEAVES, Program
+from ..symbolic.evaluation import ARRAY_OPERATIONS
+from ..symbolic.graph.expression import CONDITIONS
+from ..symbolic.graph.functions import SWITCHES
+from .program import LEAVES, Program
 
-_UFUNCS = {
-    "sub": "subtract",
-    "mul": "multiply",
-    "div": "divide",
-    "quotient": "divide",
-    "neg": "negative",
-    "pow": "power",
-    "min": "minimum",
-    "max": "maximum",
-    "asin": "arcsin",
-    "acos": "arccos",
-    "atan": "arctan",
-    "atan2": "arctan2",
-    "lt": "less",
-    "le": "less_equal",
-    "gt": "greater",
-    "ge": "greater_equal",
-    "eq": "equal",
-    "ne": "not_equal",
-    "and": "logical_and",
-    "or": "logical_or",
-    "not": "logical_not",
+_OPERATIONS: dict[str, Callable[..., Any]] = ARRAY_OPERATIONS | {
+    "square": np.square,
+    "quotient": np.divide,
+    "unless_positive": lambda factor, x: np.where(factor > 0, x, factor * x),
 }
-_NEVER_ROUNDED = CONDITIONS | {"where", "min", "max", "neg", "abs", "sign"}
+_NEVER_ROUNDED = {"neg", *CONDITIONS, *SWITCHES}
 
 
 def interpret(
@@ -47,11 +32,9 @@ def interpret(
         for (op, args, value), fixed in zip(program.instructions, program.fixed, strict=True):
             if op in LEAVES:
                 result = np.asarray(value if op == "constant" else values[value], dtype=dtype)
-            elif op == "unless_positive":
-                factor, other = (computed[arg] for arg in args)
-                result = np.where(factor > 0, other, factor * other)
             else:
-                result = getattr(np, _UFUNCS.get(op, op))(*(computed[arg] for arg in args))
+                result = _OPERATIONS[op](*(computed[arg] for arg in args))
+                result = np.asarray(result, dtype=bool if op in CONDITIONS else dtype)
             if rounding and op not in _NEVER_ROUNDED and not (fixed and _is_small_integer(result)):
                 result = rounding(result)
             computed.append(result)

@@ -10,6 +10,7 @@ from typing import Any
 from ..symbolic import InputError, Model
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.expression import Node
+from ..symbolic.graph.functions import FUNCTIONS
 from .lowering import definition_labels, lower
 from .passes.divider import relieve_divider
 from .plan import optimise
@@ -89,8 +90,10 @@ def prelude(lanes: int = 1) -> str:
     if lanes not in WIDTHS:
         raise InputError(f"lanes must be one of {WIDTHS}, not {lanes}")
     if lanes == 1:
-        return render("kernel/scalar.h.j2")
-    return render("kernel/vector.h.j2", lanes=lanes, series=polynomials())
+        return render("kernel/scalar.h.j2", functions=FUNCTIONS.values())
+    return render(
+        "kernel/vector.h.j2", lanes=lanes, series=polynomials(), functions=FUNCTIONS.values()
+    )
 
 
 @cache

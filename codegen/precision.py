@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..symbolic import ExportError
+from ..symbolic.graph.expression import CONDITIONS
 from .interpreter import interpret
 from .printers.formula import formulas
-from .program import CONDITIONS, Label, Program
+from .program import Label, Program
 from .routines import Entry, Routines
 from .sampling import points_around
 

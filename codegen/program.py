@@ -6,16 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ..symbolic.graph.functions import FUNCTIONS, SWITCHES
+
 # A parameter is fixed between calls, a variable is not, and `stored` reads a result of `init`.
 LEAVES = frozenset({"constant", "parameter", "variable", "stored"})
-COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
-CONDITIONS = COMPARISONS | {"and", "or", "not"}
-# Passes add two operations: `quotient(a, b)` is a/b to within a rounding, and
-# `unless_positive(c, x)` is c*x, but x where the fixed c is positive.
-LIBRARY_CALLS = frozenset(
-    {"pow", "exp", "log", "log10", "sinh", "cosh", "tanh"}
-    | {"sin", "cos", "tan", "asin", "acos", "atan", "atan2"}
-)
+# Passes add three operations: `square(a)`, `quotient(a, b)`, which is a/b to within a rounding, and
+# `unless_positive(c, x)`, which is c*x, but x where the fixed c is positive.
+# A square root, and a choice among pieces, take a processor only an instruction or two.
+LIBRARY_CALLS = frozenset({"pow", *FUNCTIONS} - {"sqrt", *SWITCHES})
 
 
 class Instruction(NamedTuple):

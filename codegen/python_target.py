@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from types import ModuleType
 
 from ..symbolic import Equation, ExportError, Model, Variable
+from ..symbolic.graph.functions import FUNCTIONS
 from .lifetimes import last_reads, recycle
 from .listing import Field, Listing, renaming
 from .names import Scope
 from .printers.python import ArrayPrinter, PointPrinter
-from .program import LIBRARY_CALLS
 from .reserved import PYTHON_FILES, PYTHON_WORDS
 from .routines import Routines, build_routines
 from .stamp import seal, stamp
@@ -16,8 +16,8 @@ from .target import Generated, Options
 from .templating import render
 from .text import note
 
-_MATH = sorted({*LIBRARY_CALLS, "sqrt"})
-_USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "abs", *_MATH)
+_MATH = sorted({"pow", *(name for name, function in FUNCTIONS.items() if not function.python)})
+_USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "pow")
 
 
 def generate_python(model: Model, options: Options) -> Generated:
@@ -27,10 +27,11 @@ def generate_python(model: Model, options: Options) -> Generated:
             "the Python target computes in double precision only. Export to C for single precision."
         )
     routines = build_routines(model, jacobians=options.jacobians, interpreted=True)
+    imports = [name for name in _MATH if name in routines.plan.whole.operations]
     listing = Listing(
         routines,
         fields=Scope([*PYTHON_WORDS, "float"]),
-        variables=Scope([*PYTHON_WORDS, *_USED_IN_FUNCTIONS]),
+        variables=Scope([*PYTHON_WORDS, *_USED_IN_FUNCTIONS, *imports]),
         access=".",
     )
     name = Scope(PYTHON_FILES).claim(model.name)
@@ -48,7 +49,8 @@ def generate_python(model: Model, options: Options) -> Generated:
         steps=routines.steps,
         patterns=routines.patterns,
         renamed=renaming(listing.renamed),
-        imports=[function for function in _MATH if function in routines.plan.whole.operations],
+        imports=imports,
+        elementwise=[op for op in imports if op in FUNCTIONS and not FUNCTIONS[op].numpy],
         sines={
             op
             for op in ("sin", "cos")

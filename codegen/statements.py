@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
+from ..symbolic.graph.expression import CONDITIONS
 from .printers.base import Code, Printer
-from .program import CONDITIONS, LEAVES, Instruction, Program
+from .program import LEAVES, Instruction, Program
 
 DEEPEST_EXPRESSION = 24  # compilers and Python's parser recurse on expressions
 

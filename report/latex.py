@@ -4,6 +4,7 @@ import re
 
 from ..symbolic.graph import text
 from ..symbolic.graph.expression import Node
+from ..symbolic.graph.functions import FUNCTIONS
 from ..symbolic.graph.text import Layout, Piece, Precedence
 
 _GREEK = re.compile(
@@ -84,13 +85,11 @@ def _layout(node: Node) -> Layout:
 
 def _call(node: Node) -> list[Piece]:
     op, args = node.op, node.args
-    if op == "sqrt":
-        return [r"\sqrt{", (args[0], 0), "}"]
-    if op == "abs":
-        return [r"\left|", (args[0], 0), r"\right|"]
     if op == "where":
         return [
             *(r"\begin{cases} ", (args[1], 0), r" & \text{if } ", (args[0], 0)),
             *(r" \\ ", (args[2], 0), r" & \text{otherwise} \end{cases}"),
         ]
-    return [rf"\operatorname{{{op}}}\left(", *text.arguments(node), r"\right)"]
+    own = FUNCTIONS[op].latex if op in FUNCTIONS else None
+    before, after = own or (rf"\operatorname{{{op}}}\left(", r"\right)")
+    return [before, *text.arguments(node), after]

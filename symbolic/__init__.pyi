@@ -10,6 +10,7 @@ from ..report.figures import new_figure as new_figure
 from .discretize import discretize as discretize
 from .entries import Equation as Equation
 from .entries import Variable as Variable
+from .evaluation import Evaluation as Evaluation
 from .evaluation import evaluate as evaluate
 from .interop.builder import Builder as Builder
 from .interop.casadi_models import from_casadi as from_casadi

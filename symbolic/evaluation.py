@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..common.arrays import Array
 from ..common.errors import AnalysisError
 from ..common.formatting import number
 from ..common.result import Result
-from ..report.tables import latex_table, table
 from .graph import expression as ex
 from .graph.expression import Node
+from .graph.functions import FUNCTIONS
+from .graph.primitives import to_primitives
 
 if TYPE_CHECKING:
     from .model import Model
@@ -25,20 +28,18 @@ def _interpolate(x: float, *entries: float) -> Any:
     return np.interp(x, entries[: len(entries) // 2], entries[len(entries) // 2 :])
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{op: getattr(np, op) for op in ex.UNARY_FUNCTIONS if op not in ("asin", "acos", "atan")},
-    **{op: getattr(np, f"arc{op[1:]}") for op in ("asin", "acos", "atan", "atan2")},
+FLOAT_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: function.on_arrays() for name, function in FUNCTIONS.items()},
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", *ex.COMPARISONS)},
     **{op: getattr(np, f"logical_{op}") for op in ("and", "or", "not")},
     "div": np.divide,
     "pow": np.power,
-    "min": np.minimum,
-    "max": np.maximum,
     "clip": np.clip,
     "where": lambda condition, a, b: a if condition else b,
     "interp": _interpolate,
     "pi": lambda: math.pi,
 }
+ARRAY_OPERATIONS = FLOAT_OPERATIONS | {"where": np.where}
 
 
 def float_values(
@@ -51,10 +52,25 @@ def float_values(
             return float(node.value)
         if node.op == "symbol":
             return float(values.get("t", 0.0) if node is ex.TIME else values[node.value])
-        return float(_OPERATIONS[node.op](*args))
+        return float(FLOAT_OPERATIONS[node.op](*args))
 
     with np.errstate(all="ignore"):
         return ex.fold(nodes, visit, results)
+
+
+def array_values(nodes: Iterable[Node], values: Mapping[str, ArrayLike]) -> list[Array]:
+    """Each linked node's value at many points, in the shape that the values broadcast to."""
+
+    def visit(node: Node, args: list[Any]) -> Any:
+        if node.op == "const":
+            return np.float64(node.value)
+        if node.op == "symbol":
+            return np.asarray(values[node.value], float)
+        return ARRAY_OPERATIONS[node.op](*args)
+
+    shape = np.broadcast_shapes(*set(map(np.shape, values.values())))
+    with np.errstate(all="ignore"):
+        return [np.broadcast_to(value, shape) for value in ex.fold(to_primitives(nodes), visit)]
 
 
 def explain_non_finite(model: Model, values: Mapping[str, float]) -> str | None:
@@ -88,7 +104,7 @@ def _trace(model: Model, place: str, node: Node, results: Mapping[Node, float]) 
 
 
 @dataclass(frozen=True, repr=False)
-class Evaluation(Result):
+class Evaluation(Result, report="evaluation"):
     """A model's equations at its values. A definition in a closed branch may be NaN."""
 
     model: Model
@@ -98,17 +114,6 @@ class Evaluation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {"dynamics": self.dynamics, "outputs": self.outputs, "definitions": self.definitions}
-
-    def to_latex(self) -> str:
-        return latex_table(self._rows(), ["quantity", "value", "unit"])
-
-    def __str__(self) -> str:
-        return f"{self.model.name} at its given values\n\n" + table(self._rows())
-
-    def _rows(self) -> list[tuple[str, float, str]]:
-        side = "next {}" if self.model.is_discrete else "d{}/dt"
-        rates = [(side.format(n), v, self.model.dynamics[n].unit) for n, v in self.dynamics.items()]
-        return rates + [(n, v, self.model.entry(n).unit) for n, v in self.outputs.items()]
 
 
 def evaluate(model: Model, *, time: float = 0.0) -> Evaluation:

@@ -5,15 +5,14 @@ import unicodedata
 from collections.abc import Container
 
 from ..common.errors import ModelError
-from .graph.expression import UNARY_FUNCTIONS
+from .graph.functions import RESERVED_CALLS
 
 NAME_PATTERN = r"[^\W\d][\w\u0300-\u036f]*"
-FUNCTIONS = (*UNARY_FUNCTIONS, "atan2", "min", "max", "clip", "where", "interp")
 RESERVED = {
     "t": "time",
     "pi": "the constant 3.14159...",
     **dict.fromkeys(("and", "or", "not"), "a logical operator"),
-    **dict.fromkeys(FUNCTIONS, "a function"),
+    **dict.fromkeys(RESERVED_CALLS, "a function"),
 }
 # The usual spellings of a set point. A law's input of any other name must have a source.
 _REFERENCE = re.compile(

@@ -11,6 +11,7 @@ from ...numerics.precise import Row, as_rounded, is_zero
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.functions import FUNCTIONS
 
 _FLOAT_DIGITS = 13
 _FLOAT_ERROR = 1e-14
@@ -156,14 +157,12 @@ def _interpolate(x: arb, *entries: arb) -> arb:
 
 
 _OPERATIONS: dict[str, Callable[..., arb]] = {
-    **{op: getattr(arb, op) for op in ex.UNARY_FUNCTIONS if op not in ("abs", "sign", "log10")},
-    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "abs")},
+    **{name: function.on_balls for name, function in FUNCTIONS.items()},
+    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg")},
     **{op: _comparison(op) for op in ex.COMPARISONS},
     "div": operator.truediv,
     "pow": _power,
     "pi": arb.pi,
-    "atan2": arb.atan2,
-    "log10": lambda x: x.log() / arb(10).log(),
     "sign": lambda x: arb(_order(x, arb(0))),
     "min": lambda a, b: _choose(a, b, -1),
     "max": lambda a, b: _choose(a, b, 1),

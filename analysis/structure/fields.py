@@ -8,10 +8,10 @@ from functools import cached_property
 from ...symbolic import Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact import ExactModel, Undefined
-from ...symbolic.exact.regime import SWITCHES
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import chain_rule
 from ...symbolic.graph.expression import ONE, ZERO, Node
+from ...symbolic.graph.functions import SWITCHES
 
 Field = dict[str, Node]
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...symbolic.exact import ExactModel, Undefined
-from ...symbolic.exact.regime import SWITCHES
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
+from ...symbolic.graph.functions import SWITCHES
 from .fields import Fields, Rewriting, named
 from .formulas import new_definitions
 

@@ -1,14 +1,16 @@
 """Find the operations that no pass may round differently."""
 
-from ..program import COMPARISONS, Program
+from ...symbolic.graph.expression import COMPARISONS
+from ...symbolic.graph.functions import FUNCTIONS
+from ..program import Program
 
 
 def at_an_edge(program: Program) -> set[int]:
     """The instructions that must round as written, as their last bit may decide a branch.
 
     49*(1/49) is below 1, so `h/h_max >= 1` and `sqrt(1 - h/h_max)` keep their division. The search
-    goes back from each comparison, sign, arcsine and root through offsets and products, and stops
-    at a named value's own operands.
+    goes back from each comparison, sign and end of a domain through offsets and products, and
+    stops at a named value's own operands.
     """
     exact: set[int] = set()
     ties = _ties(program)
@@ -16,11 +18,12 @@ def at_an_edge(program: Program) -> set[int]:
         op, args, _ = program.instructions[index]
         if (op, frozenset(args)) in ties:
             continue
-        if (op in COMPARISONS and not _is_zero_test(program, args)) or op in ("asin", "acos"):
+        ends = [end for end, _, _ in FUNCTIONS[op].ends] if op in FUNCTIONS else []
+        if (op in COMPARISONS and not _is_zero_test(program, args)) or any(ends):
             exact.update(args)
         elif op in COMPARISONS or op == "sign":
             exact.update(arg for arg in args if program.instructions[arg].op in ("add", "sub"))
-        elif op in ("sqrt", "log", "pow") and program.instructions[args[0]].op == "sub":
+        elif (ends or op == "pow") and program.instructions[args[0]].op == "sub":
             exact.add(args[0])
         elif index in exact and op in ("add", "sub") and any(program.fixed[arg] for arg in args):
             exact.update(args)

@@ -1,6 +1,7 @@
 """Move all work on parameters alone out of the functions, into a program that runs once."""
 
-from ..program import CONDITIONS, Program, ProgramBuilder, rewrite
+from ...symbolic.graph.expression import CONDITIONS
+from ..program import Program, ProgramBuilder, rewrite
 
 
 def hoist(program: Program) -> tuple[Program, Program]:

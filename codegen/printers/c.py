@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...symbolic.graph.functions import FUNCTIONS
 from .base import Binding, Code, Printer
 
-# Written out in each file that needs them: fmin and fmax are calls, and would swallow a NaN.
-HELPERS = {"square": "square", "min": "minimum", "max": "maximum", "sign": "signum"}
+# The functions that C lacks, which are written out in each file that needs them.
+HELPERS = {name: function for name, function in FUNCTIONS.items() if function.c_body}
 
 
 class CPrinter(Printer):
@@ -25,7 +26,8 @@ class CPrinter(Printer):
         return f"{float(str(np.float32(value)))!r}f"  # the fewest digits that give this float
 
     def function(self, op: str) -> str:
-        return HELPERS.get(op) or ("fabs" if op == "abs" else op) + self.suffix
+        name = FUNCTIONS[op].c if op in FUNCTIONS else op
+        return name if op in HELPERS or op == "square" else name + self.suffix
 
     def operation(self, op: str, args: Sequence[Code]) -> Code:
         if op == "where":

@@ -3,10 +3,12 @@
 from collections.abc import Container, Sequence
 from typing import ClassVar
 
+from ...symbolic.graph.functions import FUNCTIONS
 from ..program import LEAVES, Program
 from .base import Binding, Code, Printer
 
-_REPEATING = ("min", "max", "sign", "square", "abs", "unless_positive")
+_INLINE = {name: function.python for name, function in FUNCTIONS.items() if function.python}
+_REPEATING = (*_INLINE, "square", "unless_positive")
 _OFTEN = 4
 _MOST_UPDATES = 8
 _OPERATORS = {
@@ -15,16 +17,7 @@ _OPERATORS = {
     "mul": ("multiply", "*="),
     "div": ("divide", "/="),
 }
-_NUMPY = {
-    "asin": "arcsin",
-    "acos": "arccos",
-    "atan": "arctan",
-    "atan2": "arctan2",
-    "pow": "power",
-    "min": "minimum",
-    "max": "maximum",
-    "not": "logical_not",
-}
+_NUMPY = {name: f.numpy for name, f in FUNCTIONS.items()} | {"pow": "power", "not": "logical_not"}
 
 
 class PythonPrinter(Printer):
@@ -57,23 +50,14 @@ class PointPrinter(PythonPrinter):
         first, last = args[0].text, args[-1].text
         if op == "where":
             return Code(f"{args[1].within(Binding.LOGIC)} if {first} else {last}", Binding.CHOICE)
-        if op in ("min", "max"):
+        if op in ("min", "max") and (args[0].literal or args[1].literal):
             # A comparison with NaN is false, so the operand that may be NaN goes last.
             bound, value = (first, last) if args[0].literal else (last, first)
-            unless_nan = "" if args[0].literal or args[1].literal else f" or {bound} != {bound}"
             beyond = ">" if op == "min" else "<"
-            return Code(
-                f"{bound} if {value} {beyond} {bound}{unless_nan} else {value}", Binding.CHOICE
-            )
-        if op == "sign":
-            return Code(
-                f"1.0 if {first} > 0.0 else -1.0 if {first} < 0.0 else {first}", Binding.CHOICE
-            )
-        if op == "abs":  # 0.0 - x is never -0.0
-            return Code(
-                f"{first} if {first} > 0.0 else 0.0 - {args[0].within(Binding.ATOM)}",
-                Binding.CHOICE,
-            )
+            return Code(f"{bound} if {value} {beyond} {bound} else {value}", Binding.CHOICE)
+        if op in _INLINE:
+            operands = (arg.within(Binding.ATOM) for arg in args)
+            return Code(_INLINE[op].format(*operands), Binding.CHOICE)
         if op == "square":
             return super().operation("mul", [args[0], args[0]])
         if op == "not":
@@ -92,7 +76,8 @@ class ArrayPrinter(PythonPrinter):
         self._in_place = in_place
 
     def function(self, op: str) -> str:
-        return f"_{op}" if op in self._own else "np." + _NUMPY.get(op, op)
+        name = _NUMPY.get(op, op)
+        return f"_{op}" if op in self._own or name is None else f"np.{name}"
 
     def operation(self, op: str, args: Sequence[Code]) -> Code:
         # Python's own division raises at zero.

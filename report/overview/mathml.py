@@ -7,6 +7,7 @@ from html import escape
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph import text
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.functions import FUNCTIONS
 from ...symbolic.graph.text import Layout, Piece, Precedence
 from ..latex import latex_name
 
@@ -78,10 +79,6 @@ def _element(tag: str, *children: Piece) -> list[Piece]:
 
 def _call(node: Node) -> list[Piece]:
     op, args = node.op, node.args
-    if op == "sqrt":
-        return _element("msqrt", (args[0], 0))
-    if op == "abs":
-        return ["<mrow><mo>|</mo>", (args[0], 0), "<mo>|</mo></mrow>"]
     if op == "where":
         return [
             *("<mrow><mo>{</mo><mtable><mtr><mtd>", (args[1], 0)),
@@ -92,4 +89,6 @@ def _call(node: Node) -> list[Piece]:
         re.sub(r"(\S) ?", r"<mo stretchy='false'>\1</mo>", p) if isinstance(p, str) else p
         for p in text.arguments(node)
     ]
-    return [f"<mi>{op}</mi>", _OPEN, *signs, _CLOSE]
+    own = FUNCTIONS[op].mathml if op in FUNCTIONS else None
+    before, after = own or (f"<mi>{op}</mi>{_OPEN}", _CLOSE)
+    return [before, *signs, after]

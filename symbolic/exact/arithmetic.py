@@ -10,6 +10,8 @@ from typing import Any, Protocol
 
 import flint
 
+from ..graph.functions import FUNCTIONS
+
 # flint's scalars and polynomials share their operators but no base class.
 Number = Any
 Series = Any
@@ -127,7 +129,10 @@ class Balls:
             argument = self.number(0)
             if name == "root":
                 return argument
-        value = getattr(argument, name)() if exponent is None else argument ** self.number(exponent)
+        if exponent is None:
+            value = FUNCTIONS[name].on_balls(argument)
+        else:
+            value = argument ** self.number(exponent)
         if not value.is_finite():
             if not _outside_domain(name, argument):
                 self.doubt = math.inf
@@ -149,7 +154,8 @@ class Balls:
 
 
 def _outside_domain(name: str, argument: Number) -> bool:
-    return bool(abs(argument) > 1 if name == "asin" else name in ("root", "log") and argument <= 0)
+    ends = FUNCTIONS["sqrt" if name == "root" else name].ends
+    return any(side * (argument - end) <= 0 for end, side, _ in ends)
 
 
 def _bits(value: Number) -> int:

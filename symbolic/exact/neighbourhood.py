@@ -14,6 +14,7 @@ import flint
 from ..entries import Variable
 from ..graph import expression as ex
 from ..graph.expression import Node
+from ..graph.functions import FUNCTIONS
 from .arithmetic import Arithmetic, Balls, NoValue, Number
 from .decide import FIRST_BITS, MOST_BITS, Undecided, decide
 from .tape import Tape
@@ -127,6 +128,4 @@ def _rough_value(node: Node, args: list[Number]) -> Number:
             return getattr(operator, node.op)(*args)
         case "div":
             return args[0] / args[1]
-        case "log10":
-            return args[0].log_base(10)
-    return getattr(args[0], node.op)()
+    return FUNCTIONS[node.op].on_balls(*args)

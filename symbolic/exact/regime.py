@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ...common.errors import listing
 from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
+from ..graph.functions import FUNCTIONS, SWITCHES
 from ..graph.primitives import table_of
 from .decide import Undefined
 from .neighbourhood import Neighbourhood
@@ -16,8 +17,6 @@ from .neighbourhood import Neighbourhood
 # A visit yields the nodes that it needs and is sent their smooth forms, so that nothing recurses.
 Visit = Generator[Node, Node, Node]
 Comparison = Generator[Node, Node, int]
-
-SWITCHES = ("where", "min", "max", "abs", "sign", "clip", "interp")
 
 
 @dataclass(frozen=True)
@@ -98,16 +97,16 @@ class BranchSelector:
         match node.op:
             case "where":
                 return others[0] if (yield first) is ONE else others[1]
-            case "min" | "max":
-                sign = yield from self._compare(first, others[0])
-                return first if (sign > 0) == (node.op == "max") else others[0]
-            case "abs" | "sign":
-                sign = yield from self._compare(first, ZERO)
-                return sign * (first if node.op == "abs" else ONE)
             case "clip":
                 raised = first if (yield from self._compare(first, others[0])) > 0 else others[0]
                 return others[1] if (yield from self._compare(raised, others[1])) > 0 else raised
-        return (yield from self._segment(node))
+            case "interp":
+                return (yield from self._segment(node))
+        function, signs = FUNCTIONS[node.op], []
+        for left, right in function.boundaries(*node.args):
+            signs.append((yield from self._compare(left, right)))
+        assert function.piece is not None
+        return function.piece(*signs, *node.args)
 
     def _segment(self, node: Node) -> Visit:
         x, xs, ys = table_of(node)
@@ -142,10 +141,11 @@ class BranchSelector:
             if sign == 0 and (op == "sqrt" or self._sign(args[1]) == 1):
                 return ZERO
             is_defined = sign == 1
-        elif op in ("log", "log10"):
-            is_defined = self._sign(args[0]) == 1
-        elif op in ("asin", "acos"):
-            is_defined = self._sign(1 - args[0] * args[0]) in (0, 1)
+        elif op in FUNCTIONS:
+            is_defined = all(
+                self._sign(side * (args[0] - end)) in ((0, 1) if is_closed else (1,))
+                for end, side, is_closed in FUNCTIONS[op].ends
+            )
         elif op == "div" or (op == "pow" and args[1].value < 0):
             is_defined = bool(self._sign(args[op == "div"]))
         else:

@@ -9,18 +9,20 @@ from typing import Any
 
 from ..graph import expression as ex
 from ..graph.expression import Node
+from ..graph.functions import FUNCTIONS
 from .arithmetic import Arithmetic, NoValue, Number
 
 _BINARY = ("add", "sub", "mul")
 _LEAVES = ("const", "symbol")
+_PLACEHOLDERS = tuple(map(ex.symbol, "abc"))
 
 
 class Tape:
     """Steps `(op, first, second)` that compute nodes without branches; `results` says which.
 
-    Beside const, symbol, add, sub and mul there are only functions of one step: inverse, exp, log,
-    sin, cos, asin, atan, pi, and root, whose `second` is an exponent between 0 and 1. `slopes`
-    maps each function that involves a name in `differentiate` to the step of its derivative.
+    Beside const, symbol, add, sub and mul there are only functions of one step: inverse, pi, root,
+    whose `second` is an exponent between 0 and 1, and the table's functions that have no identity.
+    `slopes` maps each function that involves a name in `differentiate` to its derivative's step.
     """
 
     def __init__(self, nodes: Iterable[Node], differentiate: Iterable[str] = ()) -> None:
@@ -88,7 +90,8 @@ class Tape:
         return self._step("const", Fraction(value))
 
     def _divide(self, top: int, bottom: int) -> int:
-        return self._step("mul", top, self._step("inverse", bottom))
+        inverse = self._step("inverse", bottom)
+        return inverse if top == self._one else self._step("mul", top, inverse)
 
     def _lower(self, node: Node, args: Sequence[int]) -> int:
         step, op = self._step, node.op
@@ -102,30 +105,17 @@ class Tape:
                 return step("sub", self._zero, x)
             case "div":
                 return self._divide(x, args[1])
-            case "sqrt":
-                return self._power(x, Fraction(1, 2))
             case "pow" if node.args[1].op == "const":
                 return self._power(x, node.args[1].value)
             case "pow":
                 return step("exp", step("mul", args[1], step("log", x)))
-            case "log10":
-                return self._divide(step("log", x), step("log", self._constant(10)))
-            case "tan":
-                return self._divide(step("sin", x), step("cos", x))
-            case "acos":
-                right_angle = self._divide(step("pi", self._zero), self._constant(2))
-                return step("sub", right_angle, step("asin", x))
-            case "sinh" | "cosh" | "tanh":
-                return self._hyperbolic(op, step("exp", x))
+        if op in FUNCTIONS and (identity := FUNCTIONS[op].identity):
+            return self._lower_formula(identity(*_PLACEHOLDERS[: len(args)]), args)
         return step(op, *args)
 
-    def _hyperbolic(self, op: str, growth: int) -> int:
-        step, two = self._step, self._constant(2)
-        if op == "tanh":  # in this form the slope never cancels, however flat it gets
-            total = step("add", step("mul", growth, growth), self._one)
-            return step("sub", self._one, self._divide(two, total))
-        both = step("sub" if op == "sinh" else "add", growth, step("inverse", growth))
-        return self._divide(both, two)
+    def _lower_formula(self, formula: Node, steps: Sequence[int]) -> int:
+        """The step of a formula from the table, in which the placeholders stand for these steps."""
+        return ex.fold([formula], self._lower, dict(zip(_PLACEHOLDERS, steps, strict=False)))[0]
 
     def _power(self, base: int, exponent: Fraction) -> int:
         whole = math.floor(exponent)
@@ -148,14 +138,7 @@ class Tape:
                 return step("sub", self._zero, step("mul", own, own))
             case "root":
                 return self._divide(step("mul", self._constant(exponent), own), x)
-            case "log":
-                return step("inverse", x)
-            case "sin":
-                return step("cos", x)
-            case "cos":
-                return step("sub", self._zero, step("sin", x))
-            case "asin":
-                return step("inverse", step("cos", own))
-            case "atan":
-                return step("inverse", step("add", self._one, step("mul", x, x)))
-        return own  # exp
+        argument, value = _PLACEHOLDERS[:2]
+        slope = FUNCTIONS[op].derivative(value, [argument], [ex.ONE])
+        # A power series does not exist at a cusp, so the guard that gives zero there is left out.
+        return self._lower_formula(slope.args[2] if slope.op == "where" else slope, [x, own])

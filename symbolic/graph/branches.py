@@ -4,6 +4,7 @@ from collections.abc import Container, Iterable, Sequence
 
 from . import expression as ex
 from .expression import Node
+from .functions import FUNCTIONS
 from .primitives import table_of
 
 _GUARDS = ("where", "min", "max", "clip", "interp", "sign", "tanh", "atan", "atan2")
@@ -12,10 +13,10 @@ _GUARDS = ("where", "min", "max", "clip", "interp", "sign", "tanh", "atan", "ata
 def boundaries(node: Node) -> list[tuple[Node, Node]]:
     """The pairs of values whose order decides which branch of this one operation holds."""
     op, args = node.op, node.args
-    if op in (*ex.COMPARISONS, "min", "max"):
+    if op in FUNCTIONS:
+        return FUNCTIONS[op].boundaries(*args)
+    if op in ex.COMPARISONS:
         return [(args[0], args[1])]
-    if op in ("abs", "sign", "atan2"):
-        return [(args[0], ex.ZERO)]
     if op == "clip":
         return [(args[0], args[1]), (args[0], args[2])]
     if op == "interp":

@@ -4,11 +4,12 @@ A closed branch has derivative zero: the derivative of a `where` is a `where`, a
 exactly zero has slope zero, so `sqrt(max(x, 0))` is clean to every order at x <= 0.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from . import expression as ex
 from .expression import ONE, ZERO, Node
-from .primitives import as_choice, expand
+from .functions import FUNCTIONS
+from .primitives import expand, zero_at
 
 
 def gradients(nodes: Iterable[Node], names: Iterable[str]) -> list[dict[str, Node]]:
@@ -55,20 +56,11 @@ def chain_rule(node: Node, rates: Sequence[Node], value: Node | None = None) -> 
             return (rates[0] - value * rates[1]) / args[1]
         case "pow":
             return _power_rule(args[0], args[1], value, rates)
-        case "atan2":
-            return (args[1] * rates[0] - args[0] * rates[1]) / (args[0] ** 2 + args[1] ** 2)
         case "where":
             return ex.where(args[0], rates[1], rates[2])
-        case "min" | "max":
-            condition, limit, signal = as_choice(node)
-            return ex.where(condition, rates[args.index(limit)], rates[args.index(signal)])
         case "clip" | "interp":
             return ex.fold([expand(node)], chain_rule, dict(zip(args, rates, strict=True)))[0]
-    return _SLOPES[op](args[0], value) * rates[0]
-
-
-def _zero_at(root: Node, slope: Node) -> Node:
-    return ex.where(ex.equal(root, 0), 0, slope)
+    return FUNCTIONS[op].derivative(value, args, rates)
 
 
 def _power_rule(base: Node, exponent: Node, value: Node, rates: Sequence[Node]) -> Node:
@@ -76,28 +68,8 @@ def _power_rule(base: Node, exponent: Node, value: Node, rates: Sequence[Node]) 
         slope = exponent * base ** (exponent - 1)
     elif exponent.op == "const":
         slope = exponent * value / base
-        slope = _zero_at(base, slope) if exponent.value > 0 else slope
+        slope = zero_at(base, slope) if exponent.value > 0 else slope
     else:
         is_closed = ex.equal(base, 0) & (exponent < 1)
         slope = ex.where(is_closed, 0, exponent * base ** (exponent - 1))
-    return slope * rates[0] + _zero_at(base, value * ex.log(base)) * rates[1]
-
-
-# The slope of each function of one argument, from the argument x and the function's value y.
-_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
-    "sin": lambda x, y: ex.cos(x),
-    "cos": lambda x, y: -ex.sin(x),
-    "tan": lambda x, y: 1 + y**2,
-    "asin": lambda x, y: _zero_at(1 - x**2, 1 / ex.sqrt(1 - x**2)),
-    "acos": lambda x, y: -_zero_at(1 - x**2, 1 / ex.sqrt(1 - x**2)),
-    "atan": lambda x, y: 1 / (1 + x**2),
-    "sinh": lambda x, y: ex.cosh(x),
-    "cosh": lambda x, y: ex.sinh(x),
-    "tanh": lambda x, y: 1 - y**2,
-    "exp": lambda x, y: y,
-    "log": lambda x, y: 1 / x,
-    "log10": lambda x, y: 1 / (x * ex.log(10)),
-    "sqrt": lambda x, y: _zero_at(x, 0.5 / y),
-    "abs": lambda x, y: ex.sign(x),
-    "sign": lambda x, y: ZERO,
-}
+    return slope * rates[0] + zero_at(base, value * ex.log(base)) * rates[1]

@@ -9,7 +9,7 @@ Nodes hash by identity, so never let the order of a set of them reach any output
 |---|---|
 | const, symbol, pi | none; `value` is the Fraction or the name |
 | add, sub, mul, div, pow, neg | as usual |
-| `UNARY_FUNCTIONS`; atan2, min, max | as usual |
+| a name in `functions.FUNCTIONS` | as usual |
 | lt, le, gt, ge, eq, ne, and, or, not | conditions; only `where`, `and`, `or`, `not` take them |
 | where | condition, value if true, value if false |
 | clip | x, low, high |
@@ -37,10 +37,6 @@ from .traversal import fold, postorder
 
 Operand: TypeAlias = "Node | float | Fraction"
 
-UNARY_FUNCTIONS = (
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
-    *("exp", "log", "log10", "sqrt", "abs", "sign"),
-)
 COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
@@ -145,6 +141,7 @@ def symbol(name: str) -> Node:
 
 
 ZERO, ONE, PI, TIME = constant(0), constant(1), _node("pi"), symbol("t")
+INFINITY, NAN = _node("div", ONE, ZERO), _node("div", ZERO, ZERO)
 
 
 def as_number(operand: Operand) -> Node:
@@ -276,7 +273,6 @@ _CONSTRUCTORS: dict[str, Callable[..., Node]] = {
     "neg": _negate,
     "interp": _table,
     **{op: partial(_compare, op) for op in COMPARISONS},
-    **{op: partial(_node, op) for op in (*UNARY_FUNCTIONS, "atan2", "min", "max", "clip")},
 }
 
 
@@ -286,7 +282,8 @@ def apply(op: str, *operands: Operand) -> Node:
         return where(*operands)
     if op in ("and", "or", "not"):
         return _logic(op, *map(as_condition, operands))
-    return _CONSTRUCTORS[op](*map(as_number, operands))
+    args = map(as_number, operands)
+    return _CONSTRUCTORS[op](*args) if op in _CONSTRUCTORS else _node(op, *args)
 
 
 def where(condition: Operand, if_true: Operand, if_false: Operand) -> Node:
@@ -306,6 +303,7 @@ def interp(x: Operand, xs: Sequence[Operand], ys: Sequence[Operand]) -> Node:
     return apply("interp", x, *xs, *ys)
 
 
+# Shorthand for derivations. `apply` reaches every function.
 sin, cos, tan = partial(apply, "sin"), partial(apply, "cos"), partial(apply, "tan")
 asin, acos, atan = partial(apply, "asin"), partial(apply, "acos"), partial(apply, "atan")
 sinh, cosh, tanh = partial(apply, "sinh"), partial(apply, "cosh"), partial(apply, "tanh")
@@ -321,6 +319,10 @@ def total(terms: Iterable[Operand]) -> Node:
 
 def dot(left: Iterable[Node], right: Iterable[Node]) -> Node:
     return total(a * b for a, b in zip(left, right, strict=True))
+
+
+def is_nan(node: Node) -> Node:
+    return unequal(node, node)
 
 
 def is_integer(node: Node) -> bool:

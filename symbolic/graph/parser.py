@@ -8,9 +8,10 @@ from typing import NamedTuple, NoReturn
 
 from ...common.errors import ModelError, suggest
 from ..limits import MAX_LITERAL_DIGITS, MAX_NESTING
-from ..names import FUNCTIONS, NAME_PATTERN
+from ..names import NAME_PATTERN
 from . import expression as ex
 from .expression import Node
+from .functions import FUNCTIONS, NOTATION, RESERVED_CALLS
 from .text import BINARY_OPERATORS, Precedence
 
 _TOKEN = re.compile(
@@ -31,7 +32,7 @@ _PASTED = str.maketrans(
 )
 _INFIX = {sign.strip(): (op, level) for op, (sign, level) in BINARY_OPERATORS.items()}
 _INFIX["**"] = _INFIX["^"]
-_ARGUMENT_COUNTS = {**dict.fromkeys(ex.UNARY_FUNCTIONS, 1), "atan2": 2, "clip": 3, "where": 3}
+_CALLS = (*FUNCTIONS, *NOTATION)
 _OTHER_SPELLINGS = {
     "=": "Write == to compare.",
     "&": "Write 'and'.",
@@ -105,7 +106,7 @@ class _Parser:
         name = self.advance()
         if self.accept("("):
             return self.call(name)
-        if name.text in FUNCTIONS:
+        if name.text in RESERVED_CALLS:
             self.fail(f"'{name.text}' is a function", f"Write {name.text}(...).", name)
         if not name.text.isidentifier():
             self.fail(f"'{name.text}' is not a name", "Write powers with ^.", name)
@@ -122,8 +123,8 @@ class _Parser:
 
     def call(self, name: _Token) -> Node:
         function = name.text
-        if function not in FUNCTIONS:
-            advice = _OTHER_SPELLINGS.get(function) or suggest(function, FUNCTIONS)
+        if function not in _CALLS:
+            advice = _OTHER_SPELLINGS.get(function) or suggest(function, _CALLS)
             self.fail(f"'{function}' is not a known function", f"{advice} A product needs *.", name)
         if function == "interp":
             x = self.expression(Precedence.OR)
@@ -131,10 +132,12 @@ class _Parser:
             self.expect(")")
             return ex.interp(x, xs, ys)
         args = self.items(")")
-        if function in ("min", "max") and len(args) >= 2:
-            return reduce(lambda a, b: ex.apply(function, a, b), args)
-        if len(args) != _ARGUMENT_COUNTS.get(function):
-            wanted = _ARGUMENT_COUNTS.get(function, "2 or more")
+        entry = FUNCTIONS.get(function)
+        arity, chains = (entry.arity, entry.chains) if entry else (3, False)
+        if entry and chains and len(args) > arity:
+            return reduce(entry, args)
+        if len(args) != arity:
+            wanted = f"{arity}{' or more' * chains}"
             self.fail(f"{function} takes {wanted} argument(s), not {len(args)}", "", name)
         return ex.apply(function, *args)
 

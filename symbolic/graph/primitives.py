@@ -38,6 +38,11 @@ def as_choice(node: Node) -> tuple[Node, Node, Node]:
     return (signal < limit if node.op == "max" else signal > limit), limit, signal
 
 
+def zero_at(root: Node, slope: Node) -> Node:
+    """A slope, but zero where `root` is zero: a closed branch has derivative zero."""
+    return ex.where(ex.equal(root, 0), 0, slope)
+
+
 def asinh(x: Node) -> Node:
     """Taken on the positive side, where the sum under the logarithm does not cancel."""
     root = ex.sqrt(x**2 + 1)

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..evaluation import float_values
+from ..evaluation import array_values, float_values
 from ..graph import expression as ex
+from ..graph.bounds import enclose
 from ..graph.branches import switching_functions
 from ..graph.derivatives import gradients
 from ..graph.expression import Node
-from .intervals import enclose
 
 _AT_ONCE = 1024  # intervals; fewer cost NumPy no less
 _ROUNDS = 36  # 4**36 is beyond the resolution of a double
@@ -44,8 +44,13 @@ def _constant_slope(function: Node) -> Node | None:
 def _isolated_roots(function: Node, values: Mapping[str, float], until: float) -> Array:
     """Divides time again and again, and drops the intervals whose bounds rule a root out."""
 
+    (enclosure,) = enclose([function], {ex.TIME: (ex.TIME, ex.symbol("last t"))})
+
+    def at(times: Array) -> Array:
+        return array_values([function], {**values, "t": times})[0]
+
     def sign_changes(low: Array, high: Array) -> NDArray[np.bool_]:
-        before, after = (np.sign(enclose(function, values, at, at)[0]) for at in (low, high))
+        before, after = np.sign(at(low)), np.sign(at(high))
         return np.asarray(np.abs(after - before) > 0)
 
     low, high = np.array([0.0]), np.array([until])
@@ -55,8 +60,10 @@ def _isolated_roots(function: Node, values: Mapping[str, float], until: float) -
         pieces = max(_AT_ONCE // len(low), 4)
         cuts = np.linspace(low, high, pieces + 1, axis=1)
         low, high = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-        least, most = enclose(function, values, low, high)
+        least, most = array_values(enclosure, {**values, "t": low, "last t": high})
         doubtful = (least <= 0) & (most >= 0) & (least < most)
+        if (unknown := np.isnan(least) | np.isnan(most)).any():
+            doubtful |= unknown & ~(np.isnan(at(low)) & np.isnan(at(high)))
         if np.count_nonzero(doubtful) > _MOST_INTERVALS:  # terms that cancel keep the bounds wide
             doubtful &= sign_changes(low, high)
             if np.count_nonzero(doubtful) > _MOST_INTERVALS / 4:
@@ -67,4 +74,4 @@ def _isolated_roots(function: Node, values: Mapping[str, float], until: float) -
         low, high = low[doubtful], high[doubtful]
     changes = sign_changes(low, high)
     # Of the two ends, the one at which the function is exactly zero, if there is one.
-    return np.unique(np.where(enclose(function, values, low, low)[0] == 0, low, high)[changes])
+    return np.unique(np.where(at(low) == 0, low, high)[changes])

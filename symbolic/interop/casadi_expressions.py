@@ -13,16 +13,17 @@ from typing import Any, NamedTuple
 
 import casadi
 
+from ..evaluation import FLOAT_OPERATIONS
 from ..graph import expression as ex
 from ..graph.expression import Node
+from ..graph.functions import FUNCTIONS
 from ..graph.primitives import as_choice, to_primitives
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{op: getattr(casadi, op) for op in (*ex.UNARY_FUNCTIONS, "atan2") if op != "abs"},
+    **{name: getattr(casadi, function.casadi) for name, function in FUNCTIONS.items()},
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "pow", "neg", *ex.COMPARISONS)},
     **{op: getattr(casadi, f"logic_{op}") for op in ("and", "or", "not")},
     "div": operator.truediv,
-    "abs": casadi.fabs,
     "where": casadi.if_else,
 }
 
@@ -87,13 +88,15 @@ def _keep_in_domain(node: Node, values: list[casadi.SX]) -> casadi.SX | None:
         outside = (x < 0) * fractional + (x == 0) * (values[1] < 0)
     elif node.op == "div" or (node.op == "pow" and node.args[1].value < 0):
         outside = x == 0
-    elif node.op in ("log", "log10", "sqrt"):
-        outside = x < 0 if node.op == "sqrt" else x <= 0
-    elif node.op in ("asin", "acos"):
-        outside = casadi.fabs(x) > 1
+    elif node.op in FUNCTIONS and (ends := FUNCTIONS[node.op].ends):
+        beyond = (
+            (operator.lt if is_closed else operator.le)(side * x, side * end)
+            for end, side, is_closed in ends
+        )
+        outside = reduce(casadi.logic_or, beyond)
     else:
         return None
-    values[position] = casadi.if_else(outside, 0.5, x)
+    values[position] = casadi.if_else(outside, _harmless(node), x)
     return outside
 
 
@@ -111,25 +114,26 @@ def _operate(node: Node, values: list[casadi.SX]) -> casadi.SX:
 
 def _operate_flat_at_edges(node: Node, values: list[casadi.SX]) -> casadi.SX:
     op, x = node.op, values[0]
-    if op == "sqrt":
-        return _guarded(casadi.sqrt, x, x == 0, 0)
+    edges: list[tuple[casadi.SX, float]] = []
     if op == "pow" and not ex.is_integer(node.args[1]):
-        is_closed = casadi.logic_and(x == 0, casadi.logic_and(values[1] > 0, values[1] != 1))
-        return _guarded(lambda base: base ** values[1], x, is_closed, 0)
-    if op in ("asin", "acos"):
-        return _guarded(_OPERATIONS[op], x, casadi.fabs(x) == 1, _arc_at_end(op, x))
-    return _operate(node, values)
+        edges = [(casadi.logic_and(x == 0, casadi.logic_and(values[1] > 0, values[1] != 1)), 0)]
+    elif op in FUNCTIONS:
+        edges = [
+            (reduce(casadi.logic_and, map(operator.eq, values, cusp)), FLOAT_OPERATIONS[op](*cusp))
+            for cusp in FUNCTIONS[op].cusps
+        ]
+    for is_edge, _ in edges:
+        x = casadi.if_else(is_edge, _harmless(node), x)
+    result = _operate(node, [x, *values[1:]])
+    for is_edge, level in edges:
+        result = casadi.if_else(is_edge, float(level), result)
+    return result
 
 
-def _guarded(
-    function: Callable[[casadi.SX], casadi.SX], x: casadi.SX, is_edge: casadi.SX, edge: Any
-) -> casadi.SX:
-    return casadi.if_else(is_edge, edge, function(casadi.if_else(is_edge, 0.5, x)))
-
-
-def _arc_at_end(op: str, x: casadi.SX) -> casadi.SX:
-    arcsine = casadi.sign(x) * math.pi / 2
-    return arcsine if op == "asin" else math.pi / 2 - arcsine
+def _harmless(node: Node) -> float:
+    """An argument at which the operation has a finite value and slope."""
+    ends = FUNCTIONS[node.op].ends if node.op in FUNCTIONS else []
+    return next((end + side / 2 for end, side, _ in ends), 0.5)
 
 
 def _is_nan(x: casadi.SX) -> casadi.SX:

@@ -10,6 +10,7 @@ import casadi
 from ...common.errors import ModelError
 from ..graph import expression as ex
 from ..graph.expression import Node
+from ..graph.functions import FUNCTIONS
 from ..graph.primitives import acosh, asinh, atanh
 
 
@@ -23,19 +24,16 @@ def _add(a: Node, b: Node) -> Node:
     return a + b
 
 
-_SAME = (*(op for op in ex.UNARY_FUNCTIONS if op not in ("abs", "log10")), "atan2")
-_SAME += ("sub", "mul", "div", "neg", "pow", "lt", "le", "eq", "ne", "and", "or", "not")
+_SAME = ("sub", "mul", "div", "neg", "pow", "lt", "le", "eq", "ne", "and", "or", "not")
 _BY_NAME: dict[str, Callable[..., Node]] = {
     **{op.upper(): partial(ex.apply, op) for op in _SAME},
+    **{function.casadi.upper(): function for function in FUNCTIONS.values()},
     "ADD": _add,
     "ASSIGN": lambda x: x,
     "CONSTPOW": operator.pow,
     "SQ": lambda x: x**2,
     "TWICE": lambda x: 2 * x,
     "INV": lambda x: 1 / x,
-    "FABS": abs,
-    "FMIN": ex.minimum,
-    "FMAX": ex.maximum,
     "IF_ELSE_ZERO": lambda condition, x: ex.where(condition, x, 0),
     "COPYSIGN": lambda x, y: ex.where(y < 0, -abs(x), abs(x)),
     "HYPOT": lambda x, y: ex.sqrt(x**2 + y**2),
@@ -79,7 +77,7 @@ def nodes_from_casadi(
 def _constant(value: float) -> Node:
     if math.isfinite(value):
         return ex.PI if value == math.pi else ex.constant(value)
-    return (ex.ZERO if math.isnan(value) else ex.constant(math.copysign(1, value))) / ex.ZERO
+    return ex.NAN if math.isnan(value) else ex.INFINITY if value > 0 else -ex.INFINITY
 
 
 def _flattened(function: casadi.Function) -> casadi.Function:

@@ -2,18 +2,18 @@
 
 import operator
 from collections.abc import Callable
+from functools import cache
+from pkgutil import resolve_name
 from typing import Any
 
 import sympy
 
 from ..graph import expression as ex
 from ..graph.expression import Node
+from ..graph.functions import FUNCTIONS
 from ..graph.primitives import expand
 
-SYMPY_CLASSES = {
-    **{op: getattr(sympy, op) for op in ex.UNARY_FUNCTIONS if op not in ("abs", "log10", "sqrt")},
-    "abs": sympy.Abs,
-    "atan2": sympy.atan2,
+SYMPY_RELATIONS = {
     "lt": sympy.Lt,
     "le": sympy.Le,
     "gt": sympy.Gt,
@@ -23,16 +23,11 @@ SYMPY_CLASSES = {
     "not": sympy.Not,
 }
 _TO_SYMPY: dict[str, Callable[..., Any]] = {
-    **SYMPY_CLASSES,
+    **SYMPY_RELATIONS,
     **{op: getattr(operator, op) for op in ("mul", "neg")},
     "div": operator.truediv,
-    "sqrt": sympy.sqrt,
-    "log10": lambda x: sympy.log(x) / sympy.log(10),
     "and": sympy.And,
     "or": sympy.Or,
-    # Evaluating these would compare their arguments, which is slow and decides nothing.
-    "min": lambda a, b: sympy.Min(a, b, evaluate=False),
-    "max": lambda a, b: sympy.Max(a, b, evaluate=False),
     "where": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
     "pi": lambda: sympy.pi,
 }
@@ -56,9 +51,21 @@ def node_to_sympy(node: Node) -> sympy.Expr:
             return sympy_symbol(node.value)
         if node.op in ("clip", "interp"):
             return ex.fold([expand(node)], visit, dict(zip(node.args, args, strict=True)))[0]
+        if function := FUNCTIONS.get(node.op):
+            if function.sympy is None and function.identity:
+                known = dict(zip(node.args, args, strict=True))
+                return ex.fold([function.identity(*node.args)], visit, known)[0]
+            # Evaluating Min or Max would compare its arguments, which is slow and decides nothing.
+            options = {"evaluate": False} if function.chains else {}
+            return _sympy_function(function.sympy)(*args, **options)
         return _sympy_power(*args) if node.op == "pow" else _TO_SYMPY[node.op](*args)
 
     return _summed(ex.fold([node], visit)[0])
+
+
+@cache
+def _sympy_function(path: str) -> Any:
+    return resolve_name(f"sympy.{path}")
 
 
 class _Sum:

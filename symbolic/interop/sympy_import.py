@@ -15,9 +15,10 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from ...common.errors import ModelError
 from ..graph import expression as ex
 from ..graph.expression import Node
+from ..graph.functions import FUNCTIONS
 from ..graph.primitives import acosh, asinh, atanh
 from ..names import to_name
-from .sympy_expressions import SYMPY_CLASSES
+from .sympy_expressions import SYMPY_RELATIONS
 
 _Variable = sympy.Symbol | sympy.Indexed | MatrixElement
 # Functions that the graph lacks, by their class's name, in terms of those it has.
@@ -33,21 +34,19 @@ _REWRITTEN: dict[str, Callable[..., Node]] = {
     "acosh": acosh,
     "atanh": atanh,
     "sinc": lambda x: ex.where(ex.equal(x, 0), 1, ex.sin(x) / x),
-    "log10": ex.log10,
     "Heaviside": lambda x, at_zero: ex.where(x > 0, 1, ex.where(x < 0, 0, at_zero)),
     "ITE": lambda c, a, b: (c & a) | (~c & b),
     "Xor": lambda *terms: reduce(lambda a, b: (a & ~b) | (~a & b), terms),
     "And": lambda *terms: reduce(operator.and_, terms),
     "Or": lambda *terms: reduce(operator.or_, terms),
-    "Min": lambda *terms: reduce(ex.minimum, sorted(terms, key=lambda term: term.op == "const")),
-    "Max": lambda *terms: reduce(ex.maximum, sorted(terms, key=lambda term: term.op == "const")),
     "UnevaluatedExpr": lambda x: x,
     # Every quantity here is real, whatever its symbol's assumptions.
     "re": lambda x: x,
     "conjugate": lambda x: x,
     "im": lambda x: ex.ZERO,
 }
-_FROM_SYMPY = {kind: op for op, kind in SYMPY_CLASSES.items()}
+_FROM_SYMPY = {kind: op for op, kind in SYMPY_RELATIONS.items()}
+_FUNCTIONS = {(f.sympy or name).rpartition(".")[2]: f for name, f in FUNCTIONS.items()}
 _NAMED_CONSTANTS = {
     sympy.pi: ex.PI,
     sympy.E: ex.exp(1),
@@ -121,6 +120,11 @@ class _Importer:
             return self.piecewise(term)
         if type(term) in _FROM_SYMPY:
             return ex.apply(_FROM_SYMPY[type(term)], *map(self.convert, term.args))
+        if function := _FUNCTIONS.get(type(term).__name__):
+            args = list(map(self.convert, term.args))
+            if function.chains:
+                return reduce(function, sorted(args, key=lambda arg: arg.op == "const"))
+            return function(*args)
         if type(term).__name__ in _REWRITTEN:
             return _REWRITTEN[type(term).__name__](*map(self.convert, term.args))
         if term.is_Atom:
@@ -164,7 +168,7 @@ class _Importer:
         if last_condition is not sympy.true:
             cases, otherwise = term.args, sympy.nan
         # Where no case holds SymPy gives NaN, and so does this.
-        result = ex.ZERO / ex.ZERO if otherwise is sympy.nan else self.convert(otherwise)
+        result = ex.NAN if otherwise is sympy.nan else self.convert(otherwise)
         for value, condition in reversed(cases):
             result = ex.where(self.convert(condition), self.convert(value), result)
         return result

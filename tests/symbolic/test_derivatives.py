@@ -12,7 +12,7 @@ from symloop.symbolic.graph.parser import parse
 from symloop.symbolic.interop.numeric import NumericFunction
 
 SMOOTH = {
-    **{f"{f}(x)": getattr(mpmath, f) for f in ex.UNARY_FUNCTIONS if f not in ("abs", "sign")},
+    **{f"{f}(x)": getattr(mpmath, f) for f in ("tan", "asin", "tanh", "log", "sqrt")},
     "abs(-x)*sign(x)*x": lambda x: x * x,
     "x^x": lambda x: x**x,
     "2^x/x^3": lambda x: 2**x / x**3,
