@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..symbolic import Model
+from .escaping import note
+from .identifiers import Scope
 from .listing import Field, Line, Listing, renaming
-from .names import Scope
 from .passes.splitting import split
 from .precision import check_range, lost_in_single
 from .printers.c import HELPERS, CPrinter
@@ -16,7 +17,6 @@ from .selftest import selftest_cases
 from .stamp import seal, stamp
 from .target import Generated, Options
 from .templating import render
-from .text import note
 
 _ARGUMENTS = ("k", "p", "t", "x", "u", "d", "y", "dx", "nonzeros")
 _HELPER_NAMES = ("square", *(function.c for function in HELPERS.values()))

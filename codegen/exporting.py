@@ -91,7 +91,7 @@ def export(
         raise ExportError(
             f"symloop did not write {listing(foreign)}, or it has been edited since. "
             "Nothing was written. "
-            "Choose another folder, or overwrite with --force (force=True)."
+            "Choose another folder, or overwrite with `force=True`."
         )
     with ExitStack() as renames:  # no file takes its place until all are written
         for path, content in files.items():

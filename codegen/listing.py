@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..symbolic.graph.expression import COMPARISONS, CONDITIONS
-from .names import Scope, suggest_name
+from .escaping import note
+from .identifiers import Scope, suggest_name
 from .printers.base import Printer
 from .printers.formula import LONGEST, formulas
 from .program import Instruction, Label, Program
 from .routines import Entry, Routines
 from .statements import Statement, lay_out
-from .text import note
 
 _ROLES = (
     dict.fromkeys(["add", "sub"], "offset")

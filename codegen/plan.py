@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .passes.calls import expand_powers, share_sines
-from .passes.carrying import carry_factors
+from .passes.factor_propagation import propagate_factors
 from .passes.factors import group_factors
 from .passes.hoisting import hoist
 from .passes.reciprocals import share_reciprocals
@@ -13,7 +13,7 @@ from .program import Program
 
 
 @dataclass(frozen=True)
-class Plan:
+class OptimisedProgram:
     """Functions that share one `init`, whose results are slots, keyed by position in `whole`."""
 
     whole: Program
@@ -23,14 +23,14 @@ class Plan:
 
 def optimise(
     program: Program, functions: Mapping[str, Collection[Any]], *, interpreted: bool = False
-) -> Plan:
+) -> OptimisedProgram:
     """Optimise a program and split it into functions, each given by the keys of its results.
 
     In an `interpreted` language every operation costs about the same, so only their number counts.
     """
     whole = group_factors(share_sines(expand_powers(program, quarters=not interpreted)))
     if interpreted:
-        whole = carry_factors(whole, list(functions.values()))
+        whole = propagate_factors(whole, list(functions.values()))
     init, rest = hoist(whole)
     programs = {
         name: rest.computing({key: rest.results[key] for key in keys})
@@ -38,4 +38,4 @@ def optimise(
     }
     if not interpreted:
         programs = {name: share_reciprocals(function) for name, function in programs.items()}
-    return Plan(whole, init, programs)
+    return OptimisedProgram(whole, init, programs)

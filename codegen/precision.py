@@ -17,6 +17,7 @@ from .sampling import points_around
 
 LOST = 1e-4  # a relative error that leaves fewer than four of a float's seven digits
 STALLED = 0.01  # the error in a state's change, as a share of that change
+SOLVED = 1e-9  # the share of its terms that a balance may keep at an operating point
 POINTS = 32
 NEAR, AROUND = 1e-6, 1e-2  # how far from the model's values each of the two checks looks
 MOST_WARNINGS = 5
@@ -136,7 +137,9 @@ def _balances(program: Program) -> set[int]:
 
 def _is_null(op: str, value: float, operand: float) -> bool:
     """Whether a value is zero, as far as an operating point is ever solved for."""
-    return value == 0 or (op in ("add", "sub", "sin", "cos", "log") and abs(value) < 1e-9 * operand)
+    return value == 0 or (
+        op in ("add", "sub", "sin", "cos", "log") and abs(value) < SOLVED * operand
+    )
 
 
 def _stalled_states(routines: Routines, program: Program) -> Iterator[str]:

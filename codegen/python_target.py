@@ -5,16 +5,16 @@ from types import ModuleType
 
 from ..symbolic import Equation, ExportError, Model, Variable
 from ..symbolic.graph.functions import FUNCTIONS
+from .escaping import note
+from .identifiers import Scope
 from .lifetimes import last_reads, recycle
 from .listing import Field, Listing, renaming
-from .names import Scope
 from .printers.python import ArrayPrinter, PointPrinter
 from .reserved import PYTHON_FILES, PYTHON_WORDS
 from .routines import Routines, build_routines
 from .stamp import seal, stamp
 from .target import Generated, Options
 from .templating import render
-from .text import note
 
 _MATH = sorted({"pow", *(name for name, function in FUNCTIONS.items() if not function.python)})
 _USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "pow")

@@ -10,7 +10,7 @@ from ..symbolic.graph import expression as ex
 from ..symbolic.graph.derivatives import gradients
 from ..symbolic.graph.expression import Node
 from .lowering import definition_labels, lower
-from .plan import Plan, optimise
+from .plan import OptimisedProgram, optimise
 from .program import Label, Program
 
 
@@ -32,7 +32,7 @@ class Routines:
     model: Model
     definitions: Sequence[str]
     source: Program
-    plan: Plan
+    plan: OptimisedProgram
     patterns: Mapping[
         str, Sequence[tuple[int, int]]
     ]  # rows, and columns over x, u and d; empty without Jacobians

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .text import c_text, one_line, python_text
+from .escaping import c_text, one_line, python_text
 
 if TYPE_CHECKING:
     import jinja2

@@ -1,4 +1,4 @@
-"""A working sheet for deriving new equations from a model's, without inlining its definitions."""
+"""Derives new equations from a model's, without inlining its definitions."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -26,6 +26,7 @@ Matrix = list[list[Node]]
 
 _MOST_SUBSTEPS = 8
 _LARGEST_SYMBOLIC_EXPONENTIAL = 3
+_SERIES_BELOW = 1e-3  # here four terms of (exp(z) - 1)/z err by 1e-14, and the quotient by 1e-13
 _SERIES_TERMS = 8
 _SPARE_DOUBLINGS = 12  # with the terms above: exact to rounding until a pole is 200 times as fast
 
@@ -84,11 +85,11 @@ def _with_outputs_apart(model: Model) -> Model:
 
 
 class _Stepper:
-    """Each method returns the next states, in terms of definitions that it adds to `sheet`."""
+    """Each method returns the next states, in terms of definitions that it adds to `derivation`."""
 
     def __init__(self, model: Model, sample_time: float) -> None:
         self.model, self.sample_time, self.step = model, sample_time, ex.constant(sample_time)
-        self.sheet = Derivation(model)
+        self.derivation = Derivation(model)
         self.states = {name: ex.symbol(name) for name in model.states}
         self.rates = {name: equation.node for name, equation in model.dynamics.items()}
         self.matrix = jacobian(model.linked_dynamics, list(model.states))
@@ -143,7 +144,7 @@ class _Stepper:
         """The stored state is x - (T/2) f(x, u), whose next value needs no future input."""
         slopes = {
             (row, column): self._named(
-                f"{name}_by_{other}", self.sheet.partial(self.rates[name], other)
+                f"{name}_by_{other}", self.derivation.partial(self.rates[name], other)
             )
             for row, name in enumerate(self.states)
             for column, other in enumerate(self.states)
@@ -194,7 +195,7 @@ class _Stepper:
         turn = self._named("pole_step", pole * self.step)
         series = self.step * (1 + turn / 2 * (1 + turn / 3 * (1 + turn / 4)))
         return self._named(
-            "hold_gain", ex.where(abs(turn) < 1e-3, series, (ex.exp(turn) - 1) / pole)
+            "hold_gain", ex.where(abs(turn) < _SERIES_BELOW, series, (ex.exp(turn) - 1) / pole)
         )
 
     def _numeric_gains(self) -> Matrix:
@@ -233,7 +234,7 @@ class _Stepper:
         ]
 
     def _named(self, name: str, node: Node) -> Node:
-        return self.sheet.define(name, node) if node.args else node
+        return self.derivation.define(name, node) if node.args else node
 
     def _at(self, nodes: Point, point: Point, later: Node, label: str) -> dict[str, Node]:
         """The nodes at other states and a later time, through copies of the definitions."""
@@ -241,7 +242,7 @@ class _Stepper:
             ex.symbol(name): self._named(f"{name}_{label}", node) for name, node in point.items()
         }
         known[ex.TIME] = ex.TIME + later
-        for name, formula in self.sheet.needed(nodes.values()).items():
+        for name, formula in self.derivation.needed(nodes.values()).items():
             (moved,) = ex.fold([formula], ex.rebuild, known)
             known[ex.symbol(name)] = (
                 ex.symbol(name) if moved is formula else self._named(f"{name}_{label}", moved)
@@ -251,7 +252,9 @@ class _Stepper:
     def as_model(self, following: Point) -> Model:
         model = self.model
         added = {
-            name: node for name, node in self.sheet.formulas.items() if name not in model.formulas
+            name: node
+            for name, node in self.derivation.formulas.items()
+            if name not in model.formulas
         }
         fixed = {name: model.parameters[name] for name in self.fixed}
         return model.replace(

@@ -11,7 +11,7 @@ from ...common.result import Result
 from ...symbolic import Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Flow, Row, SeriesSolution, Solution, SteppedSolution
+from ...symbolic.exact.flow import ExactSolution, Flow, Row, SeriesSolution, SteppedSolution
 from .spans import exhaust, order_limit
 
 
@@ -83,7 +83,7 @@ def _search(flow: Flow, generic_rank: int | None = None) -> _Ranks:
     size = len(flow.states)
     inputs = range(size, len(flow.columns))
 
-    def find(solution: Solution) -> _Ranks:
+    def find(solution: ExactSolution) -> _Ranks:
         if isinstance(solution, SteppedSolution):
             span = _reached_in_steps(solution, size if generic_rank is None else order_limit(size))
             return _Ranks(span.rank, span.rank, tuple(span.ties()))

@@ -14,7 +14,7 @@ from ...common.result import Result
 from ...symbolic import AnalysisError, Model, ModelError
 from ...symbolic.exact import ExactModel, Regime, Undecided, Undefined
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Flow, Solution
+from ...symbolic.exact.flow import ExactSolution, Flow
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from .closed_forms import ClosedForms, closed_forms
@@ -148,7 +148,7 @@ def _search(exact: ExactModel) -> tuple[Flow, _Degrees]:
     flow = Flow(exact, [*model.inputs, *model.disturbances])
     reachable = set(flow.tape.symbols) & {*model.inputs, *model.disturbances}
 
-    def find(solution: Solution) -> _Degrees:
+    def find(solution: ExactSolution) -> _Degrees:
         degrees: dict[str, int | None] = dict.fromkeys(model.outputs)
         acting: dict[str, tuple[str, ...]] = dict.fromkeys(model.outputs, ())
         disturbed: dict[str, dict[str, int]] = {name: {} for name in model.outputs}
@@ -176,7 +176,7 @@ def _rank_at_point(flow: Flow, found: _Degrees) -> int | None:
     size, width = len(model.states), len(model.inputs)
     degrees = {name: degree for name, degree in found.degrees.items() if degree is not None}
 
-    def rank(solution: Solution) -> int:
+    def rank(solution: ExactSolution) -> int:
         chains = [(solution.output_rows(i), degrees.get(y)) for i, y in enumerate(model.outputs)]
         rows = [next(islice(chain, order, None)) for chain, order in chains if order is not None]
         return Echelon(solution.arithmetic, width, (row[size : size + width] for row in rows)).rank

@@ -13,7 +13,7 @@ from ...common.result import Result
 from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Flow, Solution
+from ...symbolic.exact.flow import ExactSolution, Flow
 from .spans import Span, exhaust, order_limit
 
 
@@ -139,7 +139,7 @@ def _search(flow: Flow, advance: Callable[[], None], generic_rank: int | None = 
     """The generic verdict, or given the generic rank, the verdict at the point."""
     size, outputs = len(flow.columns), range(len(flow.outputs))
 
-    def find(solution: Solution) -> _RowSpace:
+    def find(solution: ExactSolution) -> _RowSpace:
         rows = Echelon(solution.arithmetic, size)
         chains = [solution.output_rows(output) for output in outputs]
         span = exhaust(

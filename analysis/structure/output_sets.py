@@ -13,7 +13,7 @@ from ...common.result import Result
 from ...symbolic import Model
 from ...symbolic.exact import Undecided
 from ...symbolic.exact.echelon import Echelon
-from ...symbolic.exact.flow import Flow, Row, Solution
+from ...symbolic.exact.flow import ExactSolution, Flow, Row
 from .observability_rank import Observability, observability, observed_flows
 from .spans import exhaust
 
@@ -54,7 +54,7 @@ def smallest_output_sets(
 
 
 def _search(
-    flow: Flow, solution: Solution, goal: int, advance: Callable[[], None]
+    flow: Flow, solution: ExactSolution, goal: int, advance: Callable[[], None]
 ) -> tuple[list[list[int]], list[int]]:
     outputs = range(len(flow.outputs))
     bases = []
@@ -82,7 +82,7 @@ def _search(
     return sets, list(map(len, bases))
 
 
-def _basis(flow: Flow, solution: Solution, output: int) -> list[Row]:
+def _basis(flow: Flow, solution: ExactSolution, output: int) -> list[Row]:
     chain, copy = tee(solution.output_rows(output))
     rows = Echelon(solution.arithmetic, len(flow.columns))
     span = exhaust(rows, [chain], stepped=flow.exact.model.is_discrete)

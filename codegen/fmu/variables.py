@@ -11,7 +11,7 @@ from ...symbolic import Equation, Model, Variable
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.names import unique_name
-from ..text import one_line
+from ..escaping import one_line
 
 _BASE_UNITS = {"kg", "m", "s", "A", "K", "mol", "cd"}
 _OFFSETS = {"degC": 273.15, "°C": 273.15, "degF": 459.67 * 5 / 9, "°F": 459.67 * 5 / 9}

@@ -1,7 +1,7 @@
 """Keep a vector processor's multipliers busy where its one divider would hold everything up."""
 
 from ..program import LIBRARY_CALLS, Program, ProgramBuilder, rewrite
-from .edges import at_an_edge
+from .rounding import rounding_sensitive
 
 # Cycles between operations on eight lanes, roughly, on AMD's Zen 4. Intel's divider is slower.
 _DIVIDER_CYCLES = {"div": 9, "sqrt": 17}
@@ -12,7 +12,7 @@ MOST_CHANGED = 100  # each brings a branch, and many of those compile slowly
 
 def relieve_divider(program: Program) -> Program:
     """Give evenly spaced divisions to Newton's method, until both units have as much to do."""
-    exact = at_an_edge(program)
+    exact = rounding_sensitive(program)
     divisions = [
         index
         for index, (op, _, _) in enumerate(program.instructions)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...common.formatting import rounded
 from ..program import Label, Program, ProgramBuilder, rewrite
-from .edges import at_an_edge
+from .rounding import rounding_sensitive
 
 _ARITHMETIC: dict[str, Callable[..., float]] = {
     "neg": operator.neg,
@@ -33,10 +33,10 @@ def group_factors(program: Program, through: Container[int] = ()) -> Program:
     """Turn `rho*R*T/M` into `(R*T/M)*rho`, and so a division by a parameter into a multiplication.
 
     `K*a - K*b` becomes `K*(a - b)`, but sums are never reordered, since that changes what cancels.
-    Nor are the products that `at_an_edge` finds. A factor stays with a named or shared value, and
-    under a root, unless that instruction is in `through`.
+    Nor are the products that `rounding_sensitive` finds. A factor stays with a named or shared
+    value, and under a root, unless that instruction is in `through`.
     """
-    exact = at_an_edge(program)
+    exact = rounding_sensitive(program)
     products: dict[int, _Product] = {}
     unscaled: list[tuple[int, Label]] = []
 

@@ -3,14 +3,14 @@
 from collections import Counter
 
 from ..program import Program, ProgramBuilder, rewrite
-from .edges import at_an_edge
+from .rounding import rounding_sensitive
 
 WORTH_SHARING = 3
 
 
 def share_reciprocals(program: Program) -> Program:
     """Turn three or more divisions by one value into multiplications by its reciprocal."""
-    exact = at_an_edge(program)
+    exact = rounding_sensitive(program)
     quotients = {
         index: args
         for index, (op, args, _) in enumerate(program.instructions)

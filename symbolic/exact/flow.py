@@ -56,7 +56,7 @@ class Flow:
         self.outputs = self.tape.results[len(needed) :]
 
     def decide(
-        self, ask: Callable[[Solution], Verdict], *, at_point: bool = False, orders: int = 2
+        self, ask: Callable[[ExactSolution], Verdict], *, at_point: bool = False, orders: int = 2
     ) -> Verdict:
         """The exact verdict of `ask` on a solution from the stated point, or from a generic one.
 
@@ -83,7 +83,7 @@ class Flow:
             ) from None
 
 
-class Solution(ABC):
+class ExactSolution(ABC):
     """One solution of the model, in one arithmetic."""
 
     def __init__(
@@ -110,7 +110,7 @@ class Solution(ABC):
         return [gradient[j][0] if j in gradient else self._zero for j in range(width)]
 
 
-class SeriesSolution(Solution):
+class SeriesSolution(ExactSolution):
     def _begin(self) -> None:
         flow = self.flow
         self._taylor = Taylor(
@@ -186,7 +186,7 @@ class SeriesSolution(Solution):
         return {j: entry for j, entry in result.items() if entry.length()}
 
 
-class SteppedSolution(Solution):
+class SteppedSolution(ExactSolution):
     def _begin(self) -> None:
         arithmetic, columns = self.arithmetic, self.flow.columns
         self._values = dict(self._start)

@@ -33,6 +33,7 @@ from typing import Any, TypeAlias
 
 from ...common.errors import ModelError
 from ..limits import MAX_FOLDED_BITS
+from .text import to_text
 from .traversal import fold, postorder
 
 Operand: TypeAlias = "Node | float | Fraction"
@@ -89,8 +90,6 @@ class Node:
         return _restore, ([(n.op, [position[a] for a in n.args], n.value) for n in position],)
 
     def __repr__(self) -> str:
-        from .text import to_text  # the printer is built on this module
-
         return to_text(self)
 
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from . import expression as ex
 from .expression import PI, ZERO, Node
-from .function import Derivative, Function
+from .function_entry import Derivative, Function
 from .intervals import angle, decreasing, even, increasing, magnitude, tangent, wave
 from .primitives import as_choice, zero_at
 

@@ -1,12 +1,15 @@
 """Prints an expression in the syntax of model files. Parsing the text gives the same node back."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
-from .expression import ZERO, Node
-from .primitives import table_of
+if TYPE_CHECKING:
+    from .expression import Node
 
 
 class Precedence(IntEnum):
@@ -37,7 +40,7 @@ BINARY_OPERATORS = {
 }
 
 # Literal text, or a node with the loosest precedence that it may have without brackets.
-Piece = str | tuple[Node, int]
+Piece = str | tuple["Node", int]
 Layout = tuple[int, list[Piece]]
 
 
@@ -74,7 +77,7 @@ def layout(node: Node) -> Layout:
         return Precedence.ATOM, [node.value or op]
     if op == "pow":
         return Precedence.POWER, [(args[0], Precedence.ATOM), "^", (args[1], Precedence.ATOM)]
-    if op == "div" and args[0] is ZERO:  # always in brackets, since -0/0 would lose its sign
+    if op == "div" and args[0].value == 0:  # always in brackets, since -0/0 would lose its sign
         return Precedence.OR, ["0/0"]
     if op in BINARY_OPERATORS:
         sign, level = BINARY_OPERATORS[op]
@@ -90,7 +93,8 @@ def arguments(call: Node) -> list[Piece]:
     """What stands between a function's brackets."""
     if call.op != "interp":
         return _listed(call.args)
-    x, xs, ys = table_of(call)
+    x, *entries = call.args
+    xs, ys = entries[: len(entries) // 2], entries[len(entries) // 2 :]
     return [(x, 0), ", [", *_listed(xs), "], [", *_listed(ys), "]"]
 
 

@@ -12,10 +12,10 @@ from ...common.arrays import Array
 from ...common.errors import InputError
 from ..evaluation import array_values, float_values
 from ..graph import expression as ex
-from ..graph.bounds import enclose
 from ..graph.branches import switching_functions
 from ..graph.derivatives import gradients
 from ..graph.expression import Node
+from ..graph.interval_extension import enclose
 
 _AT_ONCE = 1024  # intervals; fewer cost NumPy no less
 _ROUNDS = 36  # 4**36 is beyond the resolution of a double

@@ -12,6 +12,9 @@ from ..graph.expression import Node
 from ..model import Model
 from .sympy_models import Formulas, Quantities, from_sympy
 
+# As a share of its column: a smaller pivot would cost over half the digits of a double.
+_SMALLEST_PIVOT = 1e-8
+
 
 def from_mechanics(
     method: Any,
@@ -55,35 +58,40 @@ def from_mechanics(
         name=name,
         description=description,
     )
-    sheet = Derivation(implicit)
+    derivation = Derivation(implicit)
     rows = [[f"mass_{i + 1}_{j + 1}" for j in size] + [f"forcing_{i + 1}"] for i in size]
-    augmented = [[_briefest(sheet, entry) for entry in row] for row in rows]
+    augmented = [[_briefest(derivation, entry) for entry in row] for row in rows]
     unknowns = [f"{name_of(quantity)}_rate" for quantity in quantities]
     unknowns += [f"multiplier_{i + 1}" for i in range(mass.rows - len(quantities))]
-    rates = _solve(sheet, augmented, unknowns, implicit.values)
-    definitions = {n: node for n, node in sheet.formulas.items() if n not in implicit.outputs}
+    rates = _solve(derivation, augmented, unknowns, implicit.values)
+    definitions = {n: node for n, node in derivation.formulas.items() if n not in implicit.outputs}
     dynamics = dict(zip(implicit.states, rates, strict=False))
     return implicit.replace(definitions=definitions, dynamics=dynamics).pruned()
 
 
-def _briefest(sheet: Derivation, name: str) -> Node:
-    formula = sheet.formulas[name]
+def _briefest(derivation: Derivation, name: str) -> Node:
+    formula = derivation.formulas[name]
     return ex.symbol(name) if formula.args else formula
 
 
 def _solve(
-    sheet: Derivation, rows: list[list[Node]], unknowns: Sequence[str], values: Mapping[str, float]
+    derivation: Derivation,
+    rows: list[list[Node]],
+    unknowns: Sequence[str],
+    values: Mapping[str, float],
 ) -> list[Node]:
     """Gaussian elimination. A mass matrix is positive definite, so its diagonal is safe."""
 
     def named(wanted: str, formula: Node) -> Node:
-        return sheet.define(wanted, formula) if formula.args else formula
+        return derivation.define(wanted, formula) if formula.args else formula
 
     for k in range(len(rows)):
-        sizes = [abs(size) for size in float_values(sheet.link(r[k] for r in rows[k:]), values)]
+        sizes = [
+            abs(size) for size in float_values(derivation.link(r[k] for r in rows[k:]), values)
+        ]
         if not max(sizes) > 0:
             raise ModelError(f"the mass matrix is singular at the given values, for {unknowns[k]}")
-        if sizes[0] < 1e-8 * max(sizes):  # only a constraint's row can do this
+        if sizes[0] < _SMALLEST_PIVOT * max(sizes):  # only a constraint's row can do this
             best = k + sizes.index(max(sizes))
             rows[k], rows[best] = rows[best], rows[k]
         for i in range(k + 1, len(rows)):

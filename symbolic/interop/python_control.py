@@ -19,6 +19,9 @@ from .numeric import NumericFunction
 if TYPE_CHECKING:
     import control
 
+# Rounding splits a fourfold pole by about this much. A false match only costs a call of minreal.
+_SAME_POLE = 1e-4
+
 
 def from_control(system: control.LTI, *, name: str | None = None) -> Model:
     """A `StateSpace` or proper `TransferFunction` as a model, at rest at zero.
@@ -150,7 +153,9 @@ def _realization(system: control.TransferFunction) -> tuple[np.ndarray, ...]:
 
 def _share_a_pole(blocks: list[np.ndarray]) -> bool:
     pairs = combinations(map(np.linalg.eigvals, blocks), 2)
-    return any(np.isclose(some[:, None], others, rtol=1e-4, atol=0).any() for some, others in pairs)
+    return any(
+        np.isclose(some[:, None], others, rtol=_SAME_POLE, atol=0).any() for some, others in pairs
+    )
 
 
 def _without_repeats(*matrices: np.ndarray) -> tuple[np.ndarray, ...]:

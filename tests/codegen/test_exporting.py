@@ -49,7 +49,7 @@ def test_a_foreign_or_edited_file_stops_the_whole_export(edit, tmp_path):
     header = export(LAG, tmp_path).files[1]
     header.write_text(edit(header.read_text()))
     before = contents(tmp_path)
-    with pytest.raises(ExportError, match=r"lag\.h.*--force"):
+    with pytest.raises(ExportError, match=r"lag\.h.*`force=True`"):
         export(LAG.with_values(tau=7), tmp_path)
     assert contents(tmp_path) == before
     export(LAG, tmp_path, force=True)

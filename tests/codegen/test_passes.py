@@ -4,8 +4,8 @@ import pytest
 from symloop.codegen.interpreter import interpret
 from symloop.codegen.lowering import lower
 from symloop.codegen.passes.calls import expand_powers, share_sines
-from symloop.codegen.passes.carrying import carry_factors, share_scalings
 from symloop.codegen.passes.divider import relieve_divider
+from symloop.codegen.passes.factor_propagation import propagate_factors, share_scalings
 from symloop.codegen.passes.factors import group_factors
 from symloop.codegen.passes.hoisting import hoist
 from symloop.codegen.passes.reciprocals import share_reciprocals
@@ -91,7 +91,7 @@ def test_a_quotient_at_an_edge_rounds_as_written(text, exact):
 
 
 def carried(*texts):
-    return carry_factors(group_factors(program(*texts)), [range(len(texts))])
+    return propagate_factors(group_factors(program(*texts)), [range(len(texts))])
 
 
 def test_a_shared_factor_is_carried_only_where_that_saves_work():

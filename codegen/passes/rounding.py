@@ -5,7 +5,7 @@ from ...symbolic.graph.functions import FUNCTIONS
 from ..program import Program
 
 
-def at_an_edge(program: Program) -> set[int]:
+def rounding_sensitive(program: Program) -> set[int]:
     """The instructions that must round as written, as their last bit may decide a branch.
 
     49*(1/49) is below 1, so `h/h_max >= 1` and `sqrt(1 - h/h_max)` keep their division. The search

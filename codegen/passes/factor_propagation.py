@@ -1,4 +1,4 @@
-"""Carry fixed factors out of definitions and roots, where a multiplication is worth saving.
+"""Move fixed factors out of definitions and roots, where a multiplication is worth saving.
 
 An interpreter takes as long over a product as over any operation, and NumPy makes a pass over
 memory for it. In C it is nearly free, and the model's own quantities are worth more.
@@ -9,14 +9,14 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from ..program import LEAVES, Program, ProgramBuilder, rewrite
-from .edges import at_an_edge
 from .factors import group_factors
+from .rounding import rounding_sensitive
 
 SEARCH_BUDGET = 40_000  # instructions, over all trials
 _FREE = LEAVES | {"unless_positive"}
 
 
-def carry_factors(program: Program, functions: Sequence[Collection[Any]]) -> Program:
+def propagate_factors(program: Program, functions: Sequence[Collection[Any]]) -> Program:
     """With `f = 0.3*g` and `y = a*f*x`, compute `y = (0.3*a)*g*x`, if that saves operations.
 
     Whether it does depends on all the uses of `f`, so the values that have one factor are tried
@@ -40,7 +40,7 @@ def carry_factors(program: Program, functions: Sequence[Collection[Any]]) -> Pro
 
 def share_scalings(program: Program) -> Program:
     """Turn `c*(w*x)` and `c*(w*y)` into `(c*w)*x` and `(c*w)*y`, where `c` is fixed."""
-    exact = at_an_edge(program)
+    exact = rounding_sensitive(program)
     choices: dict[int, list[tuple[int, int, int]]] = {}
     for index in range(len(program.instructions)):
         if index not in exact and (scaling := _scaling(program, index)):

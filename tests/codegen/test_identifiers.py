@@ -1,6 +1,6 @@
 import pytest
 
-from symloop.codegen.names import Scope, suggest_name, to_ascii
+from symloop.codegen.identifiers import Scope, suggest_name, to_ascii
 
 
 @pytest.mark.parametrize(

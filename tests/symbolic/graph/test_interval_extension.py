@@ -6,8 +6,8 @@ from symloop.codegen.lowering import lower
 from symloop.codegen.plan import optimise
 from symloop.symbolic.evaluation import array_values
 from symloop.symbolic.graph import expression as ex
-from symloop.symbolic.graph.bounds import enclose
 from symloop.symbolic.graph.functions import FUNCTIONS
+from symloop.symbolic.graph.interval_extension import enclose
 from symloop.symbolic.graph.parser import parse
 
 BOX = {ex.symbol(n): (ex.symbol(f"{n}_low"), ex.symbol(f"{n}_high")) for n in "ab"}
