@@ -1,3 +1,4 @@
+from ..numerics.doubt import Doubt as Doubt
 from .branches import Bifurcation as Bifurcation
 from .branches import Branch as Branch
 from .branches import LimitCycle as LimitCycle

@@ -7,7 +7,7 @@ shared with the polynomial's mirror image in that boundary. Both come from Eucli
 import numpy as np
 from flint import acb, ctx, fmpq, fmpq_poly
 
-from .precise import Row, add_multiple
+from .precise import PrecisionLostError, Row, add_multiple
 
 Polynomial = Row  # power -> coefficient
 
@@ -35,7 +35,9 @@ def _mirrored(polynomial: Polynomial, discrete: bool) -> Polynomial:
 
 def _side(root: acb, discrete: bool) -> int:
     distance = abs(root) - 1 if discrete else root.real
-    return 1 if distance.mid() > 0 else -1
+    if distance.contains(0):
+        raise PrecisionLostError
+    return 1 if distance > 0 else -1
 
 
 def _symmetric_roots(polynomial: Polynomial, discrete: bool) -> list[tuple[complex, int]]:
@@ -79,6 +81,6 @@ def _solve(polynomial: Polynomial) -> list[acb]:
     for power, value in polynomial.items():
         mantissa, exponent = value.real.mid().man_exp()
         coefficients[power] = mantissa * fmpq(2) ** int(exponent)
-    with ctx.workprec(160):
+    with ctx.workprec(ctx.prec // 2):
         found = fmpq_poly(coefficients).complex_roots()
     return [root for root, count in found for _ in range(count)]

@@ -7,12 +7,12 @@ finite ones. Hidden modes are the zeros of the system without its outputs, or wi
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from flint import acb
 
-from .precise import Row, add_multiple, eliminate, largest
+from .precise import Row, add_multiple, eliminate, is_zero, largest
 
 Square = dict[int, Row]  # state -> its row, over the same states
 
@@ -25,18 +25,41 @@ class SystemMatrix:
     outputs: Sequence[Row] = ()
 
     def select(self, inputs: Sequence[int], outputs: Sequence[int]) -> "SystemMatrix":
-        """Keep some inputs and outputs, by position."""
+        """Keep some inputs and outputs, by position, and of those the entries that are not zero."""
         size = len(self.dynamics)
         moved = {j: j for j in range(size)} | {size + j: size + k for k, j in enumerate(inputs)}
         rows = [*self.dynamics, *(self.outputs[i] for i in outputs)]
-        kept = [{moved[j]: entry for j, entry in row.items() if j in moved} for row in rows]
+        kept = [
+            {moved[j]: x for j, x in row.items() if j in moved and not is_zero(x)} for row in rows
+        ]
         return SystemMatrix(kept[:size], kept[size:])
+
+    def dual(self, inputs: int) -> "SystemMatrix":
+        size = len(self.dynamics)
+        columns: list[Row] = [{} for _ in range(size + inputs)]
+        for i, row in enumerate([*self.dynamics, *self.outputs]):
+            for j, entry in row.items():
+                columns[j][i] = entry
+        return SystemMatrix(columns[:size], columns[size:])
+
+    def scaled(self, rows: Sequence[float], columns: Sequence[float]) -> "SystemMatrix":
+        """Each row divided, and each column multiplied, by its factor."""
+        scaled = [
+            {j: entry * columns[j] / factor for j, entry in row.items()}
+            for row, factor in zip([*self.dynamics, *self.outputs], rows, strict=True)
+        ]
+        return SystemMatrix(scaled[: len(self.dynamics)], scaled[len(self.dynamics) :])
+
+
+# Gives a system at the precision, and under the perturbation, of the running calculation.
+SystemSource = Callable[[], SystemMatrix]
 
 
 def zero_dynamics(system: SystemMatrix) -> tuple[Square, int]:
     """The matrix of the invariant zeros, and the normal rank of the transfer matrix."""
     dynamics = {state: dict(row) for state, row in enumerate(system.dynamics)}
-    rank = _hold_at_zero(dynamics, [dict(row) for row in system.outputs])
+    solved = _hold_at_zero(dynamics, [dict(row) for row in system.outputs])
+    rank = sum(pivot >= len(system.dynamics) for pivot in solved)
     # Inputs that are still free can place some of the remaining modes; the zeros are the others.
     columns: Square = {state: {} for state in dynamics}
     for state, row in dynamics.items():
@@ -45,6 +68,29 @@ def zero_dynamics(system: SystemMatrix) -> tuple[Square, int]:
     free_inputs = [columns.pop(column) for column in list(columns) if column not in dynamics]
     _hold_at_zero(columns, free_inputs)
     return columns, rank
+
+
+def observable_basis(system: SystemMatrix) -> Square:
+    """Rows that span what the outputs show of the state, by pivot, in reduced echelon form."""
+    unforced = system.select((), range(len(system.outputs)))
+    found = _hold_at_zero(dict(enumerate(unforced.dynamics)), list(unforced.outputs))
+    if len(found) == len(system.dynamics):
+        return {state: {state: acb(1)} for state in sorted(found)}
+    basis: Square = {}
+    for pivot, row in found.items():
+        eliminate(row, pivot, basis.values())
+        basis[pivot] = {column: entry / row[pivot] for column, entry in row.items()}
+    return basis
+
+
+def observable_part(system: SystemMatrix, inputs: int) -> SystemMatrix:
+    """The same transfer matrix without the modes that the outputs do not show."""
+    size, basis = len(system.dynamics), observable_basis(system)
+    rates = [_rate(row, dict(enumerate(system.dynamics))) for row in basis.values()]
+    moved = {j: k for k, j in enumerate([*basis, *range(size, size + inputs)])}
+    rows = [*rates, *system.outputs]
+    kept = [{moved[j]: entry for j, entry in row.items() if j in moved} for row in rows]
+    return SystemMatrix(kept[: len(basis)], kept[len(basis) :])
 
 
 def without_integrator(matrix: list[Row], origin: int) -> Square | None:
@@ -69,23 +115,30 @@ def without_integrator(matrix: list[Row], origin: int) -> Square | None:
     return None
 
 
-def _hold_at_zero(dynamics: Square, outputs: list[Row]) -> int:
-    """Restrict the dynamics, in place, to where the outputs stay zero. Returns the inputs spent."""
+def _hold_at_zero(dynamics: Square, outputs: list[Row]) -> dict[int, Row]:
+    """Restrict the dynamics, in place, to where the outputs stay zero.
+
+    Returns the equations that were solved for it, by the state or input that each one fixed.
+    """
     waiting = deque(outputs)
-    spent = 0
+    solved = {}
     while waiting:
         if not (output := waiting.popleft()):
             continue
         if inputs := [column for column in output if column not in dynamics]:
             pivot = largest(output, inputs)
-            spent += 1
         else:
             # No input can hold this output at zero, so it fixes a state and its rate is zero too.
-            rate: Row = {}
-            for state, weight in output.items():
-                add_multiple(rate, weight, dynamics[state])
-            waiting.append(rate)
+            waiting.append(_rate(output, dynamics))
             pivot = largest(output, output)
             del dynamics[pivot]
         eliminate(output, pivot, [*dynamics.values(), *waiting])
-    return spent
+        solved[pivot] = output
+    return solved
+
+
+def _rate(combination: Row, dynamics: Square) -> Row:
+    rate: Row = {}
+    for state, weight in combination.items():
+        add_multiple(rate, weight, dynamics[state])
+    return rate

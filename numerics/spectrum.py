@@ -1,7 +1,8 @@
 """Eigenvalues of a ball matrix, each with a stability verdict that rounding cannot flip."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from flint import acb_mat
@@ -11,10 +12,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..common.arrays import Array, Complexes
+from .doubt import Doubt
 from .polynomials import roots
 from .precise import (
+    Decision,
     Row,
-    as_rounded,
+    decide,
     from_floats,
     is_zero,
     to_floats,
@@ -22,9 +25,15 @@ from .precise import (
     with_enough_precision,
 )
 from .reduction import Square, SystemMatrix, without_integrator, zero_dynamics
+from .tolerances import EPSILON
 
-LARGEST_EXACT_BLOCK = 64  # coupled states; the characteristic polynomial costs the fourth power
-_WANTED_ACCURACY = 1e-10
+SIDES = ("stable", "marginal", "unstable")
+_LARGEST_EXACT_BLOCK = 64  # coupled states; the characteristic polynomial costs the fourth power
+_WANTED_ACCURACY = 1e-9  # of a root from LAPACK; the bound is ten times its real error or more
+_LAPACK_ERROR = 10 * EPSILON  # the backward error of the QR algorithm, against the norm
+_SAFETY = 100  # a first-order bound settles a side only if the root is this much further away
+# The bound of a repeated root is infinite, but a double one moves by the square root of rounding.
+_WIDEST_SPLIT = EPSILON**0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +42,12 @@ class Spectrum:
 
     values: Complexes
     sides: NDArray[np.int_]
-    certain: bool = True  # False if a large block's verdicts rest on floating-point error bounds
+    certain: bool = True  # False if floating-point error bounds could not settle a large block
+    doubt: Doubt | None = None
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: len(self.on_side(side)) for side, name in enumerate(SIDES, start=-1)}
 
     @property
     def is_stable(self) -> bool:
@@ -63,11 +77,28 @@ def eigenvalues(matrix: Square, *, discrete: bool) -> Spectrum:
     )
 
 
+def with_doubt(decision: Decision[Spectrum], subject: str) -> Spectrum:
+    """The chosen spectrum, with a record of what the choice rests on."""
+    found, other = decision.value, decision.alternative
+    if not found.certain:
+        return replace(found, doubt=Doubt(subject, "undecided", changes_verdict=True))
+    if other is None:
+        return found
+    if other.counts == found.counts and not decision.is_rounded:
+        return found
+    ours, theirs = ((s.is_stable, s.counts["unstable"]) for s in (found, other))
+    otherwise = None if other.counts == found.counts else other.counts
+    kind: Literal["rounded", "written"] = "rounded" if decision.is_rounded else "written"
+    return replace(found, doubt=Doubt(subject, kind, otherwise, ours != theirs))
+
+
 def matrix_eigenvalues(matrix: Array, *, discrete: bool) -> Spectrum:
-    """The eigenvalues of a float matrix; marginal are those that its rounding could make so."""
-    return with_enough_precision(
-        lambda: eigenvalues(dict(enumerate(as_rounded(from_floats(matrix)))), discrete=discrete)
-    )
+    """The eigenvalues of a matrix that a float calculation made."""
+
+    def calculate() -> Spectrum:
+        return eigenvalues(dict(enumerate(from_floats(matrix))), discrete=discrete)
+
+    return with_doubt(with_enough_precision(lambda: decide(calculate)), "poles")
 
 
 def matrix_zeros(
@@ -78,25 +109,26 @@ def matrix_zeros(
     size = len(np.asarray(a))
 
     def calculate() -> Spectrum:
-        rows = as_rounded(from_floats(matrix))
+        rows = from_floats(matrix)
         reduced, _ = zero_dynamics(SystemMatrix(rows[:size], rows[size:]))
         return eigenvalues(reduced, discrete=discrete)
 
-    return with_enough_precision(calculate).values
+    return with_enough_precision(lambda: decide(calculate)).value.values
 
 
 def _block_roots(block: list[Row], discrete: bool) -> tuple[list[tuple[complex, int]], bool]:
     values, errors = _float_eigenvalues(block)
     distances = abs(values) - 1 if discrete else values.real
-    is_decided = bool((abs(distances) > 1e4 * errors).all())
-    is_accurate = is_decided and (errors <= _WANTED_ACCURACY * abs(values)).all()
-    if not is_accurate and len(block) <= LARGEST_EXACT_BLOCK:
-        return roots(_characteristic_polynomial(block), discrete=discrete), True
     origin = int(discrete)
-    if (abs(values - origin) <= 1e4 * errors).any() and (rest := without_integrator(block, origin)):
+    is_decided = bool((abs(distances) > _SAFETY * errors).all())
+    is_accurate = is_decided and (errors <= _WANTED_ACCURACY * abs(values - origin)).all()
+    if not is_accurate and len(block) <= _LARGEST_EXACT_BLOCK:
+        return roots(_characteristic_polynomial(block), discrete=discrete), True
+    may_integrate = (abs(values - origin) <= _SAFETY * errors).any()
+    if may_integrate and (rest := without_integrator(block, origin)):
         others = eigenvalues(rest, discrete=discrete)
         return [(origin, 0), *zip(others.values, others.sides, strict=True)], others.certain
-    is_marginal = abs(distances) <= np.minimum(10 * errors, 1e-8 * abs(values).max())
+    is_marginal = abs(distances) <= np.minimum(errors, _WIDEST_SPLIT * abs(values).max())
     near = values[is_marginal]
     values[is_marginal] = near / abs(near) if discrete else near - near.real
     return list(zip(values, np.where(is_marginal, 0, np.sign(distances)), strict=True)), is_decided
@@ -117,18 +149,17 @@ def _irreducible_blocks(matrix: Square) -> Iterator[list[Row]]:
 def _float_eigenvalues(block: list[Row]) -> tuple[Complexes, Array]:
     """LAPACK's eigenvalues, and a first-order bound on the error of each."""
     size = len(block)
-    entries, doubt = to_floats(block, size), np.zeros((size, size))
+    entries, moved = to_floats(block, size), np.zeros((size, size))
     if not np.isfinite(entries).all():
         return np.zeros(size, dtype=complex), np.full(size, np.inf)
     for i, row in enumerate(block):
         for j, entry in row.items():
-            doubt[i, j] = float(uncertainty(entry))
+            moved[i, j] = float(uncertainty(entry))
     with np.errstate(all="ignore"):
         balanced, (scales, _) = matrix_balance(entries, permute=False, separate=True)
         values, left, right = eig(balanced, left=True)
-        # The stated rounding of the data is a generous bound: about 10,000 times the real one.
-        error = np.finfo(float).eps * np.linalg.norm(balanced, 1)
-        error += np.linalg.norm(doubt * scales / scales[:, None], 1) / 1e4
+        error = _LAPACK_ERROR * np.linalg.norm(balanced, 1)
+        error += np.linalg.norm(moved * scales / scales[:, None], 1)
         return values, error / abs(np.sum(left.conj() * right, axis=0))
 
 

@@ -6,32 +6,46 @@ minimal realisations.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
+from typing import TypeVar
 
 import numpy as np
+from flint import acb, ctx
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import block_diag, expm, matrix_balance
 
 from ..common.arrays import Array, Complexes
-from .spectrum import Spectrum, matrix_eigenvalues
+from .precise import Decision, as_written, decide, from_floats, to_floats, with_enough_precision
+from .precise_response import error_bound, precise_transfer
+from .reduction import SystemMatrix, SystemSource, observable_basis, observable_part
+from .spectrum import Spectrum, eigenvalues, with_doubt
+from .tolerances import EPSILON
 
 Matrix = NDArray[np.floating]
+T = TypeVar("T")
 
-# A direction this much shorter than the matrix that made it is rounding error.
-_NEGLIGIBLE = 1e-11
+_RESPONSE_ACCURACY = 1e-9  # relative; a response whose error bound is wider is redone in balls
+_BATCH_ENTRIES = 1 << 20  # of the matrices that are solved at once, which bounds the memory
+_OFF_AXIS = 1e-6  # a relative shift that keeps a probe off an undamped pole or zero
 
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
-    """x' = A x + B u, y = C x + D u; with a sample time, x' is the next state."""
+    """x' = A x + B u, y = C x + D u; with a sample time, x' is the next state.
+
+    Stability and hidden modes are decided by `precise`, on entries that count as rounded. A system
+    that has a source, as a linearization does, is decided on that instead.
+    """
 
     A: Matrix
     B: Matrix
     C: Matrix
     D: Matrix
     sample_time: float | None = None
+    # Not an argument, so that `replace` cannot carry it over to other matrices.
+    _source: SystemSource | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def from_polynomials(cls, numerator: ArrayLike, denominator: ArrayLike) -> StateSpace:
@@ -45,6 +59,12 @@ class StateSpace:
         C = above[1:] - above[0] * below[1:]
         return cls(A, np.eye(order, 1), C[None, :], above[None, :1]).balanced()
 
+    def with_source(self, source: SystemSource | None) -> StateSpace:
+        """The same system, which knows where to get its matrices to more digits."""
+        system = replace(self)
+        object.__setattr__(system, "_source", source)
+        return system
+
     @property
     def order(self) -> int:
         return len(self.A)
@@ -52,36 +72,43 @@ class StateSpace:
     @property
     def poles(self) -> Complexes:
         """The poles in the s-plane, also for a discrete system."""
-        return s_plane(np.linalg.eigvals(self.A), self.sample_time)
+        return s_plane(
+            self.spectrum.values if self._source else np.linalg.eigvals(self.A), self.sample_time
+        )
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigenvalues of A, each with its side of the stability boundary."""
-        return matrix_eigenvalues(self.A, discrete=self.sample_time is not None)
+
+        def poles(system: SystemMatrix) -> Spectrum:
+            matrix = dict(enumerate(system.select((), ()).dynamics))
+            return eigenvalues(matrix, discrete=self.sample_time is not None)
+
+        return with_doubt(self._decide(poles), "poles")
 
     @property
     def stable(self) -> bool:
         return self.spectrum.is_stable
 
     def dual(self) -> StateSpace:
-        return StateSpace(self.A.T, self.C.T, self.B.T, self.D.T, self.sample_time)
+        dual = StateSpace(self.A.T, self.C.T, self.B.T, self.D.T, self.sample_time)
+        return dual.with_source(self._changed(lambda system: system.dual(self.B.shape[1])))
 
     def channels(self, outputs: Sequence[int], inputs: Sequence[int]) -> StateSpace:
         rows, columns = list(outputs), list(inputs)
-        return replace(self, B=self.B[:, columns], C=self.C[rows], D=self.D[np.ix_(rows, columns)])
+        part = replace(self, B=self.B[:, columns], C=self.C[rows], D=self.D[np.ix_(rows, columns)])
+        return part.with_source(self._changed(lambda system: system.select(columns, rows)))
 
     def scaled(self, outputs: ArrayLike = 1.0, inputs: ArrayLike = 1.0) -> StateSpace:
         """The system between signals measured in the given units."""
-        rows, columns = np.reshape(outputs, (-1, 1)), np.reshape(inputs, (1, -1))
-        return replace(self, B=self.B * columns, C=self.C / rows, D=self.D * columns / rows)
+        return self._in_units(1.0, outputs, inputs)
 
     def faster(self, factor: float) -> StateSpace:
         """G(s / factor), for a continuous system."""
         return replace(self, A=self.A * factor, B=self.B * factor)
 
     def in_state_units(self, units: Matrix) -> StateSpace:
-        column = units[:, None]
-        return replace(self, A=self.A * units / column, B=self.B / column, C=self.C * units)
+        return self._in_units(units, 1.0, 1.0)
 
     def state_units(self) -> Matrix:
         """Powers of two that even out the rows and columns of [A B; C 0]."""
@@ -92,59 +119,47 @@ class StateSpace:
 
     def reachable_basis(self) -> Matrix:
         """Orthonormal columns that span the states which the inputs reach."""
-        lengths = np.linalg.norm(self.B, axis=0)
-        block, size = self.B / np.where(lengths > 0, lengths, 1.0), 1.0
-        basis = np.zeros((self.order, 0))
-        while block.size and basis.shape[1] < self.order:
-            for _ in range(2):  # one pass of Gram-Schmidt is not orthogonal enough
-                block = block - basis @ (basis.T @ block)
-            directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
-            new = directions[:, sizes > _NEGLIGIBLE * size]
-            basis = np.hstack([basis, new])
-            block, size = self.A @ new, float(np.linalg.norm(self.A))
-        return basis
+        basis = self.dual()._decide(observable_basis).value
+        return np.linalg.qr(to_floats(list(basis.values()), self.order).T)[0]
 
     def projected(self, basis: Matrix) -> StateSpace:
         return replace(self, A=basis.T @ self.A @ basis, B=basis.T @ self.B, C=self.C @ basis)
 
     def minimal(self) -> StateSpace:
         """The same transfer function without its hidden modes."""
-        system = self.balanced()
-        for _ in range(2):
-            basis = system.reachable_basis()
-            system = (system.projected(basis) if basis.shape[1] < system.order else system).dual()
-        return system
+        system, (outputs, inputs) = self.balanced(), self.D.shape
+
+        def reduce(rows: SystemMatrix) -> SystemMatrix:
+            reached = observable_part(rows.dual(inputs), outputs).dual(outputs)
+            return observable_part(reached, inputs)
+
+        reduced = system._decide(reduce).value
+        if (order := len(reduced.dynamics)) == self.order:
+            return system
+        matrix = to_floats([*reduced.dynamics, *reduced.outputs], order + inputs)
+        (A, B), (C, D) = (np.hsplit(rows, [order]) for rows in np.vsplit(matrix, [order]))
+        return StateSpace(A, B, C, D, self.sample_time).balanced()
 
     def evaluate(self, points: ArrayLike) -> Complexes:
         """C (pI - A)^-1 B + D at each p, which is s or z; infinite right on a pole."""
-        points = np.asarray(points, dtype=complex)
-        pencils = points[..., None, None] * np.eye(self.order) - self.A
-        try:
-            inputs = np.broadcast_to(self.B, (*points.shape, *self.B.shape))
-            return np.asarray(self.C @ np.linalg.solve(pencils, inputs) + self.D)
-        except np.linalg.LinAlgError:
-            if points.ndim:
-                return np.array([self.evaluate(point) for point in points])
-            return np.full(self.D.shape, np.inf, dtype=complex)
+        return self._evaluate(np.asarray(points, dtype=complex), None)
 
     def transfer(self, s: ArrayLike) -> Complexes:
         """G at points of the s-plane, also if discrete, indexed [point, output, input]."""
-        points = np.atleast_1d(np.asarray(s, complex))
-        return self.evaluate(np.exp(points * self.sample_time) if self.sample_time else points)
+        return self._evaluate(np.atleast_1d(np.asarray(s, complex)), self.sample_time)
 
     def response(self, frequencies: ArrayLike) -> Complexes:
         """G at real frequencies; an array of them adds a first axis."""
-        s = 1j * np.asarray(frequencies, dtype=float)
-        return self.transfer(s).reshape(*s.shape, *self.D.shape)
+        return self._evaluate(np.asarray(1j * np.asarray(frequencies, float)), self.sample_time)
 
     def gains_near(self, frequency: float) -> Matrix:
         """Each channel's gain around a frequency, not misled by a resonance or a notch on it."""
-        points = frequency * (1e-6 + 1j) * np.array([0.7, 1.0, 1.4])
+        points = frequency * (_OFF_AXIS + 1j) * np.array([0.7, 1.0, 1.4])
         return np.asarray(np.median(np.abs(self.transfer(points)), axis=0))
 
     def frequencies(self, around: float) -> Matrix:
         """A grid for finding peaks: six decades, and each resonance."""
-        resonances = np.abs(self.poles.imag) * (1 + 1e-7)
+        resonances = np.abs(self.poles.imag) * (1 + _OFF_AXIS / 10)
         return np.union1d(around * np.geomspace(1.01e-3, 1e3, 240), resonances[resonances > 0])
 
     def sensitivity(self, controller: StateSpace) -> StateSpace:
@@ -185,6 +200,65 @@ class StateSpace:
         A, B = rate * inverse @ (self.A - identity), rate * inverse @ self.B
         return StateSpace(A, B, 2 * self.C @ inverse, self.D - self.C @ inverse @ self.B)
 
+    def _in_units(self, states: ArrayLike, outputs: ArrayLike, inputs: ArrayLike) -> StateSpace:
+        x, y, u = (
+            np.full(size, units, dtype=float)
+            for units, size in zip(
+                (states, outputs, inputs), (self.order, *self.D.shape), strict=True
+            )
+        )
+        A, B = self.A * x / x[:, None], self.B * u / x[:, None]
+        C, D = self.C * x / y[:, None], self.D * u / y[:, None]
+        source = self._changed(lambda rows: rows.scaled(np.r_[x, y].tolist(), np.r_[x, u].tolist()))
+        return StateSpace(A, B, C, D, self.sample_time).with_source(source)
+
+    def _changed(self, change: Callable[[SystemMatrix], SystemMatrix]) -> SystemSource | None:
+        return None if (source := self._source) is None else lambda: change(source())
+
+    def _rows(self) -> SystemMatrix:
+        if self._source:
+            return self._source()
+        rows = from_floats(np.block([[self.A, self.B], [self.C, self.D]]))
+        return SystemMatrix(rows[: self.order], rows[self.order :])
+
+    def _decide(self, question: Callable[[SystemMatrix], T]) -> Decision[T]:
+        return with_enough_precision(lambda: decide(lambda: question(self._rows())))
+
+    def _evaluate(self, points: Complexes, sample_time: float | None) -> Complexes:
+        """G at these points, or with a sample time T at exp(T points)."""
+        flat = points.ravel()
+        values = np.full((len(flat), *self.D.shape), np.inf, dtype=complex)
+        is_rough = np.ones(len(flat), dtype=bool)
+        variable = np.exp(flat * sample_time) if sample_time else flat
+        batch = 1 + _BATCH_ENTRIES // (1 + self.order**2)
+        parts = [slice(start, start + batch) for start in range(0, len(flat), batch)]
+        while parts:
+            part = parts.pop()
+            try:
+                values[part], is_rough[part] = self._in_floats(variable[part])
+            except np.linalg.LinAlgError:  # some point is on a pole, and must not spoil the others
+                if len(indices := range(len(flat))[part]) > 1:
+                    parts += [slice(index, index + 1) for index in indices]
+        rows = cache(lambda bits: as_written(self._rows))
+
+        def in_balls(point: complex) -> Complexes:
+            at = (acb(point) * sample_time).exp() if sample_time else acb(point)
+            return precise_transfer(rows(ctx.prec), self.B.shape[1], at)
+
+        for index in np.flatnonzero(is_rough & np.isfinite(flat)) if self._source else ():
+            values[index] = with_enough_precision(partial(in_balls, complex(flat[index])))
+        return values.reshape(*points.shape, *self.D.shape)
+
+    def _in_floats(self, points: Complexes) -> tuple[Complexes, ArrayLike]:
+        """G at each point, and whether the source could give it more accurately."""
+        pencils = points[:, None, None] * np.eye(self.order) - self.A
+        states = np.linalg.solve(pencils, self.B[None])
+        values = self.C @ states + self.D
+        if self._source is None:
+            return values, False
+        errors = error_bound(pencils, states, self.A, self.B, self.C)
+        return values, ~(errors <= _RESPONSE_ACCURACY * abs(values)).all(axis=(1, 2))
+
 
 def side_by_side(systems: Sequence[StateSpace]) -> StateSpace:
     """Independent systems as one, with all their inputs and outputs in order."""
@@ -197,7 +271,7 @@ def s_plane(roots: ArrayLike, sample_time: float | None) -> Complexes:
     values = np.asarray(roots, complex)
     if sample_time is None:
         return values
-    return np.asarray(np.log(np.where(np.abs(values) < 1e-16, 1e-16, values)) / sample_time)
+    return np.asarray(np.log(np.where(np.abs(values) < EPSILON, EPSILON, values)) / sample_time)
 
 
 def state_scales(a: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:

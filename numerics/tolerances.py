@@ -15,6 +15,10 @@ TINY = 1e-300
 # roundings.
 FLOAT_ERROR = 1e-14
 
+# A number with this many significant digits came out of a float calculation. Shorter ones were
+# typed, and are exact.
+FLOAT_DIGITS = 15
+
 # In an equilibrated float matrix, singular values below this share of the largest are what
 # rounding alone leaves of a zero, up to some hundreds of rows.
 RANK_TOLERANCE = 1e-13

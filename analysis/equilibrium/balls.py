@@ -1,53 +1,25 @@
 """A model's expressions at one point, in ball arithmetic at flint's working precision."""
 
 import operator
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
-from flint import acb, arb
+from flint import acb, arb, ctx
 
-from ...numerics.precise import Row, as_rounded, is_zero
+from ...numerics.precise import Row, is_zero, perturbation, uncertain
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.functions import FUNCTIONS
-
-_FLOAT_DIGITS = 13
-_FLOAT_ERROR = 1e-14
-
-
-def is_rounded(number: float | Fraction) -> bool:
-    """Whether a number has so many digits that it must have come out of a float calculation."""
-    numerator = abs(ex.exact(number).numerator)
-    while numerator and numerator % 10 == 0:
-        numerator //= 10
-    return numerator >= 10 ** (_FLOAT_DIGITS - 1)
-
-
-def has_rounded_data(nodes: Iterable[Node], values: Mapping[str, float]) -> bool:
-    """Whether the nodes use a rounded constant, or a rounded one of these values."""
-    return any(
-        is_rounded(node.value if node.op == "const" else values.get(node.value, 0))
-        for node in ex.postorder(nodes)
-        if node.op in ("const", "symbol")
-    )
-
-
-def rounded_names(
-    nodes: Sequence[Node], values: Mapping[str, float], solved: Collection[str]
-) -> frozenset[str]:
-    """The names whose values are rounded. Those solved from the nodes are if any data are."""
-    given = {name: value for name, value in values.items() if name not in solved}
-    names = frozenset(name for name, value in given.items() if is_rounded(value))
-    return names.union(solved) if has_rounded_data(nodes, given) else names
+from .rounding import relative_error
 
 
 def ball(number: float | Fraction, *, widen: bool = False) -> arb:
     """The decimal that a number denotes; with `widen`, a rounded one with its error."""
     fraction = ex.exact(number)
     value = arb(fraction.numerator) / fraction.denominator
-    return value * arb(1, _FLOAT_ERROR) if widen and is_rounded(fraction) else value
+    return value * arb(1, relative_error(fraction)) if widen else value
 
 
 def ball_values(
@@ -75,55 +47,63 @@ class BallJacobian:
 
     def __init__(self, nodes: Sequence[Node], names: Sequence[str]) -> None:
         self.nodes, self.names = nodes, names
-        self._doubtful: dict[frozenset[str], set[tuple[int, str]]] = {}
+        self._by_digits: dict[int, tuple[list[dict[str, Node]], dict[str, Fraction]]] = {}
 
     @cached_property
     def gradients(self) -> list[dict[str, Node]]:
         return gradients(self.nodes, self.names)
 
-    def at(self, values: Mapping[str, arb], *, rounded: frozenset[str]) -> list[Row]:
-        """The rows, in which entries that use a rounded constant or name carry its uncertainty.
+    def at(self, values: Mapping[str, arb], errors: Mapping[str, float]) -> list[Row]:
+        """The rows, with the effect of the running perturbation on each entry.
 
+        It moves the names in `errors`, by those relative amounts, and the rounded constants. A
+        number moves alike wherever it is used, so its rounding cannot undo a balance of terms.
         Raises `FloatingPointError` with the row and the name of an entry that is not finite.
         """
-        if rounded not in self._doubtful:
-            self._doubtful[rounded] = self._entries_using(rounded)
+        change = perturbation()
+        slopes, constants = self._with_named_constants(change.digits)
+        values = {**values, **{name: ball(number) for name, number in constants.items()}}
+        errors = {**errors, **{n: relative_error(c, change.digits) for n, c in constants.items()}}
+        places = [(index, name) for index, gradient in enumerate(slopes) for name in gradient]
+        nodes = [slopes[index][name] for index, name in places]
+        entries = moved = ball_values(nodes, values)
+        step = arb(2) ** -(ctx.prec // 2)
+        if errors and change.seed is not None:
+            shifted = {
+                name: values[name] * (1 + step * error * change.share(float(values[name])))
+                for name, error in errors.items()
+            }
+            moved = ball_values(nodes, values | shifted)
         columns = {name: column for column, name in enumerate(self.names)}
-        results: dict[Node, arb] = {}
-        exact: list[Row] = [{} for _ in self.nodes]
-        uncertain: list[Row] = [{} for _ in self.nodes]
-        for index, gradient in enumerate(self.gradients):
-            entries = ball_values(gradient.values(), values, results)
-            for name, entry in zip(gradient, entries, strict=True):
-                if not entry.is_finite():
-                    raise FloatingPointError(index, name)
-                if not is_zero(acb(entry)):
-                    rows = uncertain if (index, name) in self._doubtful[rounded] else exact
-                    rows[index][columns[name]] = acb(entry)
-        return [a | b for a, b in zip(exact, as_rounded(uncertain), strict=True)]
+        rows: list[Row] = [{} for _ in self.nodes]
+        for (index, name), entry, other in zip(places, entries, moved, strict=True):
+            if not entry.is_finite():
+                raise FloatingPointError(index, name)
+            difference = other.mid() - entry.mid()
+            # A larger difference is a jump across a switch, which is not an error of the entry.
+            is_smooth = other is not entry and difference**2 < step * entry**2
+            number = uncertain(entry, difference / step) if is_smooth else acb(entry)
+            if not is_zero(acb(entry)):
+                rows[index][columns[name]] = number
+        return rows
 
-    def _entries_using(self, rounded: frozenset[str]) -> set[tuple[int, str]]:
-        # Derivatives fold constants, so a long one counts only if its equation has one too.
-        entries = [entry for gradient in self.gradients for entry in gradient.values()]
-        by_name = _users(entries, lambda node: node.op == "symbol" and node.value in rounded)
-        by_constant = _users(
-            [*self.nodes, *entries], lambda node: node.op == "const" and is_rounded(node.value)
-        )
-        return {
-            (index, name)
-            for index, (node, gradient) in enumerate(zip(self.nodes, self.gradients, strict=True))
-            for name, entry in gradient.items()
-            if entry in by_name or {node, entry} <= by_constant
-        }
+    def _with_named_constants(
+        self, digits: int
+    ) -> tuple[list[dict[str, Node]], dict[str, Fraction]]:
+        """The gradients with rounded constants as symbols, so that none is folded into another."""
+        constants: dict[str, Fraction] = {}
 
+        def visit(node: Node, args: list[Node]) -> Node:
+            if node.op == "const" and relative_error(node.value, digits):
+                constants[name := f"rounded {node.value}"] = node.value
+                return ex.symbol(name)
+            return ex.rebuild(node, [args[0], *node.args[1:]] if node.op == "interp" else args)
 
-def _users(roots: Iterable[Node], is_source: Callable[[Node], bool]) -> set[Node]:
-    """The nodes below the roots that are a source or are computed from one."""
-    found: set[Node] = set()
-    for node in ex.postorder(roots):
-        if is_source(node) or not found.isdisjoint(node.args):
-            found.add(node)
-    return found
+        if digits not in self._by_digits:
+            named = ex.fold(self.nodes, visit)
+            slopes = gradients(named, self.names) if constants else self.gradients
+            self._by_digits[digits] = slopes, constants
+        return self._by_digits[digits]
 
 
 def _order(a: arb, b: arb) -> float:

@@ -11,10 +11,13 @@ from ...common.arguments import distinct_names, finite
 from ...common.arrays import Array
 from ...common.errors import suggest
 from ...numerics.newton import Equations, least_squares
+from ...numerics.precise import perturbation
+from ...numerics.tolerances import FLOAT_ERROR
 from ...symbolic import InputError, Model, Variable
 from ...symbolic.graph import expression as ex
 from ...symbolic.interop.numeric import NumericFunction
-from .balls import BallJacobian, ball, ball_values, has_rounded_data, rounded_names
+from .balls import BallJacobian, ball, ball_values
+from .rounding import has_rounded_data, relative_error
 from .search import Search
 
 
@@ -57,10 +60,13 @@ class Problem:
         known = {name: value for name, value in self.model.values.items() if name not in unknown}
         return has_rounded_data(self.residuals, known)
 
-    @cached_property
-    def rounded_names(self) -> frozenset[str]:
-        """The names whose values are known to float accuracy only."""
-        return rounded_names(self.residuals, self.model.values, set(self.unknowns))
+    def errors(self, *, is_solved: bool = True) -> dict[str, float]:
+        """The relative error of each rounded value. A solution is rounded if its data are."""
+        digits = perturbation().digits
+        errors = {name: relative_error(value, digits) for name, value in self.model.values.items()}
+        if is_solved:
+            errors |= dict.fromkeys(self.unknowns, FLOAT_ERROR * self.is_rounded)
+        return {name: error for name, error in errors.items() if error}
 
     @cached_property
     def impossible(self) -> dict[int, float]:

@@ -10,7 +10,10 @@ from dataclasses import dataclass
 
 from flint import acb, arb, ctx
 
-from ...numerics.precise import Row, add_multiple
+from ...numerics.precise import Decision, Row, add_multiple, decide, is_zero, perturbation
+from ...numerics.reduction import SystemMatrix
+from ...numerics.spectrum import eigenvalues
+from ...numerics.tolerances import FLOAT_ERROR
 from ...symbolic.graph.expression import Node, names_in
 from .balls import ball, ball_values
 from .problem import Problem
@@ -59,7 +62,7 @@ def family(problem: Problem, values: Balls) -> list[str]:
     sizes = zip(point.values(), problem.typical, strict=True)
     scales = [max(abs(value), size) for value, size in sizes]
     try:
-        pivots = _factor(problem.jacobian.at(values, rounded=problem.rounded_names), scales, ())
+        pivots = _factored_jacobian(problem, values, scales, ()).value
     except FloatingPointError:
         return []
     # A singular Jacobian may also mean a multiple root, so walk a little way and solve again.
@@ -131,9 +134,7 @@ def _converge(
         if all(residual.is_zero() for residual in residuals):
             return 100 * previous if previous and is_slow else arb(2) ** -bits if count else arb(0)
         if count == 0 or is_slow:
-            pivots = _factor(
-                problem.jacobian.at(values, rounded=problem.rounded_names), scales, held
-            )
+            pivots = _factored_jacobian(problem, values, scales, held).value
         step = _solve(pivots, residuals)
         size = max((abs(change / scales[j]).mid() for j, change in step.items()), default=arb(0))
         if size > reach:
@@ -162,8 +163,25 @@ def _satisfied(problem: Problem, values: Balls) -> bool:
     if not problem.is_rounded or any(abs(values[name]) > _FAR * size for name, size in sizes):
         return False
     widened = {name: ball(value, widen=True) for name, value in problem.model.values.items()}
-    widened |= {name: values[name] for name in problem.unknowns}
+    widened |= {name: values[name] * arb(1, FLOAT_ERROR) for name in problem.unknowns}
     return all(r.is_zero() for r in ball_values(problem.residuals, widened, widen=True))
+
+
+def _factored_jacobian(
+    problem: Problem, values: Balls, scales: list[float], held: Container[int]
+) -> Decision[list[_Pivot]]:
+    def factor() -> list[_Pivot]:
+        rows = problem.jacobian.at(values, problem.errors())
+        rows = [{j: entry for j, entry in row.items() if not is_zero(entry)} for row in rows]
+        size = len(problem.model.states)
+        dynamics = SystemMatrix(rows[:size]).select((), ()).dynamics
+        pivots = _factor(rows, scales, held)
+        # The poles' close calls count too, so that a plant integrates here only if it does there.
+        if perturbation().has_cancelled:
+            eigenvalues(dict(enumerate(dynamics)), discrete=False)
+        return pivots
+
+    return decide(factor)
 
 
 def _factor(rows: list[Row], scales: list[float], held: Container[int]) -> list[_Pivot]:

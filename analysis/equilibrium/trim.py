@@ -1,5 +1,6 @@
 """`trim`: an equilibrium of a model, from its own values as the guess."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
@@ -82,6 +83,8 @@ def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
     for candidate in candidates() if variables else ():
         for start in _tidied(problem, candidate):
             yield start, 1
+    # Doubles cannot solve equations that are singular to their precision, but balls can.
+    yield given, math.inf
 
 
 def _best_of_family(problem: Problem, solution: dict[str, float], moving: list[str]) -> Solution:

@@ -45,7 +45,9 @@ def channel_gains(linear: Linearization) -> Array:
             continue
         # Measure at one point, then take out the part that each factor plays there.
         other_poles, other_zeros = poles[poles != 0], zeros[zeros != 0]
-        probe = 0.5 * min(abs(np.concatenate([other_poles, other_zeros])), default=1.0)
+        slowest = min(abs(np.concatenate([other_poles, other_zeros])), default=1.0)
+        # Fast sampling crowds the roots around z = 1, where the rounding of the data matters most.
+        probe = 0.5 * np.exp(1j) * (1.0 if origin else slowest)
         factors = np.prod(1 - probe / other_poles) / np.prod(1 - probe / other_zeros)
         value = (channel.transfer(origin + probe)[0, 0] * factors).real
         gains[i, j] = np.copysign(np.inf, value) if integrators else value

@@ -1,20 +1,18 @@
 """The Jacobian at an operating point, to as many bits as a decision needs."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
 from flint import ctx
 
-from ...numerics.precise import with_enough_precision
-from ...numerics.reduction import SystemMatrix
+from ...numerics.precise import perturbation
+from ...numerics.reduction import SystemMatrix, SystemSource
+from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import AnalysisError
-from ..equilibrium.balls import BallJacobian, ball, rounded_names
+from ..equilibrium.balls import BallJacobian, ball
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.problem import Problem
 from ..equilibrium.refinement import Balls, refine
-
-T = TypeVar("T")
 
 
 class PreciseJacobian:
@@ -29,39 +27,42 @@ class PreciseJacobian:
         self._problem = Problem(model, point.targets, point.freed)
         self._nodes = [*model.linked_dynamics, *model.linked_outputs]
         self._jacobian = BallJacobian(self._nodes, [*model.states, *self.signals])
-        self._by_precision: dict[int, SystemMatrix] = {}
+        self._points: dict[int, tuple[Balls, bool]] = {}
+        self._systems: dict[tuple[int, int | None, int], SystemMatrix] = {}
 
-    def decide(
-        self, question: Callable[[SystemMatrix], T], inputs: Sequence[str], outputs: Sequence[str]
-    ) -> T:
-        """Puts a question to the system matrix of some channels, with enough precision."""
+    def source(self, inputs: Sequence[str], outputs: Sequence[str]) -> SystemSource:
+        """The system matrix of some channels."""
         columns = [self.signals.index(name) for name in inputs]
         positions = {name: row for row, name in enumerate(self.model.outputs)}
         rows = [positions[name] for name in outputs]
-        return with_enough_precision(lambda: question(self._system().select(columns, rows)))
+        return lambda: self._system().select(columns, rows)
 
     def point(self) -> tuple[Balls, bool]:
         """The point at the working precision, and whether it is an equilibrium."""
+        if ctx.prec not in self._points:
+            self._points[ctx.prec] = self._refined()
+        return self._points[ctx.prec]
+
+    def _refined(self) -> tuple[Balls, bool]:
         values = self.model.values
-        refined = refine(self._problem, values, reach=1e-9)
+        refined = refine(self._problem, values, reach=SAME_VALUE)
         if refined is not None and all(
-            math.isclose(float(refined[name]), values[name], rel_tol=1e-9)
+            math.isclose(float(refined[name]), values[name], rel_tol=SAME_VALUE)
             for name in self._problem.unknowns
         ):
             return refined, True
         return {name: ball(value) for name, value in values.items()}, False
 
     def _system(self) -> SystemMatrix:
-        if ctx.prec not in self._by_precision:
-            self._by_precision[ctx.prec] = self._evaluate()
-        return self._by_precision[ctx.prec]
+        change = perturbation()
+        if (key := (ctx.prec, change.seed, change.digits)) not in self._systems:
+            self._systems[key] = self._evaluate()
+        return self._systems[key]
 
     def _evaluate(self) -> SystemMatrix:
         values, is_refined = self.point()
-        solved = set(self._problem.unknowns if is_refined else ())
-        rounded = rounded_names(self._problem.residuals, self.model.values, solved)
         try:
-            rows = self._jacobian.at(values, rounded=rounded)
+            rows = self._jacobian.at(values, self._problem.errors(is_solved=is_refined))
         except FloatingPointError as error:
             row, name = error.args
             equation = [*self.model.states, *self.model.outputs][row]

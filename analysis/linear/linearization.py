@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +15,12 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, Complexes
 from ...common.progress import progress
 from ...common.result import Result
-from ...numerics.precise import to_floats, with_enough_precision
-from ...numerics.reduction import SystemMatrix, zero_dynamics
-from ...numerics.spectrum import Spectrum, eigenvalues
+from ...numerics.doubt import Doubt
+from ...numerics.precise import Decision, as_written, decide, to_floats, with_enough_precision
+from ...numerics.reduction import SystemMatrix, without_integrator, zero_dynamics
+from ...numerics.spectrum import Spectrum, eigenvalues, with_doubt
 from ...numerics.state_space import StateSpace
-from ...report.analysis import linearization as description
+from ...numerics.tolerances import FLOAT_DIGITS
 from ...symbolic import AnalysisError, InputError, Model, evaluate
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim as find_equilibrium
@@ -32,6 +34,16 @@ if TYPE_CHECKING:
     import control
     from matplotlib.figure import Figure
 
+T = TypeVar("T")
+
+_FEWEST_ROUNDED_DIGITS = 4  # as in 0.3333, which is how many programs print a third
+_GAIN_MARGIN = 100  # rounding in the data may move a gain by 1 % before the result says so
+_KEYS = (
+    *("states", "inputs", "disturbances", "outputs", "sample_time", "A", "B", "C", "D", "Bd", "Dd"),
+    *("poles", "zeros", "rhp_poles", "rhp_zeros", "stable", "stabilizable", "detectable"),
+    *("normal_rank", "gain", "notes"),
+)
+
 
 def linearize(
     model: Model,
@@ -44,11 +56,12 @@ def linearize(
 
     The Jacobians are exact. How many zeros there are, which modes are hidden and which side of the
     stability boundary a root is on are decided in ball arithmetic, so scaling cannot change them.
+    Where the rounding of the model's own numbers could, `doubts` says so.
     """
     if trim:
         point = find_equilibrium(model, target=target, free=free)
     elif target or free:
-        raise InputError("targets and freed inputs need trimming: leave out them or --no-trim")
+        raise InputError("targets and freed inputs need trimming: leave out them or `trim=False`")
     else:
         point = OperatingPoint(model, is_equilibrium=False)
     jacobian = PreciseJacobian(point)
@@ -64,7 +77,7 @@ def linearize(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Linearization(Result):
+class Linearization(Result, report="analysis.linearization"):
     """`dx = A x + B u + Bd d` and `y = C x + D u + Dd d`, in deviations from `point`.
 
     For a discrete model `dx` is the next state, and "right half-plane" means outside the unit
@@ -134,7 +147,7 @@ class Linearization(Result):
 
     @property
     def unstable_poles(self) -> Complexes:
-        return self.spectrum.on_side(1)
+        return _verdict(self.spectrum).on_side(1)
 
     @property
     def marginal_poles(self) -> Complexes:
@@ -142,7 +155,7 @@ class Linearization(Result):
 
     @property
     def unstable_zeros(self) -> Complexes:
-        return self._zeros[0].on_side(1)
+        return _verdict(self._zeros[0]).on_side(1)
 
     @property
     def marginal_zeros(self) -> Complexes:
@@ -164,15 +177,15 @@ class Linearization(Result):
     @property
     def stable(self) -> bool:
         """Whether every mode decays."""
-        return self.spectrum.is_stable
+        return _verdict(self.spectrum).is_stable
 
     @property
     def stabilizable(self) -> bool:
-        return self.stable or self._uncontrollable.is_stable
+        return self.stable or _verdict(self._uncontrollable).is_stable
 
     @property
     def detectable(self) -> bool:
-        return self.stable or self._unobservable.is_stable
+        return self.stable or _verdict(self._unobservable).is_stable
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
@@ -183,27 +196,40 @@ class Linearization(Result):
         """The equations whose switch, corner or infinite slope the point sits on."""
         return tuple(with_enough_precision(lambda: kinks(self.model, self._jacobian.point()[0])))
 
+    @cached_property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """The answers that depend on how the model's rounded numbers are read."""
+        found = [self.spectrum.doubt or self._nearly_conserved()]
+        found += [self._uncontrollable.doubt] if self.inputs else []
+        found += [self._unobservable.doubt] if self.outputs else []
+        if self.inputs and self.outputs:
+            found += [self._zeros[0].doubt, self._gain_doubt]
+        return tuple(doubt for doubt in found if doubt)
+
     @property
     def notes(self) -> tuple[str, ...]:
-        is_certain = self.spectrum.certain and self._zeros[0].certain
-        return (*self.point.notes, *description.notes(self, is_certain))
+        return (*self.point.notes, *self._report().notes(self))
 
     @property
     def gain(self) -> Array:
         """The steady-state gain, outputs by inputs; infinite where a channel integrates."""
-        question = partial(
-            gain.static_gain, inputs=len(self.inputs), discrete=self.model.is_discrete
-        )
-        found = self._jacobian.decide(question, self.inputs, self.outputs)
-        return gain.channel_gains(self) if found is None else found
+        if doubt := self._gain_doubt or self.spectrum.doubt:
+            doubt.warn()
+        return gain.channel_gains(self) if self._gain.value is None else self._gain.value.copy()
+
+    @cached_property
+    def state_space(self) -> StateSpace:
+        """A, B, C and D for further arithmetic, with the exact Jacobian behind them."""
+        system = StateSpace(self.A, self.B, self.C, self.D, self.sample_time)
+        return system.with_source(self._jacobian.source(self.inputs, self.outputs))
 
     def transfer(self, s: ArrayLike) -> Complexes:
         """The transfer matrix at a complex s, or z if discrete; an array adds a first axis."""
-        return self._state_space.evaluate(s)
+        return self._balanced.evaluate(_numbers("s", s, complex))
 
     def response(self, frequencies: ArrayLike) -> Complexes:
         """The frequency response, by frequency (radians per unit time), output and input."""
-        return self._state_space.response(frequencies)
+        return self._balanced.response(_numbers("frequencies", frequencies, float))
 
     def select(
         self, *, inputs: Iterable[str] | None = None, outputs: Iterable[str] | None = None
@@ -231,18 +257,15 @@ class Linearization(Result):
 
     def plot(self, kind: str | None = None) -> Figure:
         """A plot of the `poles` and zeros, the `bode` diagram or the `step` response; or of all."""
-        from ...report.analysis.linear_plots import plot
-
-        return plot(self, kind)
+        return self._figure(kind)
 
     def to_dict(self) -> dict[str, Any]:
-        return description.as_dict(self)
-
-    def to_latex(self) -> str | None:
-        return description.as_latex(self)
-
-    def __str__(self) -> str:
-        return description.as_text(self)
+        return {
+            "point": self.point.values,
+            **{key: getattr(self, key) for key in _KEYS},
+            "modes": [asdict(mode) for mode in self.modes],
+            "doubts": [doubt.to_dict() for doubt in self.doubts],
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _at, (self.point,)
@@ -250,45 +273,113 @@ class Linearization(Result):
     @cached_property
     def _blocks(self) -> list[list[Array]]:
         signals, size = (*self.inputs, *self.disturbances), len(self.states)
-        matrix = self._jacobian.decide(
+        matrix = self._decide(
             lambda system: to_floats([*system.dynamics, *system.outputs], size + len(signals)),
             signals,
             self.outputs,
-        )
+        ).value
         return [
             np.hsplit(rows, [size, size + len(self.inputs)]) for rows in np.vsplit(matrix, [size])
         ]
 
     @cached_property
-    def _state_space(self) -> StateSpace:
-        return StateSpace(self.A, self.B, self.C, self.D, self.sample_time).balanced()
+    def _balanced(self) -> StateSpace:
+        return self.state_space.balanced()
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The poles with their sides of the stability boundary."""
-        return self._zeros_between((), ())[0]
+        with progress("Finding poles and zeros"):
+            return self.state_space.spectrum
 
     @cached_property
     def _zeros(self) -> tuple[Spectrum, int]:
-        return self._zeros_between(self.inputs, self.outputs)
+        return self._zeros_between(self.inputs, self.outputs, "zeros")
 
     @cached_property
     def _uncontrollable(self) -> Spectrum:
-        return self._zeros_between(self.inputs, ())[0]
+        return self._zeros_between(self.inputs, (), "uncontrollable modes")[0]
 
     @cached_property
     def _unobservable(self) -> Spectrum:
-        return self._zeros_between((), self.outputs)[0]
+        return self._zeros_between((), self.outputs, "unobservable modes")[0]
+
+    @cached_property
+    def _gain(self) -> Decision[Array | None]:
+        inputs, discrete = len(self.inputs), self.model.is_discrete
+        question = partial(gain.static_gain, inputs=inputs, discrete=discrete)
+        return self._like_the_poles(question, self.inputs, self.outputs)
+
+    @property
+    def _gain_doubt(self) -> Doubt | None:
+        found = self._gain
+        if found.is_rounded:
+            return Doubt("steady-state gain", "rounded", changes_verdict=found.value is None)
+        return Doubt("steady-state gain", "written") if found.margin < _GAIN_MARGIN else None
 
     def _zeros_between(
-        self, inputs: tuple[str, ...], outputs: tuple[str, ...]
+        self, inputs: tuple[str, ...], outputs: tuple[str, ...], subject: str
     ) -> tuple[Spectrum, int]:
         def question(system: SystemMatrix) -> tuple[Spectrum, int]:
             matrix, rank = zero_dynamics(system)
             return eigenvalues(matrix, discrete=self.model.is_discrete), rank
 
         with progress("Finding poles and zeros"):
-            return self._jacobian.decide(question, inputs, outputs)
+            found = self._like_the_poles(question, inputs, outputs)
+        (roots, rank), other = found.value, found.alternative[0] if found.alternative else None
+        return with_doubt(Decision(roots, other, found.is_rounded), subject), rank
+
+    def _nearly_conserved(self) -> Doubt | None:
+        """Whether there is no integrator, but the last digits of typed numbers could give one."""
+        origin = int(self.model.is_discrete)
+        if not self.states or (self.poles == origin).any():
+            return None
+        with suppress(np.linalg.LinAlgError):
+            inverse = np.linalg.inv(self.A - origin * np.eye(len(self.states)))
+            # The most that the determinant changes with the entries, both relatively.
+            if abs(self.A * inverse.T).sum() < 10 ** (_FEWEST_ROUNDED_DIGITS - 1):
+                return None
+        found = self._decide(
+            lambda system: without_integrator(list(system.dynamics), origin) is not None,
+            digits=_FEWEST_ROUNDED_DIGITS,
+        )
+        return None if found.alternative in (None, found.value) else Doubt("poles", "last_digits")
+
+    def _like_the_poles(
+        self, question: Callable[[SystemMatrix], T], inputs: Sequence[str], outputs: Sequence[str]
+    ) -> Decision[T]:
+        """If the poles had to take the numbers as written, so does this answer."""
+        if self.spectrum.doubt and self.spectrum.doubt.kind == "written":
+            source = self._jacobian.source(inputs, outputs)
+            return Decision(with_enough_precision(lambda: as_written(lambda: question(source()))))
+        return self._decide(question, inputs, outputs)
+
+    def _decide(
+        self,
+        question: Callable[[SystemMatrix], T],
+        inputs: Sequence[str] = (),
+        outputs: Sequence[str] = (),
+        digits: int = FLOAT_DIGITS,
+    ) -> Decision[T]:
+        source = self._jacobian.source(inputs, outputs)
+        return with_enough_precision(lambda: decide(lambda: question(source()), digits=digits))
+
+
+def _verdict(spectrum: Spectrum) -> Spectrum:
+    """The spectrum, with a warning if a verdict on it rests on a doubt."""
+    if spectrum.doubt:
+        spectrum.doubt.warn()
+    return spectrum
+
+
+def _numbers(name: str, values: ArrayLike, kind: type) -> np.ndarray:
+    try:
+        return np.asarray(values, dtype=kind)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be a {'real ' * (kind is float)}number or an array of them, not "
+            f"{values!r}. For formulas, use the matrices of `symbolic()`."
+        ) from None
 
 
 def _at(point: OperatingPoint) -> Linearization:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.spectrum import Spectrum
+from ...numerics.spectrum import SIDES, Spectrum
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def modes(
                 complex(pole),
                 _damping(rate, is_marginal=side == 0),
                 abs(rate),
-                ("stable", "marginal", "unstable")[side + 1],
+                SIDES[side + 1],
                 controllable=index not in unreached,
                 observable=index not in unseen,
             )

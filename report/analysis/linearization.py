@@ -1,37 +1,35 @@
-"""A linearization in words, JSON and LaTeX."""
+"""A linearization in words and LaTeX."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...analysis.linear.linearization import Linearization
 from ...analysis.linear.modes import Mode
 from ...common.errors import listing
 from ...common.formatting import roots_text, unstable_region
-from ...numerics.spectrum import LARGEST_EXACT_BLOCK
+from ...common.result import as_figure, as_latex, as_text
 from ..tables import latex_matrix, latex_table, table
 
 if TYPE_CHECKING:
-    from ...analysis.linear.linearization import Linearization
+    from matplotlib.figure import Figure
 
 _LARGEST_SHOWN = 8  # states; larger matrices are left to the JSON
 _MODE_HEADER = ("pole", "damping", "frequency", "")
-_KEYS = (
-    *("states", "inputs", "disturbances", "outputs", "sample_time", "A", "B", "C", "D", "Bd", "Dd"),
-    *("poles", "zeros", "rhp_poles", "rhp_zeros", "stable", "stabilizable", "detectable"),
-    *("normal_rank", "gain", "notes"),
-)
 
 
-def as_dict(linear: Linearization) -> dict[str, Any]:
-    content = {"point": linear.point.values, **{key: getattr(linear, key) for key in _KEYS}}
-    return content | {"modes": [asdict(mode) for mode in linear.modes]}
+@as_figure.register(Linearization)
+def linearization_figure(linear: Linearization, kind: str | None) -> Figure:
+    from .linear_plots import plot
+
+    return plot(linear, kind)
 
 
-def as_latex(linear: Linearization) -> str | None:
+@as_latex.register
+def linearization_latex(linear: Linearization) -> str | None:
     if not 0 < len(linear.states) <= _LARGEST_SHOWN:
         return None
     matrices = {letter: getattr(linear, letter) for letter in "ABCD"}
@@ -42,7 +40,8 @@ def as_latex(linear: Linearization) -> str | None:
     return r"\begin{array}{l} " + r" \\ ".join(lines) + r" \end{array}"
 
 
-def as_text(linear: Linearization) -> str:
+@as_text.register
+def linearization_text(linear: Linearization) -> str:
     parts = ["\n\n".join(str(linear.point).split("\n\n")[:2])]
     if len(linear.states) <= _LARGEST_SHOWN:
         x, u, y = linear.states, linear.inputs, linear.outputs
@@ -56,7 +55,7 @@ def as_text(linear: Linearization) -> str:
     return "\n\n".join([*parts, "\n".join([*_verdicts(linear), *linear.notes])])
 
 
-def notes(linear: Linearization, is_certain: bool) -> Iterator[str]:
+def notes(linear: Linearization) -> Iterator[str]:
     """What limits the meaning of the numbers."""
     if not linear.point.is_equilibrium:
         yield "The point is not an equilibrium, so the poles do not decide stability."
@@ -83,11 +82,7 @@ def notes(linear: Linearization, is_certain: bool) -> Iterator[str]:
             f"The transfer matrix has rank {linear.normal_rank} at every frequency, so the inputs "
             "cannot move the outputs independently here."
         )
-    if not is_certain:
-        yield (
-            f"More than {LARGEST_EXACT_BLOCK} states are coupled and some roots are near the "
-            "stability boundary or ill-conditioned: their side was judged in floating point."
-        )
+    yield from map(str, linear.doubts)
 
 
 def _hidden(modes: list[Mode], kind: str, lost: str) -> str:
@@ -113,7 +108,7 @@ def _verdicts(linear: Linearization) -> Iterator[str]:
         yield f"Zeros {channels}: {roots_text(linear.zeros, 6)}."
     else:
         hint = (
-            " Choose fewer with --inputs or --outputs to see their own."
+            " Choose fewer with `inputs=` or `outputs=` to see their own."
             if len(linear.inputs) != len(linear.outputs)
             else ""
         )
