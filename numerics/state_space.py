@@ -201,14 +201,10 @@ class StateSpace:
         return StateSpace(A, B, 2 * self.C @ inverse, self.D - self.C @ inverse @ self.B)
 
     def _in_units(self, states: ArrayLike, outputs: ArrayLike, inputs: ArrayLike) -> StateSpace:
-        x, y, u = (
-            np.full(size, units, dtype=float)
-            for units, size in zip(
-                (states, outputs, inputs), (self.order, *self.D.shape), strict=True
-            )
-        )
+        x, y, u = (np.asarray(units, float).ravel() for units in (states, outputs, inputs))
         A, B = self.A * x / x[:, None], self.B * u / x[:, None]
         C, D = self.C * x / y[:, None], self.D * u / y[:, None]
+        x, y, u = x * np.ones(len(A)), y * np.ones(len(C)), u * np.ones(B.shape[1])
         source = self._changed(lambda rows: rows.scaled(np.r_[x, y].tolist(), np.r_[x, u].tolist()))
         return StateSpace(A, B, C, D, self.sample_time).with_source(source)
 

@@ -49,6 +49,6 @@ def channel_gains(linear: Linearization) -> Array:
         # Fast sampling crowds the roots around z = 1, where the rounding of the data matters most.
         probe = 0.5 * np.exp(1j) * (1.0 if origin else slowest)
         factors = np.prod(1 - probe / other_poles) / np.prod(1 - probe / other_zeros)
-        value = (channel.transfer(origin + probe)[0, 0] * factors).real
+        value = (channel.transfer(origin + probe)[0, 0] * factors * probe**integrators).real
         gains[i, j] = np.copysign(np.inf, value) if integrators else value
     return gains

@@ -5,9 +5,10 @@ from typing import Any
 
 from ...symbolic import Model
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.minors import Minors
 from .formulas import derivation_with, is_printable, new_definitions, readable, texts_of
 from .output_derivatives import OutputDerivatives
-from .singularity import MOST_ROWS, determinant, zero_conditions
+from .singularity import MOST_ROWS, zero_conditions
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def closed_forms(
     singular = None
     if decouplable and len(model.inputs) <= MOST_ROWS:
         moving = [*model.states, *model.inputs, *model.disturbances, "t"]
-        singular = zero_conditions(determinant(matrix), derivation, moving)
+        singular = zero_conditions(Minors().rank_measure(matrix), derivation, moving)
     shown = [*drift.values(), *(entry for row in matrix for entry in row), *(singular or ())]
     definitions = new_definitions(derivation, model, shown)
     if not is_printable([*shown, *definitions.values()]):

@@ -9,25 +9,10 @@ from ...symbolic.derivation import Derivation
 from ...symbolic.exact.rational import TooLarge, vanishing_factors
 from ...symbolic.exact.regime import brief, written_size
 from ...symbolic.graph import expression as ex
-from ...symbolic.graph.expression import ONE, ZERO, Node
+from ...symbolic.graph.expression import Node
 
 MOST_ROWS = 6
 _READABLE = 60
-
-
-def determinant(matrix: Sequence[Sequence[Node]]) -> Node:
-    """By minors, with no division. A wide matrix gives the sum of its squared largest minors."""
-    minors: dict[tuple[int, ...], Node] = {(): ONE}
-    for row in matrix:
-        larger: dict[tuple[int, ...], Node] = {}
-        for columns, minor in minors.items():
-            for j in (j for j, entry in enumerate(row) if entry is not ZERO and j not in columns):
-                key = tuple(sorted((*columns, j)))
-                sign = (-1) ** sum(column > j for column in columns)
-                larger[key] = larger.get(key, ZERO) + sign * row[j] * minor
-        minors = larger
-    found = [minor for minor in minors.values() if minor is not ZERO]
-    return found[0] if len(found) == 1 else ex.total(minor**2 for minor in found)
 
 
 def zero_conditions(node: Node, derivation: Derivation, moving: Sequence[str]) -> list[Node]:

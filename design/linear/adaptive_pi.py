@@ -15,8 +15,8 @@ from ...symbolic.graph.expression import Node
 from ..filtering import write_lag
 from ..law import LawBuilder, value_of
 from ..specification import Names, Target, checked_bandwidth, loops
-from .branch import along_input
 from .design_point import DesignPoint, design_point
+from .operating_range import along_input
 from .pid import checked_peak, pid_loops, tuned_pairs
 from .pid_law import given_gains, write_pid
 from .robustness import verdict

@@ -13,12 +13,12 @@ from ...common.errors import located, suggest
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.names import reference_name
 from ..specification import Names, checked_bandwidth, loops, one_of
-from .branch import along_input
 from .closed_loop import linearized_loop
 from .design_point import DesignPoint, design_point
 from .hinf import hinf
 from .imc import imc
 from .lqr import lqr
+from .operating_range import along_input
 from .pid import pid
 from .transfer import gain_schedule
 

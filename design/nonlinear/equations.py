@@ -17,8 +17,8 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.minors import Minors
 from ..law import LawBuilder, value_of
-from .algebra import Minors
 from .isolation import Isolation, NoClosedForm
 
 Equality = tuple[Node, Node]

@@ -10,9 +10,9 @@ from ...symbolic.entries import reach
 from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
+from ...symbolic.graph.minors import Matrix
 from ...symbolic.names import unique_name
 from ..law import LawBuilder, value_of
-from .algebra import Matrix
 from .channels import Channel
 
 

@@ -10,8 +10,8 @@ from ...common.errors import listing
 from ...symbolic import DesignError, InputError, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, Node, dot
+from ...symbolic.graph.minors import Minors
 from ..law import LawBuilder, between
-from .algebra import Minors
 from .authority import Authority, blend, default_threshold, define_authority, threshold_below
 from .chains import Chains, derive_chains
 from .channels import Channel

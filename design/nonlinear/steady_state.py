@@ -13,10 +13,10 @@ from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ZERO
 from ...symbolic.names import reference_name
 from ..law import LawBuilder, sampled, value_of
-from .continuation import follow_solution
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm
 from .points import design_points, rate_of, upstream
+from .solution_tracking import follow_solution
 
 
 def feedforward(

@@ -16,10 +16,10 @@ from ...symbolic import DesignError, InputError, Model
 from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.minors import Minors
 from ..law import sampled, value_of
 from ..linear.design_point import even_scales
 from ..linear.dynamic_law import product
-from ..nonlinear.algebra import Minors
 from ..specification import Names, Target, checked_bandwidth, one_of
 from .luenberger import mirrored
 from .observer_problem import ObserverProblem, observer_problem

@@ -1,10 +1,11 @@
-"""Small linear systems solved symbolically, with no pivot that could vanish on its own."""
+"""Symbolic determinants, and small linear systems solved with no pivot that could vanish alone."""
 
 from collections.abc import Callable, Sequence
+from itertools import combinations
 
-from ...symbolic import DesignError
-from ...symbolic.graph import expression as ex
-from ...symbolic.graph.expression import ONE, ZERO, Node
+from ...common.errors import DesignError
+from . import expression as ex
+from .expression import ONE, ZERO, Node
 
 Matrix = Sequence[Sequence[Node]]
 Namer = Callable[[str, Node], Node]
@@ -15,7 +16,7 @@ MOST_ENTRIES = 500_000  # of all minors together: enough for ten equations, if d
 class Minors:
     """Determinants by Laplace expansion. Minors are shared, and named by `define` if long."""
 
-    def __init__(self, define: Namer) -> None:
+    def __init__(self, define: Namer = lambda _, node: node) -> None:
         self._define = define
         self._entries = 0
         self._known: dict[tuple[tuple[Node, ...], ...], Node] = {}
@@ -33,6 +34,13 @@ class Minors:
                 )
             self._known[rows] = self._expand(rows)
         return self._known[rows]
+
+    def rank_measure(self, matrix: Matrix) -> Node:
+        """Zero where the rows are dependent: the one largest minor, or the sum of their squares."""
+        squares = combinations(zip(*matrix, strict=True), len(matrix))
+        minors = (self.determinant(list(zip(*columns, strict=True))) for columns in squares)
+        found = [minor for minor in minors if minor is not ZERO]
+        return found[0] if len(found) == 1 else ex.total(minor**2 for minor in found)
 
     def solve(
         self, matrix: Matrix, right: Sequence[Node], name: Callable[[int, Node], Node]

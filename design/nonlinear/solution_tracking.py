@@ -8,9 +8,9 @@ from ...symbolic import DesignError, Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.minors import Minors
 from ...symbolic.interop.numeric import NumericFunction
 from ..law import LawBuilder
-from .algebra import Minors
 from .authority import blend, define_authority
 from .points import is_singular
 from .tracking import define_rates
