@@ -17,6 +17,8 @@ FLAGS = {
     "scales=": "--scale",
     "times=": "--points",
 }
+# The settings of `read_csv`, which all stand behind --csv.
+CSV_SETTINGS = {"time", "delimiter", "decimal", "dates", "time_unit", "order", "gaps"}
 # The command has nothing like these, so they stay as they are.
 PYTHON_ONLY = {"differentiable=", "parameters="}
 ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict)\(\))([^`]*)`")
@@ -29,9 +31,12 @@ def as_flags(message: str) -> str:
 def _flag(argument: str, value: str) -> str:
     if argument in PYTHON_ONLY:
         return f"`{argument}{value}`"
+    plain = re.sub(r"""[][{}"'\s]""", "", value)
+    if argument.rstrip("=") in CSV_SETTINGS and value.startswith(("'", "{")):
+        return f"--csv {argument}{plain}"
     flag = FLAGS.get(argument) or "--" + argument.rstrip("=").replace("_", "-")
     if value == "False":
         return flag.replace("--", "--no-")
     if value in ("", "True"):
         return flag
-    return f"{flag} " + re.sub(r"""[][{}"'\s]""", "", value).replace(":", "=")
+    return f"{flag} {plain.replace(':', '=')}"

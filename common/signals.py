@@ -62,9 +62,9 @@ class _Shape(Signal):
             if field.name == "duty":
                 self._require(0 < value < 1, f"duty must lie between 0 and 1, not {value:g}")
 
-    def _require(self, condition: bool, complaint: str) -> None:
+    def _require(self, condition: bool, problem: str) -> None:
         if not condition:
-            raise InputError(f"{type(self).__name__.lower()} signal: {complaint}.")
+            raise InputError(f"{type(self).__name__.lower()} signal: {problem}.")
 
     def _cycles(self, until: float, period: float) -> int:
         cycles = max(until - self.start, 0.0) / period + 1

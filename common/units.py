@@ -16,6 +16,7 @@ from typing import Any
 
 LONGEST_TEXT = 100
 LARGEST_EXPONENT = 24
+SAME_SIZE = 1e-9  # in decades: above the rounding of a product, below any two units' difference
 
 _NUMBER = r"\d{1,6}(?:\.\d{1,6})?"
 _EXPONENT = rf"[-+]?{_NUMBER}|\([-+]?{_NUMBER}(?:/[1-9]\d?)?\)"
@@ -65,6 +66,11 @@ class Unit:
         for name, power in self.powers.items():
             product *= _meaning(name)[1] ** power
         return product
+
+    @property
+    def is_one(self) -> bool:
+        """Whether it has no dimension and no factor, as `N*m/J` has, and `%` has not."""
+        return not self.dimension.powers and abs(self.log_size) < SAME_SIZE
 
     @property
     def log_size(self) -> float:

@@ -1,3 +1,3 @@
-from .reader import Table as Table
-from .reader import read_csv as read_csv
-from .writer import write_csv as write_csv
+from .csv_reader import Table as Table
+from .csv_reader import read_csv as read_csv
+from .csv_writer import write_csv as write_csv

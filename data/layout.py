@@ -51,11 +51,11 @@ class Column:
     cells: list[str]
     rows: array[int]
 
-    def error(self, index: SupportsIndex, complaint: str) -> InputError:
-        """An error that points at one cell. The complaint continues a sentence about the cell."""
+    def error(self, index: SupportsIndex, problem: str) -> InputError:
+        """An error that points at one cell. The problem continues a sentence about the cell."""
         return InputError(
             f"{self.source}, row {self.rows[index]}, column {self.name}: "
-            f"{self.cells[index][:60]!r} {complaint}"
+            f"{self.cells[index][:60]!r} {problem}"
         )
 
 
@@ -95,7 +95,7 @@ def find_layout(text: str, source: str, *, time: str | None, delimiter: str | No
         wanted = f"a column {time!r}" if time else "a time column"
         raise InputError(
             f"{source}: found no header that names {wanted} beside other columns, with rows of "
-            "data under it. Add a header such as `time,u`, or name the column with time=NAME."
+            "data under it. Add a header such as `time,u`, or name the column with `time='NAME'`."
         )
     return max(
         layouts,
@@ -117,7 +117,7 @@ def read_columns(text: str, layout: Layout, positions: Sequence[int]) -> list[Co
                 raise InputError(
                     f"{layout.source}, row {number}: has {len(row)} cells, and the header {width}. "
                     "Put quotes round numbers that hold a comma, or save the file with semicolons; "
-                    "delimiter=NAME sets the delimiter."
+                    "`delimiter='NAME'` sets the delimiter."
                 )
             row += [""] * (width - len(row))
         rows.append(number)

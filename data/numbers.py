@@ -80,7 +80,7 @@ def _decimal_mark(columns: Sequence[Column], delimiter: str) -> str:
             raise column.error(
                 index,
                 "may have a decimal mark or a thousands separator. "
-                "Say which with decimal=point or decimal=comma.",
+                "Say which with `decimal='point'` or `decimal='comma'`.",
             )
     return next(iter(proven.values()), ".")
 
@@ -107,6 +107,6 @@ def _read_cell(column: Column, index: int, mark: str) -> float:
         raise column.error(
             index,
             f"has {other!r} as its decimal mark, but the file is read with {mark!r}. "
-            "Use one mark throughout; decimal=point or decimal=comma says which.",
+            "Use one mark throughout; `decimal='point'` or `decimal='comma'` says which.",
         )
     return np.nan

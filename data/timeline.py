@@ -26,7 +26,11 @@ SECONDS_IN = {
 }
 COUNTED_DATES = {"unix": 1.0, "unix-ms": 1e-3, "excel": DAY}
 
-_GAP = 3.0  # in usual steps
+_GAP = 3.0  # in usual steps; a sample or two lost is bridged without asking
+_JITTER = 0.2  # of the usual step: how far a logger's clock may stray from it
+_REGULAR_SHARE = 0.7  # of the steps are the usual one in a logged record, but not in a typed table
+_SPREADSHEET_DAYS = (25_000, 75_000)  # the years 1968 to 2105
+_UNIX_SECONDS = 1e7  # no run's own clock starts this late
 
 
 def seconds_from_numbers(column: Column, numbers: Array, dates: str | None) -> Array | None:
@@ -41,8 +45,8 @@ def seconds_from_numbers(column: Column, numbers: Array, dates: str | None) -> A
     if dates != "none" and _may_be_dates(column, numbers[readable]):
         raise column.error(
             first,
-            "looks like a date written as a number. Say dates=unix, dates=unix-ms or dates=excel "
-            "to count from this row, or dates=none to take it as it is.",
+            "looks like a date written as a number. Say `dates='unix'`, `dates='unix-ms'` or "
+            "`dates='excel'` to count from the first row, or `dates='none'` to take it as it is.",
         )
     unit = loose(column.unit).rstrip(".")
     if unit in SECONDS_IN:
@@ -51,13 +55,14 @@ def seconds_from_numbers(column: Column, numbers: Array, dates: str | None) -> A
         return None
     raise InputError(
         f"{column.source}: the time's unit {column.unit!r} is none of ms, s, min, h and d. "
-        "Correct it, or say dates=none to take the numbers as they are."
+        "Correct it, or say `dates='none'` to take the numbers as they are."
     )
 
 
 def _may_be_dates(column: Column, numbers: Array) -> bool:
-    is_spreadsheet_day = 25_000 < numbers[0] < 75_000 and np.ptp(numbers) < 1000 and not column.unit
-    return bool(numbers[0] >= 1e7 or is_spreadsheet_day)
+    first, last = _SPREADSHEET_DAYS
+    is_spreadsheet_day = first < numbers[0] < last and np.ptp(numbers) < 1000 and not column.unit
+    return bool(numbers[0] >= _UNIX_SECONDS or is_spreadsheet_day)
 
 
 def forward_order(
@@ -74,8 +79,8 @@ def forward_order(
         raise column.error(
             kept[at + 1],
             f"is earlier than {column.cells[kept[at]]!r} above it: time runs backwards. If rows "
-            "are only out of order, say order=sort; if the clock was reset or passed midnight, "
-            "give full dates with their offset from UTC.",
+            "are only out of order, say `order='sort'`; if the clock was reset or passed "
+            "midnight, give full dates with their offset from UTC.",
         )
     repeats = steps == 0
     if allow_jumps:
@@ -83,8 +88,8 @@ def forward_order(
     if repeats.any():
         raise column.error(
             kept[repeats.argmax() + 1],
-            "repeats the time above it. Save the time with more digits, or say order=sort to keep "
-            "the last row of each time.",
+            "repeats the time above it. Save the time with more digits, or say `order='sort'` to "
+            "keep the last row of each time.",
         )
     return kept
 
@@ -96,8 +101,8 @@ def gaps_after(time: Array, values: list[Array]) -> NDArray[np.intp]:
     """
     steps = np.diff(time)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
-    regular = np.count_nonzero(np.abs(steps - usual) < 0.2 * usual)
-    if regular < max(4, 0.7 * len(steps)):
+    regular = np.count_nonzero(np.abs(steps - usual) < _JITTER * usual)
+    if regular < max(4, _REGULAR_SHARE * len(steps)):
         return np.array([], dtype=np.intp)
     changes = np.any([np.diff(column) != 0 for column in values], axis=0)
     return np.flatnonzero((steps > _GAP * usual) & changes)

@@ -71,7 +71,9 @@ def _split(column: Column, index: int, dates: str | None) -> tuple[str, float, s
     if not (clock["third"] or day or clock["half"]):
         form = dates or ("mm:ss" if clock["fraction"] else column.unit.lower())
         if form not in CLOCK_FORMS:
-            raise column.error(index, "may be hours or minutes. Say dates=hh:mm or dates=mm:ss.")
+            raise column.error(
+                index, "may be hours or minutes. Say `dates='hh:mm'` or `dates='mm:ss'`."
+            )
         return "", (60 * first + second + fraction) * (60 if form == "hh:mm" else 1), ""
     if first > (12 if clock["half"] else 24 if day else first) or (fraction and not clock["third"]):
         return day, np.nan, ""
@@ -99,7 +101,7 @@ def _day_numbers(column: Column, texts: Sequence[str], dates: str | None) -> Arr
         raise column.error(
             texts.index(distinct[misfit]),
             "does not have day and month in the order of the other rows. Write all dates alike; "
-            "dates=day-first or dates=month-first says which order is meant.",
+            "`dates='day-first'` or `dates='month-first'` says which order is meant.",
         )
     chosen, *others = (days - days[is_date.argmax()] for days in fitting.values())
     for other in others:
@@ -107,7 +109,7 @@ def _day_numbers(column: Column, texts: Sequence[str], dates: str | None) -> Arr
             raise column.error(
                 texts.index(distinct[differs.argmax()]),
                 "can be read as more than one date. Say which with "
-                + " or ".join(f"dates={order}" for order in fitting)
+                + " or ".join(f"`dates='{order}'`" for order in fitting)
                 + ".",
             )
     numbers = dict(zip(distinct, chosen, strict=True))

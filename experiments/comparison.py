@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..common.result import Result
-from ..data.writer import write_csv
+from ..data.csv_writer import write_csv
 from .simulation.metrics import Metrics
 from .simulation.trajectory import Trajectory
 

@@ -11,8 +11,8 @@ from ..common.arrays import Array
 from ..common.errors import InputError, SymloopWarning
 from ..common.signals import Recording
 from ..common.units import UnknownUnit, parse_unit
+from ..data.csv_reader import CsvFile, CsvFormat
 from ..data.layout import loose
-from ..data.reader import CsvFile, Settings
 from ..symbolic.entries import Variable
 from ..symbolic.model import Model
 from ..symbolic.names import reference_name
@@ -24,7 +24,7 @@ def read_signals(
     plant: Model,
     *laws: Model,
     hold: bool = False,
-    **settings: Unpack[Settings],
+    **settings: Unpack[CsvFormat],
 ) -> dict[str, Recording]:
     """The columns of a file that can drive the plant and its laws, as signals for `simulate`.
 
@@ -56,7 +56,8 @@ def read_signals(
     if file.has_time_unit and not clock and (others := sorted(time_units(plant) - {"s"})):
         warnings.warn(
             f"{file.layout.source}: its time is taken in seconds, though {plant.name} has units "
-            f"with {' and '.join(others)}. Say time_unit=s or time_unit={others[0]} to settle it.",
+            f"with {' and '.join(others)}. Say `time_unit='s'` or "
+            f"`time_unit='{others[0]}'` to settle it.",
             SymloopWarning,
             stacklevel=2,
         )

@@ -6,9 +6,9 @@ from ..common.signals import Signal as Signal
 from ..common.signals import Slug as Slug
 from ..common.signals import Square as Square
 from ..common.signals import Step as Step
-from ..data.reader import Table as Table
-from ..data.reader import read_csv as read_csv
-from ..data.writer import write_csv as write_csv
+from ..data.csv_reader import Table as Table
+from ..data.csv_reader import read_csv as read_csv
+from ..data.csv_writer import write_csv as write_csv
 from ..experiments.compare import compare as compare
 from ..experiments.comparison import Comparison as Comparison
 from ..experiments.recordings import read_signals as read_signals

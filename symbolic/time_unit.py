@@ -23,6 +23,7 @@ _SPELLINGS = {
     for spelling in spellings.split()
 }
 _CONVERSIONS = {24, 60, 365, 1440, 3600, 86400}
+_TYPED_RECIPROCAL = 1e-2  # people write 1/3600 as 2.78e-4
 
 
 def time_unit(model: Model) -> str:
@@ -62,7 +63,7 @@ def _may_convert(model: Model, units: set[str]) -> bool:
     used = (model.parameters.get(name) for name in _names_in_dynamics(model))
     numbers += [entry.value for entry in used if entry and not entry.unit]
     return any(
-        abs(number) == factor or abs(abs(number) * factor - 1) < 1e-2
+        abs(number) == factor or abs(abs(number) * factor - 1) < _TYPED_RECIPROCAL
         for number in numbers
         for factor in factors
         if abs(number) < 1e12

@@ -76,8 +76,8 @@ class UnitCheck:
                 same = found.unit is not None and not (found.unit / unit).dimension.powers
                 rate = replace(found, fitted=True) if same and found.numbered else found
                 rate = found if self.model.is_discrete else rate
-                complaint = f"{side} is <1>, but its equation is <2>"
-                inference.agree(Quantity(unit / clock), rate, complaint)
+                problem = f"{side} is <1>, but its equation is <2>"
+                inference.agree(Quantity(unit / clock), rate, problem)
             self._record(inference, "dynamics", name, found)
 
     def _clock(self, rates: dict[str, Quantity]) -> Unit:
@@ -89,11 +89,10 @@ class UnitCheck:
             if (state := self._known[name].unit) and rate.unit and not rate.fitted
         ]
 
-        def votes(clock: Unit) -> int:
-            ratios = (unit / clock for unit in implied)
-            return sum(not r.dimension.powers and abs(r.log_size) < 1e-9 for r in ratios)
+        def agreeing_rates(clock: Unit) -> int:
+            return sum((unit / clock).is_one for unit in implied)
 
-        return max(map(parse_unit, _CLOCKS), key=votes)
+        return max(map(parse_unit, _CLOCKS), key=agreeing_rates)
 
     def _record(self, inference: Inference, section: str, name: str, found: Quantity) -> None:
         self.checked += bool(inference.conflicts) or (found.unit is not None and not found.bare)

@@ -14,10 +14,10 @@ from fractions import Fraction
 from ...common.units import Unit
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.functions import FUNCTIONS
 from ...symbolic.graph.primitives import table_of
 
 _PURE_NUMBERS = {Fraction(above, below) for above in (1, 2, 3, 4, 8) for below in (1, 2, 3, 4, 8)}
-_ALIKE = ("add", "sub", "min", "max", "clip", *ex.COMPARISONS, "atan2")
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,19 @@ class Inference:
     def of(self, node: Node) -> Quantity:
         return ex.fold([node], self._visit)[0]
 
-    def agree(self, first: Quantity, second: Quantity, complaint: str) -> bool:
-        """Whether the two may be equal. If not, records the complaint with their units in it."""
+    def agree(self, first: Quantity, second: Quantity, problem: str) -> bool:
+        """Whether the two may be equal. If not, records the problem with their units in it."""
         if first.unit is None or second.unit is None or first.bare or second.bare:
             return True
         ratio = first.unit / second.unit
-        text = complaint.replace("<1>", _shown(first.unit)).replace("<2>", _shown(second.unit))
+        text = problem.replace("<1>", _shown(first.unit)).replace("<2>", _shown(second.unit))
         fitted = first.fitted or second.fitted
         if ratio.dimension.powers:
             (self.excused if fitted else self.conflicts).append(text)
             return False
         size = abs(ratio.log_size)
         turns = (first.numbered or second.numbered) and math.isclose(size, math.log10(2 * math.pi))
-        if size > 1e-9 and not (fitted or turns):
+        if not (ratio.is_one or fitted or turns):
             self.conflicts.append(f"{text}, which differ by a factor of {10 ** min(size, 300):.6g}")
             return False
         return True
@@ -69,12 +69,13 @@ class Inference:
         if op in ("const", "pi"):
             fitted = op == "const" and abs(node.value) not in _PURE_NUMBERS
             return Quantity(Unit(), bare=True, fitted=fitted, numbered=node is not ex.ONE)
-        if op in ("neg", "abs"):
+        if op == "neg":
             return args[0]
         if op in ("mul", "div"):
             return _product(args[0], args[1], -1 if op == "div" else 1)
-        if op in ("pow", "sqrt"):
-            return self._power(node, args)
+        degree = FUNCTIONS[op].degree if op in FUNCTIONS else None
+        if op == "pow" or degree not in (None, 0, 1):
+            return self._power(node, args, degree or self._number(node.args[1]))
         if op == "where":
             return self._common(node.args[1:], args[1:])
         if op == "interp":
@@ -82,10 +83,12 @@ class Inference:
             self._common(node.args[:count], args[:count])
             values = self._common(node.args[count:], args[count:])
             return UNKNOWN if values.bare else values
-        if op in _ALIKE:
-            common = self._common(node.args, args)
-            return PURE if op in (*ex.COMPARISONS, "atan2") else common
-        if op == "sign" or op in ex.CONDITIONS:
+        if op in ("add", "sub") or degree == 1:
+            return self._common(node.args, args) if len(args) > 1 else args[0]
+        if op in ex.COMPARISONS or degree == 0:
+            self._common(node.args, args)
+            return PURE
+        if op in ex.CONDITIONS:
             return PURE
         return self._function(node, args[0])
 
@@ -103,23 +106,22 @@ class Inference:
         leader, common = min(told, key=lambda pair: pair[1].fitted)
         for node, quantity in told:
             if quantity.unit != common.unit:
-                complaint = f"{_brief(leader)} is <1>, but {_brief(node)} is <2>"
-                if not self.agree(common, quantity, complaint) and common.fitted == quantity.fitted:
+                problem = f"{_brief(leader)} is <1>, but {_brief(node)} is <2>"
+                if not self.agree(common, quantity, problem) and common.fitted == quantity.fitted:
                     return UNKNOWN  # one mistake, one message
         # Beside a term of unknown unit, a fitted term settles nothing.
         unsettled = common.fitted and any(arg.unit is None for arg in args)
         return UNKNOWN if unsettled else common
 
-    def _power(self, node: Node, args: list[Quantity]) -> Quantity:
+    def _power(self, node: Node, args: list[Quantity], exponent: Fraction | int | None) -> Quantity:
         base = args[0]
-        exponent = Fraction(1, 2) if node.op == "sqrt" else self._number(node.args[1])
         if node.op == "pow":
             self.agree(
                 args[1], PURE, f"the exponent {_brief(node.args[1])} is <1>, not a pure number"
             )
         if base.unit is None:
             return UNKNOWN
-        if not base.unit.dimension.powers and abs(base.unit.log_size) < 1e-9:
+        if base.unit.is_one:
             return replace(base, unit=Unit(), bare=all(arg.bare for arg in args))
         if exponent is None or abs(exponent) > 100:
             return UNKNOWN
@@ -138,10 +140,8 @@ class Inference:
     def _function(self, node: Node, argument: Quantity) -> Quantity:
         # A logarithm of a quantity with a unit only shifts by a constant, as in pH.
         if node.op not in ("log", "log10"):
-            complaint = (
-                f"{node.op} takes a pure number or radians, but {_brief(node.args[0])} is <1>"
-            )
-            self.agree(argument, PURE, complaint)
+            problem = f"{node.op} takes a pure number or radians, but {_brief(node.args[0])} is <1>"
+            self.agree(argument, PURE, problem)
         return replace(argument, unit=Unit()) if argument.bare else PURE
 
 
@@ -161,7 +161,7 @@ def _shown(unit: Unit) -> str:
     written, base = str(unit), str(unit.dimension)
     if not unit.powers:
         return "a pure number"
-    shorter = len(base) < len(written) and len(unit.powers) > 1 and abs(unit.log_size) < 1e-9
+    shorter = len(base) < len(written) and len(unit.powers) > 1 and (unit / unit.dimension).is_one
     return f"in {written}" + (f" (that is, {base})" if shorter else "")
 
 

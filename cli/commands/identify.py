@@ -101,7 +101,7 @@ def _from_record(
     limits: str | None,
     csv: list[str] | None,
 ) -> Identification:
-    from ...data.reader import read_csv
+    from ...data.csv_reader import read_csv
     from ...design.linear import identify
     from ...symbolic import InputError
     from ...symbolic.names import reference_name, to_name

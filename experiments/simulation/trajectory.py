@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ...common.arrays import Array
 from ...common.errors import InputError, SimulationError, suggest
 from ...common.result import Result
-from ...data.writer import data_frame, write_csv
+from ...data.csv_writer import data_frame, write_csv
 from .metrics import Metrics, measure
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ...common.result import Result, json_pieces, jsonable
-from ...data.writer import data_frame, write_csv
+from ...data.csv_writer import data_frame, write_csv
 from ...symbolic.time_unit import time_unit
 from .record import STATISTICS, Record
 from .varied_loop import unit_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from loop_models import INVERSE, LAG
 
-from symloop.data.reader import read_csv
+from symloop.data.csv_reader import read_csv
 
 
 @pytest.fixture

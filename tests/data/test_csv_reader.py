@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from symloop.common.errors import SymloopError
-from symloop.data.reader import read_csv
+from symloop.data.csv_reader import read_csv
 
 CLEAN = "time,débit\n0,0.5\n30,-1.25\n90,1234.5\n"
 
@@ -98,7 +98,7 @@ GAP = "time,u\n" + "".join(f"{t},{t}\n" for t in (0, 1, 2, 3, 4, 14, 15))
 def test_a_doubt_names_the_row_and_the_setting_that_settles_it(
     read, content, row, setting, moment, value
 ):
-    with pytest.raises(SymloopError, match=f"row {row}\\b.*{setting}"):
+    with pytest.raises(SymloopError, match=f"row {row}\\b.*{setting.replace('=', '=.')}"):
         read(content)
     key, choice = setting.split("=")
     assert read(content, **{key: choice}).signals()["u"].at(moment) == pytest.approx(value)
@@ -109,7 +109,7 @@ def test_a_doubt_names_the_row_and_the_setting_that_settles_it(
     [
         ("", "no header"),
         ("0,1\n1,2\n", "no header"),
-        ("a,u\n0,1\n", "time=NAME"),
+        ("a,u\n0,1\n", "time='NAME'"),
         ("time,v\n0,1\n", "no column 'u'. It has time, v"),
         ("time,u,u\n0,1,2\n", "columns 2 and 3"),
         ("time,u\n0,1\n1,2,5\n", "row 3: has 3 cells"),

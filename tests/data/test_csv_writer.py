@@ -3,8 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from symloop.data.reader import read_csv
-from symloop.data.writer import write_csv
+from symloop.data.csv_reader import read_csv
+from symloop.data.csv_writer import write_csv
 
 
 def test_numbers_read_back_exactly(tmp_path):

@@ -50,6 +50,6 @@ def test_refusals(read, text, words):
 def test_a_model_with_two_units_of_time_is_asked_about(tmp_path):
     (tmp_path / "a.csv").write_text("time (min),u\n0,1\n30,2\n")
     plant = LAG.replace(inputs={"u": Variable(1, unit="m3/h")})
-    with pytest.warns(SymloopWarning, match="time_unit=h"):
+    with pytest.warns(SymloopWarning, match="time_unit='h'"):
         assert read_signals(tmp_path / "a.csv", plant)["u"].times[-1] == 1800
     assert read_signals(tmp_path / "a.csv", plant, time_unit="h")["u"].times[-1] == 0.5

@@ -21,7 +21,7 @@ from .timestamps import CLOCK_FORMS, DATE_ORDERS, read_timestamps
 MAX_BYTES = 500_000_000
 
 
-class Settings(TypedDict, total=False):
+class CsvFormat(TypedDict, total=False):
     """What settles a file that can be read in more than one way; see `read_csv`."""
 
     time: str | None
@@ -42,7 +42,9 @@ _CHOICES: dict[str, Collection[str]] = {
     "gaps": ["interpolate", "hold"],
 }
 _SPELLED_OUT = {"delimiter": DELIMITERS, "decimal": DECIMAL_MARKS}
-_GAP_ADVICE = "Say gaps=interpolate to bridge it with a line, or gaps=hold to keep the last value."
+_GAP_ADVICE = (
+    "Say `gaps='interpolate'` to bridge it with a line, or `gaps='hold'` to keep the last value."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,9 @@ class Table:
 
 
 def read_csv(
-    path: str | os.PathLike[str], columns: Sequence[str] | None = None, **settings: Unpack[Settings]
+    path: str | os.PathLike[str],
+    columns: Sequence[str] | None = None,
+    **settings: Unpack[CsvFormat],
 ) -> Table:
     """Read the named columns, or all that hold numbers, and the time.
 
@@ -90,7 +94,7 @@ def read_csv(
 class CsvFile:
     """A file whose header has been found, so that a caller can choose among its columns."""
 
-    def __init__(self, path: str | os.PathLike[str], settings: Settings) -> None:
+    def __init__(self, path: str | os.PathLike[str], settings: CsvFormat) -> None:
         self._settings = _checked(settings)
         self.has_time_unit = False  # known once it is read
         self._text = read_text(path, max_bytes=MAX_BYTES)
@@ -162,12 +166,12 @@ class CsvFile:
         return time, values
 
 
-def _checked(settings: Settings) -> dict[str, str]:
+def _checked(settings: CsvFormat) -> dict[str, str]:
     """The settings that were given, with delimiter and decimal mark as characters."""
     given = {key: str(value) for key, value in settings.items() if value is not None}
     for key, value in given.items():
-        if key not in Settings.__annotations__:
-            known = ", ".join(Settings.__annotations__)
+        if key not in CsvFormat.__annotations__:
+            known = ", ".join(CsvFormat.__annotations__)
             raise InputError(f"Unknown CSV setting {key!r}. The settings are {known}.")
         characters = _SPELLED_OUT.get(key, {})
         if key in _CHOICES and value not in [*_CHOICES[key], *characters.values()]:
