@@ -10,7 +10,11 @@ from .checks import check as check
 from .equilibrium.operating_point import OperatingPoint as OperatingPoint
 from .equilibrium.trim import trim as trim
 from .limits.bounds import control_limits as control_limits
+from .limits.crossovers import LoopMargins as LoopMargins
+from .limits.margins import Margins as Margins
 from .limits.margins import margins as margins
+from .limits.nonlinearity import Nonlinearity as Nonlinearity
+from .limits.nonlinearity import StepNonlinearity as StepNonlinearity
 from .limits.nonlinearity import nonlinearity as nonlinearity
 from .limits.pairing import pairings as pairings
 from .limits.pairing import relative_gain as relative_gain

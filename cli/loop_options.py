@@ -1,4 +1,4 @@
-"""The options that describe a loop, shared by simulate, compare, sweep and envelope."""
+"""The options that describe a loop and a run of it, shared by every command that takes one."""
 
 import dataclasses
 from pathlib import Path
@@ -47,7 +47,6 @@ class LoopOptions:
     """What the command line says about the loop, still as text."""
 
     model: ModelArgument
-    until: Annotated[float, _time("--until", "The time at which the run ends.")]
     controller: Annotated[Repeated, _option("LAW", "A law, connected by name. Repeatable.")] = None
     settings: Annotated[
         Repeated,
@@ -99,6 +98,13 @@ class LoopOptions:
     parameter: Annotated[
         Repeated, _option("NAME=VALUE", "A new name for signals and constraints to use.")
     ] = None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RunFlags(LoopOptions):
+    """A loop, and how to run it."""
+
+    until: Annotated[float, _time("--until", "The time at which the run ends.")]
     watch: Annotated[Repeated, _option("NAME=EXPR", "Record an expression too.")] = None
     outputs: OutputsOption = None
     measure_from: Annotated[

@@ -1,4 +1,4 @@
-"""Turns the text of the loop options into the arguments of `simulate`."""
+"""Turns the text of the loop options into the arguments of `Loop` and `simulate`."""
 
 import dataclasses
 import re
@@ -13,14 +13,15 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import listing, located, suggest
 from ..common.signals import Dropout, Pulse, Ramp, Signal, Slug, Square, Step
-from ..experiments import Actuator, Controller
 from ..experiments.recordings import read_signals
 from ..experiments.sweeps.samples import Normal, Uniform, check_size
 from ..symbolic import InputError, Model, SymloopWarning
 from ..symbolic.graph.expression import names_in
 from ..symbolic.graph.parser import parse
+from ..symbolic.loop.connections import delays_by_name
+from ..symbolic.loop.elements import Actuator, Controller
 from ..symbolic.names import unique_name
-from .loop_options import LoopOptions, csv_settings
+from .loop_options import LoopOptions, RunFlags, csv_settings
 from .model_source import find_model
 from .options import assignments, name_list, read_number, read_range, split_assignment
 
@@ -32,18 +33,19 @@ _DISTRIBUTIONS = {"uniform": Uniform, "normal": Normal}
 def read_loop(
     given: LoopOptions, laws: Sequence[Model] | None = None
 ) -> tuple[Model, dict[str, Any]]:
-    """The plant, and the keyword arguments of `simulate`."""
+    """The plant and the options of `Loop`, with those of a run if the command has them."""
     is_one_loop = laws is None
     laws = [find_model(source) for source in given.controller or []] if laws is None else laws
-    plant = _with_outputs(find_model(given.model), name_list(given.outputs), laws)
+    plant = find_model(given.model)
+    if isinstance(given, RunFlags):
+        plant = _with_outputs(plant, name_list(given.outputs), laws)
     if is_one_loop:
         _warn_of_unread_estimates(plant, laws)
     own_rates = assignments([t for t in given.sample_time or [] if "=" in t], "--sample-time")
     rates = [read_number(t, "--sample-time") for t in given.sample_time or [] if "=" not in t]
     for name in own_rates.keys() - (names := [law.name for law in laws]):
         raise InputError(f"--sample-time: no law is named '{name}'. {suggest(name, names)}")
-    options = {
-        "until": given.until,
+    options: dict[str, Any] = {
         "controller": [Controller(law, sample_time=own_rates.get(law.name)) for law in laws]
         or None,
         "sample_time": rates[-1] if rates else None,
@@ -52,22 +54,28 @@ def read_loop(
         "signals": _signals(given, plant, laws),
         "values": assignments(given.settings),
         "parameters": assignments(given.parameter, "--parameter"),
-        "delay": _delays(given.delay or [], plant),
+        "delay": _delays(given.delay or [], plant, laws),
         "noise": dict(map(_read_noise, given.noise or [])),
         "noise_time": given.noise_time,
         "seed": given.seed,
         "actuators": _actuators(given),
         "clip": given.clip,
-        "watch": dict(split_assignment(item, "--watch", "NAME=EXPR") for item in given.watch or []),
-        "measure_from": given.measure_from,
-        "method": given.method,
-        "tolerance": given.tolerance,
     }
+    if isinstance(given, RunFlags):
+        options |= {
+            "until": given.until,
+            "watch": dict(
+                split_assignment(item, "--watch", "NAME=EXPR") for item in given.watch or []
+            ),
+            "measure_from": given.measure_from,
+            "method": given.method,
+            "tolerance": given.tolerance,
+        }
     return plant, {key: value for key, value in options.items() if value is not None}
 
 
 def read_candidates(
-    given: LoopOptions, *, open_loop: bool
+    given: RunFlags, *, open_loop: bool
 ) -> tuple[Model, dict[str, list[Controller] | None], dict[str, Any]]:
     """The plant, the controllers to compare under their files' names, and the shared arguments."""
     if not given.controller:
@@ -120,10 +128,10 @@ def _with_outputs(plant: Model, names: list[str] | None, laws: Sequence[Model]) 
     return plant.select(outputs=list(dict.fromkeys([*names, *read])))
 
 
-def _delays(items: list[str], plant: Model) -> dict[str, float]:
+def _delays(items: list[str], plant: Model, laws: Sequence[Model]) -> dict[str, float]:
     shared = [read_number(item, "--delay") for item in items if "=" not in item]
     named = assignments([item for item in items if "=" in item], "--delay")
-    return {name: delay for delay in shared for name in plant.inputs} | named
+    return delays_by_name(shared[-1] if shared else {}, plant, laws) | named
 
 
 def _warn_of_unread_estimates(plant: Model, laws: Sequence[Model]) -> None:
@@ -154,7 +162,8 @@ def _signals(given: LoopOptions, plant: Model, laws: Sequence[Model]) -> dict[st
     found: list[tuple[str, Signal | str]] = []
     for path in given.input or []:
         recorded = read_signals(path, plant, *laws, hold=given.hold, **csv_settings(given.csv))
-        _check_span(path, next(iter(recorded.values())).times, given.until)
+        if isinstance(given, RunFlags):
+            _check_span(path, next(iter(recorded.values())).times, given.until)
         found += recorded.items()
     for item in given.signal or []:
         name, text = split_assignment(item, "--signal", "NAME=SIGNAL")

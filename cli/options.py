@@ -39,10 +39,6 @@ FreeOption = Annotated[
     ),
 ]
 NoTrimOption = Annotated[bool, typer.Option("--no-trim", help="Stay at the model's values.")]
-ControllersOption = Annotated[
-    list[str] | None,
-    typer.Option("--controller", metavar="LAW", help="A law, connected by name. Repeatable."),
-]
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Save a plot (.png, .svg or .pdf).")
 ]
@@ -59,35 +55,6 @@ def open_model(
 
     model = find_model(source).with_values(assignments(settings))
     return model.select(inputs=name_list(inputs), outputs=name_list(outputs))
-
-
-def open_models(
-    plant: str, controllers: list[str] | None, settings: list[str] | None
-) -> list[Model]:
-    """The plant and its laws. --set changes the plant if it has the name, or else the laws.
-
-    `controller.K` is every law's K, and `<law's name>.K` is one law's.
-    """
-    from ..common.errors import suggest
-    from ..symbolic import InputError
-
-    models = [open_model(source) for source in (plant, *(controllers or []))]
-    for key, value in assignments(settings).items():
-        owner, _, name = key.rpartition(".")
-        if key in models[0].variables:
-            models[0] = models[0].with_values({key: value})
-            continue
-        laws = [
-            position
-            for position, law in enumerate(models)
-            if position and name in law.variables and owner in ("", "controller", law.name)
-        ]
-        if not laws:
-            known = [name for model in models for name in model.variables]
-            raise InputError(f"--set {key}: no model has that name. {suggest(name, known)}")
-        for position in laws:
-            models[position] = models[position].with_values({name: value})
-    return models
 
 
 def name_list(text: str | None) -> list[str] | None:

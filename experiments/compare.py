@@ -13,20 +13,24 @@ from ..common.progress import progress
 from ..common.signals import Recording
 from ..symbolic import InputError, Model, SymloopWarning
 from ..symbolic.loop.elements import Laws, as_controllers
+from ..symbolic.loop.loop import Loop, loop_arguments
 from ..symbolic.names import reference_name, unique_name
-from .arguments import loop_options
 from .comparison import Comparison
 from .simulation.metrics import measure
-from .simulation.simulator import simulate
+from .simulation.simulator import RUN_OPTIONS, simulate
 from .simulation.trajectory import RunError, Trajectory
 
-_HUGE = 1e30
+_HUGE = 1e30  # no plant's signal is this large in any unit
+# A signal grows without bound if its range widens by this factor in each of the last four eighths
+# of the run, and ends above what integration errors could make, relatively and absolutely.
+_GROWTH_FACTOR, _LEAST_SHARE, _LEAST_RANGE = 1.5, 1e-5, 1e-7
+_SAME_REFERENCE = 1e-12  # what trimming leaves of a reference of zero
 _BY_NAME = ("values", "signals", "delay", "noise")
 _FOR_CONTROLLERS = ("sample_time", "discretization", "switch_on", "noise", "noise_time")
 
 
 def compare(
-    plant: Model,
+    plant: Model | Loop,
     controllers: Mapping[str, Laws] | Sequence[Laws],
     *,
     until: float,
@@ -38,21 +42,26 @@ def compare(
     A candidate is what `simulate` takes as `controller`; None is the open loop. A value or signal
     for a name that only some laws have goes to those alone. Measures count from `switch_on`
     unless `measure_from` is given. A run that fails or grows without bound is marked unstable.
+    A `Loop` supplies the plant and the options. Its own controller is a candidate too.
     """
     candidates = _labelled(controllers)
-    laws = [law for candidate in candidates.values() for law in _laws(candidate)]
-    options = loop_options(options, "times")
-    if "controller" in options:
+    if options.get("controller") is not None:
         raise InputError("compare takes its laws as `controllers`; put a shared one in each list.")
+    plant, options = loop_arguments(plant, options, (*RUN_OPTIONS, "times"))
+    own = as_controllers(options.pop("controller", None))
+    if own and own not in map(as_controllers, candidates.values()):
+        (label,) = _labelled([own])
+        candidates = {unique_name(label, candidates): own} | candidates
+    laws = [law for candidate in candidates.values() for law in _laws(candidate)]
     _warn_of_unlike_references(plant, candidates, options)
     if options.get("switch_on", until) < until:
         options.setdefault("measure_from", options["switch_on"])
     trajectories, unstable = {}, {}
     with progress("Comparing", len(candidates)) as advance:
         for name, candidate in candidates.items():
-            own = _options_for(plant, _laws(candidate), laws, options)
+            chosen = _options_for(plant, _laws(candidate), laws, options)
             with located(name), warnings.catch_warnings(record=True) as caveats:
-                trajectory, reason = _run(plant, until=until, controller=candidate, **own)
+                trajectory, reason = _run(plant, until=until, controller=candidate, **chosen)
             for caveat in caveats:
                 warnings.warn(f"{name}: {caveat.message}", caveat.category, stacklevel=2)
             if trajectory is not None:
@@ -99,7 +108,7 @@ def _options_for(
     # The plant has a measured signal too, but without a reader it has no noise or delay.
     unread = _names_of(laws) - mine - set(plant.inputs)
     chosen = {key: value for key, value in options.items() if own or key not in _FOR_CONTROLLERS}
-    for key in chosen.keys() & _BY_NAME:
+    for key in (key for key in _BY_NAME if isinstance(chosen.get(key), Mapping)):
         left_out = unread if key in ("delay", "noise") else foreign
         chosen[key] = {name: x for name, x in chosen[key].items() if name not in left_out}
     borrowed = {
@@ -125,7 +134,9 @@ def _warn_of_unlike_references(
         is_set = name in options.get("values", {}) or name in plant.linked
         is_replaced = isinstance(options.get("signals", {}).get(name), str | Recording)
         numbers = list(defaults.values())
-        if numbers and not (is_set or is_replaced or np.allclose(numbers, numbers[0], atol=1e-12)):
+        if numbers and not (
+            is_set or is_replaced or np.allclose(numbers, numbers[0], atol=_SAME_REFERENCE)
+        ):
             each = ", ".join(f"{key} {value:g}" for key, value in defaults.items())
             message = f"the laws start from different values of {name} ({each}). Set it for all."
             warnings.warn(message, SymloopWarning, stacklevel=3)
@@ -158,7 +169,7 @@ def _growth(run: Trajectory) -> str | None:
     for name in (*run.outputs, *run.states):
         values = run[name] - (run[reference_name(name)] if name in run.iae else 0)
         ranges = np.array([np.ptp(part) for part in np.array_split(values, 8)])
-        is_growing = (ranges[4:] > 1.5 * ranges[3:-1]).all() and ranges.argmax() == 7
-        if is_growing and ranges[-1] > 1e-5 * np.abs(run[name]).max() + 1e-7:
+        is_growing = (ranges[4:] > _GROWTH_FACTOR * ranges[3:-1]).all() and ranges.argmax() == 7
+        if is_growing and ranges[-1] > _LEAST_SHARE * np.abs(run[name]).max() + _LEAST_RANGE:
             return f"{name} grows without bound, to {run[name][-1]:.3g} at t = {run.time[-1]:g}."
     return None

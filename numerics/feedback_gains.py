@@ -32,11 +32,11 @@ def riccati(system: StateSpace, Q: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
     return gain * inputs[:, None] / units, cost / np.outer(units, units)
 
 
-def mirroring_gain(system: StateSpace, rate: float) -> Matrix:
+def mirroring_gain(system: StateSpace, rate: float, input_units: Matrix | None = None) -> Matrix:
     """The smallest K that mirrors the poles slower than `rate` about the line Re s = -rate.
 
     Poles that are faster already stay where they are, so a stiff system gets no needless
-    gain; so do those that the inputs do not reach.
+    gain; so do those that the inputs do not reach. Inputs count in `input_units`, or by effect.
     """
     from scipy.linalg import schur, solve_continuous_lyapunov, solve_discrete_lyapunov
 
@@ -53,7 +53,7 @@ def mirroring_gain(system: StateSpace, rate: float) -> Matrix:
     if count == 0:
         return np.zeros_like(system.B.T)
     slow = part.projected(vectors[:, :count])
-    lengths = np.linalg.norm(even.B, axis=0)
+    lengths = np.linalg.norm(even.B, axis=0) if input_units is None else 1 / input_units
     lengths[lengths == 0] = 1.0
     B = slow.B / lengths
     if step is None:

@@ -19,7 +19,9 @@ from .interop.mechanics import from_mechanics as from_mechanics
 from .interop.python_control import from_control as from_control
 from .interop.python_control import to_control as to_control
 from .interop.sympy_models import from_sympy as from_sympy
-from .loop.connection import connect as connect
+from .loop.closed_model import connect as connect
+from .loop.connections import Connection as Connection
+from .loop.loop import Loop as Loop
 from .model import Model as Model
 from .modelfile.reader import from_toml as from_toml
 from .modelfile.reader import load as load

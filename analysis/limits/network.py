@@ -1,16 +1,18 @@
-"""The linear loop: a plant and its controllers, wired by name, with a hold and a delay."""
+"""Linear blocks wired by name, with a delay on any connection, in continuous time or sampled."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from ...common.arrays import Array
-from ...numerics.state_space import StateSpace, zero_order_hold
-from ...symbolic import AnalysisError
-from ..linear.linearization import Linearization
+from ...common.arrays import Array, Complexes
+from ...common.errors import AnalysisError
+from ...numerics.state_space import StateSpace, side_by_side, zero_order_hold
+from ...numerics.tolerances import SAME_VALUE
 
 _PADE_ORDER = 6
 _PADE_REACH = 3.0  # radians of lag that one section follows to about 1e-7
@@ -18,47 +20,68 @@ _MOST_DELAY_STATES = 1500
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """Blocks whose stacked inputs are `wiring` times their stacked outputs. The plant is first."""
+class Block:
+    system: StateSpace
+    inputs: Mapping[str, float]  # each signal with its delay
+    outputs: Sequence[str]
 
-    blocks: list[StateSpace]
-    reads: list[str]
-    wiring: Array
-    delay: float  # on the plant's inputs; whole samples if sampled
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The plant is the first block. If the blocks are discrete, the delays are whole samples."""
+
+    blocks: Sequence[Block]
 
     @classmethod
-    def of(
-        cls, parts: Sequence[Linearization], sample_time: float | None, delay: float
-    ) -> "Network":
-        blocks = [StateSpace(p.A, p.B, p.C, p.D, sample_time).balanced() for p in parts]
-        if sample_time and parts[0].sample_time is None:
-            whole = math.floor(delay / sample_time + 1e-9) * sample_time
-            blocks[0], delay = _sampled(blocks[0], sample_time, max(delay - whole, 0)), whole
-        reads = [name for part in parts for name in part.inputs]
-        outputs = [name for part in parts for name in part.outputs]
-        wiring = np.array([[read == output for output in outputs] for read in reads], dtype=float)
-        return cls(blocks, reads, wiring, delay)
+    def of(cls, blocks: Sequence[Block], sample_time: float | None) -> Network:
+        """With a sample time, all blocks but the plant must be discrete already."""
+        plant, *laws = (replace(block, system=block.system.balanced()) for block in blocks)
+        if sample_time is None:
+            return cls([plant, *laws])
+        if plant.system.sample_time is None:
+            late = {name: delay for law in laws for name, delay in law.inputs.items()}
+            plant = _sampled(plant, sample_time, [late[name] for name in plant.outputs])
+        return cls([_in_whole_samples(block, sample_time) for block in (plant, *laws)])
 
     @property
     def sample_time(self) -> float | None:
-        return self.blocks[0].sample_time
+        return self.blocks[0].system.sample_time
 
-    def loop_gain(self, signal: str, frequencies: Array) -> np.ndarray:
+    @cached_property
+    def reads(self) -> list[str]:
+        """The signal at each of the stacked inputs."""
+        return [name for block in self.blocks for name in block.inputs]
+
+    @cached_property
+    def delays(self) -> Array:
+        return np.array([delay for block in self.blocks for delay in block.inputs.values()])
+
+    @property
+    def delayed_signals(self) -> list[str]:
+        return [name for name, delay in zip(self.reads, self.delays, strict=True) if delay]
+
+    @cached_property
+    def _wiring(self) -> Array:
+        """The stacked inputs are this matrix times the stacked outputs."""
+        outputs = [name for block in self.blocks for name in block.outputs]
+        return np.array([[read == name for name in outputs] for read in self.reads], dtype=float)
+
+    def loop_gain(self, signal: str, frequencies: Array) -> Complexes:
         """L(jw), for negative feedback, with the loop cut at one signal and all others closed.
 
         At a plant input only the plant is cut off: an observer still sees what was commanded.
         """
-        driven = self.blocks[0].B.shape[1]
+        driven = len(self.blocks[0].inputs)
         cut = np.array([read == signal for read in self.reads])
         cut[driven:] &= not cut[:driven].any()
-        gains = np.zeros((len(frequencies), *self.wiring.T.shape), dtype=complex)
+        gains = np.zeros((len(frequencies), *self._wiring.T.shape), dtype=complex)
         row = column = 0
         for block in self.blocks:
-            rows, columns = block.D.shape
-            gains[:, row : row + rows, column : column + columns] = block.response(frequencies)
+            rows, columns = block.system.D.shape
+            response = block.system.response(frequencies)
+            gains[:, row : row + rows, column : column + columns] = response
             row, column = row + rows, column + columns
-        gains[:, :, :driven] *= np.exp(-1j * frequencies * self.delay)[:, None, None]
-        around = self.wiring @ gains
+        around = self._wiring @ (gains * np.exp(-1j * frequencies[:, None, None] * self.delays))
         inputs = np.linalg.solve(
             np.eye(len(cut)) - around * ~cut[:, None], cut[None, :, None] * 1.0
         )
@@ -67,60 +90,115 @@ class Network:
     def state_matrix(self, accurate_to: float | None) -> Array:
         """The closed loop's; a continuous delay is approximated up to that frequency.
 
-        With None, the delay is left out.
+        With None, the delays are left out.
         """
-        plant, *others = self.blocks
-        if self.delay and accurate_to is not None:
-            plant = _in_series(self._delay_line(accurate_to), plant)
-        a, b, c, d = (
-            block_diag(*(getattr(block, m) for block in (plant, *others))) for m in "ABCD"
+        systems, wiring = [block.system for block in self.blocks], self._wiring
+        if accurate_to is not None:
+            lines = dict.fromkeys(
+                pair for pair in zip(self.reads, self.delays, strict=True) if pair[1]
+            )
+            systems += self._delay_lines([delay for _, delay in lines], accurate_to)
+            for name, delay in lines:
+                readers = (np.array(self.reads) == name) & (self.delays == delay)
+                wiring = _through_new_block(wiring, np.flatnonzero(readers))
+        whole = side_by_side(systems)
+        return np.asarray(
+            whole.A + whole.B @ _solve_feedthrough(wiring @ whole.D, wiring @ whole.C)
         )
-        # Without algebraic loops this series ends, and unlike a solver it keeps zeros exact.
-        inputs = term = self.wiring @ c
-        for _ in self.reads:
-            term = self.wiring @ d @ term
-            inputs = inputs + term
-        return np.asarray(a + b @ inputs)
 
-    def _delay_line(self, accurate_to: float) -> StateSpace:
-        copies = self.blocks[0].B.shape[1]
-        sections = max(1, math.ceil(accurate_to * self.delay / _PADE_REACH))
-        size = round(self.delay / self.sample_time) if self.sample_time else sections * _PADE_ORDER
-        if size * copies > _MOST_DELAY_STATES:
+    def _delay_lines(self, delays: Sequence[float], accurate_to: float) -> list[StateSpace]:
+        if step := self.sample_time:
+            counts = [round(delay / step) for delay in delays]
+        else:
+            counts = [max(1, math.ceil(accurate_to * delay / _PADE_REACH)) for delay in delays]
+        if (size := sum(counts) * (1 if step else _PADE_ORDER)) > _MOST_DELAY_STATES:
             raise AnalysisError(
-                f"a delay of {self.delay:g} needs {size * copies} states at this loop's speed, "
+                f"a delay of {max(delays):g} needs {size} states at this loop's speed, "
                 f"and the limit is {_MOST_DELAY_STATES}. Shorten it, or use a longer sample time "
                 "or the continuous law."
             )
-        if self.sample_time:
-            line = StateSpace(
-                np.eye(size, k=-1), np.eye(size, 1), np.eye(1, size, size - 1), np.zeros((1, 1))
-            )
-        else:
-            line = section = _pade(self.delay / sections)
-            for _ in range(sections - 1):
-                line = _in_series(line, section)
-        a, b, c, d = (np.kron(np.eye(copies), getattr(line, m)) for m in "ABCD")
-        return StateSpace(a, b, c, d)
+        return [
+            _shift_register(count, step)
+            if step
+            else reduce(_in_series, [_pade(delay / count)] * count)
+            for delay, count in zip(delays, counts, strict=True)
+        ]
 
 
-def _sampled(plant: StateSpace, interval: float, lag: float) -> StateSpace:
-    """The plant between a hold, delayed by part of a sample, and a sampler.
+def _through_new_block(wiring: Array, readers: np.ndarray) -> Array:
+    """The wiring with a further block, of one input and one output, ahead of these readers."""
+    longer = np.pad(wiring, (0, 1))
+    longer[-1], longer[readers] = longer[readers[0]], 0
+    longer[readers, -1] = 1
+    return longer
 
-    The last input is a further state where it still acts: the sampler reads before the hold moves.
+
+def _solve_feedthrough(direct: Array, given: Array) -> Array:
+    """The inputs that equal `direct @ inputs + given`."""
+    inputs = term = given
+    if not np.linalg.matrix_power(direct != 0, len(direct)).any():
+        # Without an algebraic loop this series ends, and unlike a solver it keeps zeros exact.
+        while (term := direct @ term).any():
+            inputs = inputs + term
+        return inputs
+    try:
+        return np.asarray(np.linalg.solve(np.eye(len(direct)) - direct, given))
+    except np.linalg.LinAlgError:
+        raise AnalysisError(
+            "a signal comes back through the loop's direct terms with a gain of exactly 1, so the "
+            "loop has poles at infinity. Put a lag or a filter in it."
+        ) from None
+
+
+def _in_whole_samples(block: Block, step: float) -> Block:
+    """What arrives between two samples is read at the later one."""
+    delays = {name: _samples(delay, step) * step for name, delay in block.inputs.items()}
+    return replace(block, inputs=delays)
+
+
+def _samples(delay: float, step: float) -> int:
+    return math.ceil(delay / step - SAME_VALUE)
+
+
+def _sampled(plant: Block, step: float, output_delays: Sequence[float]) -> Block:
+    """The plant between holds and samplers, exact for delays that are not whole samples.
+
+    Input j changes at `changes[j]` after each sample, and output i is read at `readings[i]` after
+    it. What is left of each delay is whole samples. The last inputs are further states, where
+    they still matter: without any delay, the sampler reads just before the hold moves.
     """
-    transition, whole = zero_order_hold(plant.A, plant.B, interval)
-    if lag < 1e-9 * interval and not plant.D.any():
-        return StateSpace(transition, whole, plant.C, plant.D, interval)
-    _, fresh = zero_order_hold(plant.A, plant.B, interval - lag)
-    size, inputs = plant.B.shape
-    return StateSpace(
-        np.block([[transition, whole - fresh], [np.zeros((inputs, size + inputs))]]),
-        np.vstack([fresh, np.eye(inputs)]),
-        np.hstack([plant.C, plant.D]),
-        np.zeros_like(plant.D),
-        interval,
-    )
+    system, input_delays = plant.system, np.array(list(plant.inputs.values()))
+    whole = step * np.floor(input_delays / step + SAME_VALUE)
+    changes = np.where(input_delays - whole > SAME_VALUE * step, input_delays - whole, 0.0)
+    readings = [max(_samples(delay, step) * step - delay, 0.0) for delay in output_delays]
+
+    def state_after(time: float) -> tuple[Array, Array]:
+        """As a matrix on the state and the last inputs, and one on the new inputs."""
+        transition, held = zero_order_hold(system.A, system.B, time)
+        new = held.copy()
+        for j in np.flatnonzero(changes):
+            new[:, j] = zero_order_hold(system.A, system.B, max(time - changes[j], 0.0))[1][:, j]
+        return np.hstack([transition, held - new]), new
+
+    size, count = system.B.shape
+    A, B = state_after(step)
+    C, D = np.zeros((len(readings), size + count)), np.zeros_like(system.D)
+    for i, (reading, delay) in enumerate(zip(readings, output_delays, strict=True)):
+        C[i], D[i] = (system.C[i] @ matrix for matrix in state_after(reading))
+        is_new = (reading > changes - SAME_VALUE * step) & (input_delays + delay > 0)
+        C[i, size:] += system.D[i] * ~is_new
+        D[i] += system.D[i] * is_new
+    if changes.any() or system.D.any():
+        A, B = np.pad(A, ((0, count), (0, 0))), np.vstack([B, np.eye(count)])
+    else:
+        A, C = A[:, :size], C[:, :size]
+    delays = dict(zip(plant.inputs, whole.tolist(), strict=True))
+    return Block(StateSpace(A, B, C, D, step), delays, plant.outputs)
+
+
+def _shift_register(size: int, step: float) -> StateSpace:
+    last = np.eye(1, size, size - 1)
+    return StateSpace(np.eye(size, k=-1), np.eye(size, 1), last, np.zeros((1, 1)), step)
 
 
 def _pade(delay: float) -> StateSpace:

@@ -1,5 +1,6 @@
 """`nonlinearity`: how far a closed loop's input is from what a linear model predicts."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,23 +10,30 @@ import numpy as np
 
 from ...common.arguments import positive
 from ...common.arrays import Array
-from ...common.formatting import number
 from ...common.result import Result
-from ...report.tables import latex_table, table
-from ...symbolic import AnalysisError, InputError, Model
+from ...symbolic import AnalysisError, InputError, Model, SymloopWarning
 from ...symbolic.entries import reach
 from ...symbolic.interop.casadi_expressions import to_sx
+from ...symbolic.interop.cvodes import Cvodes
+from ...symbolic.loop.closed_model import closed_model
+from ...symbolic.loop.elements import Laws
+from ...symbolic.loop.loop import Loop, as_loop, loop_arguments, wiring_of
 from ...symbolic.names import reference_name
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from ..linear.step import step_response
 from .channels import as_linear
-from .closed_loop import driven_inputs, loop_equilibrium
+from .linear_loop import loop_equilibrium, require_feedback
 from .probing_law import probing_law
 
 _TIME_CONSTANTS = 12
 _MOST_SAMPLES = 1_000_000
-_HEADER = ("output", "step", "up", "down", "measure")
+_TOLERANCE = 1e-8  # of the integration, far below any measure that matters
+_LEAST_MOVE = 1e-6  # of a state's value: what scales one that the linear loop does not move
+_NO_MOVE = 1e-12  # of the largest move; a state that moves less has no scale of its own
+# A loop has not settled if its output moves so many times as much as the linear loop's in the last
+# quarter of the run, and by this share of the whole response besides.
+_RESTLESS_FACTOR, _RESTLESS_SHARE = 3, 0.1
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,7 @@ class StepNonlinearity:
 
 
 @dataclass(frozen=True, repr=False)
-class Nonlinearity(Result):
+class Nonlinearity(Result, report="analysis.nonlinearity"):
     """`result["y"]` is the measure for an output: 0 if linear, None if the loop was lost."""
 
     outputs: dict[str, StepNonlinearity]
@@ -54,65 +62,55 @@ class Nonlinearity(Result):
     def to_dict(self) -> dict[str, Any]:
         return {"outputs": {n: asdict(s) | {"measure": s.measure} for n, s in self.outputs.items()}}
 
-    def to_latex(self) -> str:
-        return latex_table(self._rows(), _HEADER)
-
-    def __str__(self) -> str:
-        return (
-            f"{table(self._rows(), _HEADER)}\n\nThe measure is the share of the input's movement "
-            "that a linear model fails to predict.\nNear 0, one linear controller will do for "
-            "steps of this size; above about 0.3, expect to need more."
-        )
-
-    def _rows(self) -> list[tuple[object, ...]]:
-        return [
-            (
-                name,
-                s.step,
-                *("unstable" if v is None else number(v, 3) for v in (s.up, s.down, s.measure)),
-            )
-            for name, s in self.outputs.items()
-        ]
-
 
 def nonlinearity(
-    plant: Model | Linearization,
-    *controllers: Model,
+    plant: Model | Linearization | Loop,
+    *controllers: Laws,
     steps: Mapping[str, float],
     bandwidth: float | None = None,
     until: float | None = None,
+    **options: Any,
 ) -> Nonlinearity:
     """The closed-loop nonlinearity measure |u - u_linear| / |u|, in the L2 norm of deviations.
 
     Each output or state in `steps` has its reference stepped up and down by that much, in the true
     loop and in its linearization. Without controllers, an optimal linear law with integral action
     is designed for each, at `bandwidth`. It works on unstable plants, as open-loop measures do not.
+    It takes a `Loop` or its options, as far as `connect` does.
     """
     sizes = {name: positive(f"the step of {name}", size) for name, size in steps.items()}
     if not sizes:
-        raise InputError("name an output and the size of its step, as in --step y=0.1")
+        raise InputError('name an output and the size of its step, as in `steps={"y": 0.1}`')
     bandwidth = None if bandwidth is None else positive("the bandwidth", bandwidth)
     until = None if until is None else positive("until", until)
-    model = plant.model if isinstance(plant, Linearization) else plant
-    found = {}
-    for output, size in sizes.items():
-        if controllers:
-            models = [model, *controllers]
-        else:
-            whole = plant if isinstance(plant, Linearization) else linearize(plant)
-            linear = as_linear(whole.select(outputs=[output]))
-            models = [linear.model, probing_law(linear, bandwidth)]
-        found[output] = _measure(models, output, size, until)
-    return Nonlinearity(found)
+    linear = plant if isinstance(plant, Linearization) else None
+    subject = plant.model if isinstance(plant, Linearization) else plant
+    model, options = loop_arguments(subject, options)
+    if controllers or options.get("controller"):
+        if bandwidth is not None:
+            message = "`bandwidth=` has no effect, since a controller is given."
+            warnings.warn(message, SymloopWarning, stacklevel=2)
+        loops = dict.fromkeys(sizes, as_loop(subject, *controllers, **options))
+    else:
+        values = options.pop("values", {})
+        own = {name: value for name, value in values.items() if name in model.variables}
+        others = {name: value for name, value in values.items() if name not in own}
+        if linear is None or own:
+            linear = linearize(model.with_values(own))
+        loops = {}
+        for output in sizes:
+            channel = as_linear(linear.select(outputs=[output]))
+            law = probing_law(channel, bandwidth)
+            loops[output] = as_loop(channel.model, law, values=others, **options)
+    return Nonlinearity({y: _measure(loops[y], y, size, until) for y, size in sizes.items()})
 
 
-def _measure(
-    models: list[Model], output: str, size: float, until: float | None
-) -> StepNonlinearity:
-    plant, driven, reference = models[0], driven_inputs(models), reference_name(output)
-    if not plant.is_discrete and any(law.is_discrete for law in models):
+def _measure(loop: Loop, output: str, size: float, until: float | None) -> StepNonlinearity:
+    wiring, plant, reference = wiring_of(loop), loop.plant, reference_name(output)
+    require_feedback(wiring)
+    if not plant.is_discrete and any(law.model.is_discrete for law in wiring.laws):
         raise InputError("the measure needs the continuous form of a sampled controller")
-    closed = loop_equilibrium(models).model
+    driven, closed = wiring.driven, loop_equilibrium(wiring, closed_model(loop)).model
     if reference not in closed.inputs and reference not in closed.disturbances:
         raise InputError(f"no controller has the input '{reference}', so it cannot be stepped")
     watched = list(dict.fromkeys([*driven, output, *closed.states]))
@@ -161,40 +159,40 @@ def _respond(linear: Linearization, step: float, times: Array, expected: Array) 
     rest = np.array(list(linear.point.states.values()))
     # States are scaled by how far they should move, so that one tolerance suits them all.
     moves = abs(expected[:, [linear.outputs.index(name) for name in linear.states]]).max(axis=0)
-    scales = np.maximum(moves, 1e-6 * abs(rest))
-    scales[scales < 1e-12 * scales.max(initial=0)] = scales.max(initial=0)
-    scaled = casadi.SX.sym("scaled", len(rest))
-    values = model.values | {"t": 0.0, reference: model.values[reference] + step}
-    symbols = {name: casadi.SX(value) for name, value in values.items()}
-    symbols |= {name: rest[i] + scales[i] * scaled[i] for i, name in enumerate(linear.states)}
-    dynamics = to_sx(model.linked_dynamics, symbols)
+    scales = np.maximum(moves, _LEAST_MOVE * abs(rest))
+    scales[scales < _NO_MOVE * scales.max(initial=0)] = scales.max(initial=0)
+    values = model.values | {reference: model.values[reference] + step}
     if model.sample_time:
-        stride = round(times[1] / model.sample_time)
-        if stride * len(times) > _MOST_SAMPLES:
-            raise AnalysisError(
-                f"the loop needs over {_MOST_SAMPLES:,} samples to settle: shorten `until`"
-            )
-        advance = casadi.Function("advance", [scaled], [(dynamics - rest) / scales]).fold(stride)
-        path = casadi.horzcat(np.zeros(len(rest)), advance.mapaccum(len(times) - 1)(0))
+        outputs = _iterate(model, values, round(times[1] / model.sample_time), len(times))
     else:
-        options = {
-            "abstol": 1e-8,
-            "reltol": 1e-8,
-            "disable_internal_warnings": True,
-            "show_eval_warnings": False,
-        }
-        try:
-            path = casadi.integrator(
-                "loop", "cvodes", {"x": scaled, "ode": dynamics / scales}, 0, times, options
-            )(x0=0)["xf"]
-        except RuntimeError:
+        rates = dict(zip(model.states, model.linked_dynamics, strict=True))
+        solution = Cvodes(rates, model.linked_outputs, values=values).solve(
+            rest, times[-1], times / times[-1], tolerance=_TOLERANCE, scale=scales, origin=rest
+        )
+        if solution is None:
             return None
-    read = casadi.Function("read", [scaled], [to_sx(model.linked_outputs, symbols)])
-    outputs = read.map(len(times))(path).full().T - list(linear.point.outputs.values())
+        outputs = solution.outputs
+    outputs = outputs - list(linear.point.outputs.values())
     return outputs if np.isfinite(outputs).all() else None
+
+
+def _iterate(model: Model, values: Mapping[str, float], stride: int, count: int) -> Array:
+    """A discrete model's outputs at every so many samples."""
+    if stride * count > _MOST_SAMPLES:
+        raise AnalysisError(
+            f"the loop needs over {_MOST_SAMPLES:,} samples to settle: shorten `until=`"
+        )
+    states, start = casadi.SX.sym("x", len(model.states)), [values[name] for name in model.states]
+    symbols = {name: casadi.SX(value) for name, value in {**values, "t": 0.0}.items()}
+    symbols |= {name: states[index] for index, name in enumerate(model.states)}
+    advance = casadi.Function("advance", [states], [to_sx(model.linked_dynamics, symbols)])
+    path = casadi.horzcat(start, advance.fold(stride).mapaccum(count - 1)(start))
+    read = casadi.Function("read", [states], [to_sx(model.linked_outputs, symbols)])
+    return np.asarray(read.map(count)(path).full().T)
 
 
 def _is_restless(actual: Array, expected: Array, column: int) -> bool:
     """Whether the output still moves in the last quarter of the run, when it should not."""
     late, allowed = (np.ptp(run[3 * len(run) // 4 :, column]) for run in (actual, expected))
-    return bool(late > 3 * allowed + 0.1 * abs(expected[:, column]).max())
+    response = abs(expected[:, column]).max()
+    return bool(late > _RESTLESS_FACTOR * allowed + _RESTLESS_SHARE * response)

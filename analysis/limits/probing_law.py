@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy.linalg import schur, solve_continuous_lyapunov, solve_discrete_lyapunov
 
-from ...common.arrays import Array
-from ...numerics.state_space import state_scales
+from ...numerics.feedback_gains import mirroring_gain
+from ...numerics.state_space import StateSpace
 from ...symbolic import Model
 from ...symbolic.entries import reach
 from ...symbolic.graph import expression as ex
@@ -33,8 +32,9 @@ def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
     a = np.block(
         [[linear.A, np.zeros((len(linear.A), 1))], [rate * linear.C, np.full((1, 1), keep)]]
     )
-    b = np.vstack([linear.B, rate * linear.D]) * sizes
-    gains = sizes[:, None] * _least_energy_gains(a, b, 0.4999 * bandwidth, sample)
+    b = np.vstack([linear.B, rate * linear.D])
+    integrating = StateSpace(a, b, np.eye(len(a))[-1:], np.zeros((1, len(sizes))), sample)
+    gains = mirroring_gain(integrating, bandwidth / 2, sizes)
 
     integral, reference = unique_name("integral", plant.linked), reference_name(output)
     errors = [ex.symbol(name) - value for name, value in linear.point.states.items()]
@@ -55,22 +55,3 @@ def probing_law(linear: Linearization, bandwidth: float | None) -> Model:
         },
         outputs=moves,
     )
-
-
-def _least_energy_gains(a: Array, b: Array, decay: float, sample_time: float | None) -> Array:
-    """Mirrors the modes that decay too slowly in the line, or circle, of that decay rate."""
-    scales = state_scales(a, b, np.eye(len(a))[-1:])
-    a, b = a * scales / scales[:, None], b / scales[:, None]
-    if sample_time:
-        a, b = a * math.exp(decay * sample_time), b * math.exp(decay * sample_time)
-    else:
-        a = a + decay * np.eye(len(a))
-    form, basis, fast = schur(a, sort="iuc" if sample_time else "lhp")
-    slow, basis = form[fast:, fast:], basis[:, fast:]
-    push = basis.T @ b
-    if sample_time:
-        cost = np.linalg.pinv(solve_discrete_lyapunov(slow, -push @ push.T), 1e-13)
-        gains = np.linalg.solve(np.eye(b.shape[1]) + push.T @ cost @ push, push.T @ cost @ slow)
-    else:
-        gains = push.T @ np.linalg.pinv(solve_continuous_lyapunov(slow, push @ push.T), 1e-13)
-    return np.asarray(gains @ basis.T / scales)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption
+from ..loop_options import BandOption, OutOption, PointsOption, RunFlags
 from ..options import JsonOption, PlotOption
 from ..output import show
 from ..shared_options import with_shared_options
@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
     @app.command("compare")
     @with_shared_options
     def command(
-        loop: LoopOptions,
+        loop: RunFlags,
         open_loop: Annotated[
             bool, typer.Option("--open-loop", help="Add the plant without a controller.")
         ] = False,

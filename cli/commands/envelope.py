@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..loop_options import LoopOptions, OutOption, ThreadsOption
+from ..loop_options import OutOption, RunFlags, ThreadsOption
 from ..options import JsonOption, PlotOption
 from ..output import show
 from ..shared_options import with_shared_options
@@ -19,7 +19,7 @@ def register(app: typer.Typer) -> None:
     @app.command("envelope")
     @with_shared_options
     def command(
-        loop: LoopOptions,
+        loop: RunFlags,
         vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help=_VARY)],
         constraint: Annotated[list[str], typer.Option(metavar="TEXT", help=_CONSTRAINT)],
         resolution: Annotated[

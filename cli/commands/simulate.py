@@ -2,7 +2,7 @@
 
 import typer
 
-from ..loop_options import BandOption, LoopOptions, OutOption, PointsOption
+from ..loop_options import BandOption, OutOption, PointsOption, RunFlags
 from ..options import JsonOption, PlotOption
 from ..output import show
 from ..shared_options import with_shared_options
@@ -12,7 +12,7 @@ def register(app: typer.Typer) -> None:
     @app.command("simulate")
     @with_shared_options
     def command(
-        loop: LoopOptions,
+        loop: RunFlags,
         out: OutOption = None,
         plot: PlotOption = None,
         band: BandOption = 0.02,

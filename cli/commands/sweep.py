@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..loop_options import LoopOptions, OutOption, ThreadsOption
+from ..loop_options import OutOption, RunFlags, ThreadsOption
 from ..options import JsonOption, PlotOption, name_list
 from ..output import show, tell
 from ..shared_options import with_shared_options
@@ -21,7 +21,7 @@ def register(app: typer.Typer) -> None:
     @app.command("sweep")
     @with_shared_options
     def command(
-        loop: LoopOptions,
+        loop: RunFlags,
         vary: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUES", help=_VARY)] = None,
         draws: Annotated[
             int | None, typer.Option(metavar="N", help="Random runs at each grid point.")

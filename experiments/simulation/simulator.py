@@ -7,7 +7,7 @@ import functools
 import numbers
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,11 @@ from ...runtime.job import Indices, Job
 from ...symbolic.entries import Equation, Expression
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from ...symbolic.hybrid.run_options import RunOptions
-from ...symbolic.loop.elements import Actuator, Controller, TimeSignal
-from ...symbolic.loop.loop import Loop
-from ...symbolic.loop.settings import Shape
+from ...symbolic.loop.elements import Actuator, Laws, TimeSignal
+from ...symbolic.loop.loop import Loop, loop_arguments
+from ...symbolic.loop.settings import Dependence
 from ...symbolic.model import Model
 from .outcome import Batch, enter_runs, make_trajectory, refuse_run
-from .review import review_loop
 from .runs import (
     Columns,
     checked_columns,
@@ -36,45 +35,39 @@ from .runs import (
     plan_job,
     plan_run,
 )
+from .setup_warnings import setup_warnings
 from .trajectory import Trajectory
+
+RUN_OPTIONS = tuple(each.name for each in dataclasses.fields(RunOptions))
 
 
 def simulate(
-    plant: Model,
+    plant: Model | Loop,
     *,
     until: float,
-    controller: Model | Controller | Sequence[Model | Controller] | None = None,
+    controller: Laws = None,
     sample_time: float | None = None,
-    discretization: str = "auto",
-    switch_on: float = 0.0,
+    discretization: str | None = None,
+    switch_on: float | None = None,
     signals: Mapping[str, TimeSignal] | None = None,
     values: Mapping[str, float] | None = None,
     parameters: Mapping[str, float] | None = None,
-    delay: Mapping[str, float] | None = None,
+    delay: float | Mapping[str, float] | None = None,
     noise: Mapping[str, TimeSignal] | None = None,
     noise_time: float | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     actuators: Mapping[str, Actuator] | None = None,
-    clip: bool = False,
+    clip: bool | None = None,
     watch: Mapping[str, Equation | Expression] | None = None,
     measure_from: float = 0.0,
     times: int | ArrayLike | None = None,
     tolerance: float = 1e-8,
     method: str = "auto",
 ) -> Trajectory:
-    """Runs a plant, alone or in a loop, from time zero to `until` in compiled code.
+    """Runs a `Loop`, or a plant with the options of `Loop`, from time zero to `until`.
 
     | option | meaning |
     |---|---|
-    | controller | one law or several, connected by name; a `Controller` has its own settings |
-    | sample_time, discretization | sample every continuous law; see `discretize` |
-    | switch_on | until then the laws' states are frozen and inputs keep their own values |
-    | signals | a `Signal` or expression of t for an input, disturbance, parameter or reference |
-    | values | other numbers, by the names in `Simulator.values` |
-    | parameters | new names for `signals` and `watch` to use |
-    | delay | on a plant input, or on what the laws read |
-    | noise, noise_time, seed | a standard deviation, or a signal, added to what the laws read |
-    | actuators, clip | an `Actuator` for an input; clip all inputs to their min and max |
     | watch | expressions to record, by name; an `Equation` gives one a unit |
     | measure_from | the figures of the result leave out what comes before |
     | times | how many points to record, or when |
@@ -90,19 +83,18 @@ def simulate(
 class Simulator:
     """A loop that is built once and run with many values. It takes the options of `simulate`."""
 
-    def __init__(self, plant: Model, *, until: float, **options: Any) -> None:
-        if not isinstance(plant, Model):
-            raise InputError(
-                f"the plant must be a Model, not a {type(plant).__name__}. Read a file with load()."
-            )
-        self.plant, self.until = plant, until
-        self._options = {name: value for name, value in options.items() if value is not None}
-        given = dict(self._options)
-        run = {f.name: given.pop(f.name) for f in dataclasses.fields(RunOptions) if f.name in given}
-        self._loop = HybridLoop(Loop(plant, **given), RunOptions(until=until, **run))
+    def __init__(self, plant: Model | Loop, *, until: float, **options: Any) -> None:
+        if "times" in options:
+            raise InputError("a Simulator takes no times: give them to each run()")
+        self.plant, given = loop_arguments(plant, options, RUN_OPTIONS)
+        self.until = until
+        self._run_options = {name: given.pop(name) for name in RUN_OPTIONS if name in given}
+        run = RunOptions(until=until, **self._run_options)
+        self._hybrid = HybridLoop(Loop(self.plant, **given), run)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(Simulator, until=self.until, **self._options), (self.plant,)
+        simulator = functools.partial(Simulator, until=self.until, **self._run_options)
+        return simulator, (self._hybrid.loop,)
 
     def __repr__(self) -> str:
         return f"<Simulator of {self.plant.name!r} until {self.until:g}>"
@@ -110,11 +102,11 @@ class Simulator:
     @property
     def names(self) -> tuple[str, ...]:
         """The signals that a run reports."""
-        return tuple(self._loop.places)
+        return tuple(self._hybrid.places)
 
     @property
     def units(self) -> dict[str, str]:
-        return dict(self._loop.units)
+        return dict(self._hybrid.units)
 
     @property
     def values(self) -> dict[str, float]:
@@ -123,7 +115,7 @@ class Simulator:
         A bare name is the plant's if it has one, so a law keeps its own copy of a plant parameter.
         That copy is `controller.NAME`, or `<the law's name>.NAME`.
         """
-        settings = self._loop.settings
+        settings = self._hybrid.settings
         return {name: settings[keys[0]] for name, keys in settings.keys.items()}
 
     def run(
@@ -152,8 +144,8 @@ class Simulator:
         if threads is not None and not (isinstance(threads, numbers.Integral) and threads > 0):
             raise InputError(f"threads must be a whole number above zero, not {threads!r}")
         columns, runs = checked_columns(values, seeds)
-        streams = checked_seeds(self._loop.loop.seed if seeds is None else seeds, runs)
-        batch = Batch.blank(self._loop, runs, statistics=statistics)
+        streams = checked_seeds(self._hybrid.loop.seed if seeds is None else seeds, runs)
+        batch = Batch.blank(self._hybrid, runs, statistics=statistics)
         self._refuse_out_of_range(columns, batch)
         for loop, members in self._loops_for(columns, batch):
             part = {name: column[members] for name, column in columns.items()}
@@ -168,36 +160,33 @@ class Simulator:
     def _trajectory(
         self, values: Mapping[str, float], times: int | ArrayLike | None, seed: int | None
     ) -> Trajectory:
-        loop = self._with_values(values) if values else self._loop
+        loop = self._with_values(values) if values else self._hybrid
         job = plan_run(loop, loop.loop.seed if seed is None else seed, checked_times(times, loop))
         method = _execute(job, 1, 1)
-        return make_trajectory(loop, job, loop.settings.values, review_loop(loop), method)
+        return make_trajectory(loop, job, loop.settings.values, setup_warnings(loop), method)
 
     def _with_values(self, values: Mapping[str, float]) -> HybridLoop:
         for name in values:
-            self._loop.settings.keys_of(name)
-        loop = self._loop.loop
-        return HybridLoop(
-            dataclasses.replace(loop, values={**loop.values, **values}), self._loop.options
-        )
+            self._hybrid.settings.keys_of(name)
+        return HybridLoop(self._hybrid.loop.replace(values=values), self._hybrid.options)
 
     def _refuse_out_of_range(self, columns: Columns, batch: Batch) -> None:
-        settings = self._loop.settings
+        settings = self._hybrid.settings
         for name, column in columns.items():
             for setting in (settings.by_key[key] for key in settings.keys_of(name)):
                 allowed = np.isfinite(column) & (column >= setting.min) & (column <= setting.max)
                 for run in np.flatnonzero(~allowed):
-                    refuse_run(batch, int(run), str(setting.complaint(name, float(column[run]))))
+                    refuse_run(batch, int(run), str(setting.violation(name, float(column[run]))))
 
     def _loops_for(self, columns: Columns, batch: Batch) -> Iterator[tuple[HybridLoop, Indices]]:
         """Groups the runs by the loop they need: one without a delay is not the one with it."""
-        settings, valid = self._loop.settings, np.flatnonzero(~batch.failed)
+        settings, valid = self._hybrid.settings, np.flatnonzero(~batch.failed)
         forms = {}
         for name, column in columns.items():
-            shapes = {settings.by_key[key].shape for key in settings.keys_of(name)}
-            if Shape.ON_ITS_VALUE in shapes:
+            dependences = {settings.by_key[key].dependence for key in settings.keys_of(name)}
+            if Dependence.ON_ITS_VALUE in dependences:
                 forms[name] = column[valid]
-            elif Shape.ON_BEING_ZERO in shapes:
+            elif Dependence.ON_BEING_ZERO in dependences:
                 forms[name] = np.sign(column[valid])
         firsts, groups = distinct_rows(list(forms.values()), len(valid))
         for group, first in enumerate(valid[firsts]):
@@ -206,7 +195,7 @@ class Simulator:
                 loop = (
                     self._with_values({name: float(columns[name][first]) for name in forms})
                     if forms
-                    else self._loop
+                    else self._hybrid
                 )
             except SymloopError as error:
                 for run in members:

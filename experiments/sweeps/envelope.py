@@ -13,10 +13,11 @@ from ...common.errors import located
 from ...common.progress import progress
 from ...symbolic import InputError, Model
 from ...symbolic.graph.parser import parse
+from ...symbolic.loop.loop import Loop, loop_arguments
 from ...symbolic.names import reference_name
-from ..arguments import loop_options
 from ..constraints import Constraint, read_constraints
 from ..simulation.outcome import Batch
+from ..simulation.simulator import RUN_OPTIONS
 from .boundary import Point, Violations, safe_intervals, search
 from .envelope_result import Envelope
 from .samples import axis
@@ -27,7 +28,7 @@ _CHUNK = 2048
 
 
 def envelope(
-    plant: Model,
+    plant: Model | Loop,
     *,
     until: float,
     vary: Mapping[str, ArrayLike],
@@ -42,10 +43,11 @@ def envelope(
     max, swing, mean, variance, travel or iae, such as `swing(P_in) < 500`, judges that span as a
     whole. A run that fails is unsafe. The whole grid is run, and each change of verdict is bisected
     to `resolution` (a thousandth of the range by default). A patch that fits between two grid
-    values can be missed. The other options are those of `simulate`.
+    values can be missed. It takes a `Loop` or a plant, and the options of `simulate`.
     """
     require_mapping("vary", vary)
-    options = loop_options(options)
+    plant, options = loop_arguments(plant, options, RUN_OPTIONS)
+    require_mapping("watch", options.setdefault("watch", {}))
     if len(vary) != 2:
         raise InputError(f"An envelope varies exactly two names, not {len(vary)}.")
     (first, firsts), (second, seconds) = ((n, np.unique(axis(n, x))) for n, x in vary.items())
@@ -58,17 +60,16 @@ def envelope(
     rules = read_constraints(constraints)
     if not rules:
         raise InputError("An envelope needs a constraint, such as 'h < 2.5' or 'swing(h) < 0.1'.")
-    watch = {**(options.pop("watch", None) or {}), **_watched(rules)}
+    watch = {**options.pop("watch"), **_watched(rules)}
     corner = {first: float(firsts[0]), second: float(seconds[0])}
     simulator = varied_loop(plant, corner, until=until, watch=watch, **options)
     for rule in rules:
-        if rule.statistic == "iae" and reference_name(rule.expression) not in simulator.names:
-            raise InputError(
-                f"'{rule.label}' needs a reference: set {reference_name(rule.expression)}."
-            )
+        reference = reference_name(rule.expression)
+        if rule.statistic == "iae" and reference not in simulator.names:
+            raise InputError(f"'{rule.label}' needs a reference: set {reference}.")
     reasons: dict[Point, str] = {}
 
-    def judge(points: list[Point]) -> list[Violations]:
+    def verdicts_at(points: list[Point]) -> list[Violations]:
         verdicts = []
         for part in (points[start : start + _CHUNK] for start in range(0, len(points), _CHUNK)):
             batch = simulator.batch(dict(zip(vary, np.array(part).T, strict=True)), threads=threads)
@@ -78,7 +79,7 @@ def envelope(
         return verdicts
 
     with progress(f"Finding the envelope of {plant.name}") as advance:
-        lines = search(judge, firsts.tolist(), seconds.tolist(), resolution)
+        lines = search(verdicts_at, firsts.tolist(), seconds.tolist(), resolution)
     return Envelope(
         name=plant.name,
         parameters=(first, second),

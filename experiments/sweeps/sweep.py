@@ -10,6 +10,8 @@ from typing import Any
 from ...common.arguments import require_mapping
 from ...common.progress import progress
 from ...symbolic import Model
+from ...symbolic.loop.loop import Loop, loop_arguments
+from ..simulation.simulator import RUN_OPTIONS
 from .checkpoint import Checkpoint
 from .record import Record, choose_keys
 from .samples import Plan, Variation
@@ -19,12 +21,12 @@ from .workers import run_here, run_on_cluster
 
 
 def sweep(
-    plant: Model,
+    plant: Model | Loop,
     *,
     until: float,
     vary: Mapping[str, Variation],
     draws: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     statistics: Sequence[str] = (),
     record: Sequence[str] | None = None,
     threads: int | None = None,
@@ -32,7 +34,7 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Sweep:
-    """Simulate every combination of the values in `vary`, with the options of `simulate`.
+    """Run a `Loop` or a plant at each combination in `vary`, with the options of `simulate`.
 
     A name in `vary` is any that `values` takes, with a list of values, `Uniform` or `Normal`. Each
     grid point is run `draws` times, with new random values and new noise. A run leaves only its
@@ -41,6 +43,10 @@ def sweep(
     An interrupted sweep resumes when run again; `checkpoint` names a folder that keeps its chunks.
     """
     require_mapping("vary", vary)
+    if isinstance(plant, Loop):
+        plant, options = loop_arguments(plant, options | {"seed": seed}, RUN_OPTIONS)
+        seed = options.pop("seed")
+    seed = 0 if seed is None else seed
     plan = Plan(vary, draws, seed)
     first = {name: float(values[0]) for name, values in plan.values(0, 1).items()}
     simulator = varied_loop(plant, first, until=until, seed=seed, **options)

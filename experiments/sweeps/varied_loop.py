@@ -8,19 +8,22 @@ from typing import Any
 
 from ...common.errors import suggest
 from ...symbolic import InputError, Model
-from ...symbolic.loop.elements import Actuator
+from ...symbolic.loop.connections import delays_by_name
+from ...symbolic.loop.elements import Actuator, as_controllers
+from ...symbolic.loop.loop import Loop, loop_arguments
 from ...symbolic.names import referenced_signal
 from ...symbolic.time_unit import time_unit
-from ..arguments import loop_options
-from ..simulation.simulator import Simulator
+from ..simulation.simulator import RUN_OPTIONS, Simulator
 
 _TIMES = ("delay", "lag", "period", "start", "duration", "width")
 _SIZES = ("amplitude", "noise", "to", "by")
 
 
-def varied_loop(plant: Model, first: Mapping[str, float], **options: Any) -> Simulator:
+def varied_loop(subject: Model | Loop, first: Mapping[str, float], **options: Any) -> Simulator:
     """Varying `Z.delay` implies that Z has a delay, and so on. `first` gives each name a value."""
-    options = loop_options(options)
+    plant, options = loop_arguments(subject, options, RUN_OPTIONS)
+    laws = [controller.law for controller in as_controllers(options.get("controller"))]
+    options["delay"] = delays_by_name(options.get("delay", {}), plant, laws)
     for name, value in first.items():
         owner, _, setting = name.rpartition(".")
         is_signal = owner in plant.linked

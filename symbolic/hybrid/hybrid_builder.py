@@ -8,11 +8,11 @@ import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ...common.errors import InputError, listing
 from ..graph import expression as ex
 from ..graph.branches import switching_functions
 from ..graph.definitions import CycleError, link, needed_by
 from ..graph.expression import ZERO, Node
+from ..loop.algebraic_loops import solve_algebraic_loops
 from .system import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots
 
 
@@ -94,12 +94,9 @@ class HybridBuilder:
         nodes = list(nodes)
         try:
             link(needed_by(nodes, self.formulas), self._links)
-        except CycleError as error:
-            names = dict.fromkeys(_plain(name) for name in error.names)
-            raise InputError(
-                f"algebraic loop: {listing(names)} each depend on the next at the same instant. "
-                "Break it with an actuator lag or a delay, or by sampling a continuous controller."
-            ) from None
+        except CycleError:
+            self.formulas = solve_algebraic_loops(self.formulas)
+            link(needed_by(nodes, self.formulas), self._links)
         return ex.fold(nodes, ex.rebuild, self._links)
 
     def finish(
@@ -158,9 +155,3 @@ class HybridBuilder:
 
 def _symbols(owner: str, fields: Iterable[str]) -> list[Node]:
     return [ex.symbol(f"{owner}:{field}") for field in fields]
-
-
-def _plain(name: str) -> str:
-    """The user's own name within one of the loop's, such as u in 'law 0:u:out'."""
-    words = name.split(":")
-    return words[1] if len(words) > 1 and (words[0] == "plant" or " " in words[0]) else words[0]

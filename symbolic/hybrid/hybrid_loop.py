@@ -1,20 +1,20 @@
-"""An assembled loop: its hybrid system, and the names under which its signals are reported."""
+"""A loop ready to run: its hybrid system, and the names under which its signals are reported."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 
-from ...common.errors import InputError, located
+from ...common.errors import InputError, listing, located
 from ..evaluation import explain_non_finite, float_values
 from ..graph import expression as ex
 from ..graph.branches import differences_in
 from ..graph.expression import Node
-from ..loop.loop import Loop
+from ..loop.loop import Loop, wiring_of
 from ..loop.wiring import Part, Wiring
-from ..names import reference_name, referenced_signal, unique_name
+from ..names import is_reference, reference_name, referenced_signal, unique_name
 from ..time_unit import time_unit
-from .assembly import Assembly, require_names
+from .interconnection import Interconnection, require_names
 from .parts import held_count, published
 from .run_options import RunOptions
 from .system import CLOSED_GAP
@@ -25,13 +25,12 @@ class HybridLoop:
 
     def __init__(self, loop: Loop, options: RunOptions) -> None:
         self.loop, self.plant, self.options = loop, loop.plant, options
-        self.wiring = wiring = Wiring(loop)
+        self.wiring = wiring = wiring_of(loop)
+        _require_action(wiring)
         self.settings = wiring.settings
-        self._assembly = assembly = Assembly(wiring, options)
+        self._joined = joined = Interconnection(wiring, options)
         self.time_unit = time_unit(loop.plant)
-        self.tables = assembly.tables
-        for name in self.settings.given:
-            self.settings.keys_of(name)
+        self.tables = joined.tables
 
         self.units: dict[str, str] = {}
         self._nodes: dict[str, Node] = {}
@@ -50,14 +49,14 @@ class HybridLoop:
         holds = {
             law.label: held_count(law)
             for law in wiring.laws
-            if held_count(law) in assembly.builder.held
+            if held_count(law) in joined.builder.held
         }
         errors = {
             n: node - self._nodes[reference_name(n)]
             for n, node in self._nodes.items()
             if reference_name(n) in self._nodes
         }
-        self.system, places = assembly.builder.finish(
+        self.system, places = joined.builder.finish(
             self.settings.by_key,
             [*finite.values()],
             [*others.values(), *holds.values()],
@@ -82,25 +81,25 @@ class HybridLoop:
         for name in dict.fromkeys(
             [*plant.states, *plant.inputs, *plant.disturbances, *plant.outputs, *extra]
         ):
-            self._record(name, self._assembly.signal(name), plant.entry(name).unit)
+            self._record(name, self._joined.signal(name), plant.entry(name).unit)
         for name in self.references:
             self._record(
                 name,
-                self._assembly.signal(name),
+                self._joined.signal(name),
                 self.wiring.outside[name].unit,
                 may_be_missing=True,
             )
 
     def _name_loop_signals(self) -> None:
-        assembly, wiring = self._assembly, self.wiring
-        for name, command in assembly.commands.items():
+        joined, wiring = self._joined, self.wiring
+        for name, command in joined.commands.items():
             if (
                 name in self.loop.actuators
-                or name in self.loop.delay
-                or command is not assembly.applied[name]
+                or name in wiring.delays
+                or command is not joined.applied[name]
             ):
                 self._record(f"{name}_command", command, self.units[name])
-        for name, node in assembly.measured.items():
+        for name, node in joined.measured.items():
             unit = self.units.get(name) or wiring.readers(name)[0].reads[name].unit
             self._record(f"{name}_measured", node, unit, may_be_missing=True)
         for law in wiring.laws:
@@ -119,7 +118,7 @@ class HybridLoop:
 
     def _name_watched(self) -> None:
         known = dict.fromkeys([*self.plant.linked, *self.wiring.outside, *self._nodes])
-        for name, equation in self._assembly.watched.items():
+        for name, equation in self._joined.watched.items():
             node = equation.node
             with located(f"watch {name}"):
                 if name in self._nodes and node is not ex.symbol(name):
@@ -128,8 +127,7 @@ class HybridLoop:
             if name not in self._nodes:
                 used = [used for used in ex.names_in([node]) if used != "t"]
                 meanings = {
-                    n: self._nodes[n] if n in self._nodes else self._assembly.signal(n)
-                    for n in used
+                    n: self._nodes[n] if n in self._nodes else self._joined.signal(n) for n in used
                 }
                 unit = (
                     self.plant.entry(node.value).unit
@@ -156,7 +154,7 @@ class HybridLoop:
             equations |= {f"the dynamics of '{n}'": e.node for n, e in model.dynamics.items()}
             for place, formula in equations.items():
                 for divisor in (n.args[1] for n in ex.postorder([formula]) if n.op == "div"):
-                    (linked,) = self._assembly.builder.link(ex.substitute([divisor], meanings))
+                    (linked,) = self._joined.builder.link(ex.substitute([divisor], meanings))
                     if gap in differences_in(linked):
                         return f"the divisor {str(divisor)[:80]} in {place}"
         return "a divisor"
@@ -166,7 +164,7 @@ class HybridLoop:
         known: dict[Node, float] = {}
 
         def evaluated(nodes: Mapping[str, Node]) -> dict[str, float]:
-            linked = self._assembly.builder.link(nodes.values())
+            linked = self._joined.builder.link(nodes.values())
             return dict(zip(nodes, float_values(linked, values, known), strict=True))
 
         def fault_in(part: Part) -> str | None:
@@ -185,4 +183,17 @@ class HybridLoop:
         spoiled = next((name for name in suspects if not math.isfinite(signals[name])), None)
         return (
             f"the signal '{spoiled}' is {signals[spoiled]}" if spoiled else "a rate is not finite"
+        )
+
+
+def _require_action(wiring: Wiring) -> None:
+    """Laws that drive nothing are misnamed, unless one is an observer or a filter."""
+    laws, plant = wiring.laws, wiring.plant
+    observes = any(law.model.states and not any(map(is_reference, law.reads)) for law in laws)
+    if laws and plant.reads and not wiring.driven and not observes:
+        outputs = [name for law in laws for name in law.writes]
+        raise InputError(
+            f"the controller drives nothing: its outputs are {listing(outputs) or 'none'}, "
+            f"and the inputs of {plant.label} are {listing(plant.reads)}. "
+            "Give them the same names."
         )

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import operator
-import sys
 from collections.abc import Iterable, Mapping
-from functools import reduce
 
 from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
-from ..loop.wiring import Part, Wiring, value_at_rest
+from ..loop.holding import all_finite
+from ..loop.wiring import Part, Wiring
 from .hybrid_builder import HybridBuilder
 
 
@@ -62,7 +60,7 @@ def add_continuous_law(
     dynamics = _add_formulas(builder, law)
     is_on = ex.symbol(law.switch_on) <= ex.TIME if law.switch_on else ONE
     is_fed = (
-        _finite(_inputs_of(law, [*law.model.linked_dynamics, *law.model.linked_outputs]))
+        all_finite(_inputs_of(law, [*law.model.linked_dynamics, *law.model.linked_outputs]))
         if guarded
         else ONE
     )
@@ -75,7 +73,7 @@ def add_continuous_law(
         if guarded:
             held = builder.hold(f"{law.prefix}{name}:held", _initial_output(wiring, law, name))
             builder.held[held].latch = published(law, name)
-            value = ex.where(_finite(_inputs_of(law, [law.model.linked[name]])), value, held)
+            value = ex.where(all_finite(_inputs_of(law, [law.model.linked[name]])), value, held)
         builder.define(published(law, name).value, ex.where(is_on, value, manual.get(name, value)))
     if guarded:
         count = builder.hold(held_count(law).value, ZERO)
@@ -91,16 +89,16 @@ def add_sampled_law(
     due = builder.clock(model.sample_time, ex.symbol(law.switch_on) if law.switch_on else ZERO)
     acting = [name for name in law.writes if wiring.is_used(name)]
     inputs = _inputs_of(law, [*model.linked_dynamics, *(model.linked[name] for name in acting)])
-    is_sound = _finite([*inputs, *dynamics.values(), *map(law.symbol, acting)])
+    is_sound = all_finite([*inputs, *dynamics.values(), *map(law.symbol, acting)])
     for name in model.states:
         following = ex.where(due & is_sound, dynamics[name], law.symbol(f"{name}:next"))
         _add_sampled_state(builder, law, name, law.initial(name), due, following, shown="state")
     for name in law.writes:
         # Each output waits only for its own inputs, or an observer and its law would form a loop.
-        updates = due & _finite([*_inputs_of(law, [model.linked[name]]), law.symbol(name)])
+        updates = due & all_finite([*_inputs_of(law, [model.linked[name]]), law.symbol(name)])
         held = builder.hold(f"{law.prefix}{name}:held", _initial_output(wiring, law, name))
         fresh = builder.held[held].sample = ex.where(updates, law.symbol(name), held)
-        if name in wiring.options.signals:  # the manual value moves until the first update
+        if name in wiring.loop.signals:  # the manual value moves until the first update
             started = builder.hold(f"{law.prefix}{name}:started", ZERO)
             builder.held[started].sample = ex.where(updates, 1, started)
             held = ex.where(started, held, manual[name])
@@ -146,12 +144,8 @@ def _add_sampled_state(
 def _initial_output(wiring: Wiring, law: Part, name: str) -> Node:
     if name in wiring.base_keys:
         return wiring.base(name)
-    return wiring.settings.add(f"{law.prefix}{name}:initial", (), value_at_rest(law.model, name))
+    return law.symbol(f"{name}:initial")
 
 
 def _inputs_of(law: Part, nodes: Iterable[Node]) -> list[Node]:
     return [law.symbol(name) for name in ex.names_in(nodes) if name in law.reads]
-
-
-def _finite(nodes: Iterable[Node]) -> Node:
-    return reduce(operator.and_, (abs(node) <= sys.float_info.max for node in nodes), ONE)

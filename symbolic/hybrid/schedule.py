@@ -15,7 +15,6 @@ from ...common.arrays import Array
 from ...common.signals import Knots, Signal
 from ..graph import expression as ex
 from ..graph.expression import Node
-from ..loop.settings import Settings
 from .crossings import switching_times
 
 
@@ -26,15 +25,6 @@ class TimeTable:
     signal: Signal
     base: str | None
     fields: Mapping[str, str]
-
-    @classmethod
-    def declare(cls, label: str, signal: Signal, base: str | None, settings: Settings) -> TimeTable:
-        fields: dict[str, str] = {}
-        for name, value in vars(signal).items() if dataclasses.is_dataclass(type(signal)) else ():
-            if isinstance(value, int | float) and not isinstance(value, bool):
-                fields[name] = f"{label}.{name}"
-                settings.add(fields[name], [fields[name]], value)
-        return cls(signal, base, fields)
 
     @property
     def keys(self) -> list[str]:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TypeAlias
 
 from ...common.errors import InputError, suggest
 from ...common.signals import Signal
 from ..discretize import METHODS as DISCRETIZATIONS
-from ..entries import Expression
+from ..entries import Expression, Variable
+from ..graph import expression as ex
+from ..graph.expression import Node
 from ..model import Model
 
 TimeSignal: TypeAlias = "Signal | Expression"
@@ -37,7 +39,7 @@ def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
 
 @dataclass(frozen=True)
 class Controller:
-    """A law with settings of its own, in place of those that `simulate` gives every law."""
+    """A law with settings of its own, in place of those that its `Loop` gives every law."""
 
     law: Model
     _: KW_ONLY
@@ -82,9 +84,25 @@ class Actuator:
             checked_number("an actuator's max", self.max, low)
 
 
-def as_controllers(given: Laws) -> list[Controller]:
-    """No law, one or several as a list, each with settings of its own."""
+def limited(actuator: Actuator, command: Node) -> Node:
+    command = command if actuator.min is None else ex.maximum(command, actuator.min)
+    return command if actuator.max is None else ex.minimum(command, actuator.max)
+
+
+def within_range(actuator: Actuator, variable: Variable) -> Actuator | None:
+    """The actuator that also keeps to the min and max of its input; None if it does nothing."""
+    low = max(variable.min, -math.inf if actuator.min is None else actuator.min)
+    high = min(variable.max, math.inf if actuator.max is None else actuator.max)
+    low, high = min(low, variable.max), max(high, variable.min)
+    narrowed = replace(
+        actuator, min=low if low > -math.inf else None, max=high if high < math.inf else None
+    )
+    return None if narrowed == Actuator() else narrowed
+
+
+def as_controllers(given: Laws) -> tuple[Controller, ...]:
+    """No law, one or several as a tuple, each with settings of its own."""
     if given is None:
-        return []
-    laws = given if isinstance(given, Sequence) else [given]
-    return [law if isinstance(law, Controller) else Controller(law) for law in laws]
+        return ()
+    laws = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    return tuple(law if isinstance(law, Controller) else Controller(law) for law in laws)

@@ -1,10 +1,14 @@
-"""The parts of a loop, and which of them supplies each name."""
+"""A loop resolved: its parts as they run, its connections and its settings."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
+import numbers
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ...common.errors import InputError, listing, located, suggest
 from ..discretize import discretize
@@ -14,9 +18,25 @@ from ..graph import expression as ex
 from ..graph.expression import Node
 from ..model import Model
 from ..names import checked_name, is_reference, referenced_signal, unique_name
-from .elements import Controller, checked_number
-from .loop import Loop
-from .settings import Settings, Shape
+from .algebraic_loops import find_cycle, solve_algebraic_loops
+from .connections import (
+    PLANT,
+    Connection,
+    commanded,
+    delays_by_name,
+    reads,
+    supplied,
+    unsupplied,
+    writes,
+)
+from .elements import Actuator, Controller, checked_number, limited, within_range
+from .settings import Dependence, Settings
+
+if TYPE_CHECKING:
+    from .loop import Loop
+
+# The keys of two settings. A plant may have variables of the plain names.
+_SWITCH_ON, _SAMPLE_TIME = "loop:switch_on", "loop:sample_time"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +46,7 @@ class Part:
     label: str
     prefix: str
     model: Model  # as it runs
-    design: Model  # as it was given
+    design: Model  # before it was sampled
     switch_on: str | None = None  # the key of that setting, unless the part runs from the start
 
     def symbol(self, name: str) -> Node:
@@ -40,39 +60,57 @@ class Part:
 
     @cached_property
     def reads(self) -> dict[str, Variable]:
-        return {**self.model.inputs, **self.model.disturbances}
+        return {name: self.model.variables[name] for name in reads(self.model)}
 
     @cached_property
     def writes(self) -> list[str]:
-        return [name for name in self.model.outputs if name not in self.reads]
+        return writes(self.model)
 
 
 class Wiring:
-    """Connects by name, declares the loop's settings, and refuses what cannot be connected.
+    """Applies the rules in `connections`, and refuses what cannot be connected.
 
-    A law reads another law's output if there is one of that name, else the plant's signal, else an
-    outside signal such as a reference.
+    A law's state that feeds another part is made an output of that law, so that from here on only
+    outputs and the plant are sources.
     """
 
-    def __init__(self, options: Loop) -> None:
-        plant = options.plant
-        self.options, self.settings = options, Settings(options.values)
+    def __init__(self, loop: Loop) -> None:
+        plant, given = loop.plant, [controller.law for controller in loop.controllers]
+        self.loop, self.settings = loop, Settings(loop.values)
         self.plant = Part(plant.name, "plant:" if plant.is_discrete else "", plant, plant)
-        self.plant_inputs = {**plant.inputs, **plant.disturbances}
-        controllers = options.controllers
-        self.outside = self._outside_signals([controller.law for controller in controllers])
-        self._declare_shared({name for c in controllers for name in c.law.outputs})
+        self.plant_inputs = self.plant.reads
+        self.commanded = commanded(plant, given)
+        self.delays = delays_by_name(loop.delay, plant, given)
+        self.outside = self._outside_signals(given)
+        signals = supplied(plant, given)
+        self._declare_shared({name for names in signals for name in names})
         self.laws: list[Part] = []
-        for controller in controllers:
-            self.laws.append(self._law(controller))
-        self._check_connections()
+        for controller, names in zip(loop.controllers, signals, strict=True):
+            self.laws.append(self._law(controller, names))
+        self._check_sources(given)
         self._check_option_names()
+        self._declare_connections()
+        for name in self.settings.given:
+            self.settings.keys_of(name)
+        self._check_algebraic_loops()
 
     def writers(self, name: str) -> list[Part]:
         return [law for law in self.laws if name in law.writes]
 
     def readers(self, name: str) -> list[Part]:
         return [law for law in self.laws if name in law.reads]
+
+    def source(self, name: str) -> Part | None:
+        """The part that a signal of this name comes from; None if it comes from outside."""
+        if writers := self.writers(name):
+            return writers[0]
+        is_plants = name in self.plant.model.linked and name not in self.plant_inputs
+        return self.plant if is_plants else None
+
+    @property
+    def driven(self) -> list[str]:
+        """The plant's inputs and disturbances that a law supplies."""
+        return [name for name in self.plant_inputs if self.writers(name)]
 
     def is_used(self, output: str) -> bool:
         """Whether a law's output acts on anything."""
@@ -82,21 +120,76 @@ class Wiring:
         """The setting that holds the model's own value of a plant variable or an outside signal."""
         return ex.symbol(self.base_keys[name])
 
+    def value(self, name: str) -> float:
+        """The number in that setting."""
+        return self.settings[self.base_keys[name]]
+
+    @cached_property
+    def plant_at_values(self) -> Model:
+        plant = self.plant.model
+        return plant.with_values(
+            {n: self.value(n) for n in plant.variables if n in self.loop.values}
+        )
+
+    def delay(self, name: str, reader: Part) -> float:
+        """A law that reads a plant input knows the command at once, and the plant gets it late."""
+        if name not in self.delays or (name in self.commanded) != (reader is self.plant):
+            return 0.0
+        return self.settings[f"{name}.delay"]
+
+    def actuator(self, name: str) -> Actuator | None:
+        """That of a plant input, with its present settings and the limits that `clip` adds."""
+        actuator = self.loop.actuators.get(name)
+        if actuator is not None:
+            rate = None if actuator.rate is None else self.settings[f"{name}.rate"]
+            actuator = dataclasses.replace(actuator, lag=self.settings[f"{name}.lag"], rate=rate)
+        if self.loop.clip and name in self.plant.model.inputs:
+            return within_range(actuator or Actuator(), self.plant_inputs[name])
+        return actuator
+
+    def is_instant(self, name: str, reader: Part) -> bool:
+        """Whether the reader has the signal at the instant at which its source computes it."""
+        source, actuator = self.source(name), self.actuator(name) if reader is self.plant else None
+        return (
+            source is not None
+            and source.model.is_discrete == reader.model.is_discrete
+            and not self.delay(name, reader)
+            and not (actuator and (actuator.lag or actuator.rate is not None))
+        )
+
+    @cached_property
+    def connections(self) -> tuple[Connection, ...]:
+        names = {self.plant: PLANT, None: None} | {law: law.label for law in self.laws}
+        return tuple(
+            Connection(
+                name,
+                names[self.source(name)],
+                PLANT if reader is self.plant else reader.label,
+                self.delay(name, reader),
+                None if reader is self.plant else self.noises.get(name),
+                self.actuator(name) if reader is self.plant else None,
+            )
+            for name, reader in self._readings()
+        )
+
+    def _readings(self) -> Iterator[tuple[str, Part]]:
+        return ((name, part) for part in (self.plant, *self.laws) for name in part.reads)
+
     def _outside_signals(self, laws: list[Model]) -> dict[str, Variable]:
-        plant, options = self.plant.model, self.options
+        plant, loop = self.plant.model, self.loop
         outside: dict[str, Variable] = {}
-        for name, value in options.parameters.items():
+        for name, value in loop.parameters.items():
             if checked_name(name) in plant.linked:
                 raise InputError(
-                    f"'{name}' is already a name in {plant.name}: set it with values, or "
+                    f"'{name}' is already a name in {plant.name}: set it in `values=`, or "
                     "rename the parameter"
                 )
             outside[name] = Variable(checked_number(name, value))
         for law in laws:
-            for name, variable in {**law.inputs, **law.disturbances}.items():
+            for name in reads(law):
                 if name not in plant.linked:
-                    outside.setdefault(name, variable)
-        for name in (*options.signals, *options.values):
+                    outside.setdefault(name, law.variables[name])
+        for name in (*loop.signals, *loop.values):
             tracked = referenced_signal(str(name))
             if name not in plant.linked and name not in outside and tracked in plant.linked:
                 outside[name] = Variable(
@@ -105,53 +198,81 @@ class Wiring:
         return outside
 
     def _declare_shared(self, driven: set[str]) -> None:
-        plant, options = self.plant.model, self.options
+        plant, loop, settings = self.plant.model, self.loop, self.settings
         self.base_keys: dict[str, str] = {}
-        changing = {*plant.states, *driven, *options.signals, *options.actuators, *options.delay}
+        changing = {*plant.states, *driven, *loop.signals, *loop.actuators, *self.delays}
         for name, variable in {**plant.variables, **self.outside}.items():
             # Where it can, a variable keeps its symbol, so the plant's graph is not rebuilt.
-            is_fixed = name not in changing and not (options.clip and name in plant.inputs)
+            is_fixed = name not in changing and not (loop.clip and name in plant.inputs)
             self.base_keys[name] = name if is_fixed else f"{name}:value"
-            self.settings.add(self.base_keys[name], [name], variable)
-        if options.controllers:
-            self.settings.add_amount("switch_on", options.switch_on, Shape.ON_BEING_ZERO)
-        if options.sample_time is not None:
-            self.settings.add_amount("sample_time", options.sample_time, Shape.ON_ITS_VALUE)
+            settings.add(self.base_keys[name], [name], variable)
+        for key, value, dependence in (
+            (_SWITCH_ON, loop.switch_on if loop.controllers else None, Dependence.ON_BEING_ZERO),
+            (_SAMPLE_TIME, loop.sample_time, Dependence.ON_ITS_VALUE),
+        ):
+            if value is not None:
+                names = {key.partition(":")[2]} - self.base_keys.keys()
+                settings.add(key, names, Variable(value, min=0), dependence)
 
-    def _law(self, controller: Controller) -> Part:
+    def _law(self, controller: Controller, signals: list[str]) -> Part:
         design, settings = controller.law, self.settings
-        label = unique_name(design.name, {"controller", *(law.label for law in self.laws)})
+        label = unique_name(design.name, {"controller", PLANT, *(law.label for law in self.laws)})
         prefix = f"law {len(self.laws)}:"
+        published = [name for name in signals if name not in design.outputs]
         keys = {name: prefix + name for name in design.parameters}
         keys |= {name: f"{prefix}{name}:value" for name in design.states}
         for name, key in keys.items():
             is_free = name not in self.base_keys and name not in ("switch_on", "sample_time")
+            is_free |= name in published and name in self.outside
             names = [name] * is_free + [f"controller.{name}", f"{label}.{name}"]
             settings.add(key, names, design.variables[name])
+        for name in self.outside.keys() & reads(design):
+            settings.add_aliases(self.base_keys[name], [f"controller.{name}", f"{label}.{name}"])
         if any(settings[key] != design.variables[name].value for name, key in keys.items()):
             design = design.with_values({name: settings[key] for name, key in keys.items()})
+        if published:
+            design = design.select(outputs=[*design.outputs, *published])
 
         model, sample_time = design, self._sample_time(controller)
         if sample_time is not None and not design.is_discrete:
             with located(label):
-                method = controller.discretization or self.options.discretization
+                method = controller.discretization or self.loop.discretization
                 model = discretize(design, sample_time, method)
             for name in design.parameters.keys() - model.parameters.keys():
-                settings.by_key[prefix + name].shape = Shape.ON_ITS_VALUE
+                settings.by_key[prefix + name].dependence = Dependence.ON_ITS_VALUE
+        own = [name for name in writes(model) if name not in self.base_keys]
+        for name, value in zip(own, values_at_rest(model, own), strict=True):
+            settings.add(f"{prefix}{name}:initial", (), value)
 
-        switch_on = "switch_on"
+        switch_on = _SWITCH_ON
         if controller.switch_on is not None:
             switch_on = f"{label}.switch_on"
-            settings.add_amount(switch_on, controller.switch_on, Shape.ON_BEING_ZERO)
+            settings.add_amount(switch_on, controller.switch_on, Dependence.ON_BEING_ZERO)
         return Part(label, prefix, model, design, switch_on if settings[switch_on] else None)
 
     def _sample_time(self, controller: Controller) -> float | None:
-        if controller.sample_time is None and self.options.sample_time is not None:
-            return self.settings["sample_time"]
+        if controller.sample_time is None and self.loop.sample_time is not None:
+            return self.settings[_SAMPLE_TIME]
         return controller.sample_time or self.plant.model.sample_time
 
-    def _check_connections(self) -> None:
-        plant, options = self.plant.model, self.options
+    def _declare_connections(self) -> None:
+        loop, settings = self.loop, self.settings
+        self.signal_fields = {n: settings.add_fields(n, each) for n, each in loop.signals.items()}
+        self.noises = dict(loop.noise)
+        for name, noise in loop.noise.items():
+            key = f"{name}.noise"
+            self.signal_fields[key] = settings.add_fields(key, noise)
+            if isinstance(noise, numbers.Real):
+                self.noises[name] = settings[settings.add_amount(key, noise).value]
+        for name, delay in self.delays.items():
+            settings.add_amount(f"{name}.delay", delay, Dependence.ON_BEING_ZERO)
+        for name, actuator in loop.actuators.items():
+            settings.add_amount(f"{name}.lag", actuator.lag, Dependence.ON_BEING_ZERO)
+            if actuator.rate is not None:
+                settings.add_amount(f"{name}.rate", actuator.rate)
+
+    def _check_sources(self, given: list[Model]) -> None:
+        plant, loop = self.plant.model, self.loop
         for law in self.laws:
             for name in law.writes:
                 if len(writers := self.writers(name)) > 1 and self.is_used(name):
@@ -159,58 +280,77 @@ class Wiring:
                         f"'{name}' is driven by {listing(w.label for w in writers)}. "
                         "Rename all but one of them."
                     )
-            for name in law.model.inputs:
-                is_set = (
-                    name in options.signals or name in options.values or name in options.parameters
+        for name in unsupplied(plant, given):
+            # A misspelt measurement would silently open the loop.
+            if not (is_reference(name) or name in {*loop.signals, *loop.values, *loop.parameters}):
+                offered = [*plant.outputs, *plant.states, *self.plant_inputs]
+                raise InputError(
+                    f"{self.readers(name)[0].label} reads '{name}', which nothing supplies: "
+                    f"{plant.name} has no such signal. {suggest(name, offered)} "
+                    "If it comes from outside, give it in `values=` or `signals=`."
                 )
-                if not (name in plant.linked or self.writers(name) or is_set or is_reference(name)):
-                    offered = [*plant.outputs, *plant.states, *self.plant_inputs]
-                    raise InputError(
-                        f"{law.label} reads '{name}', which nothing supplies: {plant.name} has no "
-                        f"such signal. {suggest(name, offered)} "
-                        f"If it comes from outside, give it a signal or a value (--set {name}=...)."
-                    )
-        only_observes = any(law.model.states and not _has_reference(law) for law in self.laws)
-        drives = any(self.writers(name) for name in self.plant_inputs)
-        if self.laws and self.plant_inputs and not drives and not only_observes:
-            outputs = [name for law in self.laws for name in law.writes]
-            raise InputError(
-                f"the controller drives nothing: its outputs are {listing(outputs) or 'none'}, "
-                f"and the inputs of {plant.name} are {listing(self.plant_inputs)}. "
-                "Give them the same names."
-            )
 
     def _check_option_names(self) -> None:
-        plant, options = self.plant.model, self.options
+        plant, loop = self.plant.model, self.loop
         measured = [name for law in self.laws for name in law.reads]
         free = [name for name in self.base_keys if name not in plant.states]
         for title, given, known, kind in (
-            ("signal", options.signals, free, "an input, disturbance, parameter or reference"),
+            ("signal", loop.signals, free, "an input, disturbance, parameter or reference"),
             (
                 "delay",
-                options.delay,
-                [*plant.inputs, *measured],
+                self.delays,
+                [*self.commanded, *measured],
                 "a plant input or read by a controller",
             ),
-            ("noise", options.noise, measured, "read by a controller"),
-            ("actuator", options.actuators, list(self.plant_inputs), "a plant input"),
+            ("noise", loop.noise, measured, "read by a controller"),
+            ("actuator", loop.actuators, list(self.plant_inputs), "a plant input"),
         ):
             for name in given:
                 if name not in known:
                     raise InputError(
                         f"{title} for '{name}', which is not {kind}. {suggest(str(name), known)}"
                     )
-        if not self.laws and (options.sample_time is not None or options.switch_on):
-            raise InputError("sample_time and switch_on belong to a controller, and there is none")
+        if not self.laws and (loop.sample_time is not None or loop.switch_on):
+            raise InputError(
+                "`sample_time=` and `switch_on=` belong to a controller, and there is none"
+            )
         laws = [law.design for law in self.laws]
-        if options.sample_time is not None and all(law.is_discrete for law in laws):
-            Controller(laws[0], sample_time=self.settings["sample_time"])  # refuses a different one
+        if loop.sample_time is not None and all(law.is_discrete for law in laws):
+            Controller(laws[0], sample_time=self.settings[_SAMPLE_TIME])  # refuses a different one
+
+    def _check_algebraic_loops(self) -> None:
+        def outline(node: Node) -> Node:
+            return ex.total(map(ex.symbol, ex.names_in([node])))
+
+        if find_cycle(self._instant_formulas(outline)):
+            values = {self.plant.prefix + n: v for n, v in self.plant_at_values.values.items()}
+            at_rest = self.plant_at_values
+            for law in self.laws:
+                values |= {law.prefix + name: value for name, value in law.model.values.items()}
+                for name in law.reads:
+                    is_plants = name in at_rest.linked
+                    value = value_at_rest(at_rest, name) if is_plants else self.value(name)
+                    values[law.prefix + name] = value
+            solve_algebraic_loops(self._instant_formulas(lambda node: node), values)
+
+    def _instant_formulas(self, form: Callable[[Node], Node]) -> dict[str, Node]:
+        """What each part reads at once, in terms of the variables of its source."""
+        formulas = {}
+        for name, reader in self._readings():
+            if self.is_instant(name, reader) and (source := self.source(name)):
+                node = form(source.model.linked[name])
+                symbols = {n: source.symbol(n) for n in ex.names_in([node]) if n != "t"}
+                (node,) = ex.substitute([node], symbols)
+                actuator = self.actuator(name) if reader is self.plant else None
+                formulas[reader.prefix + name] = limited(actuator, node) if actuator else node
+        return formulas
 
 
-def _has_reference(law: Part) -> bool:
-    return any(map(is_reference, law.reads))
+def values_at_rest(model: Model, names: list[str]) -> list[float]:
+    """The values of some of a model's names, with zero for one that has none."""
+    values = float_values([model.linked[name] for name in names], model.values)
+    return [value if math.isfinite(value) else 0.0 for value in values]
 
 
 def value_at_rest(model: Model, name: str) -> float:
-    (value,) = float_values([model.linked[name]], model.values)
-    return value if math.isfinite(value) else 0.0
+    return values_at_rest(model, [name])[0]

@@ -73,7 +73,7 @@ def test_a_law_that_overflows_and_holds_its_output_is_unstable():
 
 @pytest.mark.parametrize(
     ("options", "complaint"),
-    [({"sampletime": 1}, "sample_time"), ({"delay": 1}, "mapping"), ({"controller": LAG}, "laws")],
+    [({"sampletime": 1}, "sample_time"), ({"noise": 1}, "mapping"), ({"controller": LAG}, "laws")],
 )
 def test_slips_in_the_options_are_named(options, complaint):
     with pytest.raises(InputError, match=complaint):

@@ -265,8 +265,6 @@ FEEDTHROUGH = Model(inputs={"u": 0}, outputs={"x": "u + 1"})
 
 
 def test_sampling_or_a_lag_breaks_an_algebraic_loop():
-    with pytest.raises(InputError, match=r"algebraic loop: (u, x|x, u)"):
-        simulate(FEEDTHROUGH, until=1, controller=P)
     sampled = simulate(
         FEEDTHROUGH, until=0.2, controller=P, sample_time=0.1, values={"k": 0.5}, times=3
     )

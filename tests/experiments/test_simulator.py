@@ -120,7 +120,7 @@ def test_a_trajectory_explains_itself():
     assert run["h"] == pytest.approx([0.875**2, 0.75**2])
     assert json.loads(json.dumps(run.to_dict()))["final"] == pytest.approx({"h": 0.25, "q": 0})
     assert "tank at t = 1" in str(run)
-    with pytest.raises(InputError, match="name it in watch"):
+    with pytest.raises(InputError, match="name it in `watch=`"):
         run["outflow"]
 
 

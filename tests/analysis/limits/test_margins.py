@@ -142,8 +142,9 @@ def test_a_lag_and_a_named_delay_as_the_simulator_takes_them(cli, tmp_path):
     loop = ["margins", str(plant_file), "--controller", str(law_file), "--json"]
     answer = cli(*loop, "--lag", "u=0.5", "--delay", "u=0.1").json
     assert answer["phase_margin"] == pytest.approx(result.phase_margin)
-    assert "one delay" in cli(*loop, "--delay", "y=0.1").err
-    assert "at least zero" in cli(*loop, "--lag", "u=-1").err
+    measured_late = cli(*loop, "--lag", "u=0.5", "--delay", "y=0.1").json
+    assert measured_late["phase_margin"] == pytest.approx(result.phase_margin)
+    assert "at least 0" in cli(*loop, "--lag", "u=-1").err
 
 
 @pytest.mark.parametrize("name", ["r", "setpoint", "y_sp"])

@@ -22,7 +22,7 @@ _LARGEST_REVIEWED = 200  # states
 
 
 @functools.lru_cache(maxsize=4)
-def review_loop(loop: HybridLoop) -> tuple[str, ...]:
+def setup_warnings(loop: HybridLoop) -> tuple[str, ...]:
     return (*_ignored_signals(loop), *_slow_sampling(loop))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from collections.abc import Mapping
 from types import FunctionType
@@ -11,11 +10,10 @@ import numpy as np
 
 from ...common.errors import InputError, located, suggest
 from ...common.signals import Signal
-from ..entries import Equation, as_node
+from ..entries import Equation, as_node, reach
 from ..graph import expression as ex
 from ..graph.expression import Node
-from ..loop.elements import Actuator, TimeSignal
-from ..loop.settings import Shape
+from ..loop.elements import Actuator, TimeSignal, limited
 from ..loop.wiring import Part, Wiring
 from ..names import referenced_signal
 from . import parts
@@ -25,10 +23,12 @@ from .run_options import RunOptions
 from .schedule import TimeTable
 
 _NOISE_DRAWS = 1000  # in a run, when no sample time says how long a draw is held
-_RATE_LIMITER_LAG = 1e-8  # of the run's length; a rate limit on a smooth command needs some lag
+# To follow a smooth command, a rate limiter needs a lag. It is so short that the position trails
+# the exact one by at most this share of the input's range.
+_RATE_LIMITER_ERROR = 1e-7
 
 
-class Assembly:
+class Interconnection:
     """Writes a whole loop on a `HybridBuilder`.
 
     At a sample, a law sees a continuous plant as it was just before, as a sensor would, and sees
@@ -37,7 +37,7 @@ class Assembly:
 
     def __init__(self, wiring: Wiring, run: RunOptions) -> None:
         self.run = run
-        self.wiring, self.options, self.settings = wiring, wiring.options, wiring.settings
+        self.wiring, self.loop, self.settings = wiring, wiring.loop, wiring.settings
         self.builder = HybridBuilder()
         self.tables: list[TimeTable] = []
         self.commands: dict[str, Node] = {}
@@ -48,11 +48,9 @@ class Assembly:
             for name in wiring.base_keys
             if name not in wiring.plant.model.states
         }
-        for name, signal in self.options.signals.items():
+        for name, signal in self.loop.signals.items():
             self.manual[name] = self._time_signal(name, signal, wiring.base_keys[name])
-        errors = {
-            name: self._sensor_error(name, noise) for name, noise in self.options.noise.items()
-        }
+        errors = {name: self._sensor_error(name, noise) for name, noise in self.loop.noise.items()}
         self.watched = {name: self._watched(name) for name in self.run.watch}
         self._add_plant()
         due = self._add_laws()
@@ -66,17 +64,18 @@ class Assembly:
             return plant.symbol(name) if fresh else self.applied[name]
         if name in plant.model.states or name in plant.model.formulas:
             return published(plant, name, fresh=fresh)
+        if name in plant.model.parameters:
+            return self.manual[name]
         return self._supplied(name, fresh=fresh)
 
     def _supplied(self, name: str, *, fresh: bool = False) -> Node:
-        writers = self.wiring.writers(name)
-        if writers and name not in self.wiring.plant.model.parameters:
+        if writers := self.wiring.writers(name):
             return published(writers[0], name, fresh=fresh)
         return self.manual[name]
 
     def _time_signal(self, label: str, signal: TimeSignal, base_key: str | None) -> Node:
         if isinstance(signal, Signal):
-            self.tables.append(TimeTable.declare(label, signal, base_key, self.settings))
+            self.tables.append(TimeTable(signal, base_key, self.wiring.signal_fields[label]))
             return self.builder.table()
         with located(f"the signal for {label}"):
             if isinstance(signal, FunctionType | list | tuple | np.ndarray):
@@ -118,7 +117,7 @@ class Assembly:
         has_gaps = any(
             not np.isfinite(table.knots(until, values)[1]).all() for table in self.tables
         )
-        has_gaps |= any(isinstance(noise, str | Node) for noise in self.options.noise.values())
+        has_gaps |= any(isinstance(noise, str | Node) for noise in self.loop.noise.values())
         due = {}
         for law in self.wiring.laws:
             manual = {name: self.manual[name] for name in law.writes if name in self.manual}
@@ -128,72 +127,50 @@ class Assembly:
                 parts.add_continuous_law(self.builder, self.wiring, law, manual, guarded=has_gaps)
         return due
 
-    def _delayed(self, name: str, source: Node, *, continuous: bool) -> Node | None:
-        """None if the name has no delay."""
-        if name not in self.options.delay:
-            return None
-        length = self.settings.add_amount(
-            f"{name}.delay", self.options.delay[name], Shape.ON_BEING_ZERO
-        )
-        if not self.settings[length.value]:
-            return None
+    def _delayed(self, name: str, source: Node, *, continuous: bool) -> Node:
+        length = ex.symbol(f"{name}.delay")
         return self.builder.delay(source, length, self._at_rest(name), continuous=continuous)
 
     def _at_rest(self, name: str) -> Node:
         """The value before time zero, when every variable had the model's value."""
         node = self.wiring.plant.model.linked.get(name, ex.symbol(name))
-        return ex.substitute([node], {key: self.wiring.base(key) for key in self.wiring.base_keys})[
-            0
-        ]
+        bases = {key: self.wiring.base(key) for key in self.wiring.base_keys}
+        return ex.substitute([node], bases)[0]
 
     def _add_input(self, name: str) -> None:
         """From the command: delay, limits, then lag and rate limit."""
-        plant = self.wiring.plant
+        wiring, plant = self.wiring, self.wiring.plant
         command = self.commands[name] = self._supplied(name)
-        is_input = name in plant.model.inputs
-        delayed = self._delayed(name, command, continuous=True) if is_input else None
-        actuator = self.options.actuators.get(name, Actuator())
-        target = self._limited(name, actuator, command if delayed is None else delayed)
-        position = (
-            self._position(name, actuator, target) if name in self.options.actuators else target
-        )
-        self.applied[name] = position
-        if plant.model.is_discrete and position is target and delayed is None:
-            position = self._limited(name, actuator, self._supplied(name, fresh=True))
+        if wiring.delay(name, plant):
+            command = self._delayed(name, command, continuous=True)
+        actuator = wiring.actuator(name) or Actuator()
+        position = self.applied[name] = self._position(name, actuator, limited(actuator, command))
+        if plant.model.is_discrete and wiring.is_instant(name, plant):
+            position = limited(actuator, self._supplied(name, fresh=True))
         self.builder.define(plant.prefix + name, position)
 
-    def _limited(self, name: str, actuator: Actuator, command: Node) -> Node:
-        lows, highs = [actuator.min], [actuator.max]
-        if self.options.clip and name in self.wiring.plant.model.inputs:
-            lows.append(self.wiring.plant_inputs[name].min)
-            highs.append(self.wiring.plant_inputs[name].max)
-        for limit, bounds in ((ex.maximum, lows), (ex.minimum, highs)):
-            for bound in bounds:
-                if bound is not None and math.isfinite(bound):
-                    command = limit(command, bound)
-        return command
-
     def _position(self, name: str, actuator: Actuator, target: Node) -> Node:
-        builder, settings, rest = self.builder, self.settings, self.wiring.base(name)
-        lag = settings.add_amount(f"{name}.lag", actuator.lag, Shape.ON_BEING_ZERO)
-        rate = None if actuator.rate is None else settings.add_amount(f"{name}.rate", actuator.rate)
-        if not settings[lag.value]:
-            if rate is None:
+        wiring, position = self.wiring, ex.symbol(f"{name}:position")
+        lag, rate = ex.symbol(f"{name}.lag"), ex.symbol(f"{name}.rate")
+        if not actuator.lag:
+            if actuator.rate is None:
                 return target
-            writers = self.wiring.writers(name)
-            if writers and writers[0].model.is_discrete and name not in self.options.signals:
+            writers = wiring.writers(name)
+            if writers and writers[0].model.is_discrete and name not in self.loop.signals:
                 return self._ramp_to_held(name, target, rate)
-            lag = settings.add(f"{name}:lag", (), _RATE_LIMITER_LAG * self.run.until)
-        position = ex.symbol(f"{name}:position")
+            lag = _RATE_LIMITER_ERROR * reach(wiring.plant_inputs[name]) / rate
         speed = (target - position) / lag
-        return builder.state(position, rest, speed if rate is None else ex.clip(speed, -rate, rate))
+        speed = speed if actuator.rate is None else ex.clip(speed, -rate, rate)
+        return self.builder.state(position, wiring.base(name), speed)
 
     def _ramp_to_held(self, name: str, target: Node, rate: Node) -> Node:
         """The exact rate limiter, for a command that is constant between events."""
         origin = self.builder.hold(f"{name}:origin", self.wiring.base(name))
         since = self.builder.hold(f"{name}:since", ex.ZERO)
-        reach = rate * (ex.TIME - since)
-        position = self.builder.held[origin].latch = ex.clip(target, origin - reach, origin + reach)
+        travel = rate * (ex.TIME - since)
+        position = self.builder.held[origin].latch = ex.clip(
+            target, origin - travel, origin + travel
+        )
         self.builder.held[since].latch = ex.TIME
         return position
 
@@ -203,25 +180,22 @@ class Assembly:
         periods = [
             law.model.sample_time for law in self.wiring.readers(name) if law.model.sample_time
         ]
-        period = self.options.noise_time or min(periods, default=self.run.until / _NOISE_DRAWS)
-        return self.settings.add_amount(f"{name}.noise", noise) * self.builder.noise(name, period)
+        period = self.loop.noise_time or min(periods, default=self.run.until / _NOISE_DRAWS)
+        return ex.symbol(f"{name}.noise") * self.builder.noise(name, period)
 
     def _add_sensor(self, name: str, error: Node, due: Mapping[Part, Node]) -> None:
         wiring, builder = self.wiring, self.builder
         readers = wiring.readers(name)
-        is_input = name in wiring.plant.model.inputs
+        is_input = name in wiring.commanded
         # A law knows the command that was given, not where the actuator is.
         source = self._supplied if is_input or wiring.writers(name) else self.signal
         true, fresh = source(name), source(name, fresh=True)
         continuous = any(law not in due for law in readers)
-        if (
-            not is_input
-            and (delayed := self._delayed(name, true, continuous=continuous)) is not None
-        ):
-            true = fresh = delayed
+        if wiring.delay(name, readers[0]):
+            true = fresh = self._delayed(name, true, continuous=continuous)
         for law in readers:
             builder.define(law.prefix + name, (fresh if law in due else true) + error)
-        if name in self.options.noise or (name in self.options.delay and not is_input):
+        if name in self.loop.noise or (name in wiring.delays and not is_input):
             self.measured[name] = true + error
             if not continuous:
                 fastest = min(readers, key=lambda law: law.model.sample_time or 0.0)

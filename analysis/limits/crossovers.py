@@ -11,7 +11,13 @@ from ...common.arrays import Array
 LoopGain = Callable[[Array], np.ndarray]
 
 _MOST_POINTS = 20_000
-_BEYOND_MEANING = 1e9  # a gain margin this far from 1 is rounding at a pole or zero on the axis
+_MOST_REFINEMENTS = 14
+_LONGEST_CHORD = 0.3  # of the distance to 0 or -1, so that no turn about either is missed
+_NEGLIGIBLE_GAIN = 1e-3  # a curve this near to 0 gives no margin that matters, however it winds
+_LEVEL = 1e-4  # a relative change this small counts as none, at an end of the curve or off the axis
+_BISECTIONS = 32  # a crossing to ten digits
+_ZOOMS, _ZOOM_POINTS = 4, 17  # a peak's frequency to a 4000th of a step, and so its height to 1e-7
+_LARGEST_MARGIN = 1e9  # a gain margin this far from 1 is rounding at a pole or zero on the axis
 
 
 @dataclass(frozen=True)
@@ -34,12 +40,12 @@ class LoopMargins:
 def resolved(gain: LoopGain, frequencies: Array) -> tuple[Array, np.ndarray]:
     """The curve, with points added wherever it turns sharply around 0 or around -1."""
     values = gain(frequencies)
-    for _ in range(14):
+    for _ in range(_MOST_REFINEMENTS):
         keep = np.isfinite(values)
         frequencies, values = frequencies[keep], values[keep]
         nearest = np.minimum(abs(values), abs(1 + values))
-        is_coarse = abs(np.diff(values)) > 0.3 * np.minimum(nearest[:-1], nearest[1:])
-        is_coarse &= np.maximum(abs(values[:-1]), abs(values[1:])) > 1e-3
+        is_coarse = abs(np.diff(values)) > _LONGEST_CHORD * np.minimum(nearest[:-1], nearest[1:])
+        is_coarse &= np.maximum(abs(values[:-1]), abs(values[1:])) > _NEGLIGIBLE_GAIN
         if not is_coarse.any() or len(values) > _MOST_POINTS:
             break
         places = np.flatnonzero(is_coarse) + 1
@@ -57,17 +63,23 @@ def loop_margins(
     """The margins of a loop that is stable as it stands, from its resolved curve."""
     on_axis = gain(_crossings(gain, frequencies, values, np.imag))
     ends = [values[-1]] if sampled else []
-    if abs(values[1] - values[0]) < 1e-4 * abs(values[0]):  # the gain at zero frequency is finite
+    if abs(values[1] - values[0]) < _LEVEL * abs(values[0]):  # the gain at zero frequency is finite
         ends.append(values[0].real)
-    factors = [-1 / v.real for v in (*on_axis, *ends) if v.real < 0 and abs(v.imag) < 1e-4 * abs(v)]
-    factors = [k for k in factors if 1 / _BEYOND_MEANING < k < _BEYOND_MEANING]
+    if not sampled and abs(values[-1] - values[-2]) < _LEVEL * abs(values[-1]):
+        ends.append(values[-1].real)
+    factors = [
+        -1 / v.real for v in (*on_axis, *ends) if v.real < 0 and abs(v.imag) < _LEVEL * abs(v)
+    ]
+    factors = [k for k in factors if 1 / _LARGEST_MARGIN < k < _LARGEST_MARGIN]
     crossovers = _crossings(gain, frequencies, values, lambda v: abs(v) - 1)
     lags = np.angle(-gain(crossovers))
+    delay_margin = float((lags % (2 * math.pi) / crossovers).min(initial=math.inf))
     return LoopMargins(
         gain_margin=float(min((k for k in factors if k >= 1), default=math.inf)),
         lower_gain_margin=float(max((k for k in factors if k < 1), default=0.0)),
         phase_margin=math.degrees(abs(lags).min(initial=math.inf)),
-        delay_margin=float((lags % (2 * math.pi) / crossovers).min(initial=math.inf)),
+        # Any delay at all turns a gain that stays above 1 around -1.
+        delay_margin=delay_margin if sampled or abs(values[-1]) < 1 else 0.0,
         crossover=float(crossovers[np.argmin(abs(lags))]) if len(lags) else None,
         sensitivity_peak=_peak(gain, frequencies, values, lambda v: abs(1 / (1 + v))),
         complementary_peak=_peak(gain, frequencies, values, lambda v: abs(v / (1 + v))),
@@ -81,7 +93,7 @@ def _crossings(
     is_above = measure(values) > 0
     places = np.flatnonzero(is_above[:-1] != is_above[1:])
     low, high = frequencies[places], frequencies[places + 1]
-    for _ in range(32 if len(places) else 0):
+    for _ in range(_BISECTIONS if len(places) else 0):
         middle = (low + high) / 2
         is_before = (measure(gain(middle)) > 0) == is_above[places]
         low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
@@ -91,9 +103,9 @@ def _crossings(
 def _peak(
     gain: LoopGain, frequencies: Array, values: np.ndarray, measure: Callable[[np.ndarray], Array]
 ) -> float:
-    for _ in range(4):
+    for _ in range(_ZOOMS):
         top = int(np.nanargmax(measure(values)))
         around = frequencies[max(top - 1, 0) : top + 2]
-        frequencies = np.linspace(around[0], around[-1], 17)
+        frequencies = np.linspace(around[0], around[-1], _ZOOM_POINTS)
         values = gain(frequencies)
     return float(np.nanmax(measure(values)))

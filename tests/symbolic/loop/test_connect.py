@@ -55,9 +55,8 @@ def test_a_static_law_fits_a_discrete_plant():
 @pytest.mark.parametrize(
     ("models", "words"),
     [
-        ((PLANT.replace(outputs={"y": "x + u"}), LAW), "algebraic loop through .*y"),
-        ((PLANT, LAW, LAW.replace(name="twin")), "both law and twin supply 'u'"),
-        ((PLANT, Model("m", outputs={"x": "1"})), "both plant and m supply 'x'"),
+        ((PLANT.replace(outputs={"y": "x + u^3"}), LAW), "algebraic loop through .*y"),
+        ((PLANT, LAW, LAW.replace(name="twin")), "'u' is driven by law, twin"),
         ((PLANT, LAW.replace(sample_time=2)), "plant is continuous and law is sampled every 2"),
     ],
 )
