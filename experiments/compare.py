@@ -16,7 +16,6 @@ from ..symbolic.loop.elements import Laws, as_controllers
 from ..symbolic.loop.loop import Loop, loop_arguments
 from ..symbolic.names import reference_name, unique_name
 from .comparison import Comparison
-from .simulation.metrics import measure
 from .simulation.simulator import RUN_OPTIONS, simulate
 from .simulation.trajectory import RunError, Trajectory
 
@@ -56,12 +55,14 @@ def compare(
     _warn_of_unlike_references(plant, candidates, options)
     if options.get("switch_on", until) < until:
         options.setdefault("measure_from", options["switch_on"])
-    trajectories, unstable = {}, {}
+    trajectories, metrics, unstable = {}, {}, {}
     with progress("Comparing", len(candidates)) as advance:
         for name, candidate in candidates.items():
             chosen = _options_for(plant, _laws(candidate), laws, options)
             with located(name), warnings.catch_warnings(record=True) as caveats:
                 trajectory, reason = _run(plant, until=until, controller=candidate, **chosen)
+                if trajectory is not None and not reason:
+                    metrics[name] = trajectory.metrics(band=band)
             for caveat in caveats:
                 warnings.warn(f"{name}: {caveat.message}", caveat.category, stacklevel=2)
             if trajectory is not None:
@@ -69,7 +70,6 @@ def compare(
             if reason:
                 unstable[name] = reason
             advance()
-    metrics = {n: measure(run, band=band) for n, run in trajectories.items() if n not in unstable}
     return Comparison(tuple(candidates), trajectories, metrics, unstable)
 
 

@@ -35,7 +35,9 @@ class Comparison(Result, report="experiments.comparison"):
         """Write one row a controller, with columns such as `P_in.iae`."""
         cells: dict[str, dict[str, float]] = {}
         for controller, metrics in self.metrics.items():
-            for kind, values in metrics.to_dict().items():
+            measures = metrics.to_dict()
+            del measures["warnings"]
+            for kind, values in measures.items():
                 for name, value in values.items():
                     cells.setdefault(f"{name}.{kind}", {})[controller] = value
         columns = {

@@ -1,32 +1,37 @@
-"""How well a loop did: error, spread, overshoot, settling time and valve travel."""
+"""How well a loop did: error, spread, the response to a step, and valve travel."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.errors import InputError
+from ...common.errors import InputError, listing
 from ...common.result import Result
 from ...symbolic.names import reference_name
+from .step_finding import Prehistory, response_of
+from .step_response import RESOLUTION
 
 if TYPE_CHECKING:
     from .trajectory import Trajectory
 
-_STAY = 0.1  # the closing share of a response that must lie within the band
-_RESOLUTION = 1e-7  # smaller relative errors are the integrator's
+_PEAK_MEASURES = ["max_error", "overshoot", "undershoot"]
+_MISSED_SHARE = 0.01  # of a signal's range: a peak that the points miss by more is reported
+_INTEGRAL_ERROR = 0.05  # an integral over the points may differ by this from the integrator's
 
 
 @dataclass(frozen=True, repr=False)
 class Metrics(Result, report="experiments.metrics"):
     """Each measure by the name of its signal.
 
-    `iae`, `max_error`, `overshoot` (a fraction of the step) and `settling_time` cover the signals
-    that have a reference or, if none has, the outputs against their final values. `travel` covers
-    the inputs, and `variance` both. None means that there was no step, or no settling.
+    `travel` covers the inputs. The others cover the signals that have a reference or, if none has,
+    the outputs against their final values; `variance` covers both. `overshoot` and `undershoot` are
+    fractions of the step, and `rise_time` is from 10 % to 90 % of it. None means that there was no
+    step, no rise or no settling. `warnings` says where the kept points are too coarse.
     """
 
     iae: Mapping[str, float]
@@ -35,6 +40,9 @@ class Metrics(Result, report="experiments.metrics"):
     settling_time: Mapping[str, float | None]
     variance: Mapping[str, float]
     travel: Mapping[str, float]
+    rise_time: Mapping[str, float | None]
+    undershoot: Mapping[str, float | None]
+    warnings: Mapping[str, str]
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -44,48 +52,81 @@ class Metrics(Result, report="experiments.metrics"):
         return dict(self._report().cells(self))
 
 
-def measure(trajectory: Trajectory, *, start: float | None = None, band: float = 0.02) -> Metrics:
-    """Measure a run from `start`, or else from its own `measure_from`.
-
-    Without `start`, IAE, variance and travel come from the integrator's steps. All else comes from
-    the kept points, so keep enough of them. Overshoot and settling time describe the response to
-    the reference's first change, up to its next, or else to switching on. `band` is the share of
-    the step, or of the largest error if there is no step, within which a signal has settled.
-    """
-    begin = trajectory.measure_from if start is None else start
+def measure(
+    run: Trajectory, prehistory: Prehistory, *, start: float | None, band: float
+) -> Metrics:
+    """See `Trajectory.metrics`."""
+    begin = run.measure_from if start is None else start
     if not 0 < band < 1:
-        raise InputError(f"band is a share of the step, such as 0.02, not {band}.")
-    window = trajectory.time >= begin
-    if np.count_nonzero(window) < 2:
+        raise InputError(f"`band=` is a share of the step, such as 0.02, not {band}.")
+    kept = run.time >= begin
+    if np.count_nonzero(kept) < 2:
         raise InputError(f"Fewer than two points were kept from t = {begin:g}: start earlier.")
-    time = trajectory.time[window]
-    signals = {name: values[window] for name, values in trajectory.signals.items()}
-    targets = {name: signals[reference_name(name)] for name in trajectory.iae} or {
-        name: np.full_like(time, signals[name][-1])
-        for name in trajectory.outputs or trajectory.states
+    time = run.time[kept]
+    targets = {name: run[reference_name(name)] for name in run.iae} or {
+        name: np.full_like(run.time, run[name][-1]) for name in run.outputs or run.states
     }
-    errors = {name: np.abs(signals[name] - target) for name, target in targets.items()}
-    acting = time >= (trajectory.switch_on if trajectory.switch_on < time[-2] else 0)
+    errors = {name: np.abs(run[name] - target)[kept] for name, target in targets.items()}
+    iae = {name: _integral(time, error) for name, error in errors.items()}
+    variance = {name: _variance(time, run[name][kept]) for name in [*targets, *run.inputs]}
+    travel = {name: _travel(run[name][kept]) for name in run.inputs}
+    if start is None:
+        iae |= run.iae
+        variance = {name: run.variance[name] for name in variance}
+        travel = {name: run.travel[name] for name in travel}
+
     responses = {
-        name: _response(time[acting], signals[name][acting], target[acting], band)
+        name: response_of(run, prehistory, name, target, begin=begin, band=band)
         for name, target in targets.items()
     }
-
-    iae = {name: _integral(time, error) for name, error in errors.items()}
-    variance = {name: _variance(time, signals[name]) for name in [*targets, *trajectory.inputs]}
-    travel = {name: float(np.abs(np.diff(signals[name])).sum()) for name in trajectory.inputs}
-    if start is None:
-        iae |= trajectory.iae
-        variance = {name: trajectory.variance[name] for name in variance}
-        travel = {name: trajectory.travel[name] for name in travel}
+    coarse = {name: [] if start is None else [*_coarse_integrals(run, name)] for name in variance}
+    for name, response in responses.items():
+        if _misses_a_peak(run, name):
+            coarse[name] += ["max_error"] if response.overshoot is None else _PEAK_MEASURES
+        coarse[name] += response.coarse
     return Metrics(
         iae=iae,
         max_error={name: float(error.max()) for name, error in errors.items()},
-        overshoot={name: overshoot for name, (overshoot, _) in responses.items()},
-        settling_time={name: settling for name, (_, settling) in responses.items()},
+        overshoot={name: response.overshoot for name, response in responses.items()},
+        settling_time={name: response.settling_time for name, response in responses.items()},
         variance=variance,
         travel=travel,
+        rise_time={name: response.rise_time for name, response in responses.items()},
+        undershoot={name: response.undershoot for name, response in responses.items()},
+        warnings={
+            name: f"the kept points are too coarse for the {listing(measures)} of {name}. "
+            "Keep more with `times=`, or shorten the run."
+            for name, measures in coarse.items()
+            if measures
+        },
     )
+
+
+def _misses_a_peak(run: Trajectory, name: str) -> bool:
+    """The integrator's own extremes show what lies between the points."""
+    values = run[name][run.time >= run.measure_from]
+    low, high = run.min[name], run.max[name]
+    missed = max(high - values.max(), values.min() - low) if values.size else 0.0
+    allowed = max(_MISSED_SHARE * (high - low), RESOLUTION * max(abs(low), abs(high)))
+    return bool(missed > allowed)
+
+
+def _coarse_integrals(run: Trajectory, name: str) -> Iterator[str]:
+    """Those that the points get wrong over the span for which the integrator has them."""
+    kept = run.time >= run.measure_from
+    time, values = run.time[kept], run[name][kept]
+    if len(time) < 2:
+        return
+    scale = RESOLUTION * np.abs(values).max()
+    pairs = {"variance": (_variance(time, values), run.variance[name], scale**2)}
+    if name in run.iae:
+        error = np.abs(values - run[reference_name(name)][kept])
+        pairs["iae"] = _integral(time, error), run.iae[name], scale * np.ptp(time)
+    if name in run.inputs:
+        pairs["travel"] = _travel(values), run.travel[name], scale
+    for kind, (found, exact, floor) in pairs.items():
+        if not math.isclose(found, exact, rel_tol=_INTEGRAL_ERROR, abs_tol=floor):
+            yield kind
 
 
 def _integral(time: Array, values: Array) -> float:
@@ -97,39 +138,5 @@ def _variance(time: Array, values: Array) -> float:
     return _integral(time, (values - _integral(time, values) / span) ** 2) / float(span)
 
 
-def _response(
-    time: Array, values: Array, reference: Array, band: float
-) -> tuple[float | None, float | None]:
-    """The overshoot and the settling time."""
-    first, stop = _first_move(reference)
-    target = reference[stop - 1]
-    step = target - values[max(first - 1, 0)]
-    time, error = time[first:stop], values[first:stop] - target
-    largest = np.abs(error).max()
-    if largest <= _RESOLUTION * abs(target):
-        return None, 0.0
-    # A signal that starts near its target and is thrown far off meets a disturbance, not a step.
-    if abs(step) <= (_RESOLUTION if first else 0.1) * largest:
-        return None, _settling_time(time, np.abs(error), band * largest)
-    overshoot = max(float((error / step).max()), 0.0)
-    return overshoot, _settling_time(time, np.abs(error), band * abs(step))
-
-
-def _first_move(reference: Array) -> tuple[int, int]:
-    """From the first point at which the reference has changed until, having rested, it moves on."""
-    moving = np.diff(reference) != 0
-    starts = np.flatnonzero(moving & ~np.append(False, moving[:-1])) + 1
-    first, stop = [*starts, len(reference), len(reference)][:2]
-    # A change at the very end has no response to measure.
-    return (int(first), int(stop)) if first < len(reference) - 1 else (0, int(first))
-
-
-def _settling_time(time: Array, error: Array, tolerance: float) -> float | None:
-    outside = np.flatnonzero(error > tolerance)
-    if not outside.size:
-        return 0.0
-    last = outside[-1]
-    if last >= (1 - _STAY) * (len(time) - 1):
-        return None
-    share = (error[last] - tolerance) / (error[last] - error[last + 1])
-    return float(time[last] + share * (time[last + 1] - time[last]) - time[0])
+def _travel(values: Array) -> float:
+    return float(np.abs(np.diff(values)).sum())

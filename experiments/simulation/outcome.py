@@ -12,6 +12,7 @@ from ...common.arrays import Array
 from ...runtime.job import STATISTICS, Indices, Job, Status
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from .diagnosis import failure_reason, limit_warnings, run_warnings
+from .step_finding import Prehistory
 from .trajectory import RunError, Trajectory
 
 _FIGURES = (*STATISTICS[:-1], "iae")
@@ -133,6 +134,7 @@ def _trajectory(
         ),
         measure_from=loop.options.measure_from,
         method=method,
+        _prehistory=Prehistory.of(loop),
         steps=int(job.steps[0]),
         warnings=(
             *notes,

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from ...common.arrays import Array
-from ...common.errors import InputError, SimulationError, suggest
+from ...common.errors import InputError, SimulationError, SymloopWarning, suggest
 from ...common.result import Result
 from ...data.csv_writer import data_frame, write_csv
 from .metrics import Metrics, measure
+from .step_finding import Prehistory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,6 +54,7 @@ class Trajectory(Result, report="experiments.trajectory"):
     method: str
     steps: int
     warnings: tuple[str, ...]
+    _prehistory: Prehistory
     time_unit: str = ""
 
     def __getitem__(self, name: str) -> Array:
@@ -75,8 +78,17 @@ class Trajectory(Result, report="experiments.trajectory"):
         return self._figure(names)
 
     def metrics(self, *, start: float | None = None, band: float = 0.02) -> Metrics:
-        """Overshoot, settling time and the other figures of merit."""
-        return measure(self, start=start, band=band)
+        """Overshoot, settling time and the other figures of merit, from `start` or `measure_from`.
+
+        The step is the first change of the reference from then on, or else switching on. `band` is
+        the share of it, or of the largest error if there is no step, within which a signal has
+        settled. Without `start`, IAE, variance and travel come from the integrator's steps. All
+        else comes from the kept points, with a warning where they prove too coarse.
+        """
+        metrics = measure(self, self._prehistory, start=start, band=band)
+        for message in metrics.warnings.values():
+            warnings.warn(message, SymloopWarning, stacklevel=2)
+        return metrics
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         write_csv(path, {"t" if "time" in self.signals else "time": self.time, **self.signals})

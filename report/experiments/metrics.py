@@ -23,9 +23,17 @@ def cells(metrics: Metrics) -> dict[tuple[str, str], float | str | None]:
             overshoot, settling = metrics.overshoot[name], metrics.settling_time[name]
             shown[name, "IAE"] = metrics.iae[name]
             shown[name, "largest error"] = metrics.max_error[name]
-            shown[name, "overshoot"] = None if overshoot is None else f"{100 * overshoot:.1f} %"
+            shown[name, "overshoot"] = _percent(overshoot)
+            if overshoot is not None:
+                rise = metrics.rise_time[name]
+                shown[name, "undershoot"] = _percent(metrics.undershoot[name])
+                shown[name, "rise time"] = "not risen" if rise is None else rise
             shown[name, "settling time"] = NOT_SETTLED if settling is None else settling
         shown[name, "variance"] = variance
         if name in metrics.travel:
             shown[name, "travel"] = metrics.travel[name]
     return shown
+
+
+def _percent(share: float | None) -> str | None:
+    return None if share is None else f"{100 * share:.1f} %"
