@@ -9,6 +9,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from ..common.errors import InputError
+from ..common.files import check_writable
 
 # The names of the parameters by which commands write, and of those by which they read.
 DESTINATIONS = ("out", "plot", "html", "checkpoint")
@@ -25,10 +26,17 @@ class CheckedCommand(TyperCommand):
     """Every command is one. A destination whose metavar is DIR is a folder, any other a file."""
 
     def invoke(self, ctx: Any) -> Any:
+        files: dict[str, str] = {}
         for option in self.params:
             name = str(option.name)
-            if name in DESTINATIONS and (given := ctx.params[name]) and option.metavar != "DIR":
-                self._check_file(name, Path(given), ctx.params)
+            if name not in DESTINATIONS or not ctx.params[name]:
+                continue
+            path, is_folder = Path(ctx.params[name]), option.metavar == "DIR"
+            if not is_folder:
+                self._check_file(name, path, ctx.params)
+            if (other := files.setdefault(os.path.realpath(path), name)) != name:
+                raise InputError(f"--{other} and --{name} are both {path}. Give each its own name.")
+            check_writable(path, folder=is_folder)
         return super().invoke(ctx)
 
     def _check_file(self, name: str, path: Path, given: Mapping[str, Any]) -> None:
@@ -36,8 +44,6 @@ class CheckedCommand(TyperCommand):
             from ..report.figures import figure_format
 
             figure_format(path)
-        if os.path.isdir(path):
-            raise InputError(f"--{name} {path} is a folder: give the name of a file")
         may_rewrite = self.name in _REWRITE_THEIR_MODEL and path.suffix != ".py"
         for source, what in () if may_rewrite else _sources(given):
             if os.path.isfile(path) and os.path.isfile(source) and path.samefile(source):

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..common.errors import InputError, SymloopError
+from ..common.files import write_or_rescue
 from .spelling import as_flags
 
 # In JSON, as in a model file, these hold what the user wrote.
@@ -47,12 +49,13 @@ def answer(
     lines: Callable[[], Iterable[object]],
     *files: OutputFile,
 ) -> None:
-    """Saves the files, then prints either the content as JSON or the lines. Only one is made."""
+    """Saves the files, then prints either the content as JSON or the lines. Only one is made.
+
+    If a file fails, all else is still saved and printed, and the error comes last.
+    """
     from ..common.result import json_pieces
 
-    saved = [(file, file.path) for file in files if file.path]
-    for file, path in saved:
-        file.write(path)
+    saved, failures = _save(files)
     if as_json:
         paths = {file.key: path for file, path in saved}
         sys.stdout.writelines(json_pieces({**_spelled_content(content()), **paths}))
@@ -61,6 +64,8 @@ def answer(
         text = "\n".join(map(spelled, lines()))
         notes = "\n".join(f"Saved {file.what} as {path}" for file, path in saved)
         print("\n\n".join(filter(None, [text, notes])))
+    if failures:
+        raise InputError(" ".join(failures))
 
 
 def tell(message: str) -> None:
@@ -73,6 +78,18 @@ def spelled(subject: object) -> str:
     from ..symbolic.model import Model
 
     return str(subject) if isinstance(subject, Model) else as_flags(str(subject))
+
+
+def _save(files: Iterable[OutputFile]) -> tuple[list[tuple[OutputFile, Path]], list[str]]:
+    saved, failures = [], []
+    for file in files:
+        try:
+            path, failure = write_or_rescue(file.path, file.write) if file.path else (None, "")
+        except SymloopError as error:
+            path, failure = None, f"{file.path} was not saved: {error}"
+        saved += [(file, path)] if path else []
+        failures += [failure] if failure else []
+    return saved, failures
 
 
 def _spelled_content(content: Any) -> Any:

@@ -4,8 +4,9 @@ import codecs
 import os
 import secrets
 import shutil
+import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+
+
+class WriteError(InputError):
+    """A file or a folder cannot be written where it was asked for."""
 
 
 def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
@@ -44,16 +49,15 @@ def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
 def replacing(path: str | PathLike[str]) -> Iterator[Path]:
     """A scratch path to write to, which takes the place of `path` only if the block succeeds."""
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{path} is a folder: give the name of a file")
+    _check_kind(target, folder=False)
     scratch = None
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
             yield target
             return
-        target = target.resolve()
+        target = Path(os.path.realpath(target))
         target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = target.with_name(f".symloop-{secrets.token_hex(6)}{target.suffix}")
+        scratch = target.with_name(_scratch_name() + target.suffix)
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
@@ -61,7 +65,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+        raise _unwritable(path, error) from None
     finally:
         if scratch is not None:
             with suppress(OSError):
@@ -71,6 +75,77 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | PathLike[str], text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
+
+
+def check_writable(path: str | PathLike[str], *, folder: bool = False) -> None:
+    """Refuses now, by trying, a file or a folder that could not be written after the work.
+
+    It leaves nothing behind, and changes no file that exists.
+    """
+    given = Path(path)
+    _check_kind(given, folder=folder)
+    try:
+        if given.is_fifo():  # to open and close it would tell its reader that the data has ended
+            return
+        if given.exists() and not folder:
+            with open(given, "r+b" if given.is_file() else "ab", buffering=0) as file:
+                file.write(b"")  # a locked file fails to open, and a full device to write
+            if not given.is_file():
+                return
+        _try_writing(Path(os.path.realpath(given / "file" if folder else given)))
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def write_or_rescue(path: Path, write: Callable[[Path], object]) -> tuple[Path | None, str]:
+    """Writes to `path` or, if that fails, under its name in a new folder somewhere else.
+
+    Gives the place, which is None if all fail, and the failure in words, which is empty if none.
+    """
+    try:
+        write(path)
+    except WriteError as error:
+        for parent in (None, os.curdir):  # the temporary folder may be on the disk that is full
+            with suppress(OSError):
+                spare = Path(tempfile.mkdtemp(prefix="symloop-rescued-", dir=parent)).resolve()
+                try:
+                    write(spare / path.name)
+                except WriteError:
+                    shutil.rmtree(spare)
+                else:
+                    return spare / path.name, f"{error}. See {spare / path.name} instead."
+        return None, f"{error}. Nor could it be saved anywhere else."
+    return path, ""
+
+
+def _check_kind(path: Path, *, folder: bool) -> None:
+    if not folder and os.path.isdir(path):
+        raise WriteError(f"{path} is a folder: give the name of a file")
+    for place in [path] * folder + list(path.parents):
+        if os.path.exists(place) and not os.path.isdir(place):
+            cause = f"{'it' if place == path else place} is a file, where a folder has to go"
+            raise WriteError(f"{path}: cannot be written: {cause}")
+
+
+def _try_writing(path: Path) -> None:
+    """Makes the missing folders and the file within a scratch folder, where no one else looks."""
+    home = next((place for place in path.parents if place.exists()), Path(path.anchor))
+    scratch = home / _scratch_name()
+    scratch.mkdir()
+    try:
+        trial = scratch / path.relative_to(home)
+        trial.parent.mkdir(parents=True, exist_ok=True)
+        trial.write_bytes(b"0")
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _scratch_name() -> str:
+    return f".symloop-{secrets.token_hex(6)}"
+
+
+def _unwritable(path: str | PathLike[str], error: OSError) -> WriteError:
+    return WriteError(f"{path}: cannot be written: {error.strerror or error}")
 
 
 def _decode(data: bytes, path: str | PathLike[str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+import math
 import os
 import pickle
 import shutil
@@ -17,11 +18,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.files import replacing
+from ...common.files import WriteError, check_writable, replacing
 from ...common.signals import Signal
 from ...common.version import VERSION
 from ...runtime.cache import cache_folder
-from ...symbolic import InputError, Model, SymloopWarning
+from ...symbolic import Model, SymloopWarning
 from .record import Chunk
 from .samples import Plan
 
@@ -37,6 +38,8 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike[str] | None, identity: object) -> None:
         self._is_temporary = folder is None
+        if folder is not None:
+            check_writable(folder, folder=True)
         cache = cache_folder()
         self._root = Path(folder) if folder is not None else cache.with_name(f"{cache.name}-sweeps")
         self._folder = self._root / f"sweep-{_digest((VERSION, identity))}"
@@ -55,16 +58,19 @@ class Checkpoint:
             yield chunk
 
     def save(self, chunk: Chunk) -> None:
+        if self._save_from == math.inf:  # writing has failed
+            return
         self._unsaved.append(chunk)
         if time.monotonic() < self._save_from:
             return
         try:
             while self._unsaved:
                 self._write(self._unsaved.pop())
-        except InputError as error:
-            if not self._is_temporary:
-                raise
-            warnings.warn(f"The sweep goes on, but cannot be resumed: {error}", SymloopWarning, 2)
+        except WriteError as error:
+            self._save_from = math.inf
+            warnings.warn(
+                f"The sweep goes on, but cannot be resumed from here: {error}", SymloopWarning, 2
+            )
 
     def finish(self) -> None:
         """Clear the cache of this sweep, and of all but the latest that were never resumed."""

@@ -1,11 +1,11 @@
 """Finds a study by name, and runs it."""
 
 import importlib
-import tempfile
 from os import PathLike
 from pathlib import Path
 
 from ...common.errors import listing
+from ...common.files import check_writable
 from ...common.progress import progress
 from ...symbolic import InputError
 from .result import REPORT_FILES, StudyResult
@@ -29,7 +29,7 @@ def run_study(
     """Rebuild a paper, check its claims, and write plots, data and controllers into `out`.
 
     `short` shortens the runs, for a quick look. `data` is a CSV file of the user's own, for a
-    study that takes one.
+    study that takes one. If `out` stops taking files, the study moves elsewhere with a warning.
     """
     if name not in _NAMES:
         raise InputError(f"there is no study '{name}'. Choose from {listing(_NAMES)}.")
@@ -39,7 +39,7 @@ def run_study(
             raise InputError(f"the study '{name}' takes no data file. Leave out `data=`.")
         if not Path(data).is_file():
             raise InputError(f"{data}: no such file. The study '{name}' takes {script.DATA}.")
-    folder = _writable_folder(Path(out))
+    check_writable(out, folder=True)
     with progress(f"study {name}", total=1) as advance:
         done = 0.0
 
@@ -48,31 +48,21 @@ def run_study(
             advance(share - done)
             done = share
 
-        study = Study(folder, short, None if data is None else Path(data), move_to)
+        study = Study(Path(out), short, None if data is None else Path(data), move_to)
         script.run(study)
-    result = StudyResult(
+    study._write(lambda: _result(name, script.TITLE, study)._write())
+    return _result(name, script.TITLE, study)
+
+
+def _result(name: str, title: str, study: Study) -> StudyResult:
+    return StudyResult(
         name,
-        script.TITLE,
-        folder,
-        short,
+        title,
+        study.out,
+        study.short,
         tuple(study.claims),
         tuple(study.constants),
         tuple(study.notes),
         study.unstable,
-        (*(folder / file for file in REPORT_FILES), *study.files),
+        (*(study.out / file for file in REPORT_FILES), *study.files),
     )
-    result._write()
-    return result
-
-
-def _writable_folder(folder: Path) -> Path:
-    """Refuses now what would otherwise fail after the work is done."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(
-            f"{folder} cannot hold the study: {cause}. Choose another folder."
-        ) from None
-    return folder

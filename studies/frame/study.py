@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import shutil
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import listing
+from ...common.files import WriteError, replacing, write_or_rescue
 from ...report import save_figure
-from ...symbolic import InputError, Model
+from ...symbolic import InputError, Model, SymloopWarning
 from .records import SOURCES, Claim, Constant, Source, constants_of, decide
 from .tolerances import Tolerance
 
@@ -91,26 +95,47 @@ class Study:
         self.on_progress(share)
 
     def save_plot(self, name: str, figure: Figure) -> None:
-        save_figure(figure, self._new_file(f"{name}.png"))
+        self._save(f"{name}.png", partial(save_figure, figure))
 
     def save_data(self, name: str, data: Mapping[str, ArrayLike] | Any) -> None:
         """Write columns by name, or any result that has `to_csv`."""
         from ...data import write_csv
 
-        path = self._new_file(f"{name}.csv")
-        if isinstance(data, Mapping):
-            write_csv(path, data)
-        else:
-            data.to_csv(path)
+        write = partial(write_csv, columns=data) if isinstance(data, Mapping) else data.to_csv
+        self._save(f"{name}.csv", write)
 
     def save_controller(self, law: Model) -> None:
         """Write a law as a model file and as C, into `controllers/<its name>/`."""
         from ...codegen import export
 
         folder = f"controllers/{law.name}"
-        self.files += export(law, self.out / folder, "c", jacobians=False).files
-        law.save(self._new_file(f"{folder}/{law.name}.toml"))
+        self._write(
+            lambda: self.files.extend(export(law, self.out / folder, "c", jacobians=False).files)
+        )
+        self._save(f"{folder}/{law.name}.toml", law.save)
 
-    def _new_file(self, name: str) -> Path:
+    def _save(self, name: str, write: Callable[[Path], object]) -> None:
+        self._write(lambda: write(self.out / name))
         self.files.append(self.out / name)
-        return self.files[-1]
+
+    def _write(self, write: Callable[[], object]) -> None:
+        """If writing fails, the study goes on in another folder, with the files that it has."""
+        home, files = self.out, self.files
+
+        def write_in(folder: Path) -> None:
+            if folder != home:
+                self.out, self.files = folder, [folder / file.relative_to(home) for file in files]
+                for old, new in zip(files, list(self.files), strict=True):
+                    try:
+                        with replacing(new) as scratch:
+                            shutil.copyfile(old, scratch)
+                    except WriteError:  # as when its drive has gone
+                        self.files.remove(new)
+                        self.note(f"{old} could not be copied to {folder}.")
+            write()
+
+        folder, failure = write_or_rescue(home, write_in)
+        if folder is None:
+            raise WriteError(failure)
+        if failure:
+            warnings.warn(failure, SymloopWarning, stacklevel=2)
