@@ -18,6 +18,7 @@ from ...common.version import VERSION
 from ...symbolic import Equation, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ..model import equation_note
+from ..printable import printable
 from .mathml import mathml_name, to_mathml
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def page(report: Report, word: Wording = str) -> str:
     )
     results = {key: s.result for key, s in report.sections.items() if s.result is not None}
     law, point = results.pop("law", None), results.pop("operating_point", None)
-    return environment.get_template("report.html.j2").render(
+    html = environment.get_template("report.html.j2").render(
         report=report,
         model=report.model,
         version=VERSION,
@@ -69,6 +70,7 @@ def page(report: Report, word: Wording = str) -> str:
         law=law,
         details={key: _blocks(word(result)) for key, result in results.items()},
     )
+    return printable(html)
 
 
 def _equations(model: Model) -> Iterator[EquationGroup]:
