@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import operator
 import pickle
+import pkgutil
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from ...common.errors import InputError, SimulationError
+from ...common.errors import InputError, SimulationError, listing
+from ...common.version import VERSION
 from .record import Chunk, Record, run_chunk
 
 if TYPE_CHECKING:
@@ -45,26 +49,44 @@ def run_on_cluster(
 
         threads = max(sum(client.nthreads().values()), 1)
         size = min(max(record.plan.runs // (16 * threads), 16), _largest_chunk(simulator))
+        # The scheduler unpickles what is submitted, so all of symloop's objects travel as bytes.
         # A task, unlike scattered data, can be made again when the worker that held it dies.
-        shared = client.submit(pickle.loads, pickle.dumps(simulator), pure=False)
-        submitted = (
-            client.submit(
-                run_chunk, shared, record.task(start, min(start + size, end)), 1, pure=False
-            )
+        run = pickle.dumps(partial(_run_on_worker, VERSION, simulator))
+        shared = client.submit(pickle.loads, run, pure=False)
+        tasks = (
+            pickle.dumps(record.task(start, min(start + size, end)))
             for begin, end in record.missing()
             for start in range(begin, end, size)
         )
+        submitted = (client.submit(operator.call, shared, task, pure=False) for task in tasks)
         under_way = as_completed(islice(submitted, 3 * threads), loop=client.loop)
         try:
             while not under_way.is_empty():
                 yield _next_chunk(client, under_way)
                 under_way.update(list(islice(submitted, 1)))
-        except (KilledWorker, CancelledError, OSError) as error:
+        except (KilledWorker, CancelledError, OSError, ImportError) as error:
             raise SimulationError(
                 f"The cluster could not finish the sweep: {error}. Run it again to resume."
             ) from None
         finally:
             under_way.clear()  # Dask drops the tasks whose futures are gone.
+
+
+def _run_on_worker(version: str, simulator: Simulator, task: bytes) -> Chunk:
+    if version != VERSION:  # it joined after the sweep had checked the workers
+        raise SimulationError(f"A worker has symloop {VERSION}, and this sweep needs {version}.")
+    return run_chunk(simulator, pickle.loads(task), 1)
+
+
+def _check_versions(client: Any) -> None:
+    """Another version may give other numbers, which would be mixed in unseen."""
+    found = client.run(pkgutil.resolve_name, "symloop:__version__", on_error="return")
+    if others := [
+        f"{worker} has {version if isinstance(version, str) else 'none that loads'}"
+        for worker, version in found.items()
+        if version != VERSION
+    ]:
+        raise InputError(f"Every Dask worker needs symloop {VERSION}, but {listing(others, 4)}.")
 
 
 def _next_chunk(client: Any, under_way: Any) -> Chunk:
@@ -108,4 +130,5 @@ def _client(scheduler: Any) -> Iterator[Any]:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except (OSError, ValueError) as error:
             raise InputError(f"No Dask scheduler with a worker at {scheduler}: {error}") from None
+        _check_versions(client)
         yield client
