@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import io
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,6 +11,7 @@ import casadi
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.silence import silenced
 from ..symbolic.graph.expression import Node
 from ..symbolic.hybrid.system import Hybrid
 from ..symbolic.interop.casadi_expressions import to_sx
@@ -95,10 +94,7 @@ class Flow:
             steps = math.ceil(stretch.timing[1] / fixed_step) if fixed_step else 0
             integrator = self._integrator(tuple(grid.tolist()), steps)
             try:
-                with (
-                    contextlib.redirect_stderr(io.StringIO()),
-                    contextlib.redirect_stdout(io.StringIO()),
-                ):
+                with silenced():
                     scaled = integrator(x0=states / stretch.scale, p=constants)["xf"].full()
             except RuntimeError as error:
                 if "KeyboardInterrupt" in str(error):

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
+from ...common.silence import silenced
 from ..graph.expression import Node
 from .casadi_expressions import to_sx
 
@@ -81,9 +80,8 @@ class Cvodes:
         scaled = np.empty((0, len(grid)))
         if len(start):
             integrator = self._integrator(tuple(grid.tolist()), tolerance, most_steps, fixed_steps)
-            dump = io.StringIO()  # CasADi prints all its inputs when it fails
             try:
-                with contextlib.redirect_stderr(dump), contextlib.redirect_stdout(dump):
+                with silenced():  # CasADi prints all its inputs when it fails
                     scaled = integrator(x0=(start - origin) / scale, p=constants)["xf"].full()
             except RuntimeError as error:
                 if "KeyboardInterrupt" in str(error):
