@@ -6,9 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array
+from .tolerances import EPSILON, RANK_TOLERANCE, SAME_VALUE, TINY
 
-_RANK_TOLERANCE = 1e-13
-_SHORTEST_STEP = 1e-7
+# Steps and residuals are relative to the scale of the unknowns.
+TOLERANCE = 1e-11  # of the last step: with quadratic convergence, the next would be rounding
+_ACCEPTED_STEP = 1e-6  # a stalled iteration that got this near is still worth a proof in balls
+_CONSISTENT = 1e-8  # what the linear model may leave of an equation that depends on the others
+_SHORTEST_STEP = 1e-7  # damping further than this makes no progress
+_LINEAR_CONTRACTION = 1e-6  # a step beyond the trust radius is taken only if it all but solves
+_CLEARLY_REGULAR = 0.01 / RANK_TOLERANCE  # an inverse with smaller entries needs no rank test
 
 
 @dataclass(frozen=True)
@@ -51,12 +57,12 @@ def least_change_inverse(jacobian: Array, scale: Array) -> Array:
     if len(rows) == len(columns):
         try:
             inverse = np.linalg.inv(matrix)
-            if abs(inverse).max(initial=0) * _RANK_TOLERANCE < 1e-2:
+            if abs(inverse).max(initial=0) < _CLEARLY_REGULAR:
                 return np.asarray(columns[:, None] * inverse * rows)
         except np.linalg.LinAlgError:
             pass
     left, values, right = np.linalg.svd(matrix)
-    rank = int(np.sum(values > _RANK_TOLERANCE * values.max(initial=0)))
+    rank = int(np.sum(values > RANK_TOLERANCE * values.max(initial=0)))
     relative = (columns / scale)[:, None]
     inverse = relative * (right[:rank].T / values[:rank]) @ left[:, :rank].T
     free, _ = np.linalg.qr(relative * right[rank:].T)
@@ -64,7 +70,7 @@ def least_change_inverse(jacobian: Array, scale: Array) -> Array:
 
 
 def newton(
-    equations: Equations, start: Array, *, iterations: int = 80, tolerance: float = 1e-11
+    equations: Equations, start: Array, *, iterations: int = 80, tolerance: float = TOLERANCE
 ) -> tuple[Array, bool]:
     """The last iterate, and whether it looks like a solution.
 
@@ -80,7 +86,7 @@ def newton(
         inverse = _inverse_within_bounds(equations, point, residual, jacobian)
         if not np.isfinite(step := -inverse @ residual).all():
             return point, False
-        if (abs(step) <= tolerance * np.maximum(abs(point), 1e-9 * scale)).all():
+        if (abs(step) <= tolerance * np.maximum(abs(point), SAME_VALUE * scale)).all():
             point = equations.advance(point, step)
             break
         size = float(np.linalg.norm(step / scale))
@@ -90,7 +96,7 @@ def newton(
                 continue
             contraction = np.linalg.norm(inverse @ found[0] / scale) / size
             too_far = fraction * abs(step / scale).max() > 1.001 * reach
-            if contraction <= (1e-6 if too_far else 1 - fraction / 4):
+            if contraction <= (_LINEAR_CONTRACTION if too_far else 1 - fraction / 4):
                 reach = max(1.0, 3 * fraction * abs(step / scale).max())
                 point, values = trial, found
                 break
@@ -98,33 +104,48 @@ def newton(
             break
     # A row without any slope is left for the proof to judge, if its residual could be rounding.
     slope = abs(jacobian) @ scale
-    consistent = abs(residual + jacobian @ step) <= np.where(slope > 0, 1e-8 * slope, 1e-9)
-    return point, bool(consistent.all() and (abs(step) <= max(tolerance, 1e-6) * scale).all())
+    consistent = abs(residual + jacobian @ step) <= np.where(
+        slope > 0, _CONSISTENT * slope, SAME_VALUE
+    )
+    return point, bool(
+        consistent.all() and (abs(step) <= max(tolerance, _ACCEPTED_STEP) * scale).all()
+    )
 
 
 def least_squares(equations: Equations, start: Array) -> Array:
-    """Levenberg-Marquardt within the bounds, each residual weighed by its size at the start."""
-    point, damping = start, 1e-3
-    residual, jacobian = equations.evaluate(point)
-    weights = 1 / (abs(jacobian) @ equations.scale(point) + abs(residual) + 1e-300)
-    for _ in range(200 if len(start) < 100 else 15):
-        scale = equations.scale(point)
-        matrix = weights[:, None] * jacobian * scale
-        normal = matrix.T @ matrix + damping * np.eye(len(point))
-        step = np.linalg.lstsq(normal, -matrix.T @ (weights * residual), rcond=None)[0]
-        trial = np.clip(point + scale * step, equations.lower, equations.upper)
-        found = equations.finite(trial)
-        if found and np.linalg.norm(weights * found[0]) < np.linalg.norm(weights * residual):
-            point, (residual, jacobian), damping = trial, found, max(damping / 5, 1e-14)
-        else:
-            damping = min(4 * damping, 1e14)
-    return point
+    """The least-squares point within the bounds, each residual weighed by its size at the start."""
+    from scipy import optimize
+
+    residual, jacobian = equations.evaluate(start)
+    scale = equations.scale(start)
+    weights = 1 / (abs(jacobian) @ scale + abs(residual) + TINY)
+
+    def weighed(point: Array) -> Array:
+        found = equations.finite(point)
+        return weights * (np.nan if found is None else found[0])
+
+    try:
+        return np.asarray(
+            optimize.least_squares(
+                weighed,
+                start,
+                lambda point: weights[:, None] * equations.evaluate(point)[1],
+                bounds=(equations.lower, np.nextafter(equations.upper, np.inf)),
+                x_scale=scale,
+                ftol=EPSILON,
+                xtol=EPSILON,
+                gtol=EPSILON,
+                max_nfev=200 if len(start) < 100 else 15,
+            ).x
+        )
+    except ValueError:  # SciPy moves a start off its bound, which may leave the model's domain
+        return start
 
 
 def _fractions(length: float, reach: float) -> list[float]:
     """The full step first, which solves a linear system at once; then ever shorter ones."""
     first = min(0.5, reach / length)
-    count = 0 if length < 1e-10 else 12
+    count = 0 if length < 10 * TOLERANCE else 12
     return [1.0] + [
         first / 3**k
         for k in range(count)
@@ -142,9 +163,9 @@ def _inverse_within_bounds(
     inside = np.clip(moved, equations.lower, equations.upper)
     if (moved == inside).all():
         return inverse
-    room = np.clip(abs(inside - point), 1e-6 * scale, scale)
+    room = np.clip(abs(inside - point), _ACCEPTED_STEP * scale, scale)
     return least_change_inverse(jacobian, np.where(moved == inside, scale, room))
 
 
 def _reciprocal(sizes: Array) -> Array:
-    return 1 / np.where(sizes > 1e-300, sizes, 1)
+    return 1 / np.where(sizes > TINY, sizes, 1)

@@ -26,3 +26,6 @@ RANK_TOLERANCE = 1e-13
 # Two results of iterations or long calculations that agree this closely, relatively, are the same
 # number: far above their rounding, and far below a difference that a user means.
 SAME_VALUE = 1e-9
+
+# An unknown that has grown to this many times its typical size is on its way to infinity.
+RUNAWAY = 1e12

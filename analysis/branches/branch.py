@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array, Complexes
 from ...common.result import Result
+from ...numerics.doubt import Doubt
+from ...numerics.tolerances import RANK_TOLERANCE
 from ...symbolic import Model
 from ...symbolic.interop.numeric import NumericFunction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .envelope import CycleAt
+    from .cycle_amplitudes import CycleAt
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Bifurcation:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Branch(Result):
+class Branch(Result, report="analysis.branch"):
     """Equilibria in order along the branch. `branch[name]` is any state, output or definition."""
 
     model: Model
@@ -43,9 +45,22 @@ class Branch(Result):
     unstable_poles: NDArray[np.int_]
     bifurcations: tuple[Bifurcation, ...]
     other_points: tuple[Bifurcation, ...]
-    lost: str | None
-    notes: tuple[str, ...]
+    ends: tuple[str, str]
+    """Why it stops at its first and its last point: "range", "limit", "closed", "repeats", or
+    where it was lost, "unbounded", "endless" or "lost"."""
+    conserved: int  # how many quantities are held constant, to choose among a family
+    always_marginal: int  # how many poles never leave the stability boundary
+    doubts: tuple[Doubt, ...]
     shown: frozenset[str]
+
+    @property
+    def lost(self) -> str | None:
+        """Where and why the branch could not be followed further, if so."""
+        return " ".join(self._report().losses(self)) or None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._report().notes(self))
 
     @property
     def values(self) -> Array:
@@ -78,7 +93,7 @@ class Branch(Result):
     @cached_property
     def cycles(self) -> tuple[CycleAt, ...]:
         """Stable limit cycles at a spread of values beyond each Hopf point, in order."""
-        from .envelope import cycles_along
+        from .cycle_amplitudes import cycles_along
 
         return cycles_along(self)
 
@@ -104,7 +119,7 @@ class Branch(Result):
         singular = {p.index for p in self.special_points if p.kind in ("fold", "branch_point")}
         for index, (a, b, c, d) in enumerate(self._matrices):
             offset = np.abs(self.poles[index] - model.is_discrete)
-            if index not in singular and offset.min() > 1e-13 * offset.max():
+            if index not in singular and offset.min() > RANK_TOLERANCE * offset.max():
                 gains[index] = d + c @ np.linalg.solve(rest - a, b)
         return gains
 
@@ -123,9 +138,7 @@ class Branch(Result):
 
     def plot(self, *signals: str) -> Figure:
         """The bifurcation diagram with its limit cycles, by default of the first output."""
-        from ...report.analysis.branch_diagram import diagram
-
-        return diagram(self, signals)
+        return self._figure(signals)
 
     def to_dict(self) -> dict[str, Any]:
         model = self.model
@@ -144,13 +157,9 @@ class Branch(Result):
             "other_points": [asdict(point) for point in self.other_points],
             "lost": self.lost,
             "notes": self.notes,
+            "doubts": [doubt.to_dict() for doubt in self.doubts],
             "branch": along,
         }
         if "cycles" in self.shown:
             content["cycles"] = [cycle.to_dict() for cycle in self.cycles]
         return content
-
-    def __str__(self) -> str:
-        from ...report.analysis.branch import describe
-
-        return describe(self)

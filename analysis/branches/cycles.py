@@ -2,39 +2,36 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import casadi
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.formatting import number
 from ...common.result import Result
-from ...report.tables import table
+from ...numerics.tolerances import EPSILON, RUNAWAY
 from ...symbolic import AnalysisError, Model
 from ...symbolic.graph import expression as ex
-from ...symbolic.interop.casadi_expressions import to_sx
+from ...symbolic.interop.cvodes import Cvodes, Solution
 from ...symbolic.interop.numeric import NumericFunction
 from ..equilibrium.trim import trim
 
 _SAMPLES = 3000
 _ROUNDS = 6
 _PERIODS_A_ROUND = 6
-_CVODES = {
-    "reltol": 1e-10,
-    "abstol": 1e-10,
-    "max_num_steps": 50_000,
-    "disable_internal_warnings": True,
-    "show_eval_warnings": False,
-}
+_MOST_STEPS = 50_000
+_GRID = np.linspace(0, 1, _SAMPLES + 1)
+# Lengths are in units of each state's swing.
+_TOLERANCE = 1e-10  # of the integration
+_APPROACH_TOLERANCE = 1e-7  # the way to the cycle need not be accurate
+_NUDGE = 1e-4  # for differences of orbits; also how near two points of one orbit must be
+_RESOLUTION = _TOLERANCE / _NUDGE  # the error of those differences
+_LEAST_SWING = 1e-3  # of the largest, so that a state which hardly moves cannot dictate the steps
 
 
 @dataclass(frozen=True, repr=False)
-class LimitCycle(Result):
+class LimitCycle(Result, report="analysis.branch"):
     """A stable periodic orbit: the extremes of each state and output, and one point of it."""
 
     period: float
@@ -44,11 +41,6 @@ class LimitCycle(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
-
-    def __str__(self) -> str:
-        rows = [(name, low, self.max[name]) for name, low in self.min.items()]
-        extremes = table(rows, ["", "min", "max"])
-        return f"The plant settles into a cycle of period {number(self.period)}.\n\n{extremes}"
 
 
 def limit_cycle(model: Model) -> LimitCycle:
@@ -81,24 +73,10 @@ class CycleFinder:
         self._dynamics = NumericFunction(
             model.linked_dynamics, [*model.states, *varied], model.values
         )
+        rates = dict(zip(model.states, model.linked_dynamics, strict=True))
+        signals = [model.linked[name] for name in self._signals]
+        self._cvodes = Cvodes(rates, signals, values=model.values, free=varied)
         size = len(model.states)
-        deviation, centre, swing = (
-            casadi.SX.sym(n, size) for n in ("deviation", "centre", "swing")
-        )
-        duration, values = casadi.SX.sym("duration"), casadi.SX.sym("values", len(varied))
-        symbols = {name: casadi.SX(value) for name, value in {"t": 0.0, **model.values}.items()}
-        for names, column in ((model.states, centre + swing * deviation), (varied, values)):
-            symbols |= {name: column[index] for index, name in enumerate(names)}
-        settings = casadi.vertcat(duration, centre, swing, values)
-        rates = duration * to_sx(model.linked_dynamics, symbols) / swing
-        problem = {"x": deviation, "p": settings, "ode": casadi.cse(rates)}
-        grid = np.linspace(0, 1, _SAMPLES + 1)
-        self._path = casadi.integrator("path", "cvodes", problem, 0, grid, _CVODES)
-        rough = _CVODES | {"reltol": 1e-7, "abstol": 1e-7}
-        self._approach = casadi.integrator("approach", "cvodes", problem, 0, grid, rough)
-        self._end = casadi.integrator("end", "cvodes", problem, 0, 1, _CVODES)
-        signals = to_sx([model.linked[name] for name in self._signals], symbols)
-        self._read = casadi.Function("signals", [deviation, settings], [signals]).map(len(grid))
         self._centre, self._swing, self._values = np.zeros(size), np.ones(size), np.zeros(0)
 
     def around(
@@ -123,39 +101,41 @@ class CycleFinder:
         size, at_rest = len(self._centre), np.append(self._centre, self._values)
         poles, modes = np.linalg.eig(self._dynamics.jacobian(at_rest)[:, :size])
         index = int(poles.real.argmax())
-        pole, share = poles[index], np.linalg.pinv(modes, rcond=1e-30)[index]
+        pole, share = poles[index], np.linalg.pinv(modes, rcond=EPSILON**2)[index]
         if pole.real <= 0:
             return None
-        typical = np.where(np.abs(self._centre) > 1e-12, np.abs(self._centre), 1.0)
+        typical = np.where(np.abs(self._centre) > 1 / RUNAWAY, np.abs(self._centre), 1.0)
         mode = modes[:, index] / np.abs(modes[:, index] / typical).max()
         for amplitude in 2.0 ** np.arange(-30, 10):
             step = amplitude * mode.real
             rate = share @ self._dynamics(np.append(self._centre + step, self._values))
             if not abs(rate / (pole * (share @ step)) - 1) < 0.02:
                 break
-        swing = np.where(np.abs(mode) > 1e-12 * typical, amplitude * np.abs(mode), typical)
+        swing = np.where(np.abs(mode) > typical / RUNAWAY, amplitude * np.abs(mode), typical)
         self._set_swing(swing)
         period = 2 * np.pi / abs(pole)
         duration = np.clip(5 / pole.real, _PERIODS_A_ROUND * period, 60 * period)
         return step / (2 * self._swing), period, duration
 
     def _set_swing(self, swing: Array) -> None:
-        self._swing = np.where(swing > 0, np.maximum(swing, 1e-6 * np.abs(self._centre)), 1.0)
+        self._swing = np.where(
+            swing > 0, np.maximum(swing, _RESOLUTION * np.abs(self._centre)), 1.0
+        )
 
     def _settle(self, start: Array, period: float, duration: float) -> LimitCycle | None:
         for _ in range(_ROUNDS):
-            path = self._integrate(self._approach, start, duration)
+            path = self._integrate(start, duration, _GRID, _APPROACH_TOLERANCE).states
             extent = np.ptp(path[len(path) // 2 :], axis=0)
-            if not 1e-6 < extent.max() < 1e9:
+            if not _RESOLUTION < extent.max() < _LEAST_SWING * RUNAWAY:
                 return None
-            stretch = np.maximum(extent, 1e-3 * extent.max())
+            stretch = np.maximum(extent, _LEAST_SWING * extent.max())
             path, self._swing = path / stretch, self._swing * stretch
-            start, lap = path[-1], _last_lap(path)
-            if lap is None:
+            start, recurrence = path[-1], _last_return(path)
+            if recurrence is None:
                 period *= 5
             else:
-                period = lap[1] * duration / _SAMPLES
-                if cycle := self._close(lap[0], period):
+                period = recurrence[1] * duration / _SAMPLES
+                if cycle := self._close(recurrence[0], period):
                     return cycle
             earlier, later = (np.ptp(part, axis=0).max() for part in np.array_split(path, 4)[2:])
             duration = max(duration * (later > 1.02 * earlier), _PERIODS_A_ROUND * period)
@@ -168,37 +148,35 @@ class CycleFinder:
         """
         size = len(start)
         for _ in range(10):
-            end = self._integrate(self._end, start, period)[-1]
-            nudged = [
-                self._integrate(self._end, start + 1e-4 * e, period)[-1] for e in np.eye(size)
-            ]
-            monodromy = (np.array(nudged) - end).T / 1e-4
+            end = self._integrate(start, period).states[-1]
+            nudged = [self._integrate(start + _NUDGE * e, period).states[-1] for e in np.eye(size)]
+            monodromy = (np.array(nudged) - end).T / _NUDGE
             multipliers = np.linalg.eigvals(monodromy)
             flow = period * self._flow(end)
             matrix = np.block(
                 [[monodromy - np.eye(size), flow[:, None]], [self._flow(start) * period, 0]]
             )
-            step = np.linalg.lstsq(matrix, np.append(start - end, 0), rcond=1e-6)[0]
+            step = np.linalg.lstsq(matrix, np.append(start - end, 0), rcond=_RESOLUTION)[0]
             if (
                 np.abs(step).max() > 0.5
-                or np.abs(flow).max() < 1e-4
+                or np.abs(flow).max() < _NUDGE
                 or np.abs(multipliers).max() > 5
             ):
                 return None
             start, period = start + step[:-1], period * (1 + step[-1])
-            if np.abs(step).max() < 1e-5 and np.abs(start - end).max() < 1e-4:
+            if np.abs(step).max() < _NUDGE / 10 and np.abs(start - end).max() < _NUDGE:
                 others = np.delete(multipliers, np.abs(multipliers - 1).argmin())
                 return self._measure(start, period) if np.abs(others).max() < 1.001 else None
         return None
 
     def _measure(self, start: Array, period: float) -> LimitCycle | None:
-        path = self._integrate(self._path, start, period)
+        path, outputs = self._integrate(start, period, _GRID)
         if np.ptp(path, axis=0).max() < 0.02:  # Newton's method has found the equilibrium
             return None
-        for laps in (2, 3):
-            if np.abs(path[_SAMPLES // laps] - start).max() < 1e-4:
-                return self._measure(start, period / laps)
-        signals = self._read(path.T, self._settings(period)).full()
+        for turns in (2, 3):
+            if np.abs(path[_SAMPLES // turns] - start).max() < _NUDGE:
+                return self._measure(start, period / turns)
+        signals = outputs.T
         return LimitCycle(
             period=float(period),
             min={name: -_peak(-row) for name, row in zip(self._signals, signals, strict=True)},
@@ -210,19 +188,30 @@ class CycleFinder:
         state = self._centre + self._swing * deviation
         return self._dynamics(np.append(state, self._values)) / self._swing
 
-    def _settings(self, duration: float) -> Array:
-        return np.concatenate([[duration], self._centre, self._swing, self._values])
+    def _integrate(
+        self,
+        start: Array,
+        duration: float,
+        fractions: Array = _GRID[-1:],
+        tolerance: float = _TOLERANCE,
+    ) -> Solution:
+        """The orbit from a deviation, with its states as deviations too."""
+        found = self._cvodes.solve(
+            self._centre + self._swing * start,
+            duration,
+            fractions,
+            tolerance=tolerance,
+            scale=self._swing,
+            origin=self._centre,
+            free=self._values,
+            most_steps=_MOST_STEPS,
+        )
+        if found is None:
+            raise _NoOrbitError
+        return found._replace(states=(found.states - self._centre) / self._swing)
 
-    def _integrate(self, integrator: casadi.Function, start: Array, duration: float) -> Array:
-        try:
-            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):  # CasADi's dump
-                path = integrator(x0=start, p=self._settings(duration))["xf"].full().T
-        except RuntimeError as error:
-            raise _NoOrbitError from error
-        return np.asarray(path)
 
-
-def _last_lap(path: Array) -> tuple[Array, float] | None:
+def _last_return(path: Array) -> tuple[Array, float] | None:
     """A slow point late on the path, and how many samples earlier the path was last there."""
     late = len(path) * 2 // 3
     index = late + int(np.linalg.norm(np.diff(path[late:], axis=0), axis=1).argmin())
@@ -234,7 +223,7 @@ def _last_lap(path: Array) -> tuple[Array, float] | None:
     distances = np.abs(misses).max(axis=1, initial=0)
     if not (distances < 0.2).any():
         return None
-    last = np.flatnonzero(distances <= max(1e-3, 1.5 * distances.min()))[-1]
+    last = np.flatnonzero(distances <= max(10 * _NUDGE, 1.5 * distances.min()))[-1]
     return path[index], index - before[last] - fractions[last]
 
 

@@ -7,14 +7,18 @@ from contextlib import suppress
 import numpy as np
 
 from ...common.arrays import Array, Complexes
-from ...numerics.newton import least_change_inverse
+from ...numerics.continuation import LONGEST_STEP, NEGLIGIBLE_SHARE, Arc, Continuation, StepScale
+from ...numerics.curve import CurvePoint, bordered, correct, null_direction
+from ...numerics.newton import TOLERANCE, least_change_inverse
+from ...numerics.tolerances import FLOAT_ERROR, RANK_TOLERANCE, SAME_VALUE
 from ...symbolic import AnalysisError, Model
 from ...symbolic.interop.numeric import NumericFunction
 from ..equilibrium.trim import trim
-from .curve import Point, bordered, correct, null_direction
-from .following import LONGEST_STEP, Follower, Leg, Ruler
 
-_SINGULAR = 1e-11
+_SINGULAR = 1e-11  # of the equilibrated Jacobian: nearer to singular, the corrector cannot converge
+_NUDGES = (0.0, 1e-6, 1e-4)  # shares of the range by which the start may move off a branch point
+_FINEST_REACH = 1e-6  # of a state: steps against a finer scale would ask for more than 16 digits
+_SLACK = 1e-8  # how far a conserved sum may be from its value, relatively: the corrector's error
 
 
 class EquilibriumCurve:
@@ -24,6 +28,12 @@ class EquilibriumCurve:
         self.model, self.name, self.start, self.stop = model, name, start, stop
         self.names = [*model.states, name]
         self.low, self.high = sorted((start, stop))
+        ranges = [
+            *((state.min, state.max) for state in model.states.values()),
+            (self.low, self.high),
+        ]
+        lower, upper = np.transpose(ranges)
+        self.limits = lower, upper
         self._dynamics = NumericFunction(model.linked_dynamics, self.names, model.values)
         # The residual is the dynamics plus this matrix times z: it takes x from a discrete model's
         # next value, and pins whatever the model conserves.
@@ -36,22 +46,24 @@ class EquilibriumCurve:
         residual = self._dynamics(z) - self._identity @ z + self._pin @ (z - self._anchor)
         return residual, self._dynamics.jacobian(z) - self._identity + self._pin
 
-    def poles(self, point: Point) -> Complexes:
+    def poles(self, point: CurvePoint) -> Complexes:
         matrix = (point.jacobian + self._identity - self._pin)[:, :-1]
         return np.linalg.eigvals(matrix).astype(complex)
 
-    def trace(self, *, through_point: bool) -> tuple[Leg, Leg]:
-        """The curve both ways from its first point: the leg that ends nearer `start`, the other."""
+    def trace(self, *, through_point: bool) -> tuple[Arc, Arc]:
+        """The curve both ways from its first point: the arc that ends nearer `start`, the other."""
         first, reach = self._first_point(through_point)
-        legs = self._legs(first, reach)
-        if not (through_point or self.pinned) and (own := self._own_point(first, legs)):
-            other = self._legs(*own)
-            if abs(other[0].points[-1].z[-1] - self.start) <= 1e-9 * (self.high - self.low):
+        arcs = self._arcs(first, reach)
+        if not (through_point or self.pinned) and (own := self._own_point(first, arcs)):
+            other = self._arcs(*own)
+            if abs(other[0].points[-1].z[-1] - self.start) <= SAME_VALUE * (self.high - self.low):
                 return other
-        return legs
+        return arcs
 
-    def _own_point(self, first: Point, legs: tuple[Leg, Leg]) -> tuple[Point, Array] | None:
-        """The model's own equilibrium, if the legs miss it though the given states mean that one.
+    def _own_point(
+        self, first: CurvePoint, arcs: tuple[Arc, Arc]
+    ) -> tuple[CurvePoint, Array] | None:
+        """The model's own equilibrium, if the arcs miss it though the given states mean that one.
 
         From the far end of a range, the guess often leads to a trivial branch such as extinction.
         """
@@ -62,7 +74,7 @@ class EquilibriumCurve:
             z = np.array([*trim(self.model).states.values(), own])
         except AnalysisError:
             return None
-        points = (point for leg in legs for point in leg.points)
+        points = (point for arc in arcs for point in arc.points)
         if any(np.abs((z - point.z) / point.scale).max() < LONGEST_STEP for point in points):
             return None
         given = np.array([*(state.value for state in self.model.states.values()), own])
@@ -72,22 +84,17 @@ class EquilibriumCurve:
         inward = (self.stop - self.start) * (-1 if own == self.stop else 1)
         return self._regular_point(z, inward) if here < there else None
 
-    def _legs(self, first: Point, reach: Array) -> tuple[Leg, Leg]:
-        states = self.model.states.values()
-        follower = Follower(
-            self,
-            np.array([*(state.min for state in states), self.low]),
-            np.array([*(state.max for state in states), self.high]),
-            Ruler(first.z, reach, self.low, self.high),
-        )
-        forward = self._genuine(follower.follow(first))
+    def _arcs(self, first: CurvePoint, reach: Array) -> tuple[Arc, Arc]:
+        scale = StepScale(first.z, reach, self.low, self.high)
+        continuation = Continuation(self, *self.limits, scale.scale_at)
+        forward = self._while_at_rest(continuation.follow(first))
         if forward.end in ("closed", "repeats"):
-            return Leg([first], forward.end), forward
-        backward = self._genuine(follower.follow(first.reversed()))
+            return Arc([first], forward.end), forward
+        backward = self._while_at_rest(continuation.follow(first.reversed()))
         advance = (forward.points[-1].z[-1] - backward.points[-1].z[-1]) / (self.stop - self.start)
-        return (forward, backward) if advance < -1e-3 else (backward, forward)
+        return (forward, backward) if advance < -NEGLIGIBLE_SHARE else (backward, forward)
 
-    def _first_point(self, through_point: bool) -> tuple[Point, Array]:
+    def _first_point(self, through_point: bool) -> tuple[CurvePoint, Array]:
         """Start at `start`, or failing that wherever in the range an equilibrium can be found."""
         own, span = self.model.values[self.name], self.stop - self.start
         inside = [own] if self.low <= own <= self.high else []
@@ -109,22 +116,24 @@ class EquilibriumCurve:
             + (f"First attempt: {refusals[0]}" if refusals else "Try other values of the states.")
         )
 
-    def _regular_point(self, z: Array, inward: float) -> tuple[Point, Array] | None:
+    def _regular_point(self, z: Array, inward: float) -> tuple[CurvePoint, Array] | None:
         """The point at z, or one just inside the range if z is a branch point."""
-        for nudge in (0.0, 1e-6, 1e-4):
+        for nudge in _NUDGES:
             moved = np.append(z[:-1], z[-1] + nudge * inward)
             jacobian = self(moved)[1]
             if not np.isfinite(jacobian).all():
                 continue
             reach = self._first_reach(moved, jacobian)
-            scale = Ruler(moved, reach, self.low, self.high).scale_at(moved)
+            scale = StepScale(moved, reach, self.low, self.high).scale_at(moved)
             direction, _ = null_direction(jacobian, scale)
             if self._left_null_space(jacobian, self._sizes(moved)).size:
                 continue
             forward = direction * np.copysign(1, direction[-1] * (self.stop - self.start))
             # Where the curve crosses the parameter's value, keep that value exactly.
             normal = (
-                forward * (np.arange(len(z)) == len(z) - 1) if abs(forward[-1]) > 1e-3 else forward
+                forward * (np.arange(len(z)) == len(z) - 1)
+                if abs(forward[-1]) > NEGLIGIBLE_SHARE
+                else forward
             )
             if point := correct(self, moved, scale, normal):
                 point.z[-1] = np.clip(point.z[-1], self.low, self.high)
@@ -134,26 +143,29 @@ class EquilibriumCurve:
     def _sizes(self, z: Array) -> Array:
         """The size of each unknown; for a state that is zero within rounding, that of its guess."""
         guess = np.array([abs(state.value) or 1.0 for state in self.model.states.values()])
-        sizes = np.where(np.abs(z[:-1]) > 1e-10 * guess, np.abs(z[:-1]), guess)
+        sizes = np.where(np.abs(z[:-1]) > 10 * TOLERANCE * guess, np.abs(z[:-1]), guess)
         return np.append(sizes, self.high - self.low)
 
     def _first_reach(self, z: Array, jacobian: Array) -> Array:
-        """A low estimate of how far each state will move: the ruler only ever grows."""
+        """A low estimate of how far each state will move: the step scale only ever grows."""
         sizes = self._sizes(z)[:-1]
         slope = least_change_inverse(jacobian[:, :-1], sizes) @ jacobian[:, -1]
         expected = 0.05 * np.abs(slope) * min(self.high - self.low, abs(z[-1]) or np.inf)
         is_guess = sizes != np.abs(z[:-1])
-        floor = np.where(is_guess & (expected > 1e-14 * sizes), 0, np.where(is_guess, 1e-3, 1e-6))
-        return np.clip(expected, floor * sizes, 1e-3 * sizes)
+        floor = np.where(is_guess, NEGLIGIBLE_SHARE, _FINEST_REACH)
+        floor[is_guess & (expected > FLOAT_ERROR * sizes)] = 0
+        return np.clip(expected, floor * sizes, NEGLIGIBLE_SHARE * sizes)
 
     def _left_null_space(self, jacobian: Array, sizes: Array) -> Array:
         """Rows w with w @ jacobian = 0, judged after rows and columns are brought to size 1."""
         matrix, rows = bordered(jacobian, sizes, np.zeros_like(sizes))
         columns = np.abs(matrix).max(axis=0)
-        left, values, _ = np.linalg.svd(matrix[:-1] / np.where(columns > 1e-13, columns, 1))
+        left, values, _ = np.linalg.svd(
+            matrix[:-1] / np.where(columns > RANK_TOLERANCE, columns, 1)
+        )
         return np.asarray(left[:, values < _SINGULAR].T / rows[:-1])
 
-    def _pinned_point(self, z: Array) -> tuple[Point, Array] | None:
+    def _pinned_point(self, z: Array) -> tuple[CurvePoint, Array] | None:
         """Where equilibria come in families, take the one that keeps the conserved sums."""
         jacobian, sizes = self(z)[1], self._sizes(z)
         if not np.isfinite(jacobian).all():
@@ -173,13 +185,13 @@ class EquilibriumCurve:
         self._pin[:], self.pinned = 0.0, 0
         return None
 
-    def _is_equilibrium(self, point: Point) -> bool:
+    def _is_equilibrium(self, point: CurvePoint) -> bool:
         pull = np.abs(self._pin @ (point.z - self._anchor))
-        return bool((pull <= 1e-8 * (np.abs(self._pin) @ self._sizes(point.z))).all())
+        return bool((pull <= _SLACK * (np.abs(self._pin) @ self._sizes(point.z))).all())
 
-    def _genuine(self, leg: Leg) -> Leg:
-        """The leg as far as the pin holds a sum without having to pull on it."""
-        for index, point in enumerate(leg.points if self.pinned else []):
+    def _while_at_rest(self, arc: Arc) -> Arc:
+        """The arc as far as its points are equilibria without the term that holds the sums."""
+        for index, point in enumerate(arc.points if self.pinned else []):
             if not self._is_equilibrium(point):
-                return Leg(leg.points[:index], "lost")
-        return leg
+                return Arc(arc.points[:index], "lost")
+        return arc

@@ -15,43 +15,54 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array, Complexes
-from .curve import Equations, Point, between, distance
-from .following import MOST_POINTS
+from ...numerics.continuation import BRANCH_POINT_STEP, CORNER_STEP, MOST_POINTS
+from ...numerics.curve import CurveEquations, CurvePoint, between, distance
+from ...numerics.tolerances import FLOAT_ERROR, SAME_VALUE, TINY
 
-FINEST_SPACING = 1e-8
-ROUNDING = 1e-13  # of a real part, against the largest pole
+# Lengths along the branch are in scaled unknowns; positions count samples.
+_FINEST_SPACING = 1e-8  # a thousand times the corrector's error
+_ROUNDING = 10 * FLOAT_ERROR  # of a real part, against the largest pole
+_POSITION_TOLERANCE = 1e-10  # finer than the corrector can place a point
+_ONE_PLACE = 1e-5  # two tests that vanish this near each other mark one event, as at a fold
+# Events of one kind within these lengths are one: each is as wide as the step that crosses it.
+_WIDTHS = {"branch_point": 3 * BRANCH_POINT_STEP, "kink": CORNER_STEP}
+_SAME_FREQUENCY = 1e-6  # relative; allows for the error of nearly repeated poles
 
 
 @dataclass(frozen=True)
-class Sample:
-    point: Point
+class BranchSample:
+    point: CurvePoint
     poles: Complexes
     exact_growth: Array  # of each pole: positive where it is unstable
     growth: Array  # the same, but 0 within rounding
 
 
 @dataclass(frozen=True)
-class Event:
+class BranchEvent:
     """`position` counts samples: 3.5 is midway between the fourth and the fifth."""
 
     kind: str
     position: float
-    sample: Sample
+    sample: BranchSample
     pole: complex | None = None
 
 
-class Watcher:
+class EventDetector:
     """Samples a branch finely enough to locate all of its events."""
 
     def __init__(
-        self, equations: Equations, poles_at: Callable[[Point], Complexes], *, discrete: bool
+        self,
+        equations: CurveEquations,
+        poles_at: Callable[[CurvePoint], Complexes],
+        *,
+        discrete: bool,
     ) -> None:
         self.equations = equations
         self.poles_at = poles_at
         self.discrete = discrete
         self.always_marginal = 0
 
-    def scan(self, points: list[Point]) -> tuple[list[Sample], list[Event]]:
+    def scan(self, points: list[CurvePoint]) -> tuple[list[BranchSample], list[BranchEvent]]:
         samples = [self._sample(point) for point in points]
         self.always_marginal = min(int((sample.growth == 0).sum()) for sample in samples)
         samples = self._refined(samples)
@@ -65,40 +76,42 @@ class Watcher:
         return self._merged(samples, events)
 
     def _merged(
-        self, samples: list[Sample], events: list[Event]
-    ) -> tuple[list[Sample], list[Event]]:
+        self, samples: list[BranchSample], events: list[BranchEvent]
+    ) -> tuple[list[BranchSample], list[BranchEvent]]:
         """The events among the samples, with more near Hopf points, where cycles change fast."""
-        placed = [Event("", index, sample) for index, sample in enumerate(samples)] + events
+        placed = [BranchEvent("", index, sample) for index, sample in enumerate(samples)] + events
         for hopf in (event for event in events if event.kind == "hopf"):
             for position in hopf.position + np.outer([-1, 1], [0.04, 0.16, 0.4]).ravel():
                 if 0 < position < len(samples) - 1:
-                    placed.append(Event("", position, self._at(samples, position)))
+                    placed.append(BranchEvent("", position, self._at(samples, position)))
         placed.sort(key=lambda event: event.position)
         found = [replace(event, position=index) for index, event in enumerate(placed) if event.kind]
         return [event.sample for event in placed], found
 
-    def _sample(self, point: Point) -> Sample:
+    def _sample(self, point: CurvePoint) -> BranchSample:
         poles = self.poles_at(point)
         growth = np.abs(poles) - 1 if self.discrete else poles.real
-        significant = np.abs(growth) > ROUNDING * np.abs(poles).max()
-        return Sample(point, poles, growth, growth * significant)
+        significant = np.abs(growth) > _ROUNDING * np.abs(poles).max()
+        return BranchSample(point, poles, growth, growth * significant)
 
-    def _watched(self, sample: Sample) -> NDArray[np.intp]:
+    def _watched(self, sample: BranchSample) -> NDArray[np.intp]:
         """The poles in order of growth, less those that never leave the axis."""
         moving = np.argsort(np.abs(sample.growth))[self.always_marginal :]
         return moving[np.argsort(sample.growth[moving])]
 
-    def _tests(self, sample: Sample) -> Array:
+    def _tests(self, sample: BranchSample) -> Array:
         slope = sample.point.tangent[-1] / sample.point.scale[-1]
-        return np.append(slope if abs(slope) > 1e-14 else 0.0, sample.growth[self._watched(sample)])
+        return np.append(
+            slope if abs(slope) > FLOAT_ERROR else 0.0, sample.growth[self._watched(sample)]
+        )
 
-    def _refined(self, samples: list[Sample]) -> list[Sample]:
+    def _refined(self, samples: list[BranchSample]) -> list[BranchSample]:
         tests = [self._tests(sample) for sample in samples]
         lengths = [distance(first.point, second.point) for first, second in pairwise(samples)]
         given_up: set[int] = set()
         while 2 < len(samples) < 2 * MOST_POINTS:
             count = len(samples)
-            for index in _doubtful(np.array(tests), np.array(lengths))[::-1]:
+            for index in _unresolved(np.array(tests), np.array(lengths))[::-1]:
                 first, second = samples[index].point, samples[index + 1].point
                 if second.after_corner or id(first) in given_up:
                     continue
@@ -115,7 +128,7 @@ class Watcher:
                 break
         return samples
 
-    def _at(self, samples: list[Sample], position: float) -> Sample:
+    def _at(self, samples: list[BranchSample], position: float) -> BranchSample:
         index = min(int(position), len(samples) - 2)
         first, second, fraction = samples[index].point, samples[index + 1].point, position - index
         if fraction in (0, 1) or second.after_corner:
@@ -127,31 +140,33 @@ class Watcher:
         finite = np.isfinite(point.jacobian).all()
         return self._sample(point) if finite else samples[index + round(fraction)]
 
-    def _locate(self, samples: list[Sample], column: int, first: int, last: int) -> Event:
+    def _locate(
+        self, samples: list[BranchSample], column: int, first: int, last: int
+    ) -> BranchEvent:
         def test(position: float) -> float:
             sample = self._at(samples, position)
             return float(self._tests(replace(sample, growth=sample.exact_growth))[column])
 
         position = _root(test, first, last)
         sample = self._at(samples, position)
-        jump = test(min(position + 1e-5, last)) - test(max(position - 1e-5, first))
+        jump = test(min(position + _ONE_PLACE, last)) - test(max(position - _ONE_PLACE, first))
         cornered = any(after.point.after_corner for after in samples[first + 1 : last + 1])
         if cornered or abs(jump) > 0.1 * abs(test(last) - test(first)):
-            return Event("kink", position, sample)
+            return BranchEvent("kink", position, sample)
         if column == 0:
-            return Event("fold", position, sample)
+            return BranchEvent("fold", position, sample)
         pole = complex(sample.poles[self._watched(sample)[column - 1]])
         if abs(pole.imag) > max(
-            100 * np.abs(sample.exact_growth).min(), ROUNDING * np.abs(sample.poles).max()
+            100 * np.abs(sample.exact_growth).min(), _ROUNDING * np.abs(sample.poles).max()
         ):
-            return Event("hopf", position, sample, complex(pole.real, abs(pole.imag)))
+            return BranchEvent("hopf", position, sample, complex(pole.real, abs(pole.imag)))
         kind = "flip" if self.discrete and pole.real < 0 else "real_pole"
-        return Event(kind, position, sample, pole)
+        return BranchEvent(kind, position, sample, pole)
 
 
-def _doubtful(tests: Array, lengths: Array) -> NDArray[np.intp]:
+def _unresolved(tests: Array, lengths: Array) -> NDArray[np.intp]:
     """The intervals in which a test bends enough to hide a pair of zeros."""
-    spans = np.maximum(lengths, 1e-300)[:, None]
+    spans = np.maximum(lengths, TINY)[:, None]
     slopes = np.diff(tests, axis=0) / spans
     bends = np.abs(np.diff(slopes, axis=0)) / (spans[1:] + spans[:-1])
     bends = np.maximum(np.vstack([bends[:1], bends]), np.vstack([bends, bends[-1:]]))
@@ -159,8 +174,8 @@ def _doubtful(tests: Array, lengths: Array) -> NDArray[np.intp]:
     before, after = tests[:-1], tests[1:]
     crosses = np.sign(before) != np.sign(after)
     clearance = np.where(crosses, np.abs(after - before) / 2, np.minimum(abs(before), abs(after)))
-    doubtful = ((clearance < sag) & (clearance > 0)).any(axis=1)
-    return np.flatnonzero(doubtful & (lengths > FINEST_SPACING))
+    unresolved = ((clearance < sag) & (clearance > 0)).any(axis=1)
+    return np.flatnonzero(unresolved & (lengths > _FINEST_SPACING))
 
 
 def _sign_changes(values: Array) -> list[tuple[int, int]]:
@@ -177,7 +192,7 @@ def _root(test: Callable[[float], float], low: float, high: float) -> float:
     for _ in range(60):
         middle = high - at_high * (high - low) / (at_high - at_low)
         at_middle = test(middle)
-        if at_middle == 0 or abs(high - low) < 1e-10:
+        if at_middle == 0 or abs(high - low) < _POSITION_TOLERANCE:
             break
         if (at_middle > 0) != (at_high > 0):
             low, at_low = high, at_high
@@ -187,7 +202,7 @@ def _root(test: Callable[[float], float], low: float, high: float) -> float:
     return middle
 
 
-def _distinct(events: list[Event], samples: list[Sample]) -> list[Event]:
+def _distinct(events: list[BranchEvent], samples: list[BranchSample]) -> list[BranchEvent]:
     """One event for each place, in order, with folds told apart from branch points."""
     lengths = [distance(first.point, second.point) for first, second in pairwise(samples)]
     arclength = np.cumsum([0.0, *lengths])
@@ -201,25 +216,27 @@ def _distinct(events: list[Event], samples: list[Sample]) -> list[Event]:
         here, *there = np.interp([position, *others], np.arange(len(samples)), arclength)
         return any(abs(here - place) < within for place in there)
 
-    kept: list[Event] = []
+    kept: list[BranchEvent] = []
     for kind in ("kink", "fold", "real_pole", "flip", "hopf"):
         for event in (event for event in events if event.kind == kind):
-            if kind in ("fold", "kink") and near(event.position, crossings, 3e-4):
+            if kind in ("fold", "kink") and near(
+                event.position, crossings, _WIDTHS["branch_point"]
+            ):
                 event = replace(event, kind="branch_point")
             elif kind == "real_pole":
                 turns = [other.position for other in kept if other.kind != "branch_point"]
-                if near(event.position, turns, 1e-5):
+                if near(event.position, turns, _ONE_PLACE):
                     continue
                 event = replace(event, kind="branch_point")
-            within = {"branch_point": 3e-4, "kink": 1e-6}.get(event.kind, 1e-9)
-            twins = [other.position for other in kept if _alike(other, event)]
-            if not near(event.position, twins, within):
+            within = _WIDTHS.get(event.kind, SAME_VALUE)
+            alike = [other.position for other in kept if _alike(other, event)]
+            if not near(event.position, alike, within):
                 kept.append(event)
     return sorted(kept, key=lambda event: event.position)
 
 
-def _alike(first: Event, second: Event) -> bool:
+def _alike(first: BranchEvent, second: BranchEvent) -> bool:
     """Two pairs of poles that cross at one place with different frequencies are two events."""
     if first.kind == second.kind == "hopf":
-        return bool(np.isclose(first.pole or 0, second.pole or 0, rtol=1e-6, atol=0))
+        return bool(np.isclose(first.pole or 0, second.pole or 0, rtol=_SAME_FREQUENCY, atol=0))
     return first.kind == second.kind

@@ -7,8 +7,10 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...numerics.newton import Equations, least_change_inverse, newton
+from ...numerics.tolerances import RANK_TOLERANCE
 
 _FURTHEST = 1e3  # times the size of a state: no total is worth going further for
+_CONSERVED = 10 * RANK_TOLERANCE  # of a weighted sum of rates, which have rounding of their own
 
 
 def nearer(
@@ -40,8 +42,8 @@ def keeping_totals(
     sizes = np.linalg.norm(stacked, axis=1)
     sizes[sizes == 0] = 1
     directions, values, _ = np.linalg.svd(stacked / sizes[:, None], full_matrices=False)
-    weights = np.zeros((int(np.sum(values < 1e-12)), len(guess)))
-    weights[:, :states] = directions[:, values < 1e-12].T / sizes
+    weights = np.zeros((int(np.sum(values < _CONSERVED)), len(guess)))
+    weights[:, :states] = directions[:, values < _CONSERVED].T / sizes
 
     def evaluate(point: Array) -> tuple[Array, Array]:
         residual, jacobian = equations.evaluate(point)

@@ -6,13 +6,12 @@ from typing import Any
 
 from ...common.errors import suggest
 from ...common.result import Result
-from ...report.tables import latex_table, table
 from ...symbolic import InputError, Model, evaluate
 from ...symbolic.evaluation import Evaluation
 
 
 @dataclass(frozen=True, repr=False)
-class OperatingPoint(Result):
+class OperatingPoint(Result, report="analysis.operating_point"):
     """A point of a model; `model` has it as its values, and `point["name"]` reads any of them."""
 
     model: Model
@@ -21,7 +20,12 @@ class OperatingPoint(Result):
     freed: tuple[str, ...] = ()
     family: tuple[str, ...] = ()
     """What can move along a family of equilibria; empty if this one is isolated."""
-    notes: tuple[str, ...] = ()
+    rests_on_rounding: bool = False
+    """Whether there is a family only if terms that cancel within rounding are taken to cancel."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._report().notes(self))
 
     @property
     def states(self) -> dict[str, float]:
@@ -58,32 +62,10 @@ class OperatingPoint(Result):
             "point": self.values,
             "outputs": self.outputs,
             "family": self.family,
+            "rests_on_rounding": self.rests_on_rounding,
             "notes": self.notes,
         }
-
-    def to_latex(self) -> str:
-        return latex_table(self._rows(), ["name", "value", "unit", "role"])
-
-    def __str__(self) -> str:
-        kind = "An equilibrium" if self.is_equilibrium else "The given point"
-        return "\n\n".join([f"{kind} of {self.model.name}", table(self._rows()), *self.notes])
 
     @cached_property
     def _evaluation(self) -> Evaluation:
         return evaluate(self.model)
-
-    def _rows(self) -> list[tuple[str, float, str, str]]:
-        model = self.model
-        roles = dict.fromkeys(model.outputs, "output") | dict.fromkeys(model.states, "state")
-        roles |= dict.fromkeys(model.inputs, "input")
-        roles |= dict.fromkeys(model.disturbances, "disturbance")
-        marks = dict.fromkeys(self.freed, ", freed") | dict.fromkeys(self.targets, ", target")
-        return [
-            (
-                name,
-                value,
-                model.entry(name).unit,
-                roles.get(name, "parameter") + marks.get(name, ""),
-            )
-            for name, value in (self.values | self.outputs).items()
-        ]

@@ -16,12 +16,12 @@ from ...numerics.tolerances import FLOAT_ERROR
 from ...symbolic import InputError, Model, Variable
 from ...symbolic.graph import expression as ex
 from ...symbolic.interop.numeric import NumericFunction
-from .balls import BallJacobian, ball, ball_values
+from .ball_evaluation import BallJacobian, ball, ball_values
 from .rounding import has_rounded_data, relative_error
-from .search import Search
+from .search import TrimSearch
 
 
-class Problem:
+class TrimProblem:
     """One equation a state, then one a target, in the states and the freed names."""
 
     def __init__(
@@ -105,7 +105,7 @@ class Problem:
         guess = self.guess
         found = self.equations.finite(guess)
         return found is not None and bool(
-            (abs(found[0]) <= 1e-13 * abs(found[1]) @ abs(guess)).all()
+            (abs(found[0]) <= 10 * FLOAT_ERROR * abs(found[1]) @ abs(guess)).all()
         )
 
     @cached_property
@@ -113,7 +113,7 @@ class Problem:
         names = dict.fromkeys([*self.unknowns, *self.model.inputs])
         return NumericFunction(self.residuals, names, self.model.values)
 
-    def search(self, effort: float, *, bounded: bool = True) -> Search:
+    def search(self, effort: float, *, bounded: bool = True) -> TrimSearch:
         """A floating-point search. Its variables are the unknowns, then the other inputs."""
         function = self._function
         variables = [self.model.variables[name] for name in function.free]
@@ -125,7 +125,7 @@ class Problem:
         )
         guess = np.array([variable.value for variable in variables])
         effort /= 1 + (len(variables) / 40) ** 2
-        return Search(
+        return TrimSearch(
             equations, guess, np.arange(len(self.unknowns)), len(self.model.states), effort
         )
 

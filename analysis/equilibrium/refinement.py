@@ -10,17 +10,27 @@ from dataclasses import dataclass
 
 from flint import acb, arb, ctx
 
-from ...numerics.precise import Decision, Row, add_multiple, decide, is_zero, perturbation
+from ...numerics.precise import (
+    Decision,
+    Row,
+    add_multiple,
+    decide,
+    is_zero,
+    perturbation,
+    with_enough_precision,
+)
 from ...numerics.reduction import SystemMatrix
-from ...numerics.spectrum import eigenvalues
-from ...numerics.tolerances import FLOAT_ERROR
+from ...numerics.tolerances import FLOAT_ERROR, RUNAWAY
 from ...symbolic.graph.expression import Node, names_in
-from .balls import ball, ball_values
-from .problem import Problem
+from .ball_evaluation import ball, ball_values
+from .problem import TrimProblem
 
 Balls = dict[str, arb]
 
 _FAR = 1e4  # times a state's typical size: beyond it, rounding no longer excuses a residual
+WIDE_REACH = 1e3  # a relative step that allows for a start which says nothing of the size
+PROBE = 1e-4  # a relative move that stays in the regime and on the same family of equilibria
+_FAST = 1e-4  # each of Newton's steps is below this share of the last, but at a multiple root
 _FLAT_BEYOND = {"tanh": 60, "exp": 120, "cosh": 120, "sinh": 120}  # about 170 bits from the limit
 
 
@@ -33,7 +43,11 @@ class _Pivot:
 
 
 def refine(
-    problem: Problem, start: Mapping[str, float], *, held: Container[int] = (), reach: float = 1e3
+    problem: TrimProblem,
+    start: Mapping[str, float],
+    *,
+    held: Container[int] = (),
+    reach: float = WIDE_REACH,
 ) -> Balls | None:
     """Every variable at the solution near `start`, to the working precision; None if there is none.
 
@@ -56,7 +70,7 @@ def refine(
     return values if _satisfied(problem, values) else None
 
 
-def family(problem: Problem, values: Balls) -> list[str]:
+def family(problem: TrimProblem, values: Balls) -> list[str]:
     """The unknowns that differ among the solutions next to this one."""
     point = {name: float(values[name]) for name in problem.unknowns}
     sizes = zip(point.values(), problem.typical, strict=True)
@@ -75,16 +89,31 @@ def family(problem: Problem, values: Balls) -> list[str]:
         found = refine(problem, start, held=set(loose))
         changes = zip(point, scales, strict=True) if found else ()
         return {
-            n for n, scale in changes if found and abs(float(found[n]) - point[n]) > 1e-12 * scale
+            n
+            for n, scale in changes
+            if found and abs(float(found[n]) - point[n]) > PROBE**3 * scale
         }
 
-    moved = moved_by(loose, 1e-4) if loose else set()
+    moved = moved_by(loose, PROBE) if loose else set()
     for column in [] if moved else loose[:20]:
-        moved |= moved_by([column], 1e-4) or moved_by([column], -1e-4)
+        moved |= moved_by([column], PROBE) or moved_by([column], -PROBE)
     return [name for name in point if name in moved]
 
 
-def is_at_infinity(problem: Problem, values: Balls, moving: Container[str]) -> bool:
+def rests_on_rounding(problem: TrimProblem, solution: Mapping[str, float]) -> bool:
+    """Whether the equations are dependent at a solution only within the rounding of their data."""
+
+    def calculate() -> bool:
+        values = refine(problem, solution)
+        return bool(values and _factored_jacobian(problem, values, problem.typical, ()).is_rounded)
+
+    try:
+        return problem.is_rounded and with_enough_precision(calculate)
+    except FloatingPointError:
+        return False
+
+
+def is_at_infinity(problem: TrimProblem, values: Balls, moving: Container[str]) -> bool:
     """Whether the residual only lies on a tail too flat for the precision, as 1 - tanh(x) has."""
     results: dict[Node, arb] = {}
     ball_values(problem.residuals, values, results)
@@ -93,13 +122,13 @@ def is_at_infinity(problem: Problem, values: Balls, moving: Container[str]) -> b
     far = [
         n
         for n, size in zip(problem.unknowns, problem.typical, strict=True)
-        if abs(values[n]) > 1e12 * size
+        if abs(values[n]) > RUNAWAY * size
     ]
     if any(name in moving for name in (*names_in(flat), *far)):
         return True
     # An equation that has a slope must show it when the point is nudged.
     slopes = (ball_values(row.values(), values, results) for row in problem.jacobian.gradients)
-    numb = [
+    unmoved = [
         r
         for r, row in zip(problem.residuals, slopes, strict=True)
         if not all(s.is_zero() for s in row)
@@ -108,16 +137,19 @@ def is_at_infinity(problem: Problem, values: Balls, moving: Container[str]) -> b
     for low, high in ((0.5, 1), (-1, -0.5), (-1, 1), (-1, 1)):
         sizes = zip(problem.unknowns, problem.typical, strict=True)
         nudged = values | {
-            n: values[n] + 1e-6 * draw.uniform(low, high) * (abs(values[n]) + s) for n, s in sizes
+            n: values[n] + PROBE / 100 * draw.uniform(low, high) * (abs(values[n]) + s)
+            for n, s in sizes
         }
-        numb = [
-            r for r, value in zip(numb, ball_values(numb, nudged), strict=True) if value.is_zero()
+        unmoved = [
+            r
+            for r, value in zip(unmoved, ball_values(unmoved, nudged), strict=True)
+            if value.is_zero()
         ]
-    return bool(numb)
+    return bool(unmoved)
 
 
 def _converge(
-    problem: Problem,
+    problem: TrimProblem,
     values: Balls,
     scales: list[float],
     held: Container[int],
@@ -145,9 +177,9 @@ def _converge(
         if size < arb(2) ** -bits:
             return arb(2) ** -bits
         # Convergence stays linear at a multiple root, which gets half the bits.
-        if is_slow and previous and 1e-4 * previous < size < arb(2) ** (-bits // 2):
+        if is_slow and previous and _FAST * previous < size < arb(2) ** (-bits // 2):
             return 100 * size
-        is_slow = previous is not None and bool(size > 1e-4 * previous)
+        is_slow = previous is not None and bool(size > _FAST * previous)
         stalls += previous is not None and bool(size > 0.95 * previous)
         if stalls > 3:
             return None
@@ -155,7 +187,7 @@ def _converge(
     return None
 
 
-def _satisfied(problem: Problem, values: Balls) -> bool:
+def _satisfied(problem: TrimProblem, values: Balls) -> bool:
     """Newton leaves out dependent equations: they must hold too, to the rounding of the data."""
     if all(residual.is_zero() for residual in ball_values(problem.residuals, values)):
         return True
@@ -168,17 +200,18 @@ def _satisfied(problem: Problem, values: Balls) -> bool:
 
 
 def _factored_jacobian(
-    problem: Problem, values: Balls, scales: list[float], held: Container[int]
+    problem: TrimProblem, values: Balls, scales: list[float], held: Container[int]
 ) -> Decision[list[_Pivot]]:
     def factor() -> list[_Pivot]:
         rows = problem.jacobian.at(values, problem.errors())
-        rows = [{j: entry for j, entry in row.items() if not is_zero(entry)} for row in rows]
-        size = len(problem.model.states)
-        dynamics = SystemMatrix(rows[:size]).select((), ()).dynamics
-        pivots = _factor(rows, scales, held)
+        nonzero = [{j: entry for j, entry in row.items() if not is_zero(entry)} for row in rows]
+        pivots = _factor(nonzero, scales, held)
         # The poles' close calls count too, so that a plant integrates here only if it does there.
         if perturbation().has_cancelled:
-            eigenvalues(dict(enumerate(dynamics)), discrete=False)
+            from ...numerics.spectrum import eigenvalues  # which loads SciPy
+
+            A = SystemMatrix(rows[: len(problem.model.states)]).select((), ()).dynamics
+            eigenvalues(dict(enumerate(A)), discrete=False)
         return pivots
 
     return decide(factor)

@@ -8,18 +8,25 @@ from itertools import chain
 import numpy as np
 
 from ...common.arrays import Array
-from ...numerics.newton import Equations, least_change_inverse, newton
+from ...numerics.continuation import Continuation
+from ...numerics.curve import bordered, correct
+from ...numerics.newton import Equations, newton
+from ...numerics.tolerances import RANK_TOLERANCE, RUNAWAY
 
 _LEAST_EFFORT = 40
+_LONGEST_STEP = 0.5  # of a homotopy, whose path does not matter; relative to each unknown
+_LARGEST_TURN = 10.0  # so wide that a step may leap over a pair of folds
+_MOST_STEPS = 100
+_STEP_TOLERANCE = 1e-7  # of an implicit Euler step, whose errors the later ones damp
 _COST_OF_A_FALSE_LEAD = 50  # evaluations: what it takes the caller to reject a candidate
 
 
-class _OutOfEffortError(Exception):
+class _EvaluationLimitError(Exception):
     """The search has used up its evaluations."""
 
 
 @dataclass
-class Search:
+class TrimSearch:
     """A search over the states and inputs of a model.
 
     `whole` has one equation a state, then one a target; its variables are the states, then the
@@ -46,7 +53,7 @@ class Search:
             (0.1, (x for spread in spreads for x in self._from(self._scatter(draw, spread)))),
         ):
             self.effort = max(share * whole_effort, _LEAST_EFFORT)
-            with suppress(_OutOfEffortError):
+            with suppress(_EvaluationLimitError):
                 yield from method
 
     def equations(self, point: Array, columns: np.ndarray, rows: int | None = None) -> Equations:
@@ -55,7 +62,7 @@ class Search:
         def evaluate(values: Array) -> tuple[Array, Array]:
             self.effort -= 1
             if self.effort < 0:
-                raise _OutOfEffortError
+                raise _EvaluationLimitError
             residual, jacobian = self.whole.evaluate(_with(point, columns, values))
             return residual[:rows], jacobian[:rows, columns]
 
@@ -87,7 +94,7 @@ class Search:
     def _settle(self, start: Array) -> Iterator[Array]:
         """An equilibrium for the inputs of `start`, whatever the targets."""
         states = np.arange(self.states)
-        found = relax(self.equations(start, states, self.states), start[states])
+        found = pseudo_transient(self.equations(start, states, self.states), start[states])
         if found is not None:
             yield _with(start, states, found)
 
@@ -110,12 +117,11 @@ class Search:
         path = Equations(
             homotopy,
             np.append(own.lower, -np.inf),
-            np.append(own.upper, np.inf),
+            np.append(own.upper, 1),
             np.append(own.typical, 1),
         )
-        for direction in (1, -1):
-            for crossing in follow(path, np.append(start[self.unknown], 0), direction):
-                yield from self._solve(_with(start, self.unknown, crossing[:-1]))
+        for end in _homotopy_ends(path, np.append(start[self.unknown], 0)):
+            yield from self._solve(_with(start, self.unknown, end[:-1]))
 
     def _other_inputs(self) -> Iterator[Array]:
         """The guess may suit other inputs than those asked for: try some, one at a time."""
@@ -146,8 +152,8 @@ class Search:
         return _with(self.guess, self.unknown, np.clip(start, lower, upper)[self.unknown])
 
 
-def relax(equations: Equations, start: Array) -> Array | None:
-    """Let the dynamics run, by implicit Euler steps that grow without limit.
+def pseudo_transient(equations: Equations, start: Array) -> Array | None:
+    """Pseudo-transient continuation: implicit Euler steps that grow without limit.
 
     Short steps lead out of closed branches, where the Jacobian says nothing. Long ones damp
     unstable modes too, and turn into Newton's method.
@@ -163,42 +169,44 @@ def relax(equations: Equations, start: Array) -> Array | None:
             if solved:
                 return found
         step = replace(equations, evaluate=_implicit_euler(equations, point, interval))
-        found, solved = newton(step, point, iterations=10, tolerance=1e-7)
-        if solved and interval * rate > 1e12 and (abs(found - point) <= 1e-12 * scale).all():
+        found, solved = newton(step, point, iterations=10, tolerance=_STEP_TOLERANCE)
+        if solved and interval * rate > RUNAWAY and (abs(found - point) <= scale / RUNAWAY).all():
             return found  # at rest, though too singular for Newton's method to say so
         if solved:
             point, interval, failures = found, 3 * interval, 0
         else:
             interval, failures = interval / 4, failures + 1
-        if failures > 8 or (abs(point) > 1e12 * scale).any():
+        if failures > 8 or (abs(point) > RUNAWAY * scale).any():
             break
     return None
 
 
-def follow(path: Equations, start: Array, direction: int) -> Iterator[Array]:
-    """Follow a curve of solutions round its folds; yield where the last unknown passes one.
+def _homotopy_ends(path: Equations, start: Array) -> Iterator[Array]:
+    """Where the solutions through `start`, followed both ways, have a last unknown of one."""
+    if (values := path.finite(start)) is None:
+        return
+    # Continuation needs a curve: dependent equations are left out, and unknowns that the equations
+    # leave free are held in the plane of least change.
+    scale = path.scale(start)
+    matrix, sizes = (part[:-1] for part in bordered(values[1], scale, scale))
+    left, singular_values, right = np.linalg.svd(matrix[:, :-1])
+    rank = int(np.sum(singular_values > RANK_TOLERANCE))
+    kept = (np.eye(rank) if rank == len(left) else left[:, :rank].T) / sizes
+    held = np.pad(right[rank:], ((0, 0), (0, 1))) / scale
 
-    Moore-Penrose continuation: predict along the tangent, correct by least change.
-    """
-    point, length = start, 0.1
-    heading = np.append(np.zeros(len(start) - 1), direction)
-    for _ in range(100):
-        if length < 1e-7 or (values := path.finite(point)) is None:
-            return
-        scale = path.scale(point)
-        tangent = heading - least_change_inverse(values[1], scale) @ (values[1] @ heading)
-        if not (size := np.linalg.norm(tangent / scale)) > 1e-12:
-            return
-        predicted = path.advance(point, length * tangent / size)
-        found, solved = newton(path, predicted, iterations=6, tolerance=1e-7)
-        if not solved or np.linalg.norm((found - predicted) / scale) > length:
-            length /= 4
-            continue
-        if (point[-1] < 1) != (found[-1] < 1):
-            yield point + (found - point) * (1 - point[-1]) / (found[-1] - point[-1])
-        if np.linalg.norm((found - point) / scale) < 0.01 * length or abs(found[-1]) > 1e6:
-            return
-        point, heading, length = found, tangent / size, min(2 * length, 0.5)
+    def curve(point: Array) -> tuple[Array, Array]:
+        residual, jacobian = path.evaluate(point)
+        return np.append(kept @ residual, held @ (point - start)), np.vstack(
+            [kept @ jacobian, held]
+        )
+
+    continuation = Continuation(
+        curve, path.lower, path.upper, path.scale, _LONGEST_STEP, _LARGEST_TURN, _MOST_STEPS
+    )
+    if first := correct(curve, start, scale, np.eye(len(start))[-1]):
+        for arc in map(continuation.follow, (first, first.reversed())):
+            if arc.end == "range":
+                yield arc.points[-1].z
 
 
 def _implicit_euler(

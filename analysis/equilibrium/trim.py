@@ -8,18 +8,18 @@ from itertools import islice
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.errors import listing
 from ...common.formatting import rounded
 from ...common.progress import progress
+from ...numerics.newton import TOLERANCE
 from ...numerics.precise import with_enough_precision
+from ...numerics.tolerances import FLOAT_ERROR, SAME_VALUE
 from ...symbolic import AnalysisError, Model, evaluate
-from ...symbolic.graph import expression as ex
 from .denominators import guesses_across_singularities
-from .diagnosis import not_found, outside_bounds
 from .families import keeping_totals, nearer
 from .operating_point import OperatingPoint
-from .problem import Problem
-from .refinement import family, is_at_infinity, refine
+from .problem import TrimProblem
+from .refinement import PROBE, WIDE_REACH, family, is_at_infinity, refine, rests_on_rounding
+from .trim_errors import not_found, outside_bounds
 
 _EFFORT = 12_000  # evaluations of the model and its Jacobian
 
@@ -32,11 +32,11 @@ def trim(
     """An equilibrium within min and max, stable or not, near the model's values.
 
     `target` fixes outputs or states, and frees the inputs, or else the inputs, disturbances and
-    parameters named in `free`. Newton's method is tried first, then relaxation, path following and
-    scattered starts; what they find counts only if it converges in high precision too. The search
-    is not exhaustive, so a refusal does not prove that there is no equilibrium.
+    parameters named in `free`. Newton's method is tried first, then implicit Euler steps, a
+    homotopy and scattered starts; what they find counts only if it converges in high precision too.
+    The search is not exhaustive, so a refusal does not prove that there is no equilibrium.
     """
-    problem = Problem(model, target, free)
+    problem = TrimProblem(model, target, free)
     with np.errstate(all="ignore"), progress("Trimming"):
         solution, moving = _solve(problem)
         if moving:
@@ -44,7 +44,7 @@ def trim(
     return _operating_point(problem, solution, moving)
 
 
-def _solve(problem: Problem) -> Solution:
+def _solve(problem: TrimProblem) -> Solution:
     if problem.impossible:
         raise AnalysisError(not_found(problem))
     beyond = None
@@ -58,20 +58,20 @@ def _solve(problem: Problem) -> Solution:
     raise AnalysisError(not_found(problem))
 
 
-def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
+def _starts(problem: TrimProblem) -> Iterator[tuple[dict[str, float], float]]:
     """Points to try a proof from, each with how far the proof may move it."""
     variables = [problem.model.variables[name] for name in problem.unknowns]
     given = {name: problem.model.variables[name].value for name in problem.unknowns}
-    yield given, 1e-11
+    yield given, TOLERANCE
     # A state whose value is only rounding noise has no size for the search to measure steps by.
     if problem.is_met_to_rounding():
-        yield given, 1e3
+        yield given, WIDE_REACH
     lower, upper = np.array([[v.min for v in variables], [v.max for v in variables]])
 
     def candidates() -> Iterator[Array]:
         yield from problem.search(_EFFORT).candidates()
         for change in islice(guesses_across_singularities(problem.model), 3):
-            moved = Problem(problem.model.with_values(change), problem.targets, problem.freed)
+            moved = TrimProblem(problem.model.with_values(change), problem.targets, problem.freed)
             yield from moved.search(_EFFORT).candidates()
         # An equilibrium on a jump, as under dry friction, has no slope that leads to it.
         if problem.closest is not None:
@@ -87,7 +87,9 @@ def _starts(problem: Problem) -> Iterator[tuple[dict[str, float], float]]:
     yield given, math.inf
 
 
-def _best_of_family(problem: Problem, solution: dict[str, float], moving: list[str]) -> Solution:
+def _best_of_family(
+    problem: TrimProblem, solution: dict[str, float], moving: list[str]
+) -> Solution:
     guess = problem.guess
     if guess.tolist() == list(solution.values()):
         return solution, moving
@@ -97,14 +99,14 @@ def _best_of_family(problem: Problem, solution: dict[str, float], moving: list[s
     ):
         candidates = choose(problem.equations, guess, np.array(list(solution.values())))
         for start in (start for candidate in candidates for start in _tidied(problem, candidate)):
-            proven = _prove(problem, start, 1e-4)
+            proven = _prove(problem, start, PROBE)
             if proven and (inside := _within_bounds(problem, proven[0])):
                 solution, moving = inside, proven[1]
                 break
     return solution, moving
 
 
-def _prove(problem: Problem, start: Mapping[str, float], reach: float) -> Solution | None:
+def _prove(problem: TrimProblem, start: Mapping[str, float], reach: float) -> Solution | None:
     def attempt() -> Solution | None:
         if (values := refine(problem, start, reach=reach)) is None:
             return None
@@ -115,7 +117,7 @@ def _prove(problem: Problem, start: Mapping[str, float], reach: float) -> Soluti
     return with_enough_precision(attempt)
 
 
-def _tidied(problem: Problem, candidate: Array) -> list[dict[str, float]]:
+def _tidied(problem: TrimProblem, candidate: Array) -> list[dict[str, float]]:
     """The candidate with what is nearly zero or on a bound put right there; then as it is.
 
     Newton's method only creeps up on such points if the model is singular there.
@@ -123,46 +125,33 @@ def _tidied(problem: Problem, candidate: Array) -> list[dict[str, float]]:
     plain, snapped = {}, {}
     for name, value, size in zip(problem.unknowns, candidate, problem.typical, strict=True):
         variable = problem.model.variables[name]
-        is_unmoved = abs(value - variable.value) <= 1e-14 * size
+        is_unmoved = abs(value - variable.value) <= FLOAT_ERROR * size
         plain[name] = variable.value if is_unmoved else rounded(value, 15)
-        marks = [x for x in (variable.min, variable.max, 0.0) if abs(value - x) < 1e-9 * size]
+        marks = [x for x in (variable.min, variable.max, 0.0) if abs(value - x) < SAME_VALUE * size]
         snapped[name] = marks[0] if marks else plain[name]
     return [plain] if snapped == plain else [snapped, plain]
 
 
-def _within_bounds(problem: Problem, solution: dict[str, float]) -> dict[str, float] | None:
+def _within_bounds(problem: TrimProblem, solution: dict[str, float]) -> dict[str, float] | None:
     """The solution, if it is within min and max, give or take the rounding of a target."""
     inside = {}
     for name, value in solution.items():
         variable = problem.model.variables[name]
         inside[name] = min(max(value, variable.min), variable.max)
-        if not abs(inside[name] - value) <= 1e-10 * abs(inside[name]):
+        if not abs(inside[name] - value) <= 10 * TOLERANCE * abs(inside[name]):
             return None
     return inside
 
 
 def _operating_point(
-    problem: Problem, solution: dict[str, float], moving: list[str]
+    problem: TrimProblem, solution: dict[str, float], moving: list[str]
 ) -> OperatingPoint:
     model = problem.model.with_values(solution)
     evaluate(model)  # refuses a point at which an output has no value
-    notes = []
-    if moving:
-        cause = (
-            "the targets leave a choice, which more targets or fewer freed inputs would settle"
-            if set(moving) & set(problem.freed)
-            else "the plant integrates"
-        )
-        notes.append(
-            f"This is one of a family of equilibria, along which {listing(moving)} can move: "
-            f"{cause}. The point was kept near the given values."
-        )
-    if "t" in ex.names_in(problem.residuals):
-        notes.append("The model depends on time; it was frozen at t = 0.")
     return OperatingPoint(
         model,
         targets=problem.targets,
         freed=tuple(problem.freed),
         family=tuple(moving),
-        notes=tuple(notes),
+        rests_on_rounding=bool(moving) and rests_on_rounding(problem, solution),
     )

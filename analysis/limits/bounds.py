@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ...common.errors import listing
-from ...common.formatting import number, roots_text, unstable_region
 from ...common.result import Result
-from ...report.tables import latex_table, table
 from ...symbolic import AnalysisError, InputError, Model
 from ..linear.linearization import Linearization
-from .channels import ChannelLimits, as_linear, bandwidth_window, channel_limits, checked_delay
-from .pairing import Pairings, RelativeGain, can_rank, pairings, relative_gain
+from .channel_limits import (
+    ChannelLimits,
+    as_linear,
+    channel_limits,
+    checked_delay,
+)
+from .relative_gains import Pairings, RelativeGain, can_rank, pairings, relative_gain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CHANNELS = 400
-_HEADER = ("from", "to", "unstable zeros", "S, T peak", "KS peak", "bandwidth", "verdict")
-_LEGEND = (
-    "No linear controller gets below these peaks. S and T should stay under about 2; KS is the\n"
-    "input used per unit of measurement noise. Bandwidths are rules of thumb, in rad/time."
-)
 
 
 @dataclass(frozen=True, repr=False)
-class ControlLimits(Result):
+class ControlLimits(Result, report="analysis.control_limits"):
     """The limits of each single loop; `limits["y", "u"]` reads one."""
 
     linear: Linearization
@@ -51,39 +48,16 @@ class ControlLimits(Result):
         return self.linear.plot(kind)
 
     def to_dict(self) -> dict[str, Any]:
-        def entry(channel: ChannelLimits) -> dict[str, Any]:
-            return asdict(channel) | {"verdict": channel.verdict}
-
         return {
             "point": self.linear.point.values,
             "delay": self.delay,
             "unstable_poles": self.linear.unstable_poles,
-            "channels": [entry(channel) for channel in self.channels],
-            "overall": self.overall and entry(self.overall),
+            "channels": [channel.to_dict() for channel in self.channels],
+            "overall": self.overall and self.overall.to_dict(),
             "relative_gain": self.relative_gain and self.relative_gain.to_dict(),
             "pairings": self.pairings and self.pairings.to_dict()["pairings"],
+            "doubts": [doubt.to_dict() for doubt in self.linear.doubts],
         }
-
-    def to_latex(self) -> str:
-        return latex_table(self._rows(), _HEADER)
-
-    def __str__(self) -> str:
-        linear = self.linear
-        place = listing(f"{name} = {number(value)}" for name, value in linear.point.inputs.items())
-        lag = f", with a delay of {number(self.delay)}" if self.delay else ""
-        unstable = roots_text(linear.unstable_poles) or "none"
-        poles = f"Poles {unstable_region(linear.sample_time)}: {unstable}."
-        parts = [f"Limits on the control of {linear.model.name} at {place}{lag}. {poles}"]
-        parts += [table(self._rows(), _HEADER), _LEGEND]
-        if self.relative_gain:
-            parts.append(str(self.relative_gain))
-        if self.pairings and len(self.pairings.ranked) > 1:
-            parts.append(str(self.pairings))
-        return "\n\n".join(parts)
-
-    def _rows(self) -> list[tuple[object, ...]]:
-        together = [self.overall] if self.overall and len(self.channels) > 1 else []
-        return [_row(channel) for channel in (*self.channels, *together)]
 
 
 def control_limits(
@@ -97,7 +71,9 @@ def control_limits(
     linear = as_linear(plant)
     delay = checked_delay(delay, linear.sample_time)
     if len(linear.inputs) * len(linear.outputs) > _MOST_CHANNELS:
-        raise InputError(f"over {_MOST_CHANNELS} channels: choose some with --inputs and --outputs")
+        raise InputError(
+            f"over {_MOST_CHANNELS} channels: choose some with `inputs=` and `outputs=`"
+        )
     channels = tuple(
         channel_limits(linear.select(inputs=[name], outputs=[output]), delay)
         for output in linear.outputs
@@ -110,17 +86,3 @@ def control_limits(
             gains = relative_gain(linear, frequency=frequency)
     ranking = pairings(linear, frequency=frequency, delay=delay) if can_rank(linear) else None
     return ControlLimits(linear, delay, channels, overall, gains, ranking)
-
-
-def _row(channel: ChannelLimits) -> tuple[object, ...]:
-    names = listing(channel.inputs), listing(channel.outputs)
-    if channel.obstacle:
-        return *names, None, None, None, None, channel.verdict
-    return (
-        *names,
-        roots_text(channel.unstable_zeros) or "none",
-        number(channel.peak, 4),
-        number(channel.input_peak, 4) if channel.input_peak else None,
-        ", ".join(bandwidth_window(channel)) or "any",
-        channel.verdict,
-    )

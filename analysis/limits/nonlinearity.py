@@ -22,7 +22,7 @@ from ...symbolic.names import reference_name
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from ..linear.step import step_response
-from .channels import as_linear
+from .channel_limits import as_linear
 from .linear_loop import loop_equilibrium, require_feedback
 from .probing_law import probing_law
 

@@ -12,7 +12,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from ...numerics.state_space import StateSpace
+from ...numerics.tolerances import SAME_VALUE
 from ..linear.linearization import Linearization
+
+# Repeated roots make a Pick matrix singular. Dropping directions this weak only lowers the bound.
+_REPEATED = 1e-11
 
 
 def single_loop_peaks(channel: Linearization, delay: float) -> tuple[float, float]:
@@ -45,10 +49,12 @@ def multivariable_peak(linear: Linearization, delay: float) -> float:
         return 1.0
     growth = np.log(abs(poles)).max() / sample if sample else poles.real.max()
     from_delay = math.exp(min(growth * delay, 700))
-    zeros = np.array([z for z in linear.unstable_zeros if not np.isclose(z, poles, 1e-9, 0).any()])
+    zeros = np.array(
+        [z for z in linear.unstable_zeros if not np.isclose(z, poles, SAME_VALUE, 0).any()]
+    )
     if not len(zeros):
         return from_delay
-    system = StateSpace(linear.A, linear.B, linear.C, linear.D).balanced()
+    system = linear.state_space.balanced()
     at_poles = np.column_stack([_pole_direction(system, pole) for pole in poles])
     at_zeros = np.column_stack([_zero_direction(system, zero) for zero in zeros])
     p, z = ((roots - 1) / (roots + 1) if sample else roots for roots in (poles, zeros))
@@ -56,9 +62,9 @@ def multivariable_peak(linear: Linearization, delay: float) -> float:
     among_poles = at_poles.conj().T @ at_poles / (p.conj()[:, None] + p)
     across = at_zeros.conj().T @ at_poles / (z[:, None] - p)
     product = (
-        np.linalg.pinv(among_zeros, 1e-11)
+        np.linalg.pinv(among_zeros, _REPEATED)
         @ across
-        @ np.linalg.pinv(among_poles, 1e-11)
+        @ np.linalg.pinv(among_poles, _REPEATED)
         @ across.conj().T
     )
     return max(from_delay, math.sqrt(1 + abs(np.linalg.eigvals(product)).max()))

@@ -9,6 +9,7 @@ from ...common.arrays import Array
 from .modes import continuous_equivalent
 
 _PER_DECADE = 40
+_LEAST_DAMPING = 1e-5  # a sharper resonance gets the grid of this one
 
 
 def corner_frequencies(roots: Iterable[complex], sample_time: float | None) -> list[float]:
@@ -29,7 +30,7 @@ def frequency_grid(roots: np.ndarray, sample_time: float | None, decades: float)
     widths = np.geomspace(0.2, 200, 16)
     for rate in (continuous_equivalent(root, sample_time) for root in roots):
         if rate.imag > 2 * abs(rate.real):
-            offsets = max(abs(rate.real), 1e-5 * rate.imag) * widths
+            offsets = max(abs(rate.real), _LEAST_DAMPING * rate.imag) * widths
             parts += [
                 rate.imag - offsets,
                 rate.imag + offsets,

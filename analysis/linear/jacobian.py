@@ -9,9 +9,9 @@ from ...numerics.precise import perturbation
 from ...numerics.reduction import SystemMatrix, SystemSource
 from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import AnalysisError
-from ..equilibrium.balls import BallJacobian, ball
+from ..equilibrium.ball_evaluation import BallJacobian, ball
 from ..equilibrium.operating_point import OperatingPoint
-from ..equilibrium.problem import Problem
+from ..equilibrium.problem import TrimProblem
 from ..equilibrium.refinement import Balls, refine
 
 
@@ -24,7 +24,7 @@ class PreciseJacobian:
     def __init__(self, point: OperatingPoint) -> None:
         self.model = model = point.model
         self.signals = [*model.inputs, *model.disturbances]
-        self._problem = Problem(model, point.targets, point.freed)
+        self._problem = TrimProblem(model, point.targets, point.freed)
         self._nodes = [*model.linked_dynamics, *model.linked_outputs]
         self._jacobian = BallJacobian(self._nodes, [*model.states, *self.signals])
         self._points: dict[int, tuple[Balls, bool]] = {}

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from flint import arb
 
+from ...numerics.tolerances import FLOAT_ERROR
 from ...symbolic import Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.primitives import to_primitives
-from ..equilibrium.balls import ball_values
+from ..equilibrium.ball_evaluation import ball_values
 
 _CORNERS = ("min", "max", "abs")
 
@@ -83,7 +84,7 @@ def _product_with_zero(args: list[_Local], numbers: list[arb]) -> _Local:
 def _is_on_switch(node: Node, numbers: list[arb]) -> bool:
     if node.op in ("min", "max", *ex.COMPARISONS):
         a, b = numbers
-        return (a - b).is_finite() and not abs(a - b) > 1e-13 * abs(a)
+        return (a - b).is_finite() and not abs(a - b) > 10 * FLOAT_ERROR * abs(a)
     if node.op in ("asin", "acos"):
         return bool(abs(numbers[0]).contains(1))
     if node.op == "pow":

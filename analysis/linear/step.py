@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...common.arrays import Array
-from ...numerics.state_space import StateSpace, zero_order_hold
+from ...numerics.state_space import zero_order_hold
 from .linearization import Linearization
 
 _POINTS = 1000
@@ -13,7 +13,7 @@ _POINTS = 1000
 
 def step_response(linear: Linearization, until: float) -> tuple[Array, Array]:
     """Times, and the response to unit steps by time, output and input."""
-    system = StateSpace(linear.A, linear.B, linear.C, linear.D).balanced()
+    system = linear.state_space.balanced()
     interval, count = until / _POINTS, _POINTS
     if (sample := linear.sample_time) is None:
         transition, forcing = zero_order_hold(system.A, system.B, interval)

@@ -20,7 +20,7 @@ _SHORT = 16  # nodes: a derivative this short reads better in place than under a
 
 
 @dataclass(frozen=True, repr=False)
-class SymbolicJacobians(Result):
+class SymbolicJacobians(Result, report="analysis.symbolic_jacobians"):
     """Unpacks to the SymPy matrices A, B, C and D, whose other symbols are in `definitions`."""
 
     model: Model
@@ -35,7 +35,7 @@ class SymbolicJacobians(Result):
     def __iter__(self) -> Iterator[sympy.Matrix]:
         import sympy
 
-        for letter, (rows, columns) in _axes(self.model).items():
+        for letter, (rows, columns) in axis_names(self.model).items():
             cells = [Equation(node).expr for row in self.entries[letter] for node in row]
             yield sympy.Matrix(len(rows), len(columns), cells)
 
@@ -43,46 +43,22 @@ class SymbolicJacobians(Result):
         matrices = {k: [list(map(str, row)) for row in rows] for k, rows in self.entries.items()}
         return matrices | {"definitions": {name: str(node) for name, node in self.formulas.items()}}
 
-    def to_latex(self) -> str:
-        import sympy
-
-        lines = [f"{letter} &= {sympy.latex(m)}" for letter, m in zip("ABCD", self, strict=True)]
-        lines += [
-            f"{sympy.latex(sympy.Symbol(n))} &= {sympy.latex(e)}"
-            for n, e in self.definitions.items()
-        ]
-        return r"\begin{aligned} " + r" \\ ".join(lines) + r" \end{aligned}"
-
-    def __str__(self) -> str:
-        lines = [f"The Jacobians of {self.model.name}; entries that are not listed are zero", ""]
-        for letter, (rows, columns) in _axes(self.model).items():
-            for row, nodes in zip(rows, self.entries[letter], strict=True):
-                cells = zip(columns, nodes, strict=True)
-                lines += [
-                    f"{letter}[{row}, {name}] = {node}"
-                    for name, node in cells
-                    if node is not ex.ZERO
-                ]
-        if self.formulas:
-            lines += ["", "where", *(f"  {name} = {node}" for name, node in self.formulas.items())]
-        return "\n".join(lines)
-
 
 def symbolic_jacobians(model: Model) -> SymbolicJacobians:
     """Differentiates through the definitions without inlining them."""
-    sheet = Derivation(model)
+    derivation = Derivation(model)
     rates = [equation.node for equation in model.dynamics.values()]
     outputs = [equation.node for equation in model.outputs.values()]
     entries = {
         letter: [
-            [sheet.partial(node, name) for name in columns]
+            [derivation.partial(node, name) for name in columns]
             for node in (rates if letter in "AB" else outputs)
         ]
-        for letter, (_, columns) in _axes(model).items()
+        for letter, (_, columns) in axis_names(model).items()
     }
     short: dict[str, Node] = {}
     formulas = dict(model.formulas)
-    for name, formula in sheet.needed(_flat(entries)).items():
+    for name, formula in derivation.needed(_flat(entries)).items():
         if name not in model.formulas:
             (formulas[name],) = ex.substitute([formula], short)
             if len(list(ex.postorder([formulas[name]]))) <= _SHORT:
@@ -95,6 +71,6 @@ def _flat(entries: dict[str, list[list[Node]]]) -> list[Node]:
     return [node for rows in entries.values() for row in rows for node in row]
 
 
-def _axes(model: Model) -> dict[str, tuple[list[str], list[str]]]:
+def axis_names(model: Model) -> dict[str, tuple[list[str], list[str]]]:
     x, u, y = list(model.states), list(model.inputs), list(model.outputs)
     return {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u)}

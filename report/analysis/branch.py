@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...analysis.branches.bifurcation_analysis import place
+from ...analysis.branches.branch import Bifurcation, Branch
+from ...analysis.branches.cycles import LimitCycle
 from ...common.formatting import number
+from ...common.result import as_figure, as_text
+from ...numerics.continuation import MOST_POINTS
+from ...numerics.newton import TOLERANCE
 from ..tables import table
 
 if TYPE_CHECKING:
-    from ...analysis.branches.branch import Bifurcation, Branch
+    from matplotlib.figure import Figure
 
 _MOST_SIGNALS = 4
 _MEANINGS = {
@@ -22,9 +29,30 @@ _MEANINGS = {
     "the branch changes at a stroke.",
     "flip": "Flip at {place}: a pole passes -1, so the state alternates from sample to sample.",
 }
+_LOSSES = {
+    "lost": "no next equilibrium was found. The equations may jump or end there, or be too "
+    "ill-conditioned to solve.",
+    "endless": f"it was still going on after {MOST_POINTS} steps.",
+    "unbounded": "the states grow without bound.",
+}
 
 
-def describe(branch: Branch) -> str:
+@as_figure.register(Branch)
+def branch_figure(branch: Branch, signals: Sequence[str]) -> Figure:
+    from .branch_diagram import diagram
+
+    return diagram(branch, signals or main_signals(branch)[: 1 + (len(branch.model.outputs) == 2)])
+
+
+@as_text.register
+def cycle_text(cycle: LimitCycle) -> str:
+    rows = [(name, low, cycle.max[name]) for name, low in cycle.min.items()]
+    extremes = table(rows, ["", "min", "max"])
+    return f"The plant settles into a cycle of period {number(cycle.period)}.\n\n{extremes}"
+
+
+@as_text.register
+def branch_text(branch: Branch) -> str:
     lines = [summary(branch), *(meaning(branch, point) for point in branch.special_points)]
     lines += [*filter(None, [branch.lost]), *branch.notes]
     blocks = ["\n".join(lines), _branch_table(branch)]
@@ -33,6 +61,37 @@ def describe(branch: Branch) -> str:
     if "cycles" in branch.shown:
         blocks.append(_cycle_table(branch))
     return "\n\n".join(blocks)
+
+
+def losses(branch: Branch) -> list[str]:
+    ends = (end for end in _ends(branch) if end[0] in _LOSSES)
+    return [f"The branch was lost at {where}: {_LOSSES[kind]}" for kind, where in ends]
+
+
+def notes(branch: Branch) -> Iterator[str]:
+    for kind, where in _ends(branch):
+        if kind == "limit":
+            yield f"The branch ends at {where}, where a state reaches its min or max."
+    first, last = branch.values[[0, -1]]
+    if branch.ends[1] == "closed":
+        yield "The branch is a closed loop."
+    elif branch.ends[1] == "repeats":
+        yield "The branch repeats with each whole turn of an angle; one turn is given."
+    elif branch.ends == ("range", "range") and abs(last - first) < np.ptp(branch.values) / 2:
+        yield (
+            f"The branch turns back and leaves the range at {branch.name} = {number(last)}. "
+            "It may turn again out there: widen the range to see."
+        )
+    if branch.conserved:
+        yield "The equilibria come in families; what the model conserves is held constant."
+    if count := branch.always_marginal:
+        yield f"{count} of the poles stay marginal all along: 'stable' means none is unstable."
+    yield from map(str, branch.doubts)
+
+
+def _ends(branch: Branch) -> Iterator[tuple[str, str]]:
+    for kind, z in zip(branch.ends, branch.coordinates[[0, -1]], strict=True):
+        yield kind, place([*branch.model.states, branch.name], z)
 
 
 def summary(branch: Branch) -> str:
@@ -52,11 +111,11 @@ def main_signals(branch: Branch) -> list[str]:
 
 
 def meaning(branch: Branch, point: Bifurcation) -> str:
-    place = f"{branch.name} = {number(point.value, 9)}"
+    value = f"{branch.name} = {number(point.value, 9)}"
     if point.kind == "fold" and not branch.stable[point.index]:
-        return f"Fold at {place}: the branch turns back, and is unstable on both sides."
+        return f"Fold at {value}: the branch turns back, and is unstable on both sides."
     if point.kind != "hopf":
-        return _MEANINGS[point.kind].format(place=place)
+        return _MEANINGS[point.kind].format(place=value)
     consequence = (
         "On the unstable side the plant oscillates unless feedback holds it."
         if branch.stable[point.index]
@@ -64,7 +123,7 @@ def meaning(branch: Branch, point: Bifurcation) -> str:
     )
     period = number(point.period or 0, 4)
     return (
-        f"Hopf point at {place}: two poles cross the axis, with a period of {period}. {consequence}"
+        f"Hopf point at {value}: two poles cross the axis, with a period of {period}. {consequence}"
     )
 
 
@@ -91,7 +150,7 @@ def _branch_table(branch: Branch) -> str:
 
 
 def _rounded(root: complex, size: float) -> str:
-    return number(complex(root.real * (abs(root.real) > 1e-11 * size), root.imag), 4)
+    return number(complex(root.real * (abs(root.real) > TOLERANCE * size), root.imag), 4)
 
 
 def _linear_table(branch: Branch) -> str:

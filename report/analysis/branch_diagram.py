@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analysis.branches.envelope import CycleAt, unstable_sides
+from ...analysis.branches.cycle_amplitudes import CycleAt, unstable_sides
 from ...common.formatting import number
 from ..figures import label, new_figure
-from .branch import main_signals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +22,6 @@ _MARKERS = {"hopf": "o", "fold": "s", "branch_point": "D", "kink": "^", "flip": 
 
 def diagram(branch: Branch, signals: Sequence[str]) -> Figure:
     model = branch.model
-    signals = signals or main_signals(branch)[: 2 if len(model.outputs) == 2 else 1]
     families = _families(branch)
     linear = "linear" in branch.shown and bool(model.inputs and model.outputs)
     count = len(signals) + bool(families) + 2 * linear

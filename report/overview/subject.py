@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...analysis.branches.continuation import check_range
+from ...analysis.branches.bifurcation_analysis import check_range
 from ...analysis.limits.bounds import ControlLimits, control_limits
 from ...analysis.linear.frequencies import corner_frequencies
 from ...analysis.linear.linearization import Linearization, linearize

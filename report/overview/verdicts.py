@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ...analysis import structure
 from ...analysis.branches import bifurcation
 from ...analysis.checks import check
-from ...analysis.limits.channels import ChannelLimits, bandwidth_window
+from ...analysis.limits.channel_limits import ChannelLimits
 from ...analysis.linear.linearization import Linearization
 from ...analysis.sensors import rank_sensors
 from ...common.errors import listing
@@ -17,6 +17,7 @@ from ...design.nonlinear import feedback_linearization
 from ...symbolic import AnalysisError
 from ..analysis import branch as branch_wording
 from ..analysis import sensors as sensor_wording
+from ..analysis.control_limits import bandwidth_window
 from .subject import Subject
 
 Answer = tuple[str, str, Any]

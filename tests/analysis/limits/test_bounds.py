@@ -7,7 +7,7 @@ import scipy.linalg
 from linear_models import from_matrices, from_roots
 
 from symloop.analysis.limits.bounds import control_limits
-from symloop.analysis.limits.pairing import pairings, relative_gain
+from symloop.analysis.limits.relative_gains import pairings, relative_gain
 from symloop.symbolic import AnalysisError, InputError, Model
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import listing
 from ...common.formatting import number
+from ...numerics.tolerances import TINY
 from ...symbolic.evaluation import explain_non_finite, float_values
 from ...symbolic.graph import expression as ex
-from .problem import Problem
+from .problem import TrimProblem
 
 _EFFORT = 600
 
 
-def outside_bounds(problem: Problem, solution: Mapping[str, float]) -> str:
+def outside_bounds(problem: TrimProblem, solution: Mapping[str, float]) -> str:
     """The message for a solution that exists only beyond a min or max."""
     needs = []
     for name, value in solution.items():
@@ -30,7 +31,7 @@ def outside_bounds(problem: Problem, solution: Mapping[str, float]) -> str:
     )
 
 
-def not_found(problem: Problem) -> str:
+def not_found(problem: TrimProblem) -> str:
     """The message that names the equations which least squares cannot satisfy."""
     if problem.impossible:
         guess = problem.guess
@@ -50,15 +51,15 @@ def not_found(problem: Problem) -> str:
         )
     equations = problem.equations
     residual, jacobian = equations.evaluate(closest)
-    misfit = abs(residual) / (abs(jacobian) @ equations.scale(closest) + abs(residual) + 1e-300)
+    misfit = abs(residual) / (abs(jacobian) @ equations.scale(closest) + abs(residual) + TINY)
     worst = [int(row) for row in np.argsort(-misfit)[:4] if misfit[row] >= 0.1 * misfit.max()]
     findings = "; ".join(_finding(problem, row, residual[row], closest) for row in worst)
     return f"{_opening(problem)}: {findings}. {_advice(problem)}"
 
 
-def _reached_without_targets(problem: Problem) -> str | None:
+def _reached_without_targets(problem: TrimProblem) -> str | None:
     model = problem.model
-    search = Problem(model).search(_EFFORT)
+    search = TrimProblem(model).search(_EFFORT)
     if (states := next(search.candidates(), None)) is None:
         return None
     values = model.values | dict(zip(model.states, states, strict=True))
@@ -67,12 +68,12 @@ def _reached_without_targets(problem: Problem) -> str | None:
     return listing(f"{name} = {number(value)}" for name, value in zip(names, found, strict=True))
 
 
-def _opening(problem: Problem) -> str:
+def _opening(problem: TrimProblem) -> str:
     wanted = listing(f"{name} = {number(value)}" for name, value in problem.targets.items())
     return f"no equilibrium of {problem.model.name}{f' with {wanted}' if wanted else ''} was found"
 
 
-def _finding(problem: Problem, row: int, residual: float, closest: Array) -> str:
+def _finding(problem: TrimProblem, row: int, residual: float, closest: Array) -> str:
     model = problem.model
     name = [*model.states, *problem.targets][row]
     if row >= len(model.states):
@@ -90,11 +91,11 @@ def _finding(problem: Problem, row: int, residual: float, closest: Array) -> str
     return f"{rate} never reached zero ({ending})"
 
 
-def _advice(problem: Problem) -> str:
+def _advice(problem: TrimProblem) -> str:
     if problem.targets:
         return "The target may be out of reach: try a nearer one, or a better guess for the states."
-    freeing = " free an input with --target or --free," if problem.model.inputs else ""
+    freeing = " free an input with `target=` or `free=`," if problem.model.inputs else ""
     return (
-        f"Change the values or the guess with --set,{freeing} or linearize at the given point with "
-        "--no-trim."
+        f"Change the values or the guess with `with_values()`,{freeing} or linearize at the "
+        "given point with `trim=False`."
     )

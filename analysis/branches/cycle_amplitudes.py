@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .branch import Bifurcation, Branch
 
 _CYCLES_A_SIDE = 16
+_NEAREST = 1e-4  # of a side's length: nearer to the Hopf point a cycle attracts too slowly
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +85,7 @@ def _spread(branch: Branch, hopf: int, far: int) -> list[int]:
     indices = np.arange(hopf + direction, far + direction, direction)
     distances = np.abs(branch.values[indices] - branch.values[hopf])
     indices, distances = (
-        x[distances > 1e-4 * distances.max(initial=0)] for x in (indices, distances)
+        x[distances > _NEAREST * distances.max(initial=0)] for x in (indices, distances)
     )
     if not indices.size:
         return []

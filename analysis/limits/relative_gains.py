@@ -9,21 +9,30 @@ from typing import Any
 import numpy as np
 
 from ...common.arguments import positive
-from ...common.formatting import number, rounded
+from ...common.formatting import rounded
 from ...common.result import Result
-from ...report.tables import latex_table, table
+from ...numerics.tolerances import TINY
 from ...symbolic import AnalysisError, InputError, Model
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
-from .channels import ChannelLimits, as_linear, blocks_constants, channel_limits, checked_delay
+from .channel_limits import (
+    ChannelLimits,
+    as_linear,
+    blocks_constants,
+    channel_limits,
+    checked_delay,
+)
 
 _MOST_SUBSYSTEMS = 200
 _MOST_LOOPS_ENUMERATED = 5
-_SHOWN = 8
+# A plant that integrates has its steady state taken this far below its slowest corner. Relative
+# gains there are right to about the square of it, so a smaller one than _NO_GAIN is zero.
+_NEAR_STEADY = 1e-5
+_NO_GAIN = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RelativeGain(Result):
+class RelativeGain(Result, report="analysis.control_limits"):
     """`matrix` is outputs by inputs, and `gains["y", "u"]` reads one entry."""
 
     inputs: tuple[str, ...]
@@ -40,22 +49,6 @@ class RelativeGain(Result):
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def to_latex(self) -> str:
-        return latex_table(self._rows(), ["", *self.inputs])
-
-    def __str__(self) -> str:
-        place = f"frequency {number(self.frequency)}" if self.frequency else "steady state"
-        advice = (
-            "Pair where it is near 1; a negative entry changes sign when the other loops close."
-        )
-        return f"Relative gains at {place}. {advice}\n\n" + table(self._rows(), ["", *self.inputs])
-
-    def _rows(self) -> list[tuple[object, ...]]:
-        return [
-            (name, *row)
-            for name, row in zip(self.outputs, self.matrix.round(9).tolist(), strict=True)
-        ]
-
 
 @dataclass(frozen=True)
 class Pairing:
@@ -69,7 +62,7 @@ class Pairing:
 
 
 @dataclass(frozen=True, repr=False)
-class Pairings(Result):
+class Pairings(Result, report="analysis.control_limits"):
     """The pairings, best first."""
 
     ranked: tuple[Pairing, ...]
@@ -80,20 +73,6 @@ class Pairings(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {"pairings": [asdict(pairing) for pairing in self.ranked]}
-
-    def __str__(self) -> str:
-        rows = [
-            (
-                ", ".join(f"{output} by {name}" for output, name in pairing.loops.items()),
-                pairing.rga_number,
-                pairing.limits.peak,
-                pairing.objection or pairing.limits.verdict,
-            )
-            for pairing in self.ranked[:_SHOWN]
-        ]
-        return "Pairings, best first\n\n" + table(
-            rows, ["control", "RGA number", "least peak", "verdict"]
-        )
 
 
 def relative_gain(plant: Model | Linearization, *, frequency: float = 0.0) -> RelativeGain:
@@ -126,7 +105,7 @@ def pairings(
     if not can_rank(linear):
         raise AnalysisError(
             f"there are over {_MOST_SUBSYSTEMS} ways to choose among these inputs and outputs: "
-            "narrow them down with --inputs and --outputs"
+            "narrow them down with `inputs=` and `outputs=`"
         )
     size = min(len(linear.inputs), len(linear.outputs))
     found = [
@@ -170,7 +149,7 @@ def _objection(linear: Linearization, gain: np.ndarray, steady: np.ndarray | Non
     """What speaks against integral action in each loop on the diagonal."""
     if steady is None:
         return "no steady-state gain: cannot hold new values"
-    if (abs(np.diag(steady)) < 1e-6).any():
+    if (abs(np.diag(steady)) < _NO_GAIN).any():
         return "a loop has no gain of its own, and works only through the others"
     if linear.rhp_poles:  # the rules on signs hold for stable plants only
         return None
@@ -202,7 +181,7 @@ def _relative_gains(linear: Linearization, frequency: float) -> np.ndarray | Non
         gain = linear.response(frequency)
     elif origin in linear.poles:
         corners = corner_frequencies([*linear.poles, *linear.zeros], linear.sample_time)
-        gain = linear.response(1e-5 * min(corners, default=1 / (linear.sample_time or 1)))
+        gain = linear.response(_NEAR_STEADY * min(corners, default=1 / (linear.sample_time or 1)))
     else:
         gain = linear.gain
     if (blocks_constants(linear) and not frequency) or not np.isfinite(gain).all():
@@ -210,7 +189,7 @@ def _relative_gains(linear: Linearization, frequency: float) -> np.ndarray | Non
     # Scaling the shorter side changes only the conditioning; for a square plant, either side.
     for axis in (0, 1):
         if gain.shape[axis] >= gain.shape[1 - axis]:
-            gain = gain / np.maximum(abs(gain).max(axis=axis, keepdims=True), 1e-300)
+            gain = gain / np.maximum(abs(gain).max(axis=axis, keepdims=True), TINY)
     if np.linalg.matrix_rank(gain) < min(gain.shape):
         return None
     array = gain * np.linalg.pinv(gain).T

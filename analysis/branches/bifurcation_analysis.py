@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...common.errors import listing, suggest
 from ...common.formatting import number
 from ...common.progress import progress
+from ...numerics.continuation import Arc, joined
+from ...numerics.doubt import Doubt
+from ...numerics.newton import TOLERANCE
+from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.graph import expression as ex
 from .branch import Bifurcation, Branch
 from .equilibria import EquilibriumCurve
-from .events import Event, Sample, Watcher
-from .following import MOST_POINTS, Leg, joined
+from .events import BranchEvent, BranchSample, EventDetector
 
 
 def bifurcation(
@@ -39,15 +43,16 @@ def bifurcation(
     check_range(model, name, start, stop)
     _check_model(model)
     curve = EquilibriumCurve(model, name, float(start), float(stop))
-    watcher = Watcher(curve, curve.poles, discrete=model.is_discrete)
+    detector = EventDetector(curve, curve.poles, discrete=model.is_discrete)
     with progress(f"Following the branch in {name}"), np.errstate(all="ignore"):
         backward, forward = curve.trace(through_point=through_point)
         points = joined(backward, forward)
         _check_extent(curve, [point.z[-1] for point in points], forward)
-        samples, events = watcher.scan(points)
+        samples, events = detector.scan(points)
 
     found = [_describe(curve, event) for event in events]
-    endings = [text for leg in (backward, forward) if (text := _loss(curve, leg))]
+    marginal, middle = max(curve.pinned, detector.always_marginal), points[len(points) // 2].z
+    doubts = _check_marginal(curve, middle, marginal) if marginal else ()
     return Branch(
         model=model,
         name=name,
@@ -58,8 +63,10 @@ def bifurcation(
         unstable_poles=_unstable_counts(samples, found),
         bifurcations=tuple(point for point in found if point.kind in ("hopf", "fold")),
         other_points=tuple(point for point in found if point.kind not in ("hopf", "fold")),
-        lost=" ".join(endings) or None,
-        notes=tuple(_notes(curve, backward, forward, watcher.always_marginal)),
+        ends=(backward.end, forward.end),
+        conserved=curve.pinned,
+        always_marginal=detector.always_marginal,
+        doubts=doubts,
         shown=frozenset(part for part, on in (("cycles", cycles), ("linear", linear)) if on),
     )
 
@@ -71,7 +78,7 @@ def check_range(model: Model, name: str, start: float, stop: float) -> None:
             f"'{name}' is not a parameter, input or disturbance of {model.name}, so it cannot be "
             f"varied. {suggest(name, choices)}"
         )
-    if not (math.isfinite(stop - start) and abs(stop - start) > 1e-9 * abs(start)):
+    if not (math.isfinite(stop - start) and abs(stop - start) > SAME_VALUE * abs(start)):
         raise InputError(f"{name} needs a range between two different finite values")
     for value in (start, stop):
         model.with_values({name: value})
@@ -87,16 +94,17 @@ def _check_model(model: Model) -> None:
         )
 
 
-def _check_extent(curve: EquilibriumCurve, values: list[float], forward: Leg) -> None:
-    if len(values) < 3 or np.ptp(values) <= 1e-12 * (curve.high - curve.low):
+def _check_extent(curve: EquilibriumCurve, values: list[float], forward: Arc) -> None:
+    if len(values) < 3 or np.ptp(values) <= TOLERANCE / 10 * (curve.high - curve.low):
+        where = place(curve.names, forward.points[0].z)
         raise AnalysisError(
-            f"the equilibrium of {curve.model.name} at {_place(curve, forward.points[0].z)} does "
+            f"the equilibrium of {curve.model.name} at {where} does "
             f"not continue to other values of {curve.name}. An integrating plant, such as a tank "
             "with a pumped outflow, is at rest for one value only: close its level loop first."
         )
 
 
-def _unstable_counts(samples: list[Sample], events: list[Bifurcation]) -> np.ndarray:
+def _unstable_counts(samples: list[BranchSample], events: list[Bifurcation]) -> np.ndarray:
     """At an event the critical poles are on the axis, whatever rounding says."""
     counts = [int((sample.growth > 0).sum()) for sample in samples]
     for index in (event.index for event in events):
@@ -104,7 +112,7 @@ def _unstable_counts(samples: list[Sample], events: list[Bifurcation]) -> np.nda
     return np.array(counts)
 
 
-def _describe(curve: EquilibriumCurve, event: Event) -> Bifurcation:
+def _describe(curve: EquilibriumCurve, event: BranchEvent) -> Bifurcation:
     *states, value = event.sample.point.z.tolist()
     period = None
     if event.kind == "hopf" and event.pole is not None:
@@ -114,44 +122,25 @@ def _describe(curve: EquilibriumCurve, event: Event) -> Bifurcation:
     return Bifurcation(event.kind, value, point, period, int(event.position))
 
 
-def _place(curve: EquilibriumCurve, z: np.ndarray) -> str:
-    pairs = [f"{name} = {number(value)}" for name, value in zip(curve.names, z, strict=True)]
+def place(names: Sequence[str], z: np.ndarray) -> str:
+    """A point of a branch in a message: the varied quantity, then the states."""
+    pairs = [f"{name} = {number(value)}" for name, value in zip(names, z, strict=True)]
     return f"{pairs[-1]} ({listing(pairs[:-1], most=6)})"
 
 
-def _loss(curve: EquilibriumCurve, leg: Leg) -> str | None:
-    reason = {
-        "lost": "no next equilibrium was found. The equations may jump or end there, or be too "
-        "ill-conditioned to solve.",
-        "endless": f"it was still going on after {MOST_POINTS} steps.",
-        "unbounded": "the states grow without bound.",
-    }.get(leg.end)
-    return reason and f"The branch was lost at {_place(curve, leg.points[-1].z)}: {reason}"
+def _check_marginal(curve: EquilibriumCurve, z: np.ndarray, marginal: int) -> tuple[Doubt, ...]:
+    """Refuses a branch on which doubles see marginal poles that `linearize` finds to be slow."""
+    from ..linear.linearization import linearize
 
-
-def _notes(curve: EquilibriumCurve, backward: Leg, forward: Leg, marginal: int) -> list[str]:
-    ends = [leg.points[-1].z for leg in (backward, forward)]
-    notes = [
-        f"The branch ends at {_place(curve, end)}, where a state reaches its min or max."
-        for leg, end in zip((backward, forward), ends, strict=True)
-        if leg.end == "limit"
-    ]
-    if forward.end == "closed":
-        notes.append("The branch is a closed loop.")
-    elif forward.end == "repeats":
-        notes.append("The branch repeats with each whole turn of an angle; one turn is given.")
-    elif (
-        backward.end == forward.end == "range"
-        and abs(ends[0][-1] - ends[1][-1]) < (curve.high - curve.low) / 2
-    ):
-        notes.append(
-            f"The branch turns back and leaves the range at {curve.name} = {number(ends[1][-1])}. "
-            "It may turn again out there: widen the range to see."
+    values = np.clip(z, *curve.limits).tolist()
+    at_point = curve.model.with_values(dict(zip(curve.names, values, strict=True)))
+    linear = linearize(at_point.select(inputs=[], outputs=[]), trim=False)
+    if len(linear.marginal_poles) < marginal and not linear.spectrum.doubt:
+        raise AnalysisError(
+            f"{curve.model.name} has a pole that is not marginal, but too near it for the branch "
+            f"to be followed in doubles, as at {place(curve.names, z)}. Linearize at single "
+            "values, or remove the fastest modes. " + " ".join(map(str, linear.doubts))
         )
-    if curve.pinned:
-        notes.append("The equilibria come in families; what the model conserves is held constant.")
-    if marginal:
-        notes.append(
-            f"{marginal} of the poles stay marginal all along: 'stable' means none is unstable."
-        )
-    return notes
+    for doubt in linear.doubts:
+        doubt.warn()
+    return linear.doubts

@@ -1,22 +1,23 @@
 """What unstable poles, unstable zeros and a delay allow between some inputs and some outputs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
 from ...common.arguments import positive
-from ...common.formatting import number
+from ...common.result import Result
 from ...symbolic import InputError, Model
 from ..linear.linearization import Linearization, linearize
 from ..linear.modes import continuous_equivalent
 from .peaks import multivariable_peak, single_loop_peaks
 
-_USUAL_PEAK = 2
+USUAL_PEAK = 2
 
 
-@dataclass(frozen=True)
-class ChannelLimits:
+@dataclass(frozen=True, repr=False)
+class ChannelLimits(Result, report="analysis.control_limits"):
     """Bounds that hold for every linear controller on these inputs and outputs."""
 
     inputs: tuple[str, ...]
@@ -36,21 +37,14 @@ class ChannelLimits:
     @property
     def is_practical(self) -> bool:
         """Whether the usual goal, sensitivity peaks of at most 2, is not ruled out."""
-        return self.peak <= _USUAL_PEAK and self.min_bandwidth < self.max_bandwidth
+        return self.peak <= USUAL_PEAK and self.min_bandwidth < self.max_bandwidth
 
     @property
     def verdict(self) -> str:
-        if self.obstacle:
-            return self.obstacle
-        if self.peak > _USUAL_PEAK:
-            return f"fragile: every controller amplifies some errors {number(self.peak, 3)} times"
-        if self.min_bandwidth >= self.max_bandwidth:
-            return "hard: the poles need more speed than the zeros and delay allow"
-        if not self.has_steady_gain:
-            return "no steady-state gain: cannot hold a new value"
-        if math.isfinite(self.max_bandwidth):
-            return "workable within the bandwidth window"
-        return "no upper limit on speed"
+        return str(self._report().verdict(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"verdict": self.verdict}
 
 
 def channel_limits(linear: Linearization, delay: float) -> ChannelLimits:
@@ -71,13 +65,6 @@ def channel_limits(linear: Linearization, delay: float) -> ChannelLimits:
     )
 
 
-def bandwidth_window(channel: ChannelLimits) -> list[str]:
-    """In words, each bound that there is on the bandwidth."""
-    lower, upper = channel.min_bandwidth, channel.max_bandwidth
-    window = [f"above {number(lower, 3)}"] if lower else []
-    return window + ([f"below {number(upper, 3)}"] if math.isfinite(upper) else [])
-
-
 def blocks_constants(linear: Linearization) -> bool:
     """Whether there are more zeros than poles at zero frequency."""
     origin = 1 if linear.sample_time else 0
@@ -90,7 +77,7 @@ def as_linear(plant: Model | Linearization) -> Linearization:
     if not (linear.inputs and linear.outputs):
         raise InputError(
             f"{linear.model.name} needs an input and an output for this: choose them with "
-            "--inputs and --outputs"
+            "`inputs=` and `outputs=`"
         )
     return linear
 

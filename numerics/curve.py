@@ -7,15 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...common.arrays import Array
+from ..common.arrays import Array
+from .newton import TOLERANCE
 
-Equations = Callable[[Array], tuple[Array, Array]]  # z -> F and dF/dz, with NaN outside the domain
+CurveEquations = Callable[
+    [Array], tuple[Array, Array]
+]  # z -> F and dF/dz, with NaN outside the domain
 
-TOLERANCE = 1e-11
+_STALLED_TOLERANCE = 1000 * TOLERANCE  # where rounding in the residual stops the steps shrinking
+_LEAST_SCALE = 1e-3  # of an unknown: a finer scale would ask for digits that it does not have
 
 
 @dataclass(frozen=True)
-class Point:
+class CurvePoint:
     """A point of the curve. `tangent` points the way of travel and has length 1 in `scale`."""
 
     z: Array
@@ -25,7 +29,7 @@ class Point:
     orientation: float  # the sign of det [dF/dz; tangent], which changes at branch points only
     after_corner: bool = False
 
-    def reversed(self) -> Point:
+    def reversed(self) -> CurvePoint:
         return replace(self, tangent=-self.tangent, orientation=-self.orientation)
 
 
@@ -37,8 +41,14 @@ def bordered(jacobian: Array, scale: Array, normal: Array) -> tuple[Array, Array
     return matrix / sizes[:, None], sizes
 
 
-def correct(equations: Equations, guess: Array, scale: Array, normal: Array) -> Point | None:
-    """The point of the curve in the plane through `guess` with this (scaled) normal, by Newton."""
+def correct(
+    equations: CurveEquations, guess: Array, scale: Array, normal: Array
+) -> CurvePoint | None:
+    """The point of the curve in the plane through `guess` with this (scaled) normal.
+
+    This is the corrector of the continuation: an undamped Newton iteration that fails at once, so
+    that the step can be shortened, and whose last solve also gives the tangent.
+    """
     z, previous = guess, np.inf
     for _ in range(12):
         residual, jacobian = equations(z)
@@ -51,11 +61,13 @@ def correct(equations: Equations, guess: Array, scale: Array, normal: Array) -> 
             step, tangent = np.linalg.solve(matrix, sides).T
         except np.linalg.LinAlgError:
             return None
-        size = float(np.abs(step * scale / np.maximum(scale, 1e-3 * np.abs(z))).max())
+        size = float(np.abs(step * scale / np.maximum(scale, _LEAST_SCALE * np.abs(z))).max())
         stalled = size > 0.7 * previous
-        if size < TOLERANCE or (stalled and size < 1e3 * TOLERANCE):
+        if size < TOLERANCE or (stalled and size < _STALLED_TOLERANCE):
             tangent = tangent / np.linalg.norm(tangent) * scale
-            return Point(z + step * scale, jacobian, scale, tangent, np.linalg.slogdet(matrix)[0])
+            return CurvePoint(
+                z + step * scale, jacobian, scale, tangent, np.linalg.slogdet(matrix)[0]
+            )
         if stalled or not np.isfinite(size):
             return None
         z, previous = z + step * scale, size
@@ -70,11 +82,13 @@ def null_direction(jacobian: Array, scale: Array) -> tuple[Array, float]:
     return vectors[-1] * (np.linalg.slogdet(rows)[0] or 1.0), float(singular_values[-1])
 
 
-def distance(first: Point, second: Point) -> float:
+def distance(first: CurvePoint, second: CurvePoint) -> float:
     return float(np.linalg.norm((second.z - first.z) / first.scale))
 
 
-def between(equations: Equations, first: Point, second: Point, fraction: float) -> Point | None:
+def between(
+    equations: CurveEquations, first: CurvePoint, second: CurvePoint, fraction: float
+) -> CurvePoint | None:
     """The point of the curve that lies this fraction of the way between two neighbours."""
     scale = first.scale + fraction * (second.scale - first.scale)
     normal = first.tangent / scale + second.tangent / scale
@@ -86,7 +100,7 @@ def between(equations: Equations, first: Point, second: Point, fraction: float) 
     return None
 
 
-def cubic(first: Point, second: Point, fraction: float) -> Array:
+def cubic(first: CurvePoint, second: CurvePoint, fraction: float) -> Array:
     """Hermite's curve through two points. Newton's method needs it where the domain is a ridge."""
     chord = second.z - first.z
     along = chord / first.scale**2

@@ -7,33 +7,43 @@ the model. The curve may have corners, where a piecewise model changes regime.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Array
-from .curve import TOLERANCE, Equations, Point, correct, cubic, distance, null_direction
+from ..common.arrays import Array
+from .curve import CurveEquations, CurvePoint, correct, cubic, distance, null_direction
+from .newton import TOLERANCE
+from .tolerances import RUNAWAY, SAME_VALUE
 
+# Lengths are in scaled unknowns.
 LONGEST_STEP = 0.02
-SHORTEST_STEP = 1e-9
 LARGEST_TURN = 0.15  # radians in one step
 MOST_POINTS = 10_000
+BRANCH_POINT_STEP = 1e-4  # a change of orientation within a longer step may be another branch
+_SHORTEST_STEP = 100 * TOLERANCE  # a shorter one would be lost in the corrector's error
+_CORNER_PROBES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)  # from just past the shortest step, outwards
+CORNER_STEP = 1e-6  # the first step after a corner, and the distance at which a bound is reached
+_STEEP_PROBES = (1e-7, 1e-5)  # over these a square root grows tenfold, and a jump not at all
+_UPRIGHT = 1e-5  # a parameter that moves less over five steps has stopped
+NEGLIGIBLE_SHARE = 1e-3  # of a tangent or a range: an unknown with less counts as not moving
 
 
 @dataclass(frozen=True)
-class Leg:
+class Arc:
     """The curve in one direction.
 
     `end` is "range", "limit", "closed", "repeats", "unbounded", "endless" or "lost".
     """
 
-    points: list[Point]
+    points: list[CurvePoint]
     end: str
 
 
-def joined(backward: Leg, forward: Leg) -> list[Point]:
-    """Two legs from one start as one run of points, all heading the way of `forward`."""
+def joined(backward: Arc, forward: Arc) -> list[CurvePoint]:
+    """Two arcs from one start as one run of points, all heading the way of `forward`."""
     points = [point.reversed() for point in backward.points[:0:-1]] + forward.points
     # Seen from the other side, the point after a corner is the one that came before it.
     for index, point in enumerate(points[: len(backward.points)][:0:-1]):
@@ -42,7 +52,7 @@ def joined(backward: Leg, forward: Leg) -> list[Point]:
     return points
 
 
-class Ruler:
+class StepScale:
     """The size against which a change of each unknown counts.
 
     A state is measured against the distance that it has moved, so a fold in the sixth digit of a
@@ -53,11 +63,13 @@ class Ruler:
     def __init__(self, origin: Array, reach: Array, low: float, high: float) -> None:
         self.origin = origin
         self.reach = np.append(reach, high - low)
-        self.nearest = min(abs(low), abs(high)) if low * high > 0 else 1e-3 * (high - low)
+        self.nearest = (
+            min(abs(low), abs(high)) if low * high > 0 else NEGLIGIBLE_SHARE * (high - low)
+        )
 
     def scale_at(self, z: Array) -> Array:
         self.reach = np.maximum(self.reach, np.abs(z - self.origin))
-        floor = self.reach * min(0.5, 2e-3 * len(z))
+        floor = self.reach * min(0.5, 2 * NEGLIGIBLE_SHARE * len(z))
         floor[-1] = self.nearest
         widest = 2 * self.reach
         widest[-1] = self.reach[-1]
@@ -65,45 +77,50 @@ class Ruler:
 
 
 @dataclass(frozen=True)
-class Follower:
+class Continuation:
     """Follows the curve while z stays between `lower` and `upper`."""
 
-    equations: Equations
+    equations: CurveEquations
     lower: Array
     upper: Array
-    ruler: Ruler
+    scale_at: Callable[[Array], Array]
+    longest_step: float = LONGEST_STEP
+    largest_turn: float = LARGEST_TURN
+    most_points: int = MOST_POINTS
 
-    def follow(self, start: Point) -> Leg:
-        points, step = [self._rescaled(start)], LONGEST_STEP / 8
-        ceiling = 1e12 * np.maximum(self.ruler.reach, np.abs(start.z)).clip(min=1)
-        while len(points) < MOST_POINTS:
+    def follow(self, start: CurvePoint) -> Arc:
+        points, step = [self._rescaled(start)], self.longest_step / 8
+        ceiling = RUNAWAY * np.maximum(points[0].scale, np.abs(start.z)).clip(min=1)
+        while len(points) < self.most_points:
             here = points[-1]
             point, step = self._advance(points[-2:], step)
             if point is None:
-                return Leg(points, self._limit_at(here) or "lost")
+                return Arc(points, self._limit_at(here) or "lost")
             if self._outside(point).any():
                 return self._finish(points, point)
             if len(points) > 10 and (again := self._start_again(here, point, start)):
-                return Leg([*points, again], "closed" if (again.z == start.z).all() else "repeats")
+                return Arc([*points, again], "closed" if (again.z == start.z).all() else "repeats")
             points.append(self._rescaled(point))
             if (np.abs(point.z) > ceiling).any() or self._is_on_asymptote(points[-5:][0], point):
-                return Leg(points, "unbounded")
-        return Leg(points, "endless")
+                return Arc(points, "unbounded")
+        return Arc(points, "endless")
 
-    def _is_on_asymptote(self, earlier: Point, point: Point) -> bool:
+    def _is_on_asymptote(self, earlier: CurvePoint, point: CurvePoint) -> bool:
         """Whether the states run off at one value of the parameter, too near it to be resolved.
 
         From there on, an error within Newton's tolerance would decide the poles.
         """
-        is_upright = abs(point.z[-1] - earlier.z[-1]) < 1e-5 * point.scale[-1]
-        if not (is_upright and distance(earlier, point) > 2 * LONGEST_STEP):
+        is_upright = abs(point.z[-1] - earlier.z[-1]) < _UPRIGHT * point.scale[-1]
+        if not (is_upright and distance(earlier, point) > 2 * self.longest_step):
             return False
         nudged = np.append(point.z[:-1], point.z[-1] + TOLERANCE * point.scale[-1])
         here, there = (self.equations(z)[1][:, :-1] * point.scale[:-1] for z in (point.z, nudged))
         slopes = np.abs(here).max(axis=1)
         return bool(((np.abs(there - here).max(axis=1) > 0.01 * slopes) & (slopes > 0)).any())
 
-    def _start_again(self, here: Point, point: Point, start: Point) -> Point | None:
+    def _start_again(
+        self, here: CurvePoint, point: CurvePoint, start: CurvePoint
+    ) -> CurvePoint | None:
         """The start, if this step passes it, perhaps with some angles whole turns further on."""
         if _passes(here, point, start):
             return start
@@ -112,22 +129,22 @@ class Follower:
         if image is None or not _passes(here, point, image):
             return None
         residual, jacobian = self.equations(image.z)
-        tolerance = 1e-9 * np.abs(jacobian * here.scale).max(axis=1)
+        tolerance = SAME_VALUE * np.abs(jacobian * here.scale).max(axis=1)
         same = np.abs((jacobian - start.jacobian) * here.scale).max(axis=1) <= tolerance
         return image if (same & (np.abs(residual) <= tolerance)).all() else None
 
-    def _rescaled(self, point: Point) -> Point:
-        scale = self.ruler.scale_at(point.z)
+    def _rescaled(self, point: CurvePoint) -> CurvePoint:
+        scale = self.scale_at(point.z)
         tangent = point.tangent / np.linalg.norm(point.tangent / scale)
         return replace(point, scale=scale, tangent=tangent)
 
-    def _advance(self, last: list[Point], step: float) -> tuple[Point | None, float]:
+    def _advance(self, last: list[CurvePoint], step: float) -> tuple[CurvePoint | None, float]:
         """The next point and the next step, which is the largest change of one scaled unknown."""
         here = last[-1]
         direction = here.tangent / here.scale
         behind = 0.0 if here.after_corner else distance(here, last[0])
         growth = 2.0
-        while step > SHORTEST_STEP:
+        while step > _SHORTEST_STEP:
             length = step / np.abs(direction).max()
             guess = here.z + length * here.tangent
             start = cubic(last[0], here, 1 + length / behind) if length < 3 * behind else guess
@@ -136,17 +153,17 @@ class Follower:
                 turn = np.linalg.norm(point.tangent / here.scale - direction)
                 drift = np.linalg.norm((point.z - guess) / here.scale) / length
                 # A change of orientation is a branch point, or a leap to a branch that is near.
-                leap = point.orientation != here.orientation and step > 1e-4
-                if max(turn, 2 * drift) < LARGEST_TURN and not leap:
-                    gentle = turn < LARGEST_TURN / 2
-                    return point, min(step * (growth if gentle else 1.0), LONGEST_STEP)
+                leap = point.orientation != here.orientation and step > BRANCH_POINT_STEP
+                if max(turn, 2 * drift) < self.largest_turn and not leap:
+                    gentle = turn < self.largest_turn / 2
+                    return point, min(step * (growth if gentle else 1.0), self.longest_step)
             step, growth = step / 2, 1.0
         point = self._round_corner(here) or self._past_root(here)
-        return point and replace(point, after_corner=True), 1e-6
+        return point and replace(point, after_corner=True), CORNER_STEP
 
-    def _round_corner(self, here: Point) -> Point | None:
+    def _round_corner(self, here: CurvePoint) -> CurvePoint | None:
         """Go on in the regime just ahead. Orientation survives a corner, however sharp."""
-        for length in (1e-8, 1e-7, 1e-6, 1e-5, 1e-4):
+        for length in _CORNER_PROBES:
             _, jacobian = self.equations(here.z + length * here.tangent)
             if not np.isfinite(jacobian).all():
                 continue
@@ -159,31 +176,33 @@ class Follower:
                 return point
         return None
 
-    def _past_root(self, here: Point) -> Point | None:
+    def _past_root(self, here: CurvePoint) -> CurvePoint | None:
         """Step the parameter over an infinite slope, as where a valve opens, but not a jump."""
         normal = np.append(np.zeros(len(here.z) - 1), np.sign(here.tangent[-1]))
         near, far = (
             correct(self.equations, here.z + length * normal * here.scale, here.scale, normal)
-            for length in (1e-7, 1e-5)
+            for length in _STEEP_PROBES
         )
         if near is None or far is None or far.orientation != here.orientation:
             return None
-        return far if distance(here, near) < max(distance(here, far) / 2, 1e-3) else None
+        return (
+            far if distance(here, near) < max(distance(here, far) / 2, NEGLIGIBLE_SHARE) else None
+        )
 
-    def _outside(self, point: Point) -> NDArray[np.bool_]:
-        slack = 1e-9 * point.scale
+    def _outside(self, point: CurvePoint) -> NDArray[np.bool_]:
+        slack = SAME_VALUE * point.scale
         slack[-1] = 0.0
         return (point.z < self.lower - slack) | (point.z > self.upper + slack)
 
-    def _limit_at(self, point: Point) -> str | None:
+    def _limit_at(self, point: CurvePoint) -> str | None:
         """Whether the curve stops because it has arrived: the domain often ends at a bound."""
-        near = np.minimum(point.z - self.lower, self.upper - point.z) < 1e-6 * point.scale
-        moving = np.abs(point.tangent / point.scale) > 1e-3
+        near = np.minimum(point.z - self.lower, self.upper - point.z) < CORNER_STEP * point.scale
+        moving = np.abs(point.tangent / point.scale) > NEGLIGIBLE_SHARE
         arrived = near & moving
         return "range" if arrived[-1] else "limit" if arrived.any() else None
 
-    def _finish(self, points: list[Point], beyond: Point) -> Leg:
-        """End the leg on the first bound that the last step has crossed."""
+    def _finish(self, points: list[CurvePoint], beyond: CurvePoint) -> Arc:
+        """End the arc on the first bound that the last step has crossed."""
         here, crossed = points[-1], np.flatnonzero(self._outside(beyond))
         bounds = np.clip(beyond.z, self.lower, self.upper)
         chord = beyond.z - here.z
@@ -193,15 +212,15 @@ class Follower:
         guess = cubic(here, beyond, fraction)
         guess[index] = bounds[index]
         normal = np.sign(chord[index]) * np.eye(len(guess))[index]
-        last = correct(self.equations, guess, here.scale, normal) if fraction > 1e-9 else None
+        last = correct(self.equations, guess, here.scale, normal) if fraction > SAME_VALUE else None
         # Another branch often crosses on a state's bound; a point there would belong to both.
         if last and here.orientation == beyond.orientation == last.orientation:
             last.z[index] = bounds[index]
             points = [*points, last]
-        return Leg(points, "range" if index == len(guess) - 1 else "limit")
+        return Arc(points, "range" if index == len(guess) - 1 else "limit")
 
 
-def _passes(here: Point, point: Point, start: Point) -> bool:
+def _passes(here: CurvePoint, point: CurvePoint, start: CurvePoint) -> bool:
     """Whether the step from `here` to `point` goes through the start of a closed curve."""
     chord, offset = (point.z - here.z) / here.scale, (start.z - here.z) / here.scale
     fraction = float(offset @ chord / (chord @ chord))

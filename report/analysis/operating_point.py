@@ -1,0 +1,58 @@
+"""An operating point as a table, with its caveats."""
+
+from collections.abc import Iterator
+
+from ...analysis.equilibrium.operating_point import OperatingPoint
+from ...common.errors import listing
+from ...common.result import as_latex, as_text
+from ...symbolic.graph import expression as ex
+from ..tables import latex_table, table
+
+
+@as_text.register
+def point_text(point: OperatingPoint) -> str:
+    kind = "An equilibrium" if point.is_equilibrium else "The given point"
+    return "\n\n".join([f"{kind} of {point.model.name}", table(_rows(point)), *point.notes])
+
+
+@as_latex.register
+def point_latex(point: OperatingPoint) -> str:
+    return latex_table(_rows(point), ["name", "value", "unit", "role"])
+
+
+def notes(point: OperatingPoint) -> Iterator[str]:
+    if point.family:
+        cause = (
+            "the targets leave a choice, which more targets or fewer freed inputs would settle"
+            if set(point.family) & set(point.freed)
+            else "the plant integrates"
+        )
+        rounding = ", to within the rounding of its numbers" if point.rests_on_rounding else ""
+        yield (
+            f"This is one of a family of equilibria, along which {listing(point.family)} can move: "
+            f"{cause}{rounding}. The point was kept near the given values."
+        )
+    model = point.model
+    held = [
+        *model.linked_dynamics,
+        *(model.linked[name] for name in point.targets if name in model.linked),
+    ]
+    if point.is_equilibrium and "t" in ex.names_in(held):
+        yield "The model depends on time; it was frozen at t = 0."
+
+
+def _rows(point: OperatingPoint) -> list[tuple[str, float, str, str]]:
+    model = point.model
+    roles = dict.fromkeys(model.outputs, "output") | dict.fromkeys(model.states, "state")
+    roles |= dict.fromkeys(model.inputs, "input")
+    roles |= dict.fromkeys(model.disturbances, "disturbance")
+    marks = dict.fromkeys(point.freed, ", freed") | dict.fromkeys(point.targets, ", target")
+    return [
+        (
+            name,
+            value,
+            model.entry(name).unit,
+            roles.get(name, "parameter") + marks.get(name, ""),
+        )
+        for name, value in (point.values | point.outputs).items()
+    ]
