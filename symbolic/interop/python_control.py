@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.arrays import Array
 from ...common.errors import InputError
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..model import Model
 from ..names import to_name, unique_name
+from .control_parameters import SystemParameters
 from .numeric import NumericFunction
 
 if TYPE_CHECKING:
@@ -71,19 +73,25 @@ def from_control(system: control.LTI, *, name: str | None = None) -> Model:
 def to_control(model: Model) -> control.NonlinearIOSystem:
     """The model as a nonlinear system whose inputs are the model's inputs, then its disturbances.
 
-    The parameters are its `params`. For a `StateSpace` use `linearize(model).to_control()`, which
-    is exact, where python-control's own `linearize` takes finite differences.
+    The parameters are its `params`, and stay its own in an interconnection. There a `k` that is
+    passed sets that of every system, and `plant.k` only that of the model called plant. For a
+    `StateSpace` use `linearize(model).to_control()`, which is exact, where python-control's own
+    `linearize` takes finite differences.
     """
     import control
 
     inputs = [*model.inputs, *model.disturbances]
     defaults = {name: variable.value for name, variable in model.parameters.items()}
+    labels = _labels(model, inputs)
+    own = {name: f"{labels['name']}.{name}" for name in defaults}
 
     def callback(nodes: Iterable[Node]) -> Any:
         function = NumericFunction(nodes, ["t", *model.states, *inputs], defaults)
 
         def call(t: float, x: ArrayLike, u: ArrayLike, params: Mapping[str, float]) -> np.ndarray:
-            function.hold({name: params.get(name, value) for name, value in defaults.items()})
+            function.hold(
+                {n: params.get(own[n], params.get(n, value)) for n, value in defaults.items()}
+            )
             return function(np.concatenate([[t], np.ravel(x)[: len(model.states)], np.ravel(u)]))
 
         return call
@@ -91,18 +99,26 @@ def to_control(model: Model) -> control.NonlinearIOSystem:
     return control.NonlinearIOSystem(
         callback(model.linked_dynamics) if model.states else None,
         callback(model.linked_outputs),
-        params=defaults,
-        **_labels(model, inputs),
+        params=SystemParameters(defaults, defaults),
+        **labels,
     )
 
 
-def state_space(model: Model, *matrices: ArrayLike) -> control.StateSpace:
+def state_space(model: Model, a: Array, b: Array, c: Array, d: Array) -> control.StateSpace:
     """The `StateSpace` with these four matrices, and the model's names and sample time."""
     import control
 
-    return control.StateSpace(
-        *matrices, remove_useless_states=False, **_labels(model, list(model.inputs))
+    # python-control takes a matrix of one row and no column for a 0 by 0 one, and then refuses it.
+    # So a system without inputs is built with one, and loses it afterwards.
+    inputs = list(model.inputs) or ["unused"]
+    wide_b, wide_d = (m if model.inputs else np.zeros((len(m), 1)) for m in (b, d))
+    system = control.StateSpace(
+        a, wide_b, c, wide_d, remove_useless_states=False, **_labels(model, inputs)
     )
+    if not model.inputs:
+        system.B, system.D = system.B[:, :0], system.D[:, :0]
+        system.set_inputs(0)
+    return system
 
 
 def _labels(model: Model, inputs: list[str]) -> dict[str, Any]:
