@@ -19,6 +19,7 @@ _SIGNS = {
     "eq": " = ",
     "ne": r" \ne ",
 }
+_WHERE = (r"\text{, where }", " = ", r";\quad ")
 _ESCAPES = str.maketrans(
     {
         **{special: f"\\{special}" for special in "&%$#_{}"},
@@ -30,7 +31,7 @@ _ESCAPES = str.maketrans(
 
 
 def to_latex(node: Node) -> str:
-    return text.render(node, _layout, (r"\left(", r"\right)"))
+    return text.render(node, text.Notation(_layout, (r"\left(", r"\right)"), r"\#{}", _WHERE))
 
 
 def latex_name(name: str) -> str:

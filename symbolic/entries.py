@@ -85,6 +85,12 @@ def as_node(expression: Expression) -> Node:
     return ex.as_number(node_from_sympy(expression))
 
 
+def is_rate_equation(entry: object) -> bool:
+    """Whether an entry of `dynamics` is SymPy's `Eq`, or the True or False that one has become."""
+    kinds = ("Equality", "BooleanTrue", "BooleanFalse", "bool")  # by name, so as not to load SymPy
+    return type(entry).__name__ in kinds
+
+
 def _require_text(**fields: object) -> None:
     for field, content in fields.items():
         if not isinstance(content, str):

@@ -6,3 +6,7 @@ MAX_STATES = 10_000
 MAX_LITERAL_DIGITS = 3_000
 # A constant that needs more bits than this stays an operation on smaller constants.
 MAX_FOLDED_BITS = 4_096
+# Inlining can double a text at each level. Beyond these numbers of symbols and operations, repeated
+# parts are named: the first for what people read, the second for a file. SymPy is refused there.
+MAX_PRINTED_SIZE = 10_000
+MAX_WRITTEN_SIZE = 1_000_000

@@ -16,7 +16,7 @@ from ..common.arguments import as_float
 from ..common.errors import InputError, ModelError, located, suggest
 from ..common.files import write_text
 from ..common.result import Reported
-from .entries import Equation, Expression, Variable
+from .entries import Equation, Expression, Variable, is_rate_equation
 from .graph import expression as ex
 from .graph.definitions import link, needed_by
 from .graph.expression import Node
@@ -283,6 +283,8 @@ def _section(title: str, given: Mapping[str, Any] | None, kind: type[Entry]) -> 
             name = checked_name(key)
             if name in entries:
                 raise ModelError("the name stands twice, with its accents encoded in two ways")
+            if title == "dynamics" and is_rate_equation(entry):
+                raise ModelError("give the rate itself. from_sympy and Builder solve an Eq for it.")
             entries[name] = entry if isinstance(entry, kind) else kind(entry)
     return MappingProxyType(entries)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from ..common.errors import ModelError, suggest
@@ -32,11 +33,13 @@ def check_names(model: Model) -> None:
             )
     for section in EQUATION_SECTIONS:
         for name, equation in getattr(model, section).items():
-            for used in ex.names_in([equation.node]):
-                if used not in homes and used != "t":
-                    raise ModelError(
-                        f"[{section}] {name}: unknown name '{used}'. {suggest(used, homes)}"
-                    )
+            check_known(f"[{section}] {name}", equation.node, homes)
+
+
+def check_known(place: str, node: ex.Node, known: Collection[str]) -> None:
+    for used in ex.names_in([node]):
+        if used not in known and used != "t":
+            raise ModelError(f"{place}: unknown name '{used}'. {suggest(used, known)}")
 
 
 def check_state_count(count: int) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from ...symbolic import Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact.rational import tidy
-from ...symbolic.exact.regime import written_size
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.traversal import written_size
 
 HIGHEST_DEGREE = 10  # beyond it, formulas take long to derive and cannot be read
 _SHORT = 70  # a written size that fits on a line

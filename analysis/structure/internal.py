@@ -10,10 +10,10 @@ from ...symbolic import AnalysisError, Model, ModelError, Variable, evaluate
 from ...symbolic.evaluation import float_values
 from ...symbolic.exact import ExactModel, Undefined
 from ...symbolic.exact.rational import solve_linear, tidy
-from ...symbolic.exact.regime import written_size
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ZERO, Node
+from ...symbolic.graph.traversal import written_size
 from ...symbolic.names import reference_name, unique_name
 from .degree import RelativeDegree
 from .fields import Field, Fields, rates_along

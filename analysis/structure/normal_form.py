@@ -8,9 +8,9 @@ from typing import Any
 
 from ...common.result import Result
 from ...symbolic import AnalysisError, Model, evaluate
-from ...symbolic.exact.regime import written_size
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.traversal import written_size
 from ..linear.linearization import Linearization, linearize
 from .degree import RelativeDegree, relative_degree
 from .formulas import (

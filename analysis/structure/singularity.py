@@ -7,9 +7,10 @@ from contextlib import suppress
 
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact.rational import TooLarge, vanishing_factors
-from ...symbolic.exact.regime import brief, written_size
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.text import brief
+from ...symbolic.graph.traversal import written_size
 
 MOST_ROWS = 6
 _READABLE = 60

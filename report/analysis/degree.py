@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from ...analysis.structure.degree import RelativeDegree
 from ...common.errors import listing
 from ...common.result import as_latex, as_text
-from ...symbolic.exact.regime import brief
 from ...symbolic.graph import expression as ex
+from ...symbolic.graph.text import brief
 from ..tables import latex_matrix, latex_table, table
 
 _MOST_LINES = 12

@@ -6,8 +6,8 @@ from ...analysis.structure.normal_form import NormalForm
 from ...common.errors import listing
 from ...common.formatting import number
 from ...common.result import as_latex, as_text
-from ...symbolic.exact.regime import brief
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.text import brief
 from ..latex import latex_name, to_latex
 from ..tables import latex_equations
 

@@ -4,11 +4,11 @@ import re
 import unicodedata
 from html import escape
 
-from ...symbolic.graph import expression as ex
 from ...symbolic.graph import text
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.functions import FUNCTIONS
 from ...symbolic.graph.text import Layout, Piece, Precedence
+from ...symbolic.graph.traversal import written_size
 from ..latex import latex_name
 
 _MOST_OPERATIONS = 3000
@@ -19,10 +19,9 @@ _SIGNS |= {"ne": "≠", "and": "∧", "or": "∨"}
 
 
 def to_mathml(node: Node) -> str:
-    (length,) = ex.fold([node], lambda _, lengths: 1 + sum(lengths))
-    if length > _MOST_OPERATIONS:
+    if written_size(node) > _MOST_OPERATIONS:
         return "<mtext>(too long to show)</mtext>"
-    return text.render(node, _layout, (_OPEN, _CLOSE))
+    return text.render(node, text.Notation(_layout, (_OPEN, _CLOSE)))
 
 
 def mathml_name(name: str) -> str:

@@ -13,7 +13,7 @@ import flint
 from ..graph import expression as ex
 from ..graph.derivatives import gradients
 from ..graph.expression import ONE, Node
-from .regime import written_size
+from ..graph.traversal import written_size
 
 Polynomial = Any
 Quotient = tuple[Polynomial, Polynomial]

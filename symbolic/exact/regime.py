@@ -11,6 +11,7 @@ from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
 from ..graph.functions import FUNCTIONS, SWITCHES
 from ..graph.primitives import table_of
+from ..graph.text import brief
 from .decide import Undefined
 from .neighbourhood import Neighbourhood
 
@@ -127,7 +128,7 @@ class BranchSelector:
         stated, nearby = self._neighbourhood.signs(difference)
         if nearby is None:
             raise _no_value(left - right)
-        if record and not left.op == right.op == "const":
+        if record and left is not right and not left.op == right.op == "const":
             self._sides[left, right] = (nearby, stated != nearby)
         return nearby
 
@@ -168,17 +169,6 @@ class BranchSelector:
             if right < 0
             else 2 * ex.atan(y / (radius + x))
         )
-
-
-def written_size(node: Node) -> int:
-    """The number of symbols and operations in the node's text, where nothing is shared."""
-    sizes: list[int] = ex.fold([node], lambda _, inner: 1 + sum(inner))
-    return sizes[0]
-
-
-def brief(node: Node, longest: int = 120) -> str:
-    """The node's text, unless it is too long to read."""
-    return str(node) if written_size(node) <= longest else "(a long expression)"
 
 
 def _no_value(node: Node) -> Undefined:

@@ -15,7 +15,7 @@ def boundaries(node: Node) -> list[tuple[Node, Node]]:
     op, args = node.op, node.args
     if op in FUNCTIONS:
         return FUNCTIONS[op].boundaries(*args)
-    if op in ex.COMPARISONS:
+    if op in ex.COMPARISONS and args[0] is not args[1]:  # x != x is the test for NaN
         return [(args[0], args[1])]
     if op == "clip":
         return [(args[0], args[1]), (args[0], args[2])]

@@ -33,7 +33,7 @@ from typing import Any, TypeAlias
 
 from ...common.errors import ModelError
 from ..limits import MAX_FOLDED_BITS
-from .text import to_text
+from .text import Notation, layout, render
 from .traversal import fold, postorder
 
 Operand: TypeAlias = "Node | float | Fraction"
@@ -90,7 +90,7 @@ class Node:
         return _restore, ([(n.op, [position[a] for a in n.args], n.value) for n in position],)
 
     def __repr__(self) -> str:
-        return to_text(self)
+        return render(self, Notation(layout))
 
 
 _interned: weakref.WeakValueDictionary[object, Node] = weakref.WeakValueDictionary()

@@ -25,6 +25,10 @@ def _angle_rate(_: Node, args: Sequence[Node], rates: Sequence[Node]) -> Node:
     return (x * rates[0] - y * rates[1]) / (y**2 + x**2)
 
 
+def _length_rate(length: Node, args: Sequence[Node], rates: Sequence[Node]) -> Node:
+    return zero_at(length, ex.dot((arg / length for arg in args), rates))
+
+
 def _extremum(name: str, c: str, beats: str, loses: str) -> Function:
     """The least or the greatest of two values. Unlike C's fmin and fmax, it passes NaN on."""
 
@@ -185,6 +189,66 @@ _TABLE = (
     ),
     _extremum("min", "minimum", "<", ">"),
     _extremum("max", "maximum", ">", "<"),
+    Function(
+        name="asinh",
+        format=2,
+        derivative=_slope(lambda x, y: 1 / ex.apply("hypot", 1, x)),
+        bounds=increasing,
+        numpy="arcsinh",
+    ),
+    Function(
+        name="acosh",
+        format=2,
+        derivative=_slope(lambda x, y: zero_at(x - 1, 1 / (ex.sqrt(x - 1) * ex.sqrt(x + 1)))),
+        bounds=increasing,
+        domain=(1, math.inf),
+        cusps=((1,),),
+        numpy="arccosh",
+    ),
+    Function(
+        name="atanh",
+        format=2,
+        derivative=_slope(lambda x, y: 1 / ((1 - x) * (1 + x))),
+        bounds=increasing,
+        domain=(-1, 1),
+        numpy="arctanh",
+    ),
+    Function(
+        name="expm1",
+        format=2,
+        derivative=_slope(lambda x, y: ex.exp(x)),
+        bounds=increasing,
+        identity=lambda x: ex.exp(x) - 1,
+        sympy="codegen.cfunctions.expm1",
+    ),
+    Function(
+        name="log1p",
+        format=2,
+        derivative=_slope(lambda x, y: 1 / (1 + x)),
+        bounds=increasing,
+        domain=(-1, math.inf),
+        identity=lambda x: ex.log(1 + x),
+        sympy="codegen.cfunctions.log1p",
+    ),
+    Function(
+        name="hypot",
+        format=2,
+        arity=2,
+        derivative=_length_rate,
+        bounds=even,
+        cusps=((0, 0),),
+        degree=1,
+        identity=lambda x, y: ex.sqrt(x**2 + y**2),
+        ball=lambda x, y: (x * x + y * y).nonnegative_part().sqrt(),
+        sympy="codegen.cfunctions.hypot",
+    ),
+    Function(
+        name="erf",
+        format=2,
+        derivative=_slope(lambda x, y: 2 / ex.sqrt(PI) * ex.exp(-(x**2))),
+        bounds=increasing,
+        numpy=None,
+    ),
 )
 FUNCTIONS = {function.name: function for function in _TABLE}
 
@@ -193,3 +257,10 @@ NOTATION = ("where", "clip", "interp")
 RESERVED_CALLS = (*(f.name for f in _TABLE if f.format == 1), *NOTATION)
 SWITCHES = (*(f.name for f in _TABLE if f.piece), *NOTATION)
 """The operations that choose among smooth pieces."""
+
+
+def has_limited_domain(node: Node) -> bool:
+    """Whether this one operation would be complex for some real arguments, and so is NaN there."""
+    if node.op == "pow":
+        return not ex.is_integer(node.args[1])
+    return node.op in FUNCTIONS and bool(FUNCTIONS[node.op].ends)

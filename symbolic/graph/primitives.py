@@ -43,6 +43,7 @@ def zero_at(root: Node, slope: Node) -> Node:
     return ex.where(ex.equal(root, 0), 0, slope)
 
 
+# With these three, a law that inverts a function of format 1 can itself be saved as format 1.
 def asinh(x: Node) -> Node:
     """Taken on the positive side, where the sum under the logarithm does not cancel."""
     root = ex.sqrt(x**2 + 1)

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..limits import MAX_PRINTED_SIZE
+from .traversal import is_blown_up, written_size, written_sizes
 
 if TYPE_CHECKING:
     from .expression import Node
+
+_WORTH_A_LABEL = 12  # symbols and operations
 
 
 class Precedence(IntEnum):
@@ -44,26 +51,61 @@ Piece = str | tuple["Node", int]
 Layout = tuple[int, list[Piece]]
 
 
+class Notation(NamedTuple):
+    """How to print: each node's pieces, the brackets, and the words for a part that is named."""
+
+    layout: Callable[[Node], Layout]
+    brackets: tuple[str, str] = ("(", ")")
+    label: str = "#{}"
+    where: tuple[str, str, str] = (", where ", " = ", "; ")
+
+
 def to_text(node: Node) -> str:
-    return render(node, layout)
+    """The text in full, however long. `str(node)` is the same, but has a bound."""
+    return "".join(_pieces(node, Notation(layout)))
 
 
-def render(
-    root: Node, layout_of: Callable[[Node], Layout], brackets: tuple[str, str] = ("(", ")")
-) -> str:
-    """Joins the pieces of any notation, in time linear in the text and at any depth."""
-    text: list[str] = []
+def brief(node: Node, longest: int = 120) -> str:
+    """The node's text, unless it is too long to read."""
+    return to_text(node) if written_size(node) <= longest else "(a long expression)"
+
+
+def render(root: Node, notation: Notation) -> str:
+    """The text for a reader, in time linear in the graph.
+
+    Where writing shared parts out would blow it up, each is written once: `#1*#1, where #1 = ...`.
+    """
+    start = list(islice(_pieces(root, notation), MAX_PRINTED_SIZE))
+    if len(start) < MAX_PRINTED_SIZE:
+        return "".join(start)
+    if not is_blown_up([root], MAX_PRINTED_SIZE):
+        return "".join(_pieces(root, notation))
+    sizes = written_sizes([root])
+    uses = Counter(arg for node in sizes for arg in node.args)
+    shared = [node for node, size in sizes.items() if uses[node] > 1 and size >= _WORTH_A_LABEL]
+    labels = {node: notation.label.format(number) for number, node in enumerate(shared, 1)}
+    whole, *parts = ("".join(_pieces(node, notation, labels)) for node in (root, *shared))
+    where, equals, separator = notation.where
+    equations = map(equals.join, zip(labels.values(), parts, strict=True))
+    return whole + where * bool(parts) + separator.join(equations)
+
+
+def _pieces(
+    root: Node, notation: Notation, labels: Mapping[Node, str] | None = None
+) -> Iterator[str]:
+    """The text piece by piece, at any depth."""
     stack: list[Piece] = [(root, 0)]
     while stack:
         piece = stack.pop()
         if isinstance(piece, str):
-            text.append(piece)
-            continue
-        level, pieces = layout_of(piece[0])
-        if level < piece[1]:
-            pieces = [brackets[0], *pieces, brackets[1]]
-        stack.extend(reversed(pieces))
-    return "".join(text)
+            yield piece
+        elif labels and piece[0] in labels and piece[0] is not root:
+            yield labels[piece[0]]
+        else:
+            level, pieces = notation.layout(piece[0])
+            if level < piece[1]:
+                pieces = [notation.brackets[0], *pieces, notation.brackets[1]]
+            stack.extend(reversed(pieces))
 
 
 def layout(node: Node) -> Layout:

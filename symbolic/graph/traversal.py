@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Collection, Container, Iterable, Iterator
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from .expression import Node
 
 T = TypeVar("T")
+
+# An expression is blown up if its text is long, and this many times the size of its graph.
+_MOST_REPETITION = 10
 
 
 def postorder(roots: Iterable[Node], skip: Container[Node] = ()) -> Iterator[Node]:
@@ -40,3 +43,21 @@ def fold(
     for node in postorder(roots, skip=results):
         results[node] = visit(node, [results[arg] for arg in node.args])
     return [results[root] for root in roots]
+
+
+def written_size(node: Node) -> int:
+    """The number of symbols and operations in the node's text, where nothing is shared."""
+    return written_sizes([node])[node]
+
+
+def written_sizes(roots: Iterable[Node]) -> dict[Node, int]:
+    """The written size of every node below the roots, arguments first."""
+    sizes: dict[Node, int] = {}
+    fold(roots, lambda _, inner: 1 + sum(inner), sizes)
+    return sizes
+
+
+def is_blown_up(roots: Collection[Node], longest: int) -> bool:
+    """Whether repetition alone takes the written size beyond `longest`, as inlining does."""
+    sizes = written_sizes(roots)
+    return sum(sizes[root] for root in roots) > max(longest, _MOST_REPETITION * len(sizes))

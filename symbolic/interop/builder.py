@@ -6,10 +6,12 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import ModelError, located
-from ..entries import Equation, Expression, Variable
+from ..entries import Equation, Expression, Variable, is_rate_equation
+from ..graph.expression import Node
 from ..model import Model
 from ..names import checked_name
 from ..sections import SECTIONS
+from .implicit_rates import residual_of, solve_for_rates
 
 if TYPE_CHECKING:
     import sympy
@@ -26,6 +28,7 @@ class Builder:
     ) -> None:
         self._name, self._description, self._sample_time = name, description, sample_time
         self._sections: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS}
+        self._residuals: dict[str, Node] = {}
 
     @property
     def time(self) -> sympy.Symbol:
@@ -57,7 +60,13 @@ class Builder:
     def dynamics(
         self, state: sympy.Symbol | str, expression: Expression, *, unit: str = "", doc: str = ""
     ) -> None:
-        """The rate of a state."""
+        """The rate of a state, or an `Eq` that is linear in `Derivative(state, builder.time)`."""
+        if is_rate_equation(expression):
+            with located(f"[dynamics] {state}"):
+                residual = residual_of(expression, {})
+            self._equation("dynamics", str(state), 0, unit, doc)
+            self._residuals[checked_name(str(state))] = residual
+            return
         self._equation("dynamics", str(state), expression, unit, doc)
 
     def output(
@@ -68,12 +77,13 @@ class Builder:
 
     def build(self) -> Model:
         """The model declared so far."""
-        return Model(
+        model = Model(
             self._name,
             description=self._description,
             sample_time=self._sample_time,
             **self._sections,
         )
+        return solve_for_rates(model, self._residuals)
 
     def _variable(
         self,

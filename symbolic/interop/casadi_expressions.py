@@ -107,6 +107,8 @@ def _operate(node: Node, values: list[casadi.SX]) -> casadi.SX:
         limit, signal = (values[node.args.index(arg)] for arg in as_choice(node)[1:])
         is_limited = signal < limit if op == "max" else signal > limit
         return casadi.if_else(casadi.logic_or(is_limited, _is_nan(limit)), limit, signal)
+    if op == "div" and values[1].is_zero():  # CasADi would give +inf, whatever x is
+        return casadi.SX(math.nan) if x.is_zero() else x * math.inf
     if op in ("eq", "ne", "le", "ge") and node.args[0] is node.args[1]:
         return _is_nan(x) if op == "ne" else casadi.logic_not(_is_nan(x))
     return _OPERATIONS[op](*values)

@@ -10,8 +10,7 @@ import casadi
 from ...common.errors import ModelError
 from ..graph import expression as ex
 from ..graph.expression import Node
-from ..graph.functions import FUNCTIONS
-from ..graph.primitives import acosh, asinh, atanh
+from ..graph.functions import FUNCTIONS, has_limited_domain
 
 
 def _add(a: Node, b: Node) -> Node:
@@ -24,11 +23,38 @@ def _add(a: Node, b: Node) -> Node:
     return a + b
 
 
-_SAME = ("sub", "mul", "div", "neg", "pow", "lt", "le", "eq", "ne", "and", "or", "not")
+def _less_or_equal(a: Node, b: Node) -> Node:
+    """`to_casadi` tests for NaN by comparing with infinity."""
+    return ex.equal(a, a) if b is ex.INFINITY else a <= b
+
+
+def _extremum(op: str, a: Node, b: Node, may_be_nan: dict[Node, bool]) -> Node:
+    """CasADi's fmin or fmax, which is the other operand where one is NaN."""
+    if ex.NAN in (a, b):
+        return b if a is ex.NAN else a
+    first, second = ex.fold([a, b], _may_be_nan, may_be_nan)
+    if not (first or second):
+        return ex.apply(op, a, b)
+    a, b = (a, b) if first else (b, a)
+    wins = a <= b if op == "min" else a >= b
+    return ex.where(wins | ex.is_nan(b) if first and second else wins, a, b)
+
+
+def _may_be_nan(node: Node, inner: list[bool]) -> bool:
+    """Whether it may be NaN though all variables are finite: as 0/0, or outside a domain."""
+    if node.op in ex.CONDITIONS:
+        return False
+    divides = node.op == "div" and (node.args[1].op != "const" or node.args[1] is ex.ZERO)
+    inverts = node.op == "pow" and ex.is_negative(node.args[1])
+    return divides or inverts or has_limited_domain(node) or any(inner)
+
+
+_SAME = ("sub", "mul", "div", "neg", "pow", "lt", "eq", "ne", "and", "or", "not")
 _BY_NAME: dict[str, Callable[..., Node]] = {
     **{op.upper(): partial(ex.apply, op) for op in _SAME},
     **{function.casadi.upper(): function for function in FUNCTIONS.values()},
     "ADD": _add,
+    "LE": _less_or_equal,
     "ASSIGN": lambda x: x,
     "CONSTPOW": operator.pow,
     "SQ": lambda x: x**2,
@@ -36,12 +62,6 @@ _BY_NAME: dict[str, Callable[..., Node]] = {
     "INV": lambda x: 1 / x,
     "IF_ELSE_ZERO": lambda condition, x: ex.where(condition, x, 0),
     "COPYSIGN": lambda x, y: ex.where(y < 0, -abs(x), abs(x)),
-    "HYPOT": lambda x, y: ex.sqrt(x**2 + y**2),
-    "LOG1P": lambda x: ex.log(1 + x),
-    "EXPM1": lambda x: ex.exp(x) - 1,
-    "ASINH": asinh,
-    "ACOSH": acosh,
-    "ATANH": atanh,
 }
 _NAMES = {getattr(casadi, name): name[3:] for name in dir(casadi) if name.startswith("OP_")}
 
@@ -58,6 +78,7 @@ def nodes_from_casadi(
     flat = _flattened(function)
     results = [[ex.ZERO] * flat.nnz_out(index) for index in range(flat.n_out())]
     work: dict[int, Node] = {}
+    nans: dict[Node, bool] = {}
     for step in range(flat.n_instructions()):
         op = _NAMES[flat.instruction_id(step)]
         sources, targets = flat.instruction_input(step), flat.instruction_output(step)
@@ -67,6 +88,8 @@ def nodes_from_casadi(
             results[targets[0]][targets[1]] = work[sources[0]]
         elif op == "CONST":
             work[targets[0]] = _constant(flat.instruction_constant(step))
+        elif op in ("FMIN", "FMAX"):
+            work[targets[0]] = _extremum(op[1:].lower(), work[sources[0]], work[sources[1]], nans)
         elif op in _BY_NAME:
             work[targets[0]] = _BY_NAME[op](*(work[source] for source in sources))
         else:

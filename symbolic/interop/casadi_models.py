@@ -9,7 +9,7 @@ from ...common.errors import ModelError, listing, suggest
 from ..entries import Variable
 from ..model import Model
 from ..names import to_name
-from .sharing import name_repeats
+from ..sharing import name_repeats
 
 if TYPE_CHECKING:
     import casadi

@@ -1,18 +1,19 @@
 """Makes a model from SymPy's equations of motion, without ever inverting the mass matrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ...common.errors import ModelError
 from ..derivation import Derivation
 from ..entries import Variable
-from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..model import Model
+from .implicit_rates import eliminate
 from .sympy_models import Formulas, Quantities, from_sympy
 
-# As a share of its column: a smaller pivot would cost over half the digits of a double.
+# A mass matrix is positive definite, so its diagonal is safe. Only in a constraint's row is a pivot
+# so small a share of its column that it would cost over half the digits of a double.
 _SMALLEST_PIVOT = 1e-8
 
 
@@ -63,7 +64,7 @@ def from_mechanics(
     augmented = [[_briefest(derivation, entry) for entry in row] for row in rows]
     unknowns = [f"{name_of(quantity)}_rate" for quantity in quantities]
     unknowns += [f"multiplier_{i + 1}" for i in range(mass.rows - len(quantities))]
-    rates = _solve(derivation, augmented, unknowns, implicit.values)
+    rates = eliminate(derivation, augmented, unknowns, implicit.values, _SMALLEST_PIVOT)
     definitions = {n: node for n, node in derivation.formulas.items() if n not in implicit.outputs}
     dynamics = dict(zip(implicit.states, rates, strict=False))
     return implicit.replace(definitions=definitions, dynamics=dynamics).pruned()
@@ -72,36 +73,3 @@ def from_mechanics(
 def _briefest(derivation: Derivation, name: str) -> Node:
     formula = derivation.formulas[name]
     return ex.symbol(name) if formula.args else formula
-
-
-def _solve(
-    derivation: Derivation,
-    rows: list[list[Node]],
-    unknowns: Sequence[str],
-    values: Mapping[str, float],
-) -> list[Node]:
-    """Gaussian elimination. A mass matrix is positive definite, so its diagonal is safe."""
-
-    def named(wanted: str, formula: Node) -> Node:
-        return derivation.define(wanted, formula) if formula.args else formula
-
-    for k in range(len(rows)):
-        sizes = [
-            abs(size) for size in float_values(derivation.link(r[k] for r in rows[k:]), values)
-        ]
-        if not max(sizes) > 0:
-            raise ModelError(f"the mass matrix is singular at the given values, for {unknowns[k]}")
-        if sizes[0] < _SMALLEST_PIVOT * max(sizes):  # only a constraint's row can do this
-            best = k + sizes.index(max(sizes))
-            rows[k], rows[best] = rows[best], rows[k]
-        for i in range(k + 1, len(rows)):
-            factor = named(f"factor_{i + 1}_{k + 1}", rows[i][k] / rows[k][k])
-            for j in range(k + 1, len(rows) + 1):
-                reduced = rows[i][j] - factor * rows[k][j]
-                if reduced is not rows[i][j]:
-                    rows[i][j] = named(f"reduced{k + 1}_{i + 1}_{j + 1}", reduced)
-    solution: list[Node] = [ex.ZERO] * len(rows)
-    for k in reversed(range(len(rows))):
-        known = ex.total(rows[k][j] * solution[j] for j in range(k + 1, len(rows)))
-        solution[k] = named(unknowns[k], (rows[k][-1] - known) / rows[k][k])
-    return solution

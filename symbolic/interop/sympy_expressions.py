@@ -8,10 +8,13 @@ from typing import Any
 
 import sympy
 
+from ...common.errors import ModelError
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..graph.functions import FUNCTIONS
 from ..graph.primitives import expand
+from ..graph.traversal import is_blown_up
+from ..limits import MAX_WRITTEN_SIZE
 
 SYMPY_RELATIONS = {
     "lt": sympy.Lt,
@@ -39,6 +42,11 @@ def sympy_symbol(name: str) -> sympy.Symbol:
 
 def node_to_sympy(node: Node) -> sympy.Expr:
     """The expression in real SymPy symbols, with `clip` and `interp` spelled out."""
+    if is_blown_up([node], MAX_WRITTEN_SIZE):
+        raise ModelError(
+            f"written out, the expression has over {MAX_WRITTEN_SIZE:,} terms, which SymPy cannot "
+            "work with. Convert the model's equations and definitions, not their linked forms."
+        )
 
     # A sum is carried as a list of terms, since adding them one by one takes quadratic time.
     def visit(node: Node, args: list[Any]) -> Any:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
+from itertools import islice
 from typing import Any
 
 import sympy
@@ -15,8 +16,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from ...common.errors import ModelError
 from ..graph import expression as ex
 from ..graph.expression import Node
-from ..graph.functions import FUNCTIONS
-from ..graph.primitives import acosh, asinh, atanh
+from ..graph.functions import FUNCTIONS, has_limited_domain
 from ..names import to_name
 from .sympy_expressions import SYMPY_RELATIONS
 
@@ -30,9 +30,6 @@ _REWRITTEN: dict[str, Callable[..., Node]] = {
     "sech": lambda x: 1 / ex.cosh(x),
     "csch": lambda x: 1 / ex.sinh(x),
     "acot": lambda x: ex.atan(1 / x),
-    "asinh": asinh,
-    "acosh": acosh,
-    "atanh": atanh,
     "sinc": lambda x: ex.where(ex.equal(x, 0), 1, ex.sin(x) / x),
     "Heaviside": lambda x, at_zero: ex.where(x > 0, 1, ex.where(x < 0, 0, at_zero)),
     "ITE": lambda c, a, b: (c & a) | (~c & b),
@@ -40,11 +37,14 @@ _REWRITTEN: dict[str, Callable[..., Node]] = {
     "And": lambda *terms: reduce(operator.and_, terms),
     "Or": lambda *terms: reduce(operator.or_, terms),
     "UnevaluatedExpr": lambda x: x,
-    # Every quantity here is real, whatever its symbol's assumptions.
-    "re": lambda x: x,
-    "conjugate": lambda x: x,
-    "im": lambda x: ex.ZERO,
 }
+# Of a real value. Every quantity here is real, whatever its symbol's assumptions.
+_COMPLEX_PARTS: dict[Any, Callable[[Node], Node]] = {
+    sympy.re: lambda x: x,
+    sympy.conjugate: lambda x: x,
+    sympy.im: lambda x: ex.ZERO,
+}
+_LONGEST_QUOTED = 60  # symbols and operations
 _FROM_SYMPY = {kind: op for op, kind in SYMPY_RELATIONS.items()}
 _FUNCTIONS = {(f.sympy or name).rpartition(".")[2]: f for name, f in FUNCTIONS.items()}
 _NAMED_CONSTANTS = {
@@ -59,18 +59,19 @@ def name_of(quantity: Any) -> str:
     """The name of a symbol, of a function of time such as q(t), or of its derivative (q_dot)."""
     if isinstance(quantity, str):
         return quantity
-    if isinstance(quantity, sympy.Derivative) and isinstance(quantity.expr, AppliedUndef):
+    if isinstance(quantity, sympy.Derivative) and _is_quantity(quantity.expr):
         return f"{name_of(quantity.expr)}_{'d' * quantity.derivative_count}ot"
-    if isinstance(quantity, AppliedUndef):
-        if len(quantity.args) != 1 or not quantity.args[0].is_Symbol:
-            raise ModelError(
-                f"{quantity} is an undefined function of something other than plain time. "
-                "Substitute its formula."
-            )
-    elif not isinstance(quantity, _Variable):
-        raise ModelError(f"{quantity} is not a symbol or a function of time")
+    if not isinstance(quantity, _Variable | AppliedUndef):
+        raise ModelError(f"{quoted(quantity)} is not a symbol or a function of time")
     name = str(quantity.name if isinstance(quantity, sympy.Symbol | AppliedUndef) else quantity)
     return name if re.fullmatch(r"\w+", name) else to_name(name.replace("'", " prime "))
+
+
+def quoted(term: Any) -> str:
+    """A term for a message. SymPy writes shared parts out each time, without any bound."""
+    if next(islice(sympy.preorder_traversal(term), _LONGEST_QUOTED, None), None) is None:
+        return str(term)
+    return f"{type(term).__name__}(...)"
 
 
 def node_from_sympy(expression: Any, owners: dict[str, Any] | None = None) -> Node:
@@ -120,31 +121,62 @@ class _Importer:
             return self.piecewise(term)
         if type(term) in _FROM_SYMPY:
             return ex.apply(_FROM_SYMPY[type(term)], *map(self.convert, term.args))
-        if function := _FUNCTIONS.get(type(term).__name__):
-            args = list(map(self.convert, term.args))
-            if function.chains:
-                return reduce(function, sorted(args, key=lambda arg: arg.op == "const"))
-            return function(*args)
+        if type(term) in _COMPLEX_PARTS:
+            return self.complex_part(term)
+        if isinstance(term, sympy.log) and len(term.args) == 2:
+            x, base = map(self.convert, term.args)
+            return ex.log10(x) if base is ex.constant(10) else ex.log(x) / ex.log(base)
+        function = _FUNCTIONS.get(type(term).__name__)
+        if function and function.chains:
+            args = sorted(map(self.convert, term.args), key=lambda arg: arg.op == "const")
+            return reduce(function, args)
+        if function and function.arity == len(term.args):
+            return function(*map(self.convert, term.args))
         if type(term).__name__ in _REWRITTEN:
             return _REWRITTEN[type(term).__name__](*map(self.convert, term.args))
         if term.is_Atom:
             raise ModelError(f"{term} is not a finite real number")
         raise ModelError(
-            f"{type(term).__name__} is not supported, in {str(term)[:80]}. "
+            f"{type(term).__name__} is not supported, in {quoted(term)}. "
             "Write it with elementary functions, Piecewise, Min, Max or a table."
         )
 
-    def symbol(self, term: sympy.Basic) -> Node:
+    def complex_part(self, term: Any) -> Node:
+        x = self.convert(term.args[0])
+        if any(map(has_limited_domain, ex.postorder([x]))) and not term.args[0].is_extended_real:
+            raise ModelError(
+                f"{quoted(term)} takes a part of a value that may be complex, and a model has only "
+                "real ones. Write it in real terms, or make its symbols positive=True."
+            )
+        return _COMPLEX_PARTS[type(term)](x)
+
+    def symbol(self, term: Any) -> Node:
         name = "t" if term == self.owners.get("t") else name_of(term)
+        if term.is_extended_real is False:
+            raise ModelError(f"{term} is declared not real, and a model has only real values")
+        is_plain = not isinstance(term, AppliedUndef) or [a.is_Symbol for a in term.args] == [True]
+        if not is_plain and self.owners.get(name) != term:
+            raise ModelError(
+                f"{quoted(term)} is an undefined function of something other than plain time. "
+                "Substitute its formula."
+            )
         require_one_meaning(name, term, self.owners)
         return ex.symbol(name)
 
     def derivative(self, term: sympy.Derivative) -> Node:
-        if isinstance(term.expr, AppliedUndef):
+        by_time = all(v == self.owners.get("t") or str(v) == "t" for v in term.variables)
+        if by_time and _is_quantity(term.expr) and term.expr not in term.variables:
             return self.symbol(term)
+        if isinstance(term.expr, AppliedUndef):
+            raise ModelError(f"{quoted(term)} is not a derivative by time. Substitute its formula.")
+        if by_time and not term.expr.has(*term.variables):
+            raise ModelError(
+                f"{quoted(term)} would be zero, as plain symbols do not change with time. "
+                "Use dynamicsymbols, or take the derivative of each state alone."
+            )
         if (worked := term.doit()) != term:
             return self.convert(worked)
-        raise ModelError(f"SymPy cannot work out {term}: make its symbols real=True")
+        raise ModelError(f"SymPy cannot work out {quoted(term)}: make its symbols real=True")
 
     def product(self, factors: tuple[Any, ...]) -> Node:
         above, below = ex.ONE, ex.ONE
@@ -181,6 +213,10 @@ def require_one_meaning(name: str, quantity: Any, owners: dict[str, Any]) -> Non
             f"two different symbols are both called '{name}': {sympy.srepr(other)} and "
             f"{sympy.srepr(quantity)}. Use one of them everywhere, or rename one."
         )
+
+
+def _is_quantity(term: Any) -> bool:
+    return isinstance(term, AppliedUndef | sympy.Symbol)
 
 
 def _is_long_decimal(factor: sympy.Rational) -> bool:

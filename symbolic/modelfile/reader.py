@@ -17,7 +17,7 @@ from ..limits import MAX_FILE_BYTES
 from ..model import Model
 from ..names import NAME_PATTERN
 from ..sections import SECTIONS, VARIABLE_SECTIONS, check_state_count
-from .writer import FORMAT_VERSION
+from .writer import NEWEST_FORMAT
 
 _HEADER = ("format", "name", "description", "sample_time")
 # Inside a string or a comment, everything is the user's and stays as it is.
@@ -84,13 +84,13 @@ def _syntax_message(problem: str, text: str) -> str:
 
 def _check_format(given: object) -> None:
     version = _number(given, "format")
-    if version > FORMAT_VERSION:
+    if version > NEWEST_FORMAT:
         raise ModelError(
             f"the file has format {version:g}, and this symloop reads up to format "
-            f"{FORMAT_VERSION}. Upgrade symloop."
+            f"{NEWEST_FORMAT}. Upgrade symloop."
         )
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise ModelError(f"there is no format {version:g}. Write format = {FORMAT_VERSION}.")
+    if version not in range(1, NEWEST_FORMAT + 1):
+        raise ModelError(f"there is no format {version:g}. Write format = 1.")
 
 
 def _known_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, Any]:

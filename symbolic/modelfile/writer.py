@@ -10,19 +10,31 @@ from typing import TYPE_CHECKING, Any
 
 from ...common.errors import ModelError, located
 from ..entries import Equation, Variable
+from ..graph.functions import FUNCTIONS
 from ..graph.parser import parse
-from ..limits import MAX_FILE_BYTES, MAX_NESTING
-from ..sections import SECTIONS
+from ..graph.text import to_text
+from ..graph.traversal import is_blown_up, postorder
+from ..limits import MAX_FILE_BYTES, MAX_NESTING, MAX_WRITTEN_SIZE
+from ..sections import EQUATION_SECTIONS, SECTIONS
+from ..sharing import name_repeats
 
 if TYPE_CHECKING:
     from ..model import Model
 
-FORMAT_VERSION = 1
+NEWEST_FORMAT = 2
 
 
 def model_toml(model: Model, *, readable_back: bool = False) -> str:
-    """The file's text. With `readable_back`, a model beyond the reader's limits is refused."""
-    lines = [f"format = {FORMAT_VERSION}", f"name = {_value(model.name)}"]
+    """The file's text, in the oldest format that can hold the model.
+
+    Equations that inlining has blown up get definitions for their repeated parts. With
+    `readable_back`, a model beyond the reader's limits is refused.
+    """
+    roots = [e.node for section in EQUATION_SECTIONS for e in getattr(model, section).values()]
+    if is_blown_up(roots, MAX_WRITTEN_SIZE):
+        model = name_repeats(model)
+    formats = (FUNCTIONS[node.op].format for node in postorder(roots) if node.op in FUNCTIONS)
+    lines = [f"format = {max(formats, default=1)}", f"name = {_value(model.name)}"]
     if model.description:
         lines.append(f"description = {_value(model.description)}")
     if model.sample_time is not None:
@@ -53,7 +65,7 @@ def _fields(entry: Variable | Equation) -> dict[str, str | float]:
         for field in dataclasses.fields(entry)
         if getattr(entry, field.name) != field.default
     }
-    return {"expr": str(fields.pop("node")), **fields} if "node" in fields else fields
+    return {"expr": to_text(fields.pop("node")), **fields} if "node" in fields else fields
 
 
 def _entry(fields: dict[str, str | float]) -> str:

@@ -1,7 +1,8 @@
 import casadi as ca
+import numpy as np
 import pytest
 
-from symloop.symbolic import ModelError, evaluate, from_casadi, from_toml, to_casadi
+from symloop.symbolic import Model, ModelError, evaluate, from_casadi, from_toml, to_casadi
 
 
 def rates(x, u, p):
@@ -33,6 +34,40 @@ def test_expressions_and_functions_agree_with_casadi(kind, point):
         result = evaluate(from_toml(made.to_toml()), time=2)
         assert list(result.dynamics.values()) == pytest.approx(expected[0].nonzeros(), rel=1e-14)
         assert result.outputs == {"y": float(expected[1])}
+
+
+@pytest.mark.parametrize(
+    ("rate", "at"),
+    [
+        (lambda x: 1 + ca.fmax(ca.sqrt(x), 0), -1),
+        (lambda x: ca.fmin(3, ca.log(x)), -1),
+        (lambda x: ca.fmin(ca.fmax(ca.sin(x) / x, -2), 2), 0),
+        (lambda x: ca.fmax(ca.sqrt(x), ca.sqrt(-x)) + 2 * ca.fmin(ca.sqrt(-x), x**0.3), -4),
+        (lambda x: ca.fmax(ca.sqrt(x), ca.log(x)) + 2 * ca.fmin(ca.sqrt(x), ca.log(x)), 4),
+        (lambda x: ca.mmax(ca.vertcat(ca.acos(x), x, np.nan)), 2),
+        (lambda x: x / ca.expm1(x), 1e-13),
+        (lambda x: ca.log1p(x) + ca.asinh(x) + ca.atanh(x) + ca.erf(x), 1e-13),
+        (lambda x: ca.hypot(x, 2 * x), 1e200),
+        (lambda x: ca.acosh(x) + ca.asinh(-2 * x), 1e200),
+    ],
+)
+def test_operations_keep_their_meaning_and_their_accuracy(rate, at):
+    x = ca.SX.sym("x")
+    model = from_toml(from_casadi(rate(x), states=x, values={"x": at}).to_toml())
+    expected = pytest.approx(float(ca.Function("f", [x], [rate(x)])(at)), rel=1e-13, abs=0)
+    assert evaluate(model).dynamics["x"] == expected
+    assert float(to_casadi(model)(at, [], [], 0)[0]) == expected
+
+
+def test_a_division_by_zero_reaches_casadi_with_its_sign():
+    model = Model(inputs={"u": 0}, outputs={"a": "0/0", "b": "-1/0", "c": "u/0"})
+    found = to_casadi(model)([], -2, [], 0)[1].nonzeros()
+    np.testing.assert_array_equal(found, [np.nan, -np.inf, -np.inf])
+
+
+def test_a_limit_that_meets_no_nan_stays_a_limit():
+    x = ca.SX.sym("x")
+    assert str(from_casadi(ca.fmin(x / 3, 1), states=x).dynamics["x"]) == "min(x/3, 1)"
 
 
 def test_the_riser_survives_a_round_trip(case):

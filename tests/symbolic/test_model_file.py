@@ -90,7 +90,7 @@ def test_files_as_people_type_them(old, new):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("name", "format = 2\nnew_key", "format 2.*Upgrade"),
+        ("name", "format = 3\nnew_key", "format 3.*Upgrade"),
         ("[states]", "[state]", "Did you mean 'states'"),
         ("[dynamics]", "[STATES]\n[dynamics]", "stands twice"),
         ("unit", "units", r"\[parameters\] k: unknown key 'units'"),
@@ -141,3 +141,13 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         from_toml(CLEAN).save(tmp_path / "m.toml")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("m.toml", "old")]
+
+
+def test_only_a_model_that_calls_a_later_function_is_saved_as_format_2():
+    names = {"erf": 3, "hypot": 4, "expm1": 5, "log1p": 6, "asinh": 7, "acosh": 8, "atanh": 9}
+    old = Model(parameters=names, outputs={"y": " + ".join(names)})
+    new = old.replace(outputs={"y": "hypot(erf, hypot)"})
+    for model, version in ((old, 1), (new, 2)):
+        assert model.to_toml().startswith(f"format = {version}\n")
+        assert from_toml(model.to_toml()) == model
+    assert (evaluate(old).outputs, evaluate(new).outputs) == ({"y": 42}, {"y": 5})

@@ -3,11 +3,13 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
+from sympy.codegen.cfunctions import expm1, hypot, log1p
 from sympy.physics import mechanics as me
 
 from symloop.symbolic import (
     Builder,
     Equation,
+    Model,
     ModelError,
     Variable,
     evaluate,
@@ -16,7 +18,10 @@ from symloop.symbolic import (
     from_toml,
 )
 
-x, y, k = sp.symbols("x y k")
+x, y, k, t = sp.symbols("x y k t")
+h = sp.Function("h")
+q, v = me.dynamicsymbols("q v")
+x_rate = sp.Derivative(x, t)
 
 
 def test_the_builder_gives_what_the_file_gives():
@@ -48,6 +53,8 @@ def test_the_builder_gives_what_the_file_gives():
         sp.Heaviside(x) + 3 * sp.Heaviside(x, 1) + sp.sign(x),
         sp.Abs(sp.exp(x)) + sp.cot(y) + sp.sec(x) + sp.asinh(x) + sp.atanh(y / 3) + sp.sinc(x),
         sp.log(y, 10) + sp.atan2(x, y) + 7 * y ** sp.Rational(-3, 2) / 1250 + y**x + y**-0.5,
+        sp.log(y, 10, evaluate=False) + sp.log(y, 3, evaluate=False) + sp.erf(x) + sp.acosh(y + 1),
+        sp.re(x) * sp.conjugate(y) + sp.im(x * y) + sp.Abs(sp.sqrt(y) - 1),
         sp.Integer(10) ** 30 * x + 0.1 * y + sp.pi,
     ],
 )
@@ -68,8 +75,7 @@ def test_awkward_powers_and_tables_reach_sympy():
 
 
 def test_matrices_and_functions_of_time():
-    q, torque = me.dynamicsymbols("q tau")
-    t = me.dynamicsymbols._t
+    torque = me.dynamicsymbols("tau")
     model = from_sympy(
         states={q: 0.5, q.diff(): Variable(2, unit="rad/s")},
         inputs=[torque],
@@ -87,6 +93,57 @@ def test_time_may_have_another_name():
     level = sp.Function("h")(clock)
     model = from_sympy(states={level: 2}, dynamics=[level * clock])
     assert evaluate(model, time=3).dynamics == {"h": 6}
+
+
+def test_the_argument_of_an_output_is_not_time():
+    model = from_sympy(
+        states={x: 3}, dynamics=[t - h(x, k)], parameters={k: 2}, outputs={h(x, k): k * x**2}
+    )
+    assert evaluate(model, time=1).dynamics == {"x": -17}
+    model = from_sympy(states={x: 3}, dynamics=[-x], outputs={h(x): x**2})
+    assert (evaluate(model).dynamics, evaluate(model).outputs) == ({"x": -3}, {"h": 9})
+    with pytest.raises(ModelError, match="function of time alone"):
+        from_sympy(states=[x], inputs=[h(x)], dynamics=[h(x) - x])
+    with pytest.raises(ModelError, match="unknown name 'k'"):
+        from_sympy(states=[x], dynamics=[-x], outputs={h(k): k * x})
+    with pytest.raises(ModelError, match="not a derivative by time"):
+        from_sympy(states=[x], dynamics=[h(x).diff(x)], outputs={h(x): x**2, "h_dot": x})
+
+
+def test_small_arguments_keep_their_accuracy():
+    terms = [expm1(x), log1p(x), sp.asinh(x), sp.atanh(x), hypot(x, x) / sp.sqrt(2)]
+    outputs = evaluate(from_sympy(inputs={x: 1e-200}, outputs=terms)).outputs
+    assert list(outputs.values()) == pytest.approx([1e-200] * 5, rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize(
+    "dynamics",
+    [
+        [sp.Eq(q.diff(), v), sp.Eq(v.diff(), -q)],
+        [sp.Eq(0, 2 * v.diff() + 2 * q), sp.Eq(v, q.diff())],
+        {q: v, v: sp.Eq(v.diff() + q + q.diff(), v)},
+        [sp.Eq(q.diff() + v.diff(), v - q), sp.Eq(q * q.diff() - v.diff(), q * v + q)],
+        sp.Eq(sp.Matrix([q, v]).diff(t), sp.Matrix([v, -q])),
+        [sp.Eq(sp.Symbol("qdot"), v), sp.Eq(sp.Symbol("v_dot"), -q)],
+    ],
+)
+def test_an_equation_is_solved_for_the_rate(dynamics):
+    model = from_sympy(states={q: 2, v: 5}, dynamics=dynamics)
+    assert evaluate(model).dynamics == pytest.approx({"q": 5, "v": -2})
+
+
+def test_equations_of_second_order_of_a_builder_and_in_discrete_time():
+    spring = sp.Eq(4 * q.diff(t, 2) + q.diff() + q, 0)
+    model = from_sympy(states={q: 2, q.diff(): 6}, dynamics=[q.diff(), spring])
+    assert evaluate(model).dynamics == {"q": 6, "q_dot": -2}
+    model = from_sympy(states={x: 3}, dynamics=sp.Eq(2 * sp.Symbol("x_next"), x), sample_time=1)
+    assert evaluate(model).dynamics == {"x": 1.5}
+    tank = Builder()
+    level = tank.state("h", 4)
+    tank.dynamics(level, sp.Eq(2 * sp.Derivative(level, tank.time), -level), unit="m/s")
+    assert tank.build().dynamics["h"] == Equation("-h/2", "m/s")
+    with pytest.raises(ModelError, match="give the rate itself"):
+        Model(states={"x": 0}, dynamics={"x": sp.Eq(x_rate, -x)})
 
 
 def test_a_deeply_shared_expression_gets_names_and_saves():
@@ -107,6 +164,16 @@ def test_a_deeply_shared_expression_gets_names_and_saves():
         ([sp.Function("f")(2 * x)], "undefined function"),
         ([sp.besselj(0, x)], "besselj is not supported"),
         ([sp.I * x], "not a finite real number"),
+        ([sp.Abs(sp.sqrt(x - 1))], r"Abs is taken of sqrt\(x - 1\), which is complex"),
+        ([sp.im(sp.asin(x))], "may be complex"),
+        ([sp.re(sp.sqrt(x), evaluate=False)], "may be complex"),
+        ([sp.Abs(sp.Symbol("z", imaginary=True), evaluate=False)], "not real"),
+        ([sp.Eq(x, 1)], r"does not hold Derivative\(x, t\)"),
+        ([sp.Eq(x_rate**2, x)], "not linear in x'"),
+        ([sp.Eq(x_rate + sp.sign(x_rate), x)], "not linear in x'"),
+        ([sp.Eq(x_rate, y)], "unknown name 'y'"),
+        ([sp.Eq(sp.Derivative(2 * x, t), x)], "would be zero"),
+        ([x_rate == -x], "not with =="),
         ([x, x], "1 states but 2 entries"),
     ],
 )

@@ -1,14 +1,19 @@
 """Names the repeated and the deeply nested parts of a model that came without definitions."""
 
+from __future__ import annotations
+
 from collections import Counter
 from itertools import count
+from typing import TYPE_CHECKING
 
-from ..entries import Equation
-from ..graph import expression as ex
-from ..graph.expression import Node
-from ..limits import MAX_NESTING
-from ..model import Model
-from ..sections import EQUATION_SECTIONS
+from .entries import Equation
+from .graph import expression as ex
+from .graph.expression import Node
+from .limits import MAX_NESTING
+from .sections import EQUATION_SECTIONS
+
+if TYPE_CHECKING:
+    from .model import Model
 
 # A shorter part reads better written out twice than looked up once.
 _SMALLEST_WORTH_NAMING = 6
