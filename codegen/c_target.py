@@ -71,7 +71,7 @@ def generate_c(model: Model, options: Options) -> Generated:
 
 def c_name(model: Model) -> str:
     """The prefix of every C name of this model, and the stem of its files."""
-    return Scope(C_FILES).claim(model.name)
+    return Scope((), C_FILES).claim(model.name)
 
 
 class CCode:

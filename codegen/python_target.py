@@ -34,7 +34,7 @@ def generate_python(model: Model, options: Options) -> Generated:
         variables=Scope([*PYTHON_WORDS, *_USED_IN_FUNCTIONS, *imports]),
         access=".",
     )
-    name = Scope(PYTHON_FILES).claim(model.name)
+    name = Scope(PYTHON_WORDS, PYTHON_FILES).claim(model.name)
     sections = {"x": model.states, "u": model.inputs, "d": model.disturbances}
     members = {letter: _members(section) for letter, section in sections.items()}
     members["y"] = _members(model.outputs)

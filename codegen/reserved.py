@@ -3,6 +3,7 @@
 import keyword
 import re
 import sys
+from collections.abc import Iterable
 
 _C_KEYWORDS = """
 auto break case char const continue default do double else enum extern float for goto if inline int
@@ -31,10 +32,21 @@ ldexp lgamma llrint llround log log10 log1p log2 logb lrint lround modf nan near
 nexttoward pow remainder remquo rint round scalb scalbln scalbn signbit significand sin sincos sinh
 sqrt tan tanh tgamma trunc y0 y1 yn
 """
+# The standard headers, and those that they include on Linux, macOS or Windows.
 _C_HEADERS = """
 assert complex ctype endian errno features fenv float inttypes iso646 limits locale math memory
 setjmp signal stdarg stdbool stddef stdint stdio stdlib string strings tgmath time wchar wctype
+stdalign stdatomic stdbit stdckdint stdnoreturn threads uchar
+alloca availability corecrt crtdefs sal vcruntime
 """
+# Windows takes these for devices, whatever the extension.
+_DEVICES = ("con", "prn", "aux", "nul", r"com\d", r"lpt\d")
+
+
+def _file_names(names: Iterable[str]) -> re.Pattern[str]:
+    """These and the devices in any letter case, which macOS and Windows do not tell apart."""
+    return re.compile("|".join([*_DEVICES, *sorted(names)]), re.IGNORECASE)
+
 
 C_WORDS = frozenset(
     [
@@ -46,7 +58,7 @@ C_WORDS = frozenset(
 C_MACRO_FAMILIES = re.compile(
     r"(FP|FLT|DBL|LDBL|SEEK|EXIT)_[A-Z0-9_]*[A-Z0-9]|(U?(INT|LONG|CHAR|SHRT)\d*|SIZE)_M(IN|AX)"
 )
-C_FILES = frozenset(_C_HEADERS.split())
+C_FILES = _file_names(_C_HEADERS.split())
 
 PYTHON_WORDS = frozenset(keyword.kwlist)
-PYTHON_FILES = PYTHON_WORDS | sys.stdlib_module_names | {"numpy", "symloop"}
+PYTHON_FILES = _file_names({*sys.stdlib_module_names, "numpy", "symloop"})

@@ -36,9 +36,22 @@ class CPrinter(Printer):
                 f"{condition.within(Binding.LOGIC)} ? {taken.within(Binding.LOGIC)} : {other.text}"
             )
             return Code(text, Binding.CHOICE)
+        if op == "div" and _literal_value(args[1]) == 0:
+            return self._over_zero(args[0])
         if op == "not":
             return Code("!" + args[0].within(Binding.ATOM), Binding.SIGN)
         return super().operation(op, args)
+
+    def _over_zero(self, top: Code) -> Code:
+        """The same as top/0.0, which MSVC refuses to compile."""
+        cast, value = "" if self.suffix else "(double)", _literal_value(top)
+        if value is None:
+            return super().operation("mul", [top, Code(f"{cast}INFINITY")])
+        return Code("-" * (value < 0) + cast + ("INFINITY" if value else "NAN"), Binding.SIGN)
+
+
+def _literal_value(code: Code) -> float | None:
+    return float(code.text.removesuffix("f")) if code.literal else None
 
 
 class KernelPrinter(CPrinter):
