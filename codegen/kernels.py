@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..symbolic import InputError, Model
 from ..symbolic.graph import expression as ex
@@ -13,6 +13,7 @@ from ..symbolic.graph.expression import Node
 from ..symbolic.graph.functions import FUNCTIONS
 from .lowering import definition_labels, lower
 from .passes.divider import relieve_divider
+from .passes.splitting import in_stages
 from .plan import optimise
 from .printers.base import Printer
 from .printers.c import KernelPrinter, LanePrinter
@@ -25,16 +26,40 @@ from .templating import render
 COMPILER_FLAGS = ("-O2", "-fno-math-errno", "-fno-trapping-math")
 WIDTHS = (1, 2, 4, 8)
 MOST_INLINED_SINES = 16
+# A compiler's time grows faster than a function's length, so long ones are cut into stages.
+_LONGEST_WHOLE, _STAGE = 1000, 250  # instructions
+
+
+class Kernel(NamedTuple):
+    """The statements of one function, in stages that share `sl_real carried[carried]`."""
+
+    stages: list[str]
+    carried: int
+
+    @property
+    def body(self) -> str:
+        if len(self.stages) == 1:
+            return self.stages[0]
+        blocks = "".join(f"{{\n{stage}}}\n" for stage in self.stages)
+        return f"    sl_real carried[{self.carried + 1}];\n{blocks}"
 
 
 @dataclass(frozen=True)
 class Kernels:
-    """C statements: `init` fills `sl_real k[constant_count]`, which each of the `bodies` reads."""
+    """`prepare` fills `sl_real k[constant_count]`, which each of the `functions` reads."""
 
     constant_count: int
-    init: str
-    bodies: Mapping[str, str]
+    prepare: Kernel
+    functions: Mapping[str, Kernel]
     operations: Mapping[str, int]
+
+    @property
+    def init(self) -> str:
+        return self.prepare.body
+
+    @property
+    def bodies(self) -> dict[str, str]:
+        return {name: kernel.body for name, kernel in self.functions.items()}
 
 
 def print_kernels(
@@ -75,9 +100,9 @@ def print_kernels(
         programs = {name: relieve_divider(program) for name, program in programs.items()}
     return Kernels(
         constant_count=max(len(slots), 1),
-        init=_body(plan.init, printer, reads, slots),
-        bodies={
-            name: _body(program, printer, reads, {key: key[1] for key in keys[name]})
+        prepare=_kernel(plan.init, printer, reads, slots),
+        functions={
+            name: _kernel(program, printer, reads, {key: key[1] for key in keys[name]})
             for name, program in programs.items()
         },
         operations={name: program.operations.total() for name, program in plan.functions.items()},
@@ -112,6 +137,16 @@ def _indexed(**vectors: Sequence[str]) -> dict[str, str]:
         for array, names in vectors.items()
         for position, name in enumerate(names)
     }
+
+
+def _kernel(
+    program: Program, printer: Printer, reads: Mapping[Any, str], targets: Mapping[Any, str]
+) -> Kernel:
+    is_long = len(program.instructions) > _LONGEST_WHOLE
+    stages, carried = in_stages(program, _STAGE) if is_long else ([program], [])
+    places = {key: f"carried[{position}]" for position, key in enumerate(carried)}
+    reads, targets = {**reads, **places}, {**targets, **places}
+    return Kernel([_body(stage, printer, reads, targets) for stage in stages], len(carried))
 
 
 def _body(

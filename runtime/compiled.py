@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..codegen.kernels import native_lanes
-from ..codegen.simulator.source import function_files
+from ..codegen.simulator.interface import MATRIX
+from ..codegen.simulator.source import rows_source
 from ..common.arrays import Array
 from ..common.errors import InputError, SimulationError, listing
 from ..symbolic.graph.derivatives import gradients
@@ -52,8 +53,8 @@ class CompiledModel:
         self._columns = {"t": ["t"]} | {label: list(names) for label, names in sections.items()}
         self._defaults = {label: _values(section) for label, section in sections.items()}
         self._parameters = (ctypes.c_double * len(model.parameters))(*_values(model.parameters))
-        files = function_files(model, self._nodes, self._columns, native_lanes())
-        self._library = load_equations(files)
+        source = rows_source(model, self._nodes, self._columns, native_lanes())
+        self._library = load_equations(source)
         self._interpreted: dict[str, Callable[[Array], Array]] = {}
         if self._library is None:
             say_no_compiler()
@@ -120,7 +121,7 @@ class CompiledModel:
         if self._library is None:
             self._interpret(name, arguments, results)
             return results
-        matrices = (_Matrix * (len(arguments) + 1))(*map(_describe, [*arguments, results]))
+        matrices = (MATRIX.ctype * (len(arguments) + 1))(*map(_describe, [*arguments, results]))
         function = getattr(self._library, f"symloop_{name}")
         if function(self._parameters, matrices, ctypes.c_size_t(math.prod(shape))):
             raise SimulationError("there is not enough memory to evaluate this model")
@@ -138,16 +139,10 @@ class CompiledModel:
             results[index] = self._interpreted[name](rows[index])
 
 
-class _Matrix(ctypes.Structure):
-    """As in templates/functions.c.j2."""
-
-    _fields_ = (("data", ctypes.c_void_p), ("down", ctypes.c_size_t), ("across", ctypes.c_size_t))
-
-
-def _describe(array: Array) -> _Matrix:
+def _describe(array: Array) -> ctypes.Structure:
     if _is_by_column(array):
-        return _Matrix(array.ctypes.data, 1, len(array))
-    return _Matrix(array.ctypes.data, array.shape[-1] if array.ndim > 1 else 0, 1)
+        return MATRIX.ctype(array.ctypes.data, 1, len(array))
+    return MATRIX.ctype(array.ctypes.data, array.shape[-1] if array.ndim > 1 else 0, 1)
 
 
 def _is_by_column(array: Array) -> bool:

@@ -6,7 +6,7 @@ import contextlib
 import ctypes
 import functools
 import threading
-from collections.abc import Generator, Mapping
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
@@ -16,55 +16,17 @@ from numpy.typing import NDArray
 
 from ..codegen.compiler import Compiler, compilers
 from ..codegen.kernels import COMPILER_FLAGS
-from ..codegen.simulator.source import driver_files, system_files
+from ..codegen.simulator.interface import JOB, SCHEDULE, SETTINGS, RunStatus, StepMethod
+from ..codegen.simulator.source import driver_source, system_source
 from ..common.errors import SimulationError
 from ..common.progress import progress
 from ..symbolic.hybrid.system import Hybrid
 from .cache import load_library
-from .job import CHATTER_STEP, Indices, Job, Status
+from .job import Indices, Job
 
 # Packing scalars into vectors gains nothing here, and makes loads wait for the stores before them.
 FLAGS = (*COMPILER_FLAGS, "-fno-tree-vectorize", "-w")
 _LONG_SOURCE = 150_000  # characters
-_METHODS = {"auto": 0, "rosenbrock": 1, "explicit": 2}
-_INPUTS = (
-    "parameters",
-    "varied_values",
-    "varied_index",
-    "queue",
-    "schedule_index",
-    "seeds",
-    "schedules",
-    "times",
-)
-_RESULTS = (
-    "recording",
-    "summary",
-    "failure",
-    "end_time",
-    "chatter_time",
-    "status",
-    "steps",
-    "implicit_steps",
-)
-
-
-class _Job(ctypes.Structure):
-    """As in templates/solver.h."""
-
-    _fields_ = (
-        *(
-            (name, ctypes.c_double)
-            for name in ("until", "measure_from", "tolerance", "chatter_step")
-        ),
-        *(
-            (name, ctypes.c_int64)
-            for name in ("method", "statistics", "runs", "varied", "queued", "time_count")
-        ),
-        *((name, ctypes.c_void_p) for name in (*_INPUTS, *_RESULTS)),
-        *((name, ctypes.c_int64) for name in ("next", "recorded")),
-        ("reached", ctypes.c_double),
-    )
 
 
 @dataclass(frozen=True)
@@ -72,39 +34,39 @@ class Driver:
     """The driver and one loop's library, at one width. Both stay loaded until the process ends."""
 
     library: ctypes.CDLL
-    system: object
+    system: ctypes.c_void_p
 
     def run(self, job: Job, threads: int = 1) -> None:
         self._run(job, np.arange(len(job.seeds), dtype=np.int64), job.options.method, threads)
-        (stiff,) = (job.status == Status.STIFF.value).nonzero()
+        (stiff,) = (job.status == RunStatus.STIFF.value).nonzero()
         if len(stiff):
             self._run(job, stiff.astype(np.int64), "rosenbrock", threads)
 
     def _run(self, job: Job, queue: Indices, method: str, threads: int) -> None:
         options = job.options
-        schedules = np.array([[*map(_address, one)] for one in job.schedules], dtype=np.uintp)
+        addresses = [[_address(getattr(s, n)) for n in SCHEDULE.pointers] for s in job.schedules]
+        schedules = np.array(addresses, dtype=np.uintp)
         arrays = vars(job) | {"queue": queue, "schedules": schedules}
-        shared = _Job(
-            until=options.until,
+        settings = SETTINGS.ctype(
+            until=options.until, tolerance=options.tolerance, method=StepMethod[method.upper()]
+        )
+        shared = JOB.ctype(
             measure_from=options.measure_from,
-            tolerance=options.tolerance,
-            chatter_step=CHATTER_STEP * options.until,
-            method=_METHODS[method],
             statistics=job.statistics,
             runs=len(job.seeds),
             varied=len(job.varied_index),
             queued=len(queue),
             time_count=len(job.times),
-            **{name: _address(arrays[name]) for name in (*_INPUTS, *_RESULTS)},
+            **{name: _address(arrays[name]) for name in JOB.pointers},
         )
         if helpers := min(threads, len(queue)) - 1:
-            self._work_with_helpers(shared, helpers)
+            self._work_with_helpers(settings, shared, helpers)
         else:
-            self._work(shared)
+            self._work(settings, shared)
         job.recorded = shared.recorded
 
-    def _work(self, job: _Job) -> None:
-        with contextlib.closing(self._slices(job)) as slices:
+    def _work(self, settings: ctypes.Structure, job: ctypes.Structure) -> None:
+        with contextlib.closing(self._slices(settings, job)) as slices:
             if next(slices, None) is None:
                 return
             with progress("simulating", 1.0) as advance:
@@ -113,11 +75,13 @@ class Driver:
                     advance(done - shown)
                     shown = done
 
-    def _work_with_helpers(self, job: _Job, count: int) -> None:
+    def _work_with_helpers(
+        self, settings: ctypes.Structure, job: ctypes.Structure, count: int
+    ) -> None:
         cancelled = threading.Event()
 
         def assist() -> None:
-            with contextlib.closing(self._slices(job)) as slices:
+            with contextlib.closing(self._slices(settings, job)) as slices:
                 for _ in slices:
                     if cancelled.is_set():
                         break
@@ -125,7 +89,7 @@ class Driver:
         with ThreadPoolExecutor(count) as pool:
             try:
                 helpers = [pool.submit(assist) for _ in range(count)]
-                self._work(job)
+                self._work(settings, job)
                 while wait(helpers, timeout=0.1).not_done:  # Windows hears Ctrl-C only between
                     pass
             finally:
@@ -133,14 +97,21 @@ class Driver:
         for helper in helpers:
             helper.result()
 
-    def _slices(self, job: _Job) -> Generator[float, None, None]:
+    def _slices(
+        self, settings: ctypes.Structure, job: ctypes.Structure
+    ) -> Generator[float, None, None]:
         """Works on the job, and now and then yields the share of it that is done."""
-        solver = ctypes.c_void_p(self.library.symloop_begin(self.system, ctypes.byref(job)))
+        arguments = self.system, ctypes.byref(settings), ctypes.byref(job)
+        solver = ctypes.c_void_p(self.library.symloop_begin(*arguments))
         if not solver:
             raise SimulationError("there is not enough memory to simulate this model")
         try:
             while self.library.symloop_work(solver):
-                yield job.reached / job.until if job.runs == 1 else min(job.next / job.queued, 1.0)
+                yield (
+                    job.reached / settings.until
+                    if job.runs == 1
+                    else min(job.next / job.queued, 1.0)
+                )
         finally:
             self.library.symloop_end(solver)
 
@@ -150,10 +121,10 @@ def _address(array: NDArray[Any]) -> int:
     return ctypes.addressof((ctypes.c_char * 0).from_buffer(array.data))
 
 
-def load_equations(files: Mapping[str, str]) -> ctypes.CDLL | None:
+def load_equations(source: str) -> ctypes.CDLL | None:
     """Long equations are optimised less: that halves the wait, and costs a few per cent a run."""
-    is_long = sum(len(text) for name, text in files.items() if name.endswith(".c")) > _LONG_SOURCE
-    return load_library(files, (*FLAGS, "-O1") if is_long else FLAGS)
+    flags = (*FLAGS, "-O1") if len(source) > _LONG_SOURCE else FLAGS
+    return load_library({"equations.c": source}, flags)
 
 
 def load_driver(system: Hybrid, lanes: int) -> Driver | None:
@@ -167,14 +138,14 @@ def _load_driver(system: Hybrid, lanes: int, available: tuple[Compiler, ...]) ->
     # The very first time, both need compiling.
     with ThreadPoolExecutor(1) as pool, progress("compiling"):
         shared = pool.submit(_shared_library, lanes, available)
-        own = load_equations(system_files(system, lanes))
+        own = load_equations(system_source(system, lanes))
         driver = shared.result()
     if own is None or driver is None:
         return None
-    driver.symloop_begin.restype = ctypes.c_void_p
-    return Driver(driver, ctypes.byref(ctypes.c_char.in_dll(own, "symloop_system")))
+    driver.symloop_begin.restype = own.symloop_system.restype = ctypes.c_void_p
+    return Driver(driver, ctypes.c_void_p(own.symloop_system()))
 
 
 @functools.cache
 def _shared_library(lanes: int, available: tuple[Compiler, ...]) -> ctypes.CDLL | None:
-    return load_library(driver_files(lanes), FLAGS)
+    return load_library({"driver.c": driver_source(lanes)}, FLAGS)

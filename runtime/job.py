@@ -2,34 +2,19 @@
 
 from __future__ import annotations
 
-import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..codegen.simulator.interface import Statistic
 from ..common.arrays import Array
 from ..symbolic.hybrid.run_options import RunOptions
 from ..symbolic.hybrid.schedule import Schedule
 from ..symbolic.hybrid.system import Hybrid
 
 Indices = NDArray[np.int64]
-
-STATISTICS = ("final", "min", "max", "mean", "variance", "travel", "absolute")
-CHATTER_STEP = 1e-6  # of the run's length
-
-
-class Status(enum.IntEnum):
-    """How a run ended; as in templates/solver.h."""
-
-    FINISHED = 0
-    UNDEFINED = 1
-    DIVERGED = 2
-    STALLED = 3
-    TOO_SLOW = 4
-    NO_MEMORY = 5
-    STIFF = 6
 
 
 @dataclass
@@ -49,7 +34,7 @@ class Job:
         system, runs = self.system, len(self.seeds)
         self.recording = np.empty((system.width, len(self.times)))
         self.recorded = 0
-        self.summary = np.empty((len(STATISTICS) if self.statistics else 1, system.width, runs))
+        self.summary = np.empty((len(Statistic) if self.statistics else 1, system.width, runs))
         self.failure = np.empty((runs, 1 + len(system.states) + len(system.slots)))
         self.end_time, self.chatter_time = np.zeros(runs), np.full(runs, np.inf)
         self.status, self.steps, self.implicit_steps = np.zeros((3, runs), dtype=np.int64)
@@ -61,14 +46,5 @@ class Job:
 
     def failure_point(self, run: int) -> dict[str, float]:
         """The value of every symbol where the run failed."""
-        system = self.system
-        names = [
-            *system.parameters,
-            "t",
-            *(symbol.value for symbol in (*system.states, *system.slots)),
-        ]
-        return dict(
-            zip(
-                names, [*self.parameters_of(run).tolist(), *self.failure[run].tolist()], strict=True
-            )
-        )
+        point = [*self.parameters_of(run).tolist(), *self.failure[run].tolist()]
+        return dict(zip(self.system.arguments, point, strict=True))

@@ -9,7 +9,6 @@ from typing import Any
 
 from ...common.version import VERSION
 from ...symbolic import ExportError, InputError, Model
-from ...symbolic.graph import expression as ex
 from ...symbolic.graph.branches import switching_functions
 from ..c_target import CCode
 from ..compiler import LIBRARY_SUFFIX, compilers
@@ -18,9 +17,11 @@ from ..stamp import seal, stamp
 from ..target import Generated, Options
 from ..templating import render
 from .archive import zipped
+from .integrator import integrator_sources
 from .variables import Variables
 
-_FLAGS = ("-std=c99", "-O2", "-fvisibility=hidden")
+# -O2 would double the time of an export, most of which goes to the integrator.
+_FLAGS = ("-std=c99", "-O1", "-fvisibility=hidden")
 _NO_BINARY = (
     "no C compiler was found, so the FMU holds sources but no binary. Install a compiler, or "
     "symloop's ziglang extra, unless the tool that imports it builds sources itself."
@@ -41,6 +42,8 @@ def generate_fmu(model: Model, options: Options) -> Generated:
     name = context["name"]
     templates = {f"{name}.c": "c/source.c", f"{name}.h": "c/header.h", f"{name}_fmu.c": "fmu/fmu.c"}
     sources = {path: seal(render(f"{kind}.j2", **context)) for path, kind in templates.items()}
+    if context["integrates"]:
+        sources |= {path: seal(text) for path, text in integrator_sources(model, context).items()}
     files: dict[str, str | bytes] = {
         "modelDescription.xml": seal(render(f"fmu/description{version}.xml.j2", **context)),
         **{f"sources/{path}": text for path, text in sources.items()},
@@ -69,7 +72,7 @@ def _context(model: Model, version: int) -> dict[str, Any]:
         "token": f"{{{uuid.UUID(model.fingerprint[:32])}}}",
         "variables": Variables(model, len(extended.outputs)),
         "switch_count": len(switches),
-        "uses_time": "t" in ex.names_in(model.linked_dynamics),
+        "integrates": bool(model.states) and not model.is_discrete,
     }
 
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import bisect
-import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.elimination import (
@@ -21,26 +19,25 @@ from ...symbolic.graph.expression import Node
 from ...symbolic.hybrid.system import Hybrid
 from ...symbolic.model import Model
 from ..kernels import prelude, print_kernels
-from .equations import Equations, lay_out_equations
-from .splitting import split_body
+from ..templating import render
+from . import interface
+from .system_functions import SystemFunctions, lay_out_functions
 
-if TYPE_CHECKING:
-    import jinja2
-
-_TEMPLATES = Path(__file__).parents[1] / "templates" / "simulator"
 # Beyond so many operations a loop over the pattern is as fast, and compiles in no time.
 _MOST_UNROLLED = 150
 
 
-def driver_files(lanes: int) -> dict[str, str]:
-    paths = [*_TEMPLATES.glob("*.h"), _TEMPLATES / "driver.c"]
-    return {"prelude.h": prelude(lanes)} | {
-        path.name: path.read_text(encoding="utf-8") for path in paths
-    }
+def driver_source(lanes: int) -> str:
+    return render("simulator/driver.c.j2", **_shared(lanes))
 
 
-def system_files(system: Hybrid, lanes: int) -> dict[str, str]:
-    equations = lay_out_equations(system, with_idle=lanes == 1)
+def system_source(system: Hybrid, lanes: int) -> str:
+    return render("simulator/system.c.j2", **system_context(system, lanes))
+
+
+def system_context(system: Hybrid, lanes: int) -> dict[str, Any]:
+    """What the templates of the integrator and of a system's equations are filled with."""
+    equations = lay_out_functions(system, with_idle=lanes == 1)
     plan = plan_elimination(len(system.states), equations.entries)
     functions = {name: _assigned("out", nodes) for name, nodes in equations.functions.items()}
     varying = {"t": "t[0]"} | _read("x", system.states) | _read("z", system.slots)
@@ -49,58 +46,39 @@ def system_files(system: Hybrid, lanes: int) -> dict[str, str]:
         functions |= _linear_algebra(plan, varying)
     fixed = _read("p", map(ex.symbol, system.parameters))
     kernels = print_kernels(Model(), functions, lanes=lanes, fixed=fixed, varying=varying)
-    source = _fill(
-        "system.c.j2",
+    return _shared(lanes) | dict(
         kernels=kernels,
         equations=list(equations.functions),
         unrolled=unrolled,
         arrays=_arrays(system, equations.entries, plan),
         counts=_counts(system, equations) | {"constants": kernels.constant_count},
     )
-    return _with_headers(source, lanes)
 
 
-def function_files(
+def rows_source(
     model: Model,
     functions: Mapping[str, Sequence[Node]],
     arguments: Mapping[str, Sequence[str]],
     lanes: int,
-) -> dict[str, str]:
+) -> str:
     """A library that evaluates functions over rows of values. `arguments` names their columns."""
     assignments = {name: _assigned("out", nodes) for name, nodes in functions.items()}
     varying: dict[str, str] = {}
     for array, names in arguments.items():
         varying |= _read(array, map(ex.symbol, names))
-    source = _fill(
-        "functions.c.j2",
+    return render(
+        "kernel/rows.c.j2",
+        **_shared(lanes),
         kernels=print_kernels(model, assignments, lanes=lanes, varying=varying, streaming=True),
         lanes=lanes,
         widths={name: len(nodes) for name, nodes in functions.items()},
         arguments={array: len(names) for array, names in arguments.items()},
         parameter_count=len(model.parameters),
     )
-    return _with_headers(source, lanes)
 
 
-def _with_headers(source: str, lanes: int) -> dict[str, str]:
-    header = (_TEMPLATES / "system.h").read_text(encoding="utf-8")
-    return {"prelude.h": prelude(lanes), "system.h": header, "system.c": source}
-
-
-def _fill(template: str, **context: object) -> str:
-    return _environment().get_template(template).render(context)
-
-
-@functools.cache
-def _environment() -> jinja2.Environment:
-    import jinja2
-
-    loader = jinja2.FileSystemLoader(_TEMPLATES, encoding="utf-8")
-    environment = jinja2.Environment(
-        loader=loader, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    environment.globals["split_body"] = split_body
-    return environment
+def _shared(lanes: int) -> dict[str, Any]:
+    return {"prelude": prelude(lanes), "interface": interface}
 
 
 def _assigned(array: str, nodes: Iterable[Node]) -> dict[str, Node]:
@@ -124,8 +102,18 @@ def _linear_algebra(plan: Elimination, varying: dict[str, str]) -> dict[str, dic
     return {"factor": _assigned("lu", lu), "solve": _assigned("solution", solution)}
 
 
-def _counts(system: Hybrid, equations: Equations) -> dict[str, int]:
-    sized = ("parameters", "states", "tables", "delays", "clocks", "noises", "held", "signals")
+def _counts(system: Hybrid, equations: SystemFunctions) -> dict[str, int]:
+    sized = (
+        "parameters",
+        "states",
+        "tables",
+        "delays",
+        "clocks",
+        "noises",
+        "held",
+        "signals",
+        "slots",
+    )
     counts = {name: len(getattr(system, name)) for name in sized}
     counts |= {name: getattr(system, name) for name in ("finite_held", "finite_signals", "errors")}
     counts |= {"edges": equations.edges, "signal_edges": equations.signal_edges}
@@ -142,17 +130,17 @@ def _arrays(
     return {
         **_pattern("pattern", entries, size),
         **_pattern("filled", plan.filled, size),
-        "initial": ("int", [place[node.value] for node in system.start[:size]]),
+        "initials": ("int", [place[node.value] for node in system.start[:size]]),
         "order": ("int", plan.order),
-        "position": ("int", plan.positions),
-        "minimum": ("double", [_literal(low) for low, _ in system.bounds]),
-        "maximum": ("double", [_literal(high) for _, high in system.bounds]),
-        "delay": (
+        "positions": ("int", plan.positions),
+        "minima": ("double", [_literal(low) for low, _ in system.bounds]),
+        "maxima": ("double", [_literal(high) for _, high in system.bounds]),
+        "delays": (
             "Delay",
             [f"{{{d.source}, {d.stepwise:d}, {d.continuous:d}}}" for d in system.delays],
         ),
-        "period": ("Period", [f"{{{p.numerator}.0, {p.denominator}.0}}" for p in periods]),
-        "noise": ("Noise", [f"{{{noise.clock}, {noise.stream}u}}" for noise in system.noises]),
+        "periods": ("Period", [f"{{{p.numerator}.0, {p.denominator}.0}}" for p in periods]),
+        "noises": ("Noise", [f"{{{noise.clock}, {noise.stream}u}}" for noise in system.noises]),
     }
 
 

@@ -6,21 +6,20 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ...codegen.simulator.interface import CHATTER_STEP, DIVERGED_SIZE, RunStatus
 from ...common.formatting import number
-from ...runtime.job import CHATTER_STEP, Job, Status
+from ...runtime.job import Job
 from ...symbolic.evaluation import float_values
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
-
-_HUGE = 1e100
 
 
 def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
     status, when = job.status[run], f"t = {number(float(job.end_time[run]))}"
-    if status == Status.NO_MEMORY:
+    if status == RunStatus.NO_MEMORY:
         return f"memory ran out at {when}, for the history of a delay. Shorten the delay."
     finals = {name: job.summary[0, place, run] for name, place in loop.places.items()}
-    huge = [name for name, value in finals.items() if abs(value) > _HUGE]
-    if status == Status.DIVERGED or (huge and job.end_time[run] > 0):
+    huge = [name for name, value in finals.items() if abs(value) > DIVERGED_SIZE]
+    if status == RunStatus.DIVERGED or (huge and job.end_time[run] > 0):
         detail = f", {huge[0]} has reached {finals[huge[0]]:.3g}" if huge else ""
         return f"the run diverges: at {when}{detail}."
     point = job.failure_point(run)
@@ -30,9 +29,9 @@ def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
             f"the run cannot pass {when}: {gap}. The equations have a pole there, and close to it "
             "rounding decides their value. Bound the divisor with max, or start elsewhere."
         )
-    if status == Status.TOO_SLOW:
+    if status == RunStatus.TOO_SLOW:
         return f"the steps are so short at {when} that the run would not end. {_remedy(job)}"
-    if status == Status.UNDEFINED:
+    if status == RunStatus.UNDEFINED:
         cause = loop.explain(point)
         return f"the run leaves the model's domain at {when}: {cause}. {_advice(loop, point)}"
     return (

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...codegen.simulator.interface import RunStatus, Statistic
 from ...common.arrays import Array
-from ...runtime.job import STATISTICS, Indices, Job, Status
+from ...runtime.job import Indices, Job
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from .diagnosis import failure_reason, limit_warnings, run_warnings
 from .step_finding import Prehistory
 from .trajectory import RunError, Trajectory
 
-_FIGURES = (*STATISTICS[:-1], "iae")
+_FIGURES = tuple(statistic.name.lower() for statistic in Statistic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def make_trajectory(
 ) -> Trajectory:
     """Raises RunError for a run that failed."""
     end = float(job.end_time[0])
-    if job.status[0] == Status.FINISHED:
+    if job.status[0] == RunStatus.FINISHED:
         return _trajectory(loop, job, job.times, job.recording, values, notes, method)
     partial = None
     if end > 0:

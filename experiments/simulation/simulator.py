@@ -211,9 +211,9 @@ def _execute(job: Job, lanes: int, threads: int) -> str:
             driver.run(job, threads)
             return "rosenbrock" if 2 * job.implicit_steps.sum() > job.steps.sum() else "explicit"
         say_no_compiler()
-    from ...runtime.fallback import run_in_python
+    from ...runtime.uncompiled import run_uncompiled
 
-    run_in_python(job)
+    run_uncompiled(job)
     return "cvodes"
 
 

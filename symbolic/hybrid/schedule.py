@@ -44,8 +44,7 @@ class TimeTable:
 
 class Schedule(NamedTuple):
     stops: Array  # ascending, and ended by infinity
-    knot_times: Array  # of all the tables, one after another
-    knot_values: Array
+    pieces: Array  # a row of `TableSlots` for each linear piece, one table after another
     table_start: NDArray[np.int64]
 
 
@@ -61,11 +60,21 @@ def make_schedule(
     until: float,
     measure_from: float,
 ) -> Schedule:
-    knots = [table.knots(until, values) for table in tables]
+    pieces = [_linear_pieces(*table.knots(until, values)) for table in tables]
     stops = [switching_times(switch, values, until) for switch in switches]
+    stops += [rows[1:, 0] for rows in pieces]
     return Schedule(
         np.sort(np.concatenate([*stops, [measure_from, math.inf]])),
-        np.concatenate([np.empty(0), *(times for times, _ in knots)]),
-        np.concatenate([np.empty(0), *(levels for _, levels in knots)]),
-        np.cumsum([0, *(len(times) for times, _ in knots)], dtype=np.int64),
+        np.concatenate([np.empty((0, 3)), *pieces]),
+        np.cumsum([0, *map(len, pieces)], dtype=np.int64),
     )
+
+
+def _linear_pieces(times: Array, levels: Array) -> Array:
+    """The first piece holds before all knots, and each of the others from its start on."""
+    pieces = np.zeros((len(times) + 1, 3))
+    pieces[1:, 0], pieces[1:, 1] = times, levels
+    pieces[0] = pieces[1]
+    lengths = np.diff(times)
+    np.divide(np.diff(levels), lengths, out=pieces[1:-1, 2], where=lengths > 0)
+    return pieces

@@ -1,7 +1,7 @@
 """A whole loop as one hybrid system: continuous states, and values that change only at events.
 
 Everything that a controller, a sensor or an actuator does is in the graphs. So the C driver and
-its stand-in in Python only keep time. The layout of `slots` is the one in templates/system.h.
+its stand-in in Python only keep time. The layout of `slots` is the one in integrator/system.h.
 """
 
 from __future__ import annotations
@@ -57,7 +57,7 @@ class Noise(NamedTuple):
     stream: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Hybrid:
     """All nodes are in terms of time, `parameters`, `states` and `slots`. It holds no values, so
     equal systems share one library."""
@@ -65,22 +65,22 @@ class Hybrid:
     parameters: tuple[str, ...]
     states: tuple[Node, ...]
     bounds: tuple[tuple[float, float], ...]
-    tables: tuple[TableSlots, ...]
-    delays: tuple[Delay, ...]
-    clocks: tuple[Clock, ...]
-    noises: tuple[Noise, ...]
-    held: tuple[Node, ...]
+    tables: tuple[TableSlots, ...] = ()
+    delays: tuple[Delay, ...] = ()
+    clocks: tuple[Clock, ...] = ()
+    noises: tuple[Noise, ...] = ()
+    held: tuple[Node, ...] = ()
 
     start: tuple[Node, ...]  # at time zero: the states, each a parameter, then the slots
     rates: tuple[Node, ...]
-    signals: tuple[Node, ...]
-    latch: tuple[Node, ...]  # the held values, from just before an event
-    sample: tuple[Node, ...]  # the held values, after the clocks that are due
+    signals: tuple[Node, ...] = ()
+    latch: tuple[Node, ...] = ()  # the held values, from just before an event
+    sample: tuple[Node, ...] = ()  # the held values, after the clocks that are due
 
-    finite_held: int  # so many of the first held values, and of the first signals, must be finite
-    finite_signals: int
-    errors: int  # so many of the last signals are tracking errors
-    switches: tuple[Node, ...]  # functions of time and parameters whose zeros are events
+    finite_held: int = 0  # so many of the first held values and signals must be finite
+    finite_signals: int = 0
+    errors: int = 0  # so many of the last signals are tracking errors
+    switches: tuple[Node, ...] = ()  # functions of time and parameters whose zeros are events
 
     @functools.cached_property
     def slots(self) -> tuple[Node, ...]:
@@ -90,6 +90,11 @@ class Hybrid:
             *(n.slot for n in self.noises),
             *self.held,
         )
+
+    @property
+    def arguments(self) -> list[str]:
+        """The names of all symbols, in the order in which a point lists their values."""
+        return [*self.parameters, "t", *(symbol.value for symbol in (*self.states, *self.slots))]
 
     def branches(self, nodes: Iterable[Node]) -> dict[Node, None]:
         """The conditions in the nodes that can change between events."""

@@ -75,7 +75,7 @@ class Cvodes:
         Runge-Kutta method are taken instead, without error control.
         """
         origin = np.zeros(len(start)) if origin is None else origin
-        grid, places = np.unique(np.round(fractions, _GRID_DIGITS), return_inverse=True)
+        grid, places = np.unique(np.asarray(fractions).round(_GRID_DIGITS), return_inverse=True)
         constants = np.concatenate([[duration], origin, scale, np.ravel(free)])
         scaled = np.empty((0, len(grid)))
         if len(start):

@@ -1,7 +1,4 @@
 /* Delay lines: the recent past of a signal as polynomial pieces. Only one delay's worth is kept. */
-enum { GENERATIONS = 3 }; /* each trip round a delayed loop smooths a break by one order */
-
-static inline sl_real *delay_slots(const Solver *s, int line) { return s->z + s->delay_base + DELAY_SLOTS * line; }
 
 /* A new last piece, or null if memory is out. Pieces that end before `oldest` make room for it. */
 static Piece *append_piece(History *history, double oldest) {
@@ -23,20 +20,22 @@ static Piece *append_piece(History *history, double oldest) {
     return &history->pieces[history->count++];
 }
 
-static void remember(Solver *s, int lane, int line, Piece piece) {
+static void remember(Simulation *sim, int lane, int line, Piece piece) {
+    Solver *s = &sim->solver;
     double oldest = AT(s->t) * (1 - 4 * SAME_TIME) - AT(delay_slots(s, line)[DELAY_LENGTH]);
-    Piece *place = append_piece(&s->lanes[lane].history[line], oldest);
+    Piece *place = append_piece(&sim->runs[lane].history[line], oldest);
     if (place) *place = piece;
     else end_run(s, lane, NO_MEMORY);
 }
 
-static Piece constant_piece(double time, double value, int generation) {
-    return (Piece){time, time, {value, value, value, value, value}, generation};
+static Piece constant_piece(double time, double value, int trips) {
+    return (Piece){time, time, {value, value, value, value, value}, trips};
 }
 
 /* Put the delayed value at time t, and its slope, into z. */
-static void recall(Solver *s, int lane, int line, double t) {
-    History *history = &s->lanes[lane].history[line];
+static void recall(Simulation *sim, int lane, int line, double t) {
+    Solver *s = &sim->solver;
+    History *history = &sim->runs[lane].history[line];
     sl_real *slots = delay_slots(s, line);
     double then = t - AT(slots[DELAY_LENGTH]);
     int64_t at = history->cursor;
@@ -61,23 +60,43 @@ static void recall(Solver *s, int lane, int line, double t) {
 }
 
 /* Note a signal's value just after an event. A jump or a kink comes out of the line later, as an event of its own. */
-static void remember_event(Solver *s, int lane, int line, double value) {
-    const Lane *own = &s->lanes[lane];
-    const History *history = &own->history[line];
+static void remember_event(Simulation *sim, int lane, int line, double value) {
+    Solver *s = &sim->solver;
+    const Run *run = &sim->runs[lane];
+    const History *history = &run->history[line];
     double before = history->pieces[history->count - 1].value[4];
     if (s->system->delay[line].stepwise && value == before) return;
-    int jumped = !(fabs(value - before) <= 1e-10 * fabs(before)) || s->system->delay[line].stepwise;
-    int generation = jumped ? 0 : own->generation < GENERATIONS ? own->generation : -1;
-    remember(s, lane, line, constant_piece(AT(s->t), value, generation));
+    int jumped = !(fabs(value - before) <= DELAYED_JUMP * fabs(before)) || s->system->delay[line].stepwise;
+    int trips = jumped ? 0 : run->trips < BREAK_TRIPS ? run->trips : -1;
+    remember(sim, lane, line, constant_piece(AT(s->t), value, trips));
 }
 
 /* The first break that has not come out of the line by `now`, or null. */
-static const Piece *coming_break(Solver *s, int lane, int line, double now) {
-    History *history = &s->lanes[lane].history[line];
+static const Piece *coming_break(Simulation *sim, int lane, int line, double now) {
+    Solver *s = &sim->solver;
+    History *history = &sim->runs[lane].history[line];
     double length = AT(delay_slots(s, line)[DELAY_LENGTH]);
     for (; history->next_break < history->count; ++history->next_break) {
         const Piece *piece = &history->pieces[history->next_break];
-        if (piece->generation >= 0 && piece->start + length > now) return piece;
+        if (piece->trips >= 0 && piece->start + length > now) return piece;
     }
     return NULL;
+}
+
+static void read_delays(Solver *s, sl_real t) {
+    for (int line = 0; line < s->system->delays; ++line)
+        if (s->system->delay[line].continuous) EACH_LANE_IN(s->active) recall((Simulation *)s, lane, line, AT(t));
+}
+
+static void start_delays(Simulation *sim, int lane) {
+    Solver *s = &sim->solver;
+    for (int line = 0; line < s->system->delays; ++line) {
+        const Delay *delay = &s->system->delay[line];
+        const sl_real *slots = delay_slots(s, line);
+        History *history = &sim->runs[lane].history[line];
+        history->count = history->cursor = history->next_break = 0;
+        remember(sim, lane, line, constant_piece(-INFINITY, AT(slots[DELAY_VALUE]), -1));
+        /* A step must not need a past that it has yet to compute. */
+        if (delay->continuous && !delay->stepwise) AT(s->longest) = smaller(AT(slots[DELAY_LENGTH]), AT(s->longest));
+    }
 }

@@ -1,4 +1,8 @@
-"""The events of one run, in Python: what templates/events.h and history.h do for compiled code."""
+"""The events of one run without compiled code.
+
+What happens at an event is in the system's graphs and in its schedule, which the C driver reads
+too. This only keeps the time, with the constants that the driver is generated from.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +12,27 @@ import math
 
 import numpy as np
 
+from ..codegen.simulator.interface import (
+    BREAK_TRIPS,
+    DELAYED_JUMP,
+    SAME_TIME,
+    SPLITMIX_INCREMENT,
+    SPLITMIX_ROUNDS,
+)
 from ..common.arrays import Array
 from ..symbolic.hybrid.schedule import Schedule
 from ..symbolic.hybrid.system import Hybrid
-from .cvodes import DEGREE
 
-SAME_TIME = 1e-13
+DEGREE = 4  # of the polynomial pieces of a delayed signal
 NODES = np.linspace(0.0, 1.0, DEGREE + 1)
-_GENERATIONS = 3
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(NODES, increasing=True))
 
 
 def _scramble(bits: int) -> int:
-    bits = (bits + 0x9E3779B97F4A7C15) % 2**64
-    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % 2**64
-    return bits ^ bits >> 31
+    bits = (bits + SPLITMIX_INCREMENT) % 2**64
+    for shift, multiplier in SPLITMIX_ROUNDS:
+        bits = (bits ^ bits >> shift) * multiplier % 2**64
+    return bits
 
 
 def normal_draw(seed: int, stream: int, index: int) -> float:
@@ -38,7 +47,7 @@ def _coefficients(values: Array) -> Array:
     return np.asarray(coefficients)
 
 
-class History:
+class DelayLine:
     """The past of a delayed signal, as polynomial pieces."""
 
     def __init__(self, length: float, before: float) -> None:
@@ -69,40 +78,28 @@ class History:
         return _coefficients(np.array([self.at(time) for time in times]))
 
 
-class Timekeeper:
+class EventQueue:
     """Keeps the slots of tables, clocks, noises and delays up to date, and knows the next event."""
 
     def __init__(self, system: Hybrid, schedule: Schedule, seed: int, slots: Array) -> None:
         self.system, self.slots, self._seed = system, slots, seed
         self._place = {slot: index for index, slot in enumerate(system.slots)}
-        self._stops = np.union1d(schedule.stops, schedule.knot_times)
-        cuts = schedule.table_start[1:-1]
-        self._knots = list(
-            zip(
-                np.split(schedule.knot_times, cuts),
-                np.split(schedule.knot_values, cuts),
-                strict=True,
-            )
-        )
+        self._stops = schedule.stops
+        self._tables = np.split(schedule.pieces, schedule.table_start[1:-1])
         firsts = [slots[self._place[clock.slots.first]] / clock.period for clock in system.clocks]
         self._ticks = [math.ceil(first * (1 - SAME_TIME)) for first in firsts]
         self.histories = [
-            History(slots[self._place[d.slots.length]], slots[self._place[d.slots.value]])
+            DelayLine(slots[self._place[d.slots.length]], slots[self._place[d.slots.value]])
             for d in system.delays
         ]
-        self._breaks: list[
-            tuple[float, int]
-        ] = []  # when each comes out of its delay, and its generation
+        self._breaks: list[tuple[float, int]] = []  # when each comes out, after how many trips
 
     def advance(self, time: float) -> float:
         """Marks the clocks that are due, and returns the time, made exact if one is."""
         now, place = time * (1 + SAME_TIME), self._place
-        for table, (times, values) in zip(self.system.tables, self._knots, strict=False):
-            following = int(np.searchsorted(times, now, side="right"))
-            last, slope = max(following - 1, 0), 0.0
-            if 0 < following < len(times):
-                slope = (values[following] - values[last]) / (times[following] - times[last])
-            self.slots[[place[slot] for slot in table]] = times[last], values[last], slope
+        for table, pieces in zip(self.system.tables, self._tables, strict=False):
+            piece = bisect.bisect(pieces[1:, 0], now)
+            self.slots[[place[slot] for slot in table]] = pieces[piece]
         for index, clock in enumerate(self.system.clocks):
             tick = self._ticks[index]
             if float(tick * clock.period) <= now:
@@ -122,20 +119,18 @@ class Timekeeper:
 
     def next_stop(self, time: float, shown: Array) -> float:
         """Notes the signals just after the event at `time`, and returns the time of the next."""
-        now, generation = time * (1 + SAME_TIME), 0
+        now, trips = time * (1 + SAME_TIME), 0
         while self._breaks and self._breaks[0][0] <= now:
-            generation = heapq.heappop(self._breaks)[1]
+            trips = heapq.heappop(self._breaks)[1]
         for delay, history in zip(self.system.delays, self.histories, strict=True):
             value = shown[delay.source]
             jumped = (
                 value != history.last
                 if delay.stepwise
-                else not math.isclose(value, history.last, rel_tol=1e-10)
+                else not math.isclose(value, history.last, rel_tol=DELAYED_JUMP)
             )
-            if delay.continuous and (jumped or (generation < _GENERATIONS and not delay.stepwise)):
-                heapq.heappush(
-                    self._breaks, (time + history.length, 1 if jumped else generation + 1)
-                )
+            if delay.continuous and (jumped or (trips < BREAK_TRIPS and not delay.stepwise)):
+                heapq.heappush(self._breaks, (time + history.length, 1 if jumped else trips + 1))
             history.forget(time)
             history.add(time, 0.0, np.array([value]))
         ticks = (

@@ -3,12 +3,6 @@
  * k holds the constants, x the continuous states, and z everything that the driver or a sample changes:
  *     z = [3 for each table | 3 for each delay | 2 for each clock | 1 for each noise | held values]
  */
-#ifdef _WIN32
-#define EXPORT __declspec(dllexport)
-#else
-#define EXPORT __attribute__((visibility("default")))
-#endif
-
 enum { TABLE_START, TABLE_VALUE, TABLE_SLOPE, TABLE_SLOTS };
 enum { DELAY_VALUE, DELAY_SLOPE, DELAY_LENGTH, DELAY_SLOTS };
 enum { CLOCK_DUE, CLOCK_FIRST, CLOCK_SLOTS };
@@ -27,7 +21,7 @@ typedef struct { int clock; unsigned stream; } Noise;
 typedef struct { const int *row_start, *column, *diagonal; } Pattern; /* compressed rows; diagonal is -1 where absent */
 
 typedef struct {
-    int parameters, constants, states, tables, delays, clocks, noises;
+    int parameters, constants, states, tables, delays, clocks, noises, slots;
     int held, finite_held;                /* the first finite_held values must stay finite */
     int signals, finite_signals, errors;  /* beside the states; the last `errors` are tracking errors */
     int edges, signal_edges;              /* functions whose signs pick the branches of the dynamics; of the signals */

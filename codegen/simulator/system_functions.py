@@ -1,4 +1,4 @@
-"""The functions of a loop that the driver calls, laid out as templates/system.h describes."""
+"""The functions of a loop that the driver calls, laid out as templates/integrator/system.h describes."""
 
 from __future__ import annotations
 
@@ -12,21 +12,21 @@ from ...symbolic.graph.elimination import Entry
 from ...symbolic.graph.expression import ONE, TIME, ZERO, Node
 from ...symbolic.hybrid.system import Hybrid
 
-_POLE_WEIGHT = 2**30  # as in templates/system.h
+_POLE_WEIGHT = 2**30  # as in templates/integrator/system.h
 _IDLE_SHARE = 2 / 3  # of the equations; a smaller saving is not worth compiling them again
 _MOST_GATES = 4
 _NARROWEST_GAP = 1e-11  # of its terms
 
 
 @dataclass(frozen=True)
-class Equations:
+class SystemFunctions:
     functions: dict[str, Sequence[Node]]
     entries: list[Entry]  # the places of the Jacobian's entries
     edges: int
     signal_edges: int
 
 
-def lay_out_equations(system: Hybrid, *, with_idle: bool) -> Equations:
+def lay_out_functions(system: Hybrid, *, with_idle: bool) -> SystemFunctions:
     """`with_idle` adds shorter equations for while a law is off. Lanes could not share those."""
     entries, derivatives = _derivatives(system)
     functions: dict[str, Sequence[Node]] = {"start": system.start[len(system.states) :]}
@@ -52,7 +52,7 @@ def lay_out_equations(system: Hybrid, *, with_idle: bool) -> Equations:
             *_edges(in_dynamics, edges),
         ]
         functions[f"{prefix}jacobian"] = [*values, *slopes]
-    return Equations(functions | _optional(system), entries, edges, signal_edges)
+    return SystemFunctions(functions | _optional(system), entries, edges, signal_edges)
 
 
 def _optional(system: Hybrid) -> dict[str, Sequence[Node]]:

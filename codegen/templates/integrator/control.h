@@ -1,7 +1,7 @@
 /* Step control: accept or refuse, the next size, the choice of method, and the ways in which a run can be stuck. */
-enum { REVIEW = 64, BUDGET = 1 << 20 };
+enum { REVIEW = 64, BUDGET = 1 << 20, PATIENCE = 100 };
 
-static inline double shortest_step(const Solver *s, int lane) { return 16 * DBL_EPSILON * AT(s->t) + 1e-40 * s->job->until; }
+static inline double shortest_step(const Solver *s, int lane) { return 16 * DBL_EPSILON * AT(s->t) + 1e-40 * s->settings.until; }
 
 static void choose_step(Solver *s) {
     sl_real h = lesser(s->proposal, s->longest), left = s->stop - s->t;
@@ -9,15 +9,15 @@ static void choose_step(Solver *s) {
     s->h = sl_select(left <= reach, left, lesser(h, 0.5 * left));
 }
 
-/* Put the new states back within their walls, and count that as error. A state that is driven through a wall fails. */
-static sl_real wall_error(Solver *s) {
-    const sl_real *inside = within_walls(s, s->x_new);
+/* Put the new states back within their bounds, and count that as error. A state that is driven through a bound fails. */
+static sl_real bound_error(Solver *s) {
+    const sl_real *inside = within_bounds(s, s->x_new);
     sl_real worst = sl_splat(0.0);
     for (int i = 0; i < s->n; ++i) {
         sl_real beyond = s->x_new[i] - inside[i], error = sl_abs(beyond) * s->precision[i];
         sl_mask driven = s->active & (error > 1.0) & (s->x[i] == inside[i]) & (beyond * s->out[i] > 0.0);
         EACH_LANE_IN(driven) {
-            keep_point(s, lane, AT(s->t), s->x_new);
+            keep_failure(s, lane, AT(s->t), s->x_new);
             end_run(s, lane, UNDEFINED);
         }
         worst = greater(error, worst);
@@ -39,22 +39,22 @@ static int negligible_error(const Solver *s, int lane) {
 static sl_mask crosses_pole(const Solver *s, sl_real error) {
     sl_mask crosses = sl_abs(s->out_new[s->n] - s->out[s->n]) > 0.5 * POLE_WEIGHT;
     if (!sl_any(crosses)) return crosses;
-    sl_mask refused = (s->h > 1e-7 * s->job->until) | (error > 1.0);
+    sl_mask refused = (s->h > 1e-7 * s->settings.until) | (error > 1.0);
     for (int i = 0; i < s->n; ++i) {
         sl_real before = s->out[i], after = s->out_new[i];
-        refused |= sl_abs(after - before) > 1e-4 * (sl_abs(before) + sl_abs(after)) + 1e-6 * (s->peak[i] + s->floor[i]) / s->job->until;
+        refused |= sl_abs(after - before) > 1e-4 * (sl_abs(before) + sl_abs(after)) + 1e-6 * (s->peak[i] + s->floor[i]) / s->settings.until;
     }
     return crosses & refused;
 }
 
 static void use_method(Solver *s, int lane, int implicit) {
     Lane *own = &s->lanes[lane];
-    if (s->job->method != AUTOMATIC || s->implicit == implicit) return;
+    if (s->settings.method != AUTO || s->implicit == implicit) return;
     if (SL_LANES > 1) { /* lanes share a method, so the run starts again among stiff ones */
         end_run(s, lane, STIFF);
         return;
     }
-    if (implicit) own->patience = own->steps - own->method_since > 100 ? 100 : 2 * own->patience;
+    if (implicit) own->patience = own->steps - own->method_since > PATIENCE ? PATIENCE : 2 * own->patience;
     own->method_since = own->steps;
     own->stiff_steps = 0;
     s->implicit = implicit;
@@ -81,9 +81,9 @@ static void review_chatter(Solver *s, int lane) {
     own->calm_steps = AT(s->switched) ? 0 : own->calm_steps + 1;
     if (own->calm_steps > REVIEW / 4) own->chattering = 0;
     if (own->steps % REVIEW) return;
-    if (own->review_switches >= REVIEW / 8 && AT(s->t) - own->review_start < REVIEW * s->job->chatter_step) {
+    if (own->review_switches >= REVIEW / 8 && AT(s->t) - own->review_start < REVIEW * CHATTER_STEP * s->settings.until) {
         own->chattering = 1;
-        s->job->chatter_time[own->run] = smaller(s->job->chatter_time[own->run], own->review_start);
+        own->chatter_time = smaller(own->chatter_time, own->review_start);
     }
     own->review_switches = 0;
     own->review_start = AT(s->t);
@@ -94,19 +94,19 @@ static void review_budget(Solver *s, int lane) {
     Lane *own = &s->lanes[lane];
     if (++own->attempts == own->last_fine_attempt) restore_floors(s, lane);
     if (own->attempts % BUDGET) return;
-    if (1e3 * (AT(s->t) - own->budget_start) < s->job->until - AT(s->t)) end_run(s, lane, TOO_SLOW);
+    if (1e3 * (AT(s->t) - own->budget_start) < s->settings.until - AT(s->t)) end_run(s, lane, TOO_SLOW);
     own->budget_start = AT(s->t);
 }
 
 /* Decide on one lane's step and propose the next. `growth` is the factor that would just meet the tolerance. */
-static int judge(Solver *s, int lane, double error, double growth) {
+static int accepts(Solver *s, int lane, double error, double growth) {
     Lane *own = &s->lanes[lane];
     const double h = AT(s->h), shortest = shortest_step(s, lane);
     const int undefined = AT(s->undefined) != 0, sliding = own->chattering && AT(s->switched) && !undefined;
-    const double least = sliding ? s->job->chatter_step : shortest;
+    const double least = sliding ? CHATTER_STEP * s->settings.until : shortest;
 
-    if (h > 1e-7 * AT(s->t)) own->creeping = own->balked = 0;
-    else if ((h <= shortest || (undefined && h < 1e-9 * AT(s->t))) && ++own->creeping > 500) {
+    if (h > 1e-7 * AT(s->t)) own->tiny_steps = own->tiny_rejections = 0;
+    else if ((h <= shortest || (undefined && h < 1e-9 * AT(s->t))) && ++own->tiny_steps > 500) {
         end_run(s, lane, undefined ? UNDEFINED : STALLED);
         return 0;
     }
@@ -114,17 +114,17 @@ static int judge(Solver *s, int lane, double error, double growth) {
         double next = h * smaller(0.9 * growth, own->rejected ? 1.0 : 6.0);
         int cut_short = h < AT(s->proposal) && growth > 1.0 / 0.9;
         AT(s->proposal) = larger(cut_short ? larger(next, AT(s->proposal)) : next, least);
-        if (own->opening) own->opening_step = AT(s->proposal);
-        own->rejected = own->opening = 0;
+        if (own->after_event) own->step_after_event = AT(s->proposal);
+        own->rejected = own->after_event = 0;
         return 1;
     }
     /* Steps that stop short of a jump may be too small to move a slow state by one bit, and then never reach it. */
-    const int stuck = h < 1e-9 * AT(s->t) && ++own->balked > 50;
+    const int stuck = h < 1e-9 * AT(s->t) && ++own->tiny_rejections > 50;
     if ((h <= 1.1 * least || stuck) && error < INFINITY && (sliding || negligible_error(s, lane))) {
         for (int i = 0; i < 3 * s->n; ++i) AT(s->dense[i]) = 0.0; /* a straight line is safest across a jump */
         if (!sliding) concede_floors(s, lane);
         AT(s->proposal) = least;
-        own->balked = 0;
+        own->tiny_rejections = 0;
         return 1;
     }
     if (h <= 1.1 * shortest) end_run(s, lane, undefined ? UNDEFINED : STALLED);
@@ -139,10 +139,7 @@ static void exchange(sl_real **a, sl_real **b) {
     *b = kept;
 }
 
-static void accept_step(Solver *s, sl_mask lanes) {
-    s->watched = NO_LANE;
-    if (s->monitored) monitor_step(s, lanes);
-    if (s->job->time_count) record_step(s);
+static void commit_step(Solver *s, sl_mask lanes) {
     if (sl_any(s->active & sl_not(lanes))) {
         merge(lanes, s->x_new, s->x, s->n);
         merge(lanes, s->out_new, s->out, s->implicit ? s->jacobian_count : s->rate_count);
@@ -161,18 +158,19 @@ static void accept_step(Solver *s, sl_mask lanes) {
         ++s->lanes[lane].steps;
         s->lanes[lane].implicit_steps += s->implicit;
         review_chatter(s, lane);
-        if (AT(largest) > 1e100) end_run(s, lane, DIVERGED);
+        if (AT(largest) > DIVERGED_SIZE) end_run(s, lane, DIVERGED);
         else review_method(s, lane);
     }
 }
 
-static void attempt_step(Solver *s) {
+/* Returns the lanes whose step is accepted. Their dense output can be read until the step is committed. */
+static sl_mask attempt_step(Solver *s) {
     choose_step(s);
     s->watched = s->active;
     s->undefined = s->switched = NO_LANE;
     sl_real error = s->implicit ? rosenbrock_step(s) : explicit_step(s);
     error = sl_select(s->switched, 10.0 * error, error); /* the estimate assumes a smooth step, and runs low at a kink */
-    if (s->walled) error = greater(wall_error(s), error);
+    if (s->bounded) error = greater(bound_error(s), error);
     error = sl_select(s->undefined | crosses_pole(s, error), sl_splat(INFINITY), error);
     if (s->system->edges) {
         sl_real leapt = edge_error(s, s->active & (error <= 1.0));
@@ -182,15 +180,15 @@ static void attempt_step(Solver *s) {
     sl_real growth = sl_pow(lesser(greater(error, sl_splat(1e-10)), sl_splat(1e10)), sl_splat(-0.2));
     sl_mask accepted = NO_LANE;
     EACH_LANE_IN(s->active) {
-        if (judge(s, lane, AT(error), AT(growth))) AT(accepted) = ON;
+        if (accepts(s, lane, AT(error), AT(growth))) AT(accepted) = ON;
         review_budget(s, lane);
     }
     sl_mask missed = s->active & (error > 1.0);
     if (sl_any(missed)) {
         s->watched = NO_LANE;
-        if (!s->implicit) evaluate_jacobian(s, s->t, s->x, s->fresh);
-        raise_floors(s, missed, jacobian_entries(s, s->implicit ? s->out : s->fresh));
+        if (!s->implicit) evaluate_jacobian(s, s->t, s->x, s->scratch);
+        raise_floors(s, missed, jacobian_entries(s, s->implicit ? s->out : s->scratch));
     }
-    accepted &= s->active;
-    if (sl_any(accepted)) accept_step(s, accepted);
+    s->watched = NO_LANE;
+    return accepted & s->active;
 }

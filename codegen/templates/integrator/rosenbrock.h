@@ -76,8 +76,7 @@ static sl_real rosenbrock_step(Solver *s) {
     sl_mask safe = factor(s, shift, jacobian_entries(s, s->out));
     for (int i = 0; i < n; ++i) b[i] = s->out[i] + h * RODAS_DRIFT[0] * drift[i];
     solve(s, b);
-#pragma GCC unroll 7
-    for (int j = 1; j < 8; ++j) {
+    UNROLLED for (int j = 1; j < 8; ++j) {
         for (int i = 0; i < n; ++i) {
             s->stage[8 * i + j - 1] = b[i];
             x[i] = j < 6 ? s->x[i] + combine(s, i, RODAS_A[j], j) : x[i] + b[i];

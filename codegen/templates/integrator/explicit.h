@@ -21,8 +21,7 @@ static const double PAIR_DENSE[7] = { /* of the fourth power; the rest follows f
 static inline sl_real combine(const Solver *s, int i, const double *weights, int count) {
     const sl_real *stages = s->stage + 8 * i;
     sl_real sum = weights[0] * stages[0];
-#pragma GCC unroll 8
-    for (int j = 1; j < count; ++j) sum += weights[j] * stages[j];
+    UNROLLED for (int j = 1; j < count; ++j) sum += weights[j] * stages[j];
     return sum;
 }
 
@@ -30,8 +29,7 @@ static inline sl_real combine(const Solver *s, int i, const double *weights, int
 static sl_real explicit_step(Solver *s) {
     const int n = s->n;
     const sl_real h = s->h, *rates = s->out;
-#pragma GCC unroll 6
-    for (int j = 1; j < 7; ++j) {
+    UNROLLED for (int j = 1; j < 7; ++j) {
         sl_real *x = j < 6 ? s->trial : s->x_new, *out = j < 6 ? s->out_stage : s->out_new;
         for (int i = 0; i < n; ++i) {
             s->stage[8 * i + j - 1] = rates[i];

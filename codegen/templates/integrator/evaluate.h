@@ -1,11 +1,11 @@
 /* Every evaluation of the equations between events goes through here.
  *
- * A state's min or max becomes a wall once the equations are found to be undefined just beyond it, as sqrt(h) is below
- * h = 0. They are then evaluated at the wall instead. Any other min or max leaves the solution alone. For a state that
+ * A state's min or max is enforced once the equations are found to be undefined just beyond it, as sqrt(h) is below
+ * h = 0. They are then evaluated at the bound instead. Any other min or max leaves the solution alone. For a state that
  * has no min and is not negative, zero is tried. */
 
-static const sl_real *within_walls(Solver *s, const sl_real *x) {
-    if (!s->walled) return x;
+static const sl_real *within_bounds(Solver *s, const sl_real *x) {
+    if (!s->bounded) return x;
     for (int i = 0; i < s->n; ++i) s->inside[i] = lesser(s->upper[i], greater(s->lower[i], x[i]));
     return s->inside;
 }
@@ -15,11 +15,11 @@ static inline sl_mask defined(const Solver *s, const sl_real *out) {
 }
 
 static sl_mask defined_at(Solver *s, sl_real t, const sl_real *x) {
-    s->rates(s->k, &t, x, s->z, s->fresh);
-    return defined(s, s->fresh);
+    s->rates(s->k, &t, x, s->z, s->scratch);
+    return defined(s, s->scratch);
 }
 
-static void find_walls(Solver *s, sl_mask lanes, sl_real t, const sl_real *x) {
+static void find_bounds(Solver *s, sl_mask lanes, sl_real t, const sl_real *x) {
     sl_real *probe = s->inside;
     for (int i = 0; i < s->n; ++i) {
         sl_real least = sl_splat(s->system->minimum[i]);
@@ -28,40 +28,39 @@ static void find_walls(Solver *s, sl_mask lanes, sl_real t, const sl_real *x) {
     }
     lanes &= defined_at(s, t, probe);
     for (int i = 0; i < s->n; ++i) {
-        sl_real bound = probe[i], margin = 1e-12 * (sl_abs(bound) + s->peak[i] + s->floor[i]);
+        sl_real bound = probe[i], margin = BOUND_PROBE * (sl_abs(bound) + s->peak[i] + s->floor[i]);
         sl_mask below = lanes & (x[i] < bound) & (s->lower[i] < bound);
         sl_mask above = lanes & (x[i] > bound) & (s->upper[i] > bound);
         if (!sl_any(below | above)) continue;
         probe[i] = sl_select(below, bound - margin, bound + margin);
-        sl_mask wall = sl_not(defined_at(s, t, probe));
+        sl_mask binds = sl_not(defined_at(s, t, probe));
         probe[i] = bound;
-        s->lower[i] = sl_select(below & wall, bound, s->lower[i]);
-        s->upper[i] = sl_select(above & wall, bound, s->upper[i]);
-        s->walled |= sl_any((below | above) & wall);
+        s->lower[i] = sl_select(below & binds, bound, s->lower[i]);
+        s->upper[i] = sl_select(above & binds, bound, s->upper[i]);
+        s->bounded |= sl_any((below | above) & binds);
     }
 }
 
 static void recover(Solver *s, sl_mask lanes, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
-    find_walls(s, lanes, t, x);
-    x = within_walls(s, x);
+    find_bounds(s, lanes, t, x);
+    x = within_bounds(s, x);
     equations(s->k, &t, x, s->z, out);
     lanes &= sl_not(defined(s, out));
     s->undefined |= lanes;
-    EACH_LANE_IN(lanes) keep_point(s, lane, AT(t), x);
+    EACH_LANE_IN(lanes) keep_failure(s, lane, AT(t), x);
 }
 
-/* Time is kept a hair inside the interval between two events, so that a switch at either end is seen from within. */
+/* Time is kept just inside the interval between two events, so that a switch at either end is seen from within. */
 static inline sl_real enter_time(Solver *s, sl_real t) {
     const System *system = s->system;
     sl_real within = lesser(greater(t, s->earliest), s->latest);
-    for (int line = 0; line < system->delays; ++line)
-        if (system->delay[line].continuous) EACH_LANE_IN(s->active) recall(s, lane, line, AT(within));
+    if (system->delays) read_delays(s, within);
     return system->switches_in_time ? within : t;
 }
 
 static void evaluate(Solver *s, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
     t = enter_time(s, t);
-    equations(s->k, &t, within_walls(s, x), s->z, out);
+    equations(s->k, &t, within_bounds(s, x), s->z, out);
     sl_mask lost = s->watched & sl_not(s->undefined | defined(s, out));
     if (sl_any(lost)) recover(s, lost, equations, t, x, out);
 }
@@ -89,5 +88,5 @@ static inline sl_real slope_at(const Solver *s, int i, sl_real q) {
 static void observe(Solver *s, Equations *equations, sl_real q, sl_real *out) {
     for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, q);
     sl_real t = enter_time(s, s->t + q * s->h);
-    equations(s->k, &t, within_walls(s, s->trial), s->z, out);
+    equations(s->k, &t, within_bounds(s, s->trial), s->z, out);
 }

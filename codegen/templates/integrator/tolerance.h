@@ -10,7 +10,7 @@ static inline int lies_under_floor(const Solver *s, int lane, int i) {
     return floor < 300 * usual && peak < 0.1 * floor && peak > 1e-50 * usual;
 }
 
-static int needs_repeating(const Solver *s, int lane) {
+static inline int needs_repeating(const Solver *s, int lane) {
     for (int i = 0; i < s->n && !s->lanes[lane].last_fine_attempt; ++i)
         if (lies_under_floor(s, lane, i)) return 1;
     return 0;
@@ -23,7 +23,7 @@ static void start_scales(Solver *s, int lane) {
     const double floor = s->lanes[lane].usual_floor = larger(1e-12 * least, 1e-200);
     for (int i = 0; i < s->n; ++i) {
         int lowered = AT(s->repeated) && lies_under_floor(s, lane, i);
-        AT(s->floor[i]) = AT(s->newborn[i]) = lowered ? 1e-3 * AT(s->peak[i]) : floor;
+        AT(s->floor[i]) = AT(s->least_floor[i]) = lowered ? 1e-3 * AT(s->peak[i]) : floor;
         AT(s->peak[i]) = fabs(AT(s->x[i]));
         AT(s->lower[i]) = -INFINITY;
         AT(s->upper[i]) = INFINITY;
@@ -33,8 +33,8 @@ static void start_scales(Solver *s, int lane) {
 /* A repeated run that takes far longer than the first is chasing rounding errors. */
 static void restore_floors(Solver *s, int lane) {
     for (int i = 0; i < s->n; ++i) {
-        AT(s->newborn[i]) = larger(AT(s->newborn[i]), s->lanes[lane].usual_floor);
-        AT(s->floor[i]) = larger(AT(s->floor[i]), AT(s->newborn[i]));
+        AT(s->least_floor[i]) = larger(AT(s->least_floor[i]), s->lanes[lane].usual_floor);
+        AT(s->floor[i]) = larger(AT(s->floor[i]), AT(s->least_floor[i]));
     }
 }
 
@@ -47,28 +47,28 @@ static void raise_floors(Solver *s, sl_mask lanes, const sl_real *entries) {
             if (e == pattern->diagonal[i]) damping += s->h * sl_abs(entries[e]);
             else terms += sl_abs(entries[e] * s->x[pattern->column[e]]);
         }
-        sl_real rounding = 20 * DBL_EPSILON / s->job->tolerance * s->h * terms / damping;
+        sl_real rounding = 20 * DBL_EPSILON / s->settings.tolerance * s->h * terms / damping;
         /* The Jacobian misses terms that cancel exactly. Their mark is a state that keeps failing narrowly, and yet
          * never grows clear of its tolerance. So does a fast state that makes the explicit method unstable. */
         sl_real miss = sl_abs(s->error[i]) * s->precision[i];
         sl_mask noise = lanes & (miss > 1.0) & (miss < 30.0) & (s->peak[i] * s->precision[i] < 1e4);
         if (!s->implicit) noise &= damping < 3.0;
-        s->newborn[i] = sl_select(noise & (s->peak[i] < s->newborn[i]), 2.0 * s->newborn[i], s->newborn[i]);
-        s->floor[i] = sl_select(lanes, greater(rounding, s->newborn[i]), s->floor[i]);
+        s->least_floor[i] = sl_select(noise & (s->peak[i] < s->least_floor[i]), 2.0 * s->least_floor[i], s->least_floor[i]);
+        s->floor[i] = sl_select(lanes, greater(rounding, s->least_floor[i]), s->floor[i]);
     }
 }
 
 /* Even the shortest step has missed the tolerance, so a state near zero was held to more than can be had. */
 static void concede_floors(Solver *s, int lane) {
     for (int i = 0; i < s->n; ++i)
-        AT(s->newborn[i]) = larger(smaller(10 * fabs(AT(s->error[i])) / s->job->tolerance, 1e-3), AT(s->newborn[i]));
+        AT(s->least_floor[i]) = larger(smaller(10 * fabs(AT(s->error[i])) / s->settings.tolerance, 1e-3), AT(s->least_floor[i]));
 }
 
 /* The reciprocal of the error allowed in each state over the step just tried. */
 static void set_precision(Solver *s) {
     for (int i = 0; i < s->n; ++i) {
-        sl_real size = greater(greater(sl_abs(s->x_new[i]), sl_abs(s->x[i])), greater(1e-3 * s->peak[i], s->floor[i]));
-        s->precision[i] = 1.0 / (s->job->tolerance * size);
+        sl_real size = greater(greater(sl_abs(s->x_new[i]), sl_abs(s->x[i])), greater(PEAK_SHARE * s->peak[i], s->floor[i]));
+        s->precision[i] = 1.0 / (s->settings.tolerance * size);
     }
 }
 

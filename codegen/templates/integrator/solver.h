@@ -1,0 +1,78 @@
+/* The integrator's data. Each lane carries one run, with its own time and step size. Arithmetic is on all lanes at
+ * once, under masks, so that no run depends on which others share its vector. With one lane this is plain C99. */
+#define EACH_LANE for (int lane = 0; lane < SL_LANES; ++lane)
+#define EACH_LANE_IN(mask) EACH_LANE if (SL_LANE(mask, lane))
+#if SL_LANES > 1
+#define AT(v) SL_LANE(v, lane)
+#else
+#define AT(v) (*((void)lane, &(v)))
+#endif
+#define NO_LANE (sl_splat(0.0) > 0.0)
+#define ON (SL_LANES > 1 ? -1 : 1)
+#ifdef __GNUC__
+#define UNROLLED _Pragma("GCC unroll 8")
+#else
+#define UNROLLED
+#endif
+
+typedef struct {
+    int64_t attempts, steps, implicit_steps, patience, method_since;
+    int rejected, stiff_steps, tiny_steps, tiny_rejections, chattering, review_switches, calm_steps;
+    int64_t last_fine_attempt; /* in a run that is repeated with lower floors */
+    double review_start, budget_start, usual_floor, chatter_time;
+    int after_event;         /* no step has been accepted since the last event */
+    double step_after_event; /* the size that suited then */
+} Lane;
+
+typedef struct {
+    const System *system;
+    Settings settings;
+    Equations *rates, *jacobian; /* the system's own, or its idle ones */
+    int n, rate_count, jacobian_count, implicit, bounded;
+    Lane lanes[SL_LANES];
+
+    sl_mask active;    /* lanes that carry a run */
+    sl_mask repeated;  /* lanes whose run is to begin again */
+    sl_mask watched;   /* lanes whose evaluations count just now */
+    sl_mask undefined; /* lanes that met a value that is not finite */
+    sl_mask switched;  /* lanes whose step crossed a kink or a jump */
+    sl_real t, stop, earliest, latest, proposal, longest, h, stiffness;
+
+    sl_real *p, *k, *z, *x, *x_new, *out, *out_new, *out_middle, *out_stage, *scratch;
+    sl_real *stage, *trial, *inside, *error, *dense, *lu, *work;
+    sl_real *peak, *floor, *least_floor, *precision, *lower, *upper;
+    sl_real *failure; /* [t | x | z] where the run failed, so that the definition at fault can be named */
+} Solver;
+
+/* The program that includes the integrator defines these two. */
+static void run_ended(Solver *s, int lane, int status);
+static void read_delays(Solver *s, sl_real t); /* puts the delayed signals at time t into z */
+
+static inline double larger(double a, double b) { return a > b ? a : b; }
+static inline double smaller(double a, double b) { return a < b ? a : b; }
+
+/* Unlike sl_max and sl_min these pass over a NaN in `a`, and are one instruction. */
+static inline sl_real greater(sl_real a, sl_real b) { return sl_select(a > b, a, b); }
+static inline sl_real lesser(sl_real a, sl_real b) { return sl_select(a < b, a, b); }
+
+static void merge(sl_mask lanes, const sl_real *from, sl_real *to, int count) {
+    for (int i = 0; i < count; ++i) to[i] = sl_select(lanes, from[i], to[i]);
+}
+
+static inline sl_mask all_finite(const sl_real *values, int count) {
+    sl_real sum = sl_splat(0.0);
+    for (int i = 0; i < count; ++i) sum += values[i];
+    return sum - sum == 0.0;
+}
+
+static void keep_failure(Solver *s, int lane, double t, const sl_real *x) {
+    AT(s->failure[0]) = t;
+    for (int i = 0; i < s->n; ++i) AT(s->failure[1 + i]) = AT(x[i]);
+    for (int i = 0; i < s->system->slots; ++i) AT(s->failure[1 + s->n + i]) = AT(s->z[i]);
+}
+
+static void end_run(Solver *s, int lane, int status) {
+    if (status != FINISHED && status != UNDEFINED) keep_failure(s, lane, AT(s->t), s->x);
+    AT(s->active) = 0;
+    run_ended(s, lane, status);
+}
