@@ -46,13 +46,13 @@ def system_context(system: Hybrid, lanes: int) -> dict[str, Any]:
         functions |= _linear_algebra(plan, varying)
     fixed = _read("p", map(ex.symbol, system.parameters))
     kernels = print_kernels(Model(), functions, lanes=lanes, fixed=fixed, varying=varying)
-    return _shared(lanes) | dict(
-        kernels=kernels,
-        equations=list(equations.functions),
-        unrolled=unrolled,
-        arrays=_arrays(system, equations.entries, plan),
-        counts=_counts(system, equations) | {"constants": kernels.constant_count},
-    )
+    return _shared(lanes) | {
+        "kernels": kernels,
+        "equations": list(equations.functions),
+        "unrolled": unrolled,
+        "arrays": _arrays(system, equations.entries, plan),
+        "counts": _counts(system, equations) | {"constants": kernels.constant_count},
+    }
 
 
 def rows_source(

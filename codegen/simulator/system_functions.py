@@ -1,4 +1,4 @@
-"""The functions of a loop that the driver calls, laid out as templates/integrator/system.h describes."""
+"""The functions that the integrator calls, laid out as templates/integrator/system.h describes."""
 
 from __future__ import annotations
 

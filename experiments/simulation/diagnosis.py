@@ -51,7 +51,7 @@ def _remedy(job: Job) -> str:
     if any(delay.continuous and not delay.stepwise for delay in job.system.delays):
         return "No step can be longer than a delay in a continuous loop: leave out a tiny one."
     if job.options.method == "explicit":
-        return "If the model is stiff, use the method 'auto'."
+        return 'If the model is stiff, use `method="auto"`.'
     return "Shorten the run, or smooth or sample whatever moves so fast."
 
 
@@ -75,7 +75,7 @@ def limit_warnings(
             yield (
                 f"{source} drives {name} from {lows[name]:.4g} to {highs[name]:.4g}, outside its "
                 f"range of {variable.min:g} to {variable.max:g}. It is clipped only if you ask: "
-                "clip=True, or --clip."
+                "`clip=True`."
             )
 
 
