@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ...common.result import Result
 from ...numerics.spectrum import Spectrum
 from ...symbolic.loop.elements import Actuator, Laws
-from ...symbolic.loop.loop import Loop, as_loop
+from ...symbolic.loop.loop import Loop, as_loop, loop_arguments
 from ...symbolic.model import Model
 from ..equilibrium.operating_point import OperatingPoint
 from .crossovers import LoopMargins
@@ -110,9 +110,9 @@ def margins(
     actuators with these time constants. The loop is cut at one signal at a time: those in `at`, or
     else the plant's driven inputs. With `trim=False` each model stays at its own values.
     """
-    loop = as_loop(plant, *controllers, delay=delay, sample_time=sample_time, **options)
     if lag is not None:
-        loop = _with_lags(loop, lag)
+        options["actuators"] = _with_lags(loop_arguments(plant, options)[1], lag)
+    loop = as_loop(plant, *controllers, delay=delay, sample_time=sample_time, **options)
     linear = linearize_loop(loop, trim=trim)
     if not (cuts := linear.inputs if at is None else distinct_names(at)):
         raise InputError("`at=` names no signal at which to cut the loop")
@@ -131,13 +131,13 @@ def margins(
     )
 
 
-def _with_lags(loop: Loop, lags: Mapping[str, float]) -> Loop:
+def _with_lags(options: Mapping[str, Any], lags: Mapping[str, float]) -> dict[str, Actuator]:
     require_mapping("lag", lags)
-    actuators = {}
+    actuators = dict(options.get("actuators", {}))
     for name, lag in lags.items():
-        actuator = loop.actuators.get(name, Actuator())
+        actuator = actuators.get(name, Actuator())
         if actuator.lag:
             raise InputError(f"{name} has a lag both in `lag=` and in its actuator: give one")
         time = positive(f"the lag of {name}", lag, or_zero=True)
         actuators[name] = dataclasses.replace(actuator, lag=time)
-    return loop.replace(actuators=actuators)
+    return actuators

@@ -18,7 +18,7 @@ from ...symbolic.model import Model
 # of the delay margin is the usual rule of ten samples in a period of the crossover frequency.
 _SHARE_OF_MARGIN = 0.2
 _FREQUENCIES = np.geomspace(0.03, 1000, 100)  # radians a sample
-_LARGEST_REVIEWED = 200  # states
+_MOST_STATES = 200  # beyond these, the check would take longer than the run
 
 
 @functools.lru_cache(maxsize=4)
@@ -34,7 +34,10 @@ def _ignored_signals(loop: HybridLoop) -> Iterator[str]:
 
 
 def _slow_sampling(loop: HybridLoop) -> Iterator[str]:
-    """Judged on the continuous design, linearised at the models' values."""
+    """Checked on the continuous design, linearised at the models' values.
+
+    `margins` says more, but loading what it needs takes longer than most simulations do.
+    """
     plant, laws = loop.plant, loop.wiring.laws
     periods = {
         index: law.model.sample_time
@@ -42,9 +45,9 @@ def _slow_sampling(loop: HybridLoop) -> Iterator[str]:
         if law.model.sample_time and not law.design.is_discrete
         if law.model.sample_time != plant.sample_time
     }
-    if not periods or len(plant.states) > _LARGEST_REVIEWED:
+    if not periods or len(plant.states) > _MOST_STATES:
         return
-    blocks = [*(_Block(law.design, law.design.values, law.writes) for law in laws), _plant(loop)]
+    blocks = [*(_Block(law.design, law.writes) for law in laws), _plant(loop)]
     for index, period in periods.items():
         frequencies = _FREQUENCIES / period
         if plant.sample_time:
@@ -62,14 +65,14 @@ def _slow_sampling(loop: HybridLoop) -> Iterator[str]:
 class _Block:
     """A model's linearisation, from its inputs and disturbances to some of its names."""
 
-    def __init__(self, model: Model, values: dict[str, float], outputs: Sequence[str]) -> None:
+    def __init__(self, model: Model, outputs: Sequence[str]) -> None:
         self.inputs, self.outputs = [*model.inputs, *model.disturbances], list(outputs)
         self.order, self.sample_time = len(model.states), model.sample_time
         column = {name: index for index, name in enumerate([*model.states, *self.inputs])}
         rows = gradients([*model.linked_dynamics, *(model.linked[n] for n in outputs)], column)
         entries = {(i, column[name]): row[name] for i, row in enumerate(rows) for name in row}
         self.matrix = np.zeros((len(rows), len(column)))
-        for place, entry in zip(entries, float_values(entries.values(), values), strict=True):
+        for place, entry in zip(entries, float_values(entries.values(), model.values), strict=True):
             self.matrix[place] = entry if math.isfinite(entry) else 0.0
 
     def response(self, frequencies: Array) -> Complexes:
@@ -82,22 +85,21 @@ class _Block:
 
 
 def _plant(loop: HybridLoop) -> _Block:
-    wiring, plant = loop.wiring, loop.plant
-    values = {name: loop.settings[wiring.base_keys[name]] for name in plant.variables}
-    read = [name for name in (*plant.states, *plant.formulas) if wiring.readers(name)]
-    return _Block(plant, values, read)
+    wiring = loop.wiring
+    read = dict.fromkeys(name for law in wiring.laws for name in law.reads)
+    return _Block(wiring.plant_at_values, [n for n in read if wiring.source(n) is wiring.plant])
 
 
 def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Complexes:
     """The eigenvalues of the loop opened at one block's outputs, with all other loops closed."""
     signals = [(index, name) for index, block in enumerate(blocks) for name in block.outputs]
+    columns = {name: position for position, (_, name) in enumerate(signals)}
     cut = np.array([index == opened for index, _ in signals], dtype=bool)
     links = np.zeros((len(frequencies), len(signals), len(signals)), dtype=complex)
     try:
         for index, block in enumerate(blocks):
             rows = [row for row, (owner, _) in enumerate(signals) if owner == index]
-            sources = [(name, i) for i, (owner, name) in enumerate(signals) if owner != index]
-            columns, response = dict(reversed(sources)), block.response(frequencies)
+            response = block.response(frequencies)
             for position, name in enumerate(block.inputs):
                 if name in columns:
                     links[:, rows, columns[name]] = response[:, :, position]

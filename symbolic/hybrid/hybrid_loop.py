@@ -10,6 +10,7 @@ from ..evaluation import explain_non_finite, float_values
 from ..graph import expression as ex
 from ..graph.branches import differences_in
 from ..graph.expression import Node
+from ..loop.algebraic_loops import is_ambiguous
 from ..loop.loop import Loop, wiring_of
 from ..loop.wiring import Part, Wiring
 from ..names import is_reference, reference_name, referenced_signal, unique_name
@@ -162,6 +163,7 @@ class HybridLoop:
     def explain(self, values: Mapping[str, float]) -> str:
         """What is not finite at this point, given by the symbols of the system."""
         known: dict[Node, float] = {}
+        values = {**self.settings.values, **values}
 
         def evaluated(nodes: Mapping[str, Node]) -> dict[str, float]:
             linked = self._joined.builder.link(nodes.values())
@@ -179,6 +181,8 @@ class HybridLoop:
             if fault := fault_in(part):
                 return fault
         signals = evaluated(self._nodes)
+        if any(is_ambiguous(node, known) for node in known):
+            return "an algebraic loop has come to a gain of 1, and has no unique solution"
         suspects = [name for name in (*self.loop.signals, *signals) if name in signals]
         spoiled = next((name for name in suspects if not math.isfinite(signals[name])), None)
         return (

@@ -50,6 +50,11 @@ def solve_algebraic_loops(
     return solved
 
 
+def is_ambiguous(node: Node, values: Mapping[Node, float]) -> bool:
+    """Whether this is the solution of a loop that has several, given the values of all nodes."""
+    return node.op == "where" and node.args[2] is ex.NAN and not values[node.args[0]]
+
+
 def _coupled_with(name: str, formulas: Mapping[str, Node]) -> dict[str, Node]:
     """The formulas that both need this one and are needed by it."""
     uses = {key: set(ex.names_in([node])) & formulas.keys() for key, node in formulas.items()}

@@ -152,3 +152,22 @@ def test_a_set_point_may_have_any_usual_name(name):
     plant = Model(states={"y": 0}, inputs={"u": 0}, dynamics={"y": "u - y"})
     law = Model("law", inputs={"y": 0, name: 1}, outputs={"u": f"3*({name} - y)"})
     assert margins(plant, law).poles == pytest.approx([-4])
+
+
+@pytest.mark.parametrize("delay", [0, 2e-4])
+def test_a_fast_sampled_plant_in_companion_form(case, delay):
+    plant, law = case("loops/fast_sampled"), case("loops/unit_feedback")
+    result = margins(plant, law, delay=delay)
+    assert result.stable
+    assert abs(result.poles).max() == pytest.approx(0.999976, abs=1e-6)  # from 50-digit roots
+
+
+def test_five_lags_sampled_fast_have_the_continuous_margin():
+    result = margins(from_roots([], [-1] * 5), proportional(1), sample_time=1e-3)
+    assert result.stable
+    assert result.gain_margin == pytest.approx(math.cos(math.pi / 5) ** -5, rel=1e-3)
+
+
+def test_without_trimming_each_model_stays_at_its_values():
+    plant = Model(states={"y": 2}, inputs={"u": 0}, dynamics={"y": "u - y^2"})
+    assert margins(plant, proportional(1), trim=False).poles == pytest.approx([-5])

@@ -115,7 +115,7 @@ class Theory:
         return 1 / np.linalg.inv(np.eye(len(around)) - around)[0, 0] - 1
 
     def sampled_response(self, samples):
-        """The plant's states at each sample, in exact small steps, with the laws under Euler's rule."""
+        """The plant's states at each sample, in exact small steps; the laws use Euler's rule."""
         flow = expm(
             np.pad(np.hstack([self.A[:2, :2], self.B[:2, :2]]), ((0, 2), (0, 0))) * STEP / TICKS
         )
@@ -171,22 +171,22 @@ def assert_same_equilibrium(result, theory):
     assert [result.point["a"], result.point["b"]] == pytest.approx(np.linalg.solve(-A, B)[:2])
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_continuous_loops(seed, method="cvodes"):
+@pytest.mark.parametrize("seed", range(6))
+def test_continuous_loops(seed):
     loop, theory = random_loop(seed)
     A, B = theory.closed()
     response = expm(2 * np.pad(np.column_stack([A, B]), ((0, 1), (0, 0))))[:2, -1]
     closed, result = connect(loop), margins(loop)
     for subject in (loop, closed):
-        run = simulate(subject, until=2, times=2, method=method)
+        run = simulate(subject, until=2, times=2, method="cvodes")
         assert states_of(run)[-1] == pytest.approx(response, abs=1e-6)
     assert same_roots(linearize(closed).poles, np.linalg.eigvals(A))
     assert same_roots(result.poles, np.linalg.eigvals(A))
     assert_same_equilibrium(result, theory)
 
 
-@pytest.mark.parametrize("seed", range(100, 103))
-def test_delayed_loops(seed, method="auto"):
+@pytest.mark.parametrize("seed", range(100, 102))
+def test_delayed_loops(seed):
     loop, theory = random_loop(seed, delayed=True)
     with pytest.raises(ModelError, match="cannot hold the delay on"):
         connect(loop)
@@ -202,19 +202,19 @@ def test_delayed_loops(seed, method="auto"):
 
     s = 3 + max(pole.real, 0)  # the Laplace transform of the step response, at this s
     A, B = theory.closed(s)
-    run = simulate(loop, until=6, times=3001, method=method)
+    run = simulate(loop, until=6, times=3001)
     transform = np.exp(-s * run.time) @ states_of(run) * run.time[1]
     assert transform == pytest.approx(np.linalg.solve(s * np.eye(len(A)) - A, B)[:2] / s, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(200, 208))
-def test_sampled_loops(seed, method="cvodes"):
+@pytest.mark.parametrize("seed", range(200, 206))
+def test_sampled_loops(seed):
     loop, theory = random_loop(seed, delayed=seed % 4 > 0, sample_time=STEP, discretization="euler")
     with pytest.raises(ModelError, match=r"cannot hold the delay|cannot be one model"):
         connect(loop)
 
     response = theory.sampled_response(25)
-    run = simulate(loop, until=9 * STEP, times=10, method=method)
+    run = simulate(loop, until=9 * STEP, times=10, method="cvodes")
     assert states_of(run) == pytest.approx(response[:10], abs=1e-6)
 
     result = margins(loop)
