@@ -17,6 +17,10 @@ EQUATION_SECTIONS = ("definitions", "dynamics", "outputs")
 SECTIONS = VARIABLE_SECTIONS + EQUATION_SECTIONS
 
 
+def equation_nodes(model: Model) -> list[ex.Node]:
+    return [e.node for section in EQUATION_SECTIONS for e in getattr(model, section).values()]
+
+
 def check_names(model: Model) -> None:
     """Refuses a name with two meanings or none, and a state without exactly one equation."""
     homes = _homes(model)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from .entries import Equation
 from .graph import expression as ex
 from .graph.expression import Node
-from .limits import MAX_NESTING
-from .sections import EQUATION_SECTIONS
+from .graph.traversal import is_blown_up
+from .limits import MAX_NESTING, MAX_PRINTED_SIZE
+from .sections import EQUATION_SECTIONS, equation_nodes
 
 if TYPE_CHECKING:
     from .model import Model
@@ -21,10 +22,15 @@ _SMALLEST_WORTH_NAMING = 6
 _DEEPEST = MAX_NESTING // 4
 
 
+def compacted(model: Model, longest: int = MAX_PRINTED_SIZE) -> Model:
+    """The model itself, or with its repeats named if they blow its text up beyond `longest`."""
+    return name_repeats(model) if is_blown_up(equation_nodes(model), longest) else model
+
+
 def name_repeats(model: Model, *, prefix: str = "term") -> Model:
     """The same model, with `term1`, `term2` and so on defined so that its text stays short."""
     sections = {section: dict(getattr(model, section)) for section in EQUATION_SECTIONS}
-    roots = [equation.node for entries in sections.values() for equation in entries.values()]
+    roots = equation_nodes(model)
     uses = Counter(roots)
     uses.update(arg for node in ex.postorder(roots) for arg in node.args)
     given = {equation.node: name for name, equation in reversed(sections["definitions"].items())}

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import casadi
@@ -37,11 +37,13 @@ def _extremum(op: str, a: Node, b: Node, may_be_nan: dict[Node, bool]) -> Node:
         return ex.apply(op, a, b)
     a, b = (a, b) if first else (b, a)
     wins = a <= b if op == "min" else a >= b
-    return ex.where(wins | ex.is_nan(b) if first and second else wins, a, b)
+    extremum = ex.where(wins | ex.is_nan(b) if first and second else wins, a, b)
+    may_be_nan[extremum] = first and second
+    return extremum
 
 
 def _may_be_nan(node: Node, inner: list[bool]) -> bool:
-    """Whether it may be NaN though all variables are finite: as 0/0, or outside a domain."""
+    """Whether it may be NaN: through an argument, as 0/0, or outside its domain."""
     if node.op in ex.CONDITIONS:
         return False
     divides = node.op == "div" and (node.args[1].op != "const" or node.args[1] is ex.ZERO)
@@ -67,9 +69,12 @@ _NAMES = {getattr(casadi, name): name[3:] for name in dir(casadi) if name.starts
 
 
 def nodes_from_casadi(
-    function: casadi.Function, names: Sequence[Sequence[str]]
+    function: casadi.Function, names: Sequence[Sequence[str]], signals: Iterable[str] = ()
 ) -> list[list[Node]]:
-    """The entries of each dense result, given a name for each entry of each argument."""
+    """The entries of each dense result, given a name for each entry of each argument.
+
+    Of all the names, only the `signals` may be NaN, as when a sensor fails.
+    """
     if function.has_free():
         raise ModelError(
             f"the expressions use {', '.join(function.get_free())}, which is not among the "
@@ -78,7 +83,7 @@ def nodes_from_casadi(
     flat = _flattened(function)
     results = [[ex.ZERO] * flat.nnz_out(index) for index in range(flat.n_out())]
     work: dict[int, Node] = {}
-    nans: dict[Node, bool] = {}
+    nans = dict.fromkeys(map(ex.symbol, signals), True)
     for step in range(flat.n_instructions()):
         op = _NAMES[flat.instruction_id(step)]
         sources, targets = flat.instruction_input(step), flat.instruction_output(step)

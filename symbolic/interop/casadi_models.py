@@ -82,7 +82,8 @@ def from_casadi(
     arguments = [*names.values(), *([] if time is None or time is False else [["t"]])]
     results = [names.get("states", []), list(outputs or [])]
     _check_sizes(function, arguments, results)
-    rates, *others = nodes_from_casadi(function, arguments)
+    signals = [*names.get("inputs", []), *names.get("disturbances", [])]
+    rates, *others = nodes_from_casadi(function, arguments, signals)
     model = Model(
         name,
         description=description,

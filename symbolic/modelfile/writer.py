@@ -13,10 +13,10 @@ from ..entries import Equation, Variable
 from ..graph.functions import FUNCTIONS
 from ..graph.parser import parse
 from ..graph.text import to_text
-from ..graph.traversal import is_blown_up, postorder
+from ..graph.traversal import postorder
 from ..limits import MAX_FILE_BYTES, MAX_NESTING, MAX_WRITTEN_SIZE
-from ..sections import EQUATION_SECTIONS, SECTIONS
-from ..sharing import name_repeats
+from ..sections import SECTIONS, equation_nodes
+from ..sharing import compacted
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -30,10 +30,9 @@ def model_toml(model: Model, *, readable_back: bool = False) -> str:
     Equations that inlining has blown up get definitions for their repeated parts. With
     `readable_back`, a model beyond the reader's limits is refused.
     """
-    roots = [e.node for section in EQUATION_SECTIONS for e in getattr(model, section).values()]
-    if is_blown_up(roots, MAX_WRITTEN_SIZE):
-        model = name_repeats(model)
-    formats = (FUNCTIONS[node.op].format for node in postorder(roots) if node.op in FUNCTIONS)
+    model = compacted(model, MAX_WRITTEN_SIZE)
+    used = {node.op for node in postorder(equation_nodes(model))}
+    formats = (function.format for name, function in FUNCTIONS.items() if name in used)
     lines = [f"format = {max(formats, default=1)}", f"name = {_value(model.name)}"]
     if model.description:
         lines.append(f"description = {_value(model.description)}")

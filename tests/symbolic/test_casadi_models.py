@@ -65,6 +65,12 @@ def test_a_division_by_zero_reaches_casadi_with_its_sign():
     np.testing.assert_array_equal(found, [np.nan, -np.inf, -np.inf])
 
 
+def test_a_limit_drops_a_failed_signal():
+    x, u = ca.SX.sym("x"), ca.SX.sym("u")
+    model = from_casadi(ca.fmin(ca.fmax(u, 2), 5) - x, states=x, inputs=u)
+    assert [float(to_casadi(model)(0, u, [], 0)[0]) for u in (np.nan, 3, 7)] == [2, 3, 5]
+
+
 def test_a_limit_that_meets_no_nan_stays_a_limit():
     x = ca.SX.sym("x")
     assert str(from_casadi(ca.fmin(x / 3, 1), states=x).dynamics["x"]) == "min(x/3, 1)"
