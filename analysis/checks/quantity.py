@@ -83,7 +83,7 @@ class Inference:
             self._common(node.args[:count], args[:count])
             values = self._common(node.args[count:], args[count:])
             return UNKNOWN if values.bare else values
-        if op in ("add", "sub") or degree == 1:
+        if op in ("add", "sub", "clip") or degree == 1:
             return self._common(node.args, args) if len(args) > 1 else args[0]
         if op in ex.COMPARISONS or degree == 0:
             self._common(node.args, args)
