@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
+from scipy.linalg import schur
 
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError
@@ -17,6 +18,9 @@ from ...numerics.tolerances import SAME_VALUE
 _PADE_ORDER = 6
 _PADE_REACH = 3.0  # radians of lag that one section follows to about 1e-7
 _MOST_DELAY_STATES = 1500
+# A small block's response is checked, and redone in ball arithmetic where it is ill-conditioned, as
+# that of a fast-sampled transfer function is. For a larger block that would take minutes.
+_MOST_PRECISE_STATES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,24 @@ class Block:
     system: StateSpace
     inputs: Mapping[str, float]  # each signal with its delay
     outputs: Sequence[str]
+
+    def response(self, frequencies: Array) -> Complexes:
+        """By frequency, output and input. A large block's comes by back substitution."""
+        system = self.system
+        if system.order <= _MOST_PRECISE_STATES:
+            return system.response(frequencies)
+        step, (form, basis) = system.sample_time, self._schur_form
+        points = (np.exp(1j * frequencies * step) if step else 1j * frequencies)[:, None]
+        states = np.repeat((basis.conj().T @ system.B)[:, None], len(points), axis=1)
+        for row in reversed(range(system.order)):
+            states[row] += np.tensordot(form[row, row + 1 :], states[row + 1 :], 1)
+            states[row] /= points - form[row, row]
+        return np.asarray(system.C @ basis @ states.swapaxes(0, 1) + system.D)
+
+    @cached_property
+    def _schur_form(self) -> tuple[Complexes, Complexes]:
+        form, basis = schur(self.system.A, output="complex")
+        return form, basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +100,7 @@ class Network:
         row = column = 0
         for block in self.blocks:
             rows, columns = block.system.D.shape
-            response = block.system.response(frequencies)
-            gains[:, row : row + rows, column : column + columns] = response
+            gains[:, row : row + rows, column : column + columns] = block.response(frequencies)
             row, column = row + rows, column + columns
         around = self._wiring @ (gains * np.exp(-1j * frequencies[:, None, None] * self.delays))
         inputs = np.linalg.solve(

@@ -171,3 +171,13 @@ def test_five_lags_sampled_fast_have_the_continuous_margin():
 def test_without_trimming_each_model_stays_at_its_values():
     plant = Model(states={"y": 2}, inputs={"u": 0}, dynamics={"y": "u - y^2"})
     assert margins(plant, proportional(1), trim=False).poles == pytest.approx([-5])
+
+
+def test_a_long_chain_of_lags():
+    rates = {f"x{k}": f"{f'x{k - 1}' if k else 'u'} - x{k}" for k in range(30)}
+    chain = Model(
+        states=dict.fromkeys(rates, 0), inputs={"u": 0}, dynamics=rates, outputs={"y": "x29"}
+    )
+    assert margins(chain, proportional(1)).gain_margin == pytest.approx(
+        math.cos(math.pi / 30) ** -30
+    )
