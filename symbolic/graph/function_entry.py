@@ -76,7 +76,8 @@ class Function:
 
         if self.numpy is None:
             return np.vectorize(getattr(math, self.name), otypes=[float])
-        return getattr(np, self.numpy)  # type: ignore[no-any-return]
+        ufunc: np.ufunc = getattr(np, self.numpy)
+        return ufunc
 
     def on_balls(self, *args: Any) -> Any:
         return self.ball(*args) if self.ball else getattr(type(args[0]), self.name)(*args)
