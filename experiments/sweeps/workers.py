@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import operator
 import pickle
 import pkgutil
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -44,27 +43,35 @@ def run_on_cluster(
     simulator: Simulator, record: Record, scheduler: Any
 ) -> Generator[Chunk, None, None]:
     """A few chunks a worker thread are under way at a time. Dask repeats those of a lost worker."""
+
+    # Dask unpickles tasks on the scheduler, and hangs on data that a worker cannot unpickle. So
+    # symloop's objects travel as bytes, and this function, which is local, travels as its code.
+    def run(*pickles: bytes) -> Any:
+        return pkgutil.resolve_name(f"{__name__}:_run_on_worker")(VERSION, *pickles)
+
     with _client(scheduler) as client:
         from distributed import KilledWorker, as_completed
 
         threads = max(sum(client.nthreads().values()), 1)
         size = min(max(record.plan.runs // (16 * threads), 16), _largest_chunk(simulator))
-        # The scheduler unpickles what is submitted, so all of symloop's objects travel as bytes.
         # A task, unlike scattered data, can be made again when the worker that held it dies.
-        run = pickle.dumps(partial(_run_on_worker, VERSION, simulator))
-        shared = client.submit(pickle.loads, run, pure=False)
+        shared = client.submit(bytes, pickle.dumps(simulator), pure=False)
         tasks = (
             pickle.dumps(record.task(start, min(start + size, end)))
             for begin, end in record.missing()
             for start in range(begin, end, size)
         )
-        submitted = (client.submit(operator.call, shared, task, pure=False) for task in tasks)
+        submitted = (client.submit(run, shared, task, pure=False) for task in tasks)
         under_way = as_completed(islice(submitted, 3 * threads), loop=client.loop)
         try:
             while not under_way.is_empty():
                 yield _next_chunk(client, under_way)
                 under_way.update(list(islice(submitted, 1)))
-        except (KilledWorker, CancelledError, OSError, ImportError) as error:
+        except ImportError as error:
+            raise SimulationError(
+                f"A worker that joined late cannot load symloop {VERSION}: {error}."
+            ) from None
+        except (KilledWorker, CancelledError, OSError) as error:
             raise SimulationError(
                 f"The cluster could not finish the sweep: {error}. Run it again to resume."
             ) from None
@@ -72,10 +79,16 @@ def run_on_cluster(
             under_way.clear()  # Dask drops the tasks whose futures are gone.
 
 
-def _run_on_worker(version: str, simulator: Simulator, task: bytes) -> Chunk:
+def _run_on_worker(version: str, simulator: bytes, task: bytes) -> Chunk:
     if version != VERSION:  # it joined after the sweep had checked the workers
         raise SimulationError(f"A worker has symloop {VERSION}, and this sweep needs {version}.")
-    return run_chunk(simulator, pickle.loads(task), 1)
+    return run_chunk(_unpickled(simulator), pickle.loads(task), 1)
+
+
+@lru_cache(maxsize=1)
+def _unpickled(simulator: bytes) -> Any:
+    """A worker builds the loop once for all its chunks."""
+    return pickle.loads(simulator)
 
 
 def _check_versions(client: Any) -> None:

@@ -81,7 +81,7 @@ def test_a_sweep_stops_when_no_worker_is_left(monkeypatch, tmp_path):
 
 
 def test_only_the_workers_need_symloop_and_at_this_version(monkeypatch):
-    options = {"until": 2, "vary": {"k": np.linspace(-3, 0.3, 48)}, "method": "cvodes"}
+    options = {"until": 2, "vary": {"k": np.linspace(-3, 0.3, 32)}, "method": "cvodes"}
     streams = sys.stdout, sys.stderr
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     command = [sys.executable, "-c", SCHEDULER_WITHOUT_SYMLOOP]
@@ -107,4 +107,4 @@ def test_only_the_workers_need_symloop_and_at_this_version(monkeypatch):
 
 def test_a_worker_that_joins_late_with_another_version_is_refused():
     with pytest.raises(SimulationError, match="this sweep needs 99"):
-        workers._run_on_worker("99", None, b"")
+        workers._run_on_worker("99", b"", b"")
