@@ -14,7 +14,7 @@ from ...common.errors import InputError, listing
 from ...common.result import Result
 from ...symbolic.names import reference_name
 from .step_finding import Prehistory, response_of
-from .step_response import RESOLUTION
+from .step_response import RESOLUTION, held
 
 if TYPE_CHECKING:
     from .trajectory import Trajectory
@@ -62,13 +62,13 @@ def measure(
     kept = run.time >= begin
     if np.count_nonzero(kept) < 2:
         raise InputError(f"Fewer than two points were kept from t = {begin:g}: start earlier.")
-    time = run.time[kept]
+    points = _Quadrature(run.time[kept], is_held=bool(prehistory.plant.sample_time))
     targets = {name: run[reference_name(name)] for name in run.iae} or {
         name: np.full_like(run.time, run[name][-1]) for name in run.outputs or run.states
     }
     errors = {name: np.abs(run[name] - target)[kept] for name, target in targets.items()}
-    iae = {name: _integral(time, error) for name, error in errors.items()}
-    variance = {name: _variance(time, run[name][kept]) for name in [*targets, *run.inputs]}
+    iae = {name: points.integral(error) for name, error in errors.items()}
+    variance = {name: points.variance(run[name][kept]) for name in [*targets, *run.inputs]}
     travel = {name: _travel(run[name][kept]) for name in run.inputs}
     if start is None:
         iae |= run.iae
@@ -79,7 +79,10 @@ def measure(
         name: response_of(run, prehistory, name, target, begin=begin, band=band)
         for name, target in targets.items()
     }
-    coarse = {name: [] if start is None else [*_coarse_integrals(run, name)] for name in variance}
+    coarse = {
+        name: [] if start is None else [*_coarse_integrals(run, name, points.is_held)]
+        for name in variance
+    }
     for name, response in responses.items():
         if _misses_a_peak(run, name):
             coarse[name] += ["max_error"] if response.overshoot is None else _PEAK_MEASURES
@@ -111,17 +114,17 @@ def _misses_a_peak(run: Trajectory, name: str) -> bool:
     return bool(missed > allowed)
 
 
-def _coarse_integrals(run: Trajectory, name: str) -> Iterator[str]:
+def _coarse_integrals(run: Trajectory, name: str, is_held: bool) -> Iterator[str]:
     """Those that the points get wrong over the span for which the integrator has them."""
     kept = run.time >= run.measure_from
-    time, values = run.time[kept], run[name][kept]
-    if len(time) < 2:
+    points, values = _Quadrature(run.time[kept], is_held), run[name][kept]
+    if len(values) < 2:
         return
     scale = RESOLUTION * np.abs(values).max()
-    pairs = {"variance": (_variance(time, values), run.variance[name], scale**2)}
+    pairs = {"variance": (points.variance(values), run.variance[name], scale**2)}
     if name in run.iae:
         error = np.abs(values - run[reference_name(name)][kept])
-        pairs["iae"] = _integral(time, error), run.iae[name], scale * np.ptp(time)
+        pairs["iae"] = points.integral(error), run.iae[name], scale * np.ptp(points.time)
     if name in run.inputs:
         pairs["travel"] = _travel(values), run.travel[name], scale
     for kind, (found, exact, floor) in pairs.items():
@@ -129,13 +132,20 @@ def _coarse_integrals(run: Trajectory, name: str) -> Iterator[str]:
             yield kind
 
 
-def _integral(time: Array, values: Array) -> float:
-    return float(np.diff(time) @ (values[1:] + values[:-1]) / 2)
+@dataclass(frozen=True)
+class _Quadrature:
+    """Integrates over the kept points, joined by lines or, as a discrete plant's are, held."""
 
+    time: Array
+    is_held: bool
 
-def _variance(time: Array, values: Array) -> float:
-    span = time[-1] - time[0]
-    return _integral(time, (values - _integral(time, values) / span) ** 2) / float(span)
+    def integral(self, values: Array) -> float:
+        time, values = held(self.time, values) if self.is_held else (self.time, values)
+        return float(np.diff(time) @ (values[1:] + values[:-1]) / 2)
+
+    def variance(self, values: Array) -> float:
+        duration = float(np.ptp(self.time))
+        return self.integral((values - self.integral(values) / duration) ** 2) / duration
 
 
 def _travel(values: Array) -> float:

@@ -14,7 +14,7 @@ from ...symbolic.evaluation import float_values
 from ...symbolic.graph import expression as ex
 from ...symbolic.model import Model
 from ...symbolic.names import reference_name
-from .step_response import RESOLUTION, StepResponse, step_response
+from .step_response import RESOLUTION, StepResponse, held, step_response
 
 if TYPE_CHECKING:
     from ...symbolic.hybrid.hybrid_loop import HybridLoop
@@ -64,14 +64,17 @@ def response_of(
         aim = prehistory.value(reference_name(name), target[0]) if name in run.iae else target[0]
     time, values, target = run.time[first:stop], run[name][first:stop], target[first:stop]
     before = before if is_step else math.nan
+    period = prehistory.plant.sample_time
+    has_all_samples = period and np.diff(time).max(initial=0) <= period * (1 + RESOLUTION)
+    if has_all_samples:
+        time, (values, target) = held(time, np.array([values, target]))
     response = step_response(
         time, values, target, before=before, change=target[-1] - aim, band=band
     )
     if name not in run.iae and response.settling_time is None:
         return StepResponse(None)  # it has no final value, and so no step of a known size
-    period = prehistory.plant.sample_time
-    if period and np.diff(time).max(initial=0) <= period * (1 + RESOLUTION):
-        return replace(response, coarse=())  # every sample was kept
+    if has_all_samples:
+        return replace(response, coarse=())
     if not first or _has_feedthrough(prehistory, name):  # a time of zero is then a true jump
         return replace(response, coarse=tuple(n for n in response.coarse if getattr(response, n)))
     return response

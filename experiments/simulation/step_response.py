@@ -64,6 +64,11 @@ def step_response(
     )
 
 
+def held(time: Array, values: Array) -> tuple[Array, Array]:
+    """The corners of the staircase in which each value holds until the next time."""
+    return np.repeat(time, 2)[1:], np.repeat(values, 2, axis=-1)[..., :-1]
+
+
 def _coarse_settling(time: Array, settling: float | None) -> tuple[str, ...]:
     is_coarse = settling is not None and (time < time[0] + settling).sum() < _SETTLING_POINTS
     return ("settling_time",) if is_coarse else ()

@@ -132,3 +132,14 @@ def test_a_response_that_fits_between_two_points_gives_a_warning():
     run = simulate(LAG, until=2e5, values={"u": 0}, signals={"u": Step(by=1, start=150)})
     with pytest.warns(SymloopWarning, match="rise_time, settling_time of y"):
         run.metrics()
+
+
+def test_a_discrete_plant_holds_its_samples():
+    plant = Model(
+        sample_time=0.5, states={"x": 0}, inputs={"u": 1}, dynamics={"x": "1.3*u - 0.3*x"}
+    )
+    metrics = simulate(plant, until=20, method="cvodes").metrics()  # x = 1 - (-0.3)^k
+    assert metrics.overshoot["x"] == pytest.approx(0.3)
+    assert (metrics.rise_time["x"], metrics.settling_time["x"]) == (0, 2)
+    assert metrics.iae["x"] == pytest.approx(0.5 / (1 - 0.3))
+    assert metrics.warnings == {}
