@@ -129,7 +129,7 @@ def _check_kind(path: Path, *, folder: bool) -> None:
 
 def _try_writing(path: Path) -> None:
     """Makes the missing folders and the file within a scratch folder, where no one else looks."""
-    home = next((place for place in path.parents if place.exists()), Path(path.anchor))
+    home = next((place for place in path.parents if os.path.lexists(place)), Path(path.anchor))
     scratch = home / _scratch_name()
     scratch.mkdir()
     try:

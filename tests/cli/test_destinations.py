@@ -88,6 +88,13 @@ def test_a_sweep_that_could_not_be_saved_never_starts(cli, folder, monkeypatch, 
     assert message in done.err
 
 
+@pytest.mark.skipif(os.name == "nt", reason="links need privileges")
+def test_a_link_that_leads_nowhere_is_refused(folder):
+    (folder / "circle").symlink_to("circle")
+    with pytest.raises(InputError, match="cannot be written"):
+        check_writable("circle/runs.csv")
+
+
 def test_the_check_leaves_nothing_and_changes_nothing(folder):
     before = {path: path.is_dir() or path.read_bytes() for path in folder.rglob("*")}
     for path in ("lag.toml", "new.csv", "a/b/new.csv"):
