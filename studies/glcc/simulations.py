@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -114,16 +115,20 @@ def on_the_full_model(study: Study, *, noisy: bool) -> list[Trajectory | None]:
         "noise": dict.fromkeys(["h_L", "w_LL", "w_WG", "f1", "f3"], NOISE) | {"p_G": NOISE * BAR},
         "noise_time": 1,
     }
-    comparison = compare(
-        CYCLONE,
-        {reading: [derived_law(tuning), *flow_loops()] for reading, tuning in READINGS.items()},
-        until=stage * len(starts),
-        times=2 * stage * len(starts) + 1,
-        signals={name: Recording(starts, values, hold=True) for name, values in SCHEDULE.items()},
-        actuators={valve: Actuator(lag=VALVE_LAG) for valve in FLOW_OF_VALVE},
-        watch=NORM,
-        **(errors if noisy else {}),
-    )
+    with warnings.catch_warnings():  # the claims use settled errors, and none of the metrics
+        warnings.filterwarnings("ignore", ".*kept points are too coarse")
+        comparison = compare(
+            CYCLONE,
+            {reading: [derived_law(tuning), *flow_loops()] for reading, tuning in READINGS.items()},
+            until=stage * len(starts),
+            times=2 * stage * len(starts) + 1,
+            signals={
+                name: Recording(starts, values, hold=True) for name, values in SCHEDULE.items()
+            },
+            actuators={valve: Actuator(lag=VALVE_LAG) for valve in FLOW_OF_VALVE},
+            watch=NORM,
+            **(errors if noisy else {}),
+        )
     study.unstable |= {f"simulation {number}, {k}": why for k, why in comparison.unstable.items()}
     runs = {k: None if k in comparison.unstable else comparison.trajectories[k] for k in READINGS}
     for reading, run in runs.items():
