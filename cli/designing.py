@@ -12,15 +12,16 @@ from .options import assignments, name_list
 from .output import OutputFile, answer, spelled
 
 if TYPE_CHECKING:
-    from ..symbolic import Model
+    from ..design import Law
 
 
-def run_design(design: Callable[..., Model], shared: LawOptions, /, **own: Any) -> None:
+def run_design(design: Callable[..., Law], shared: LawOptions, /, **own: Any) -> None:
     """Opens the plant, designs its law, saves it and prints it.
 
     `--set` changes the plant where it has the name, and else the law: a reference or a gain.
     """
     from ..common.errors import suggest
+    from ..design.checking import with_settings
     from ..symbolic import InputError
     from .model_source import find_model
 
@@ -34,17 +35,20 @@ def run_design(design: Callable[..., Model], shared: LawOptions, /, **own: Any) 
                 f"--set {name}: neither {plant.name} nor its law has that name. "
                 + suggest(name, {**plant.variables, **law.variables})
             )
-    _show_law(law.with_values(for_law), shared.out, shared.as_json)
+    _show_law(with_settings(law, for_law), shared.out, shared.as_json)
 
 
-def _show_law(law: Model, out: Path | None, as_json: bool) -> None:
+def _show_law(law: Law, out: Path | None, as_json: bool) -> None:
     from ..symbolic.modelfile.writer import model_document
 
     description = spelled(law.description)  # the method wrote it, not the user
     hint = [] if out else ["", "Save the law with --out LAW.toml"]
     answer(
         as_json,
-        lambda: model_document(law) | {"description": description, "file": None},
+        lambda: (
+            model_document(law)
+            | {"description": description, "findings": law.findings, "file": None}
+        ),
         lambda: [law.replace(description=""), "", textwrap.fill(description, 100), *hint],
         OutputFile("file", "the law", out, law.save),
     )

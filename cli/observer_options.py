@@ -12,6 +12,7 @@ from .designing import run_design
 from .options import name_list
 
 if TYPE_CHECKING:
+    from ..design import Law
     from ..symbolic import Model
 
 EstimateOption = Annotated[
@@ -42,7 +43,7 @@ class ObserverOptions(DesignOptions):
         return super().arguments() | {"estimate": name_list(self.estimate)}
 
 
-def run_observer(observe: Callable[..., "Model"], shared: ObserverOptions, /, **own: Any) -> None:
+def run_observer(observe: Callable[..., "Law"], shared: ObserverOptions, /, **own: Any) -> None:
     """Designs the observer, at the rate of --controller and joined to it if that is given."""
     from ..design.observers import output_feedback
     from ..symbolic import DesignError, load
@@ -52,7 +53,7 @@ def run_observer(observe: Callable[..., "Model"], shared: ObserverOptions, /, **
         return
     law = load(shared.law)
 
-    def joined(plant: "Model", *, sample_time: float | None, **options: Any) -> "Model":
+    def joined(plant: "Model", *, sample_time: float | None, **options: Any) -> "Law":
         try:
             observer = observe(plant, sample_time=sample_time or law.sample_time, **options)
         except DesignError:  # too stiff or too fast for a predictor, but not for Tustin's rule

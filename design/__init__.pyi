@@ -1,4 +1,8 @@
 from . import blocks as blocks
+from .findings import Caveat as Caveat
+from .findings import Findings as Findings
+from .findings import Law as Law
+from .findings import ZeroDynamics as ZeroDynamics
 from .law import LawBuilder as LawBuilder
 from .linear import Identification as Identification
 from .linear import StepPlan as StepPlan

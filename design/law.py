@@ -5,7 +5,7 @@ its tuning in parameters, so that it stays adjustable in generated code and in s
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar, overload
 
 from ..common.arguments import positive
@@ -178,6 +178,16 @@ def sampled(law: Model, sample_time: float | None) -> Model:
             "leave sample_time out"
         )
     return discretize(law, sample_time)
+
+
+def with_states_held(model: Model, names: Collection[str]) -> Model:
+    """The model with those states as parameters."""
+    moving = [name for name in model.states if name not in names]
+    return model.replace(
+        parameters={**model.parameters, **{n: v for n, v in model.states.items() if n in names}},
+        states={name: model.states[name] for name in moving},
+        dynamics={name: model.dynamics[name] for name in moving},
+    )
 
 
 def between(node: Node, low: Node | None, high: Node | None) -> Node:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import sys
+import traceback
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -77,4 +80,9 @@ def one_of(option: str, value: object, choices: Sequence[str]) -> None:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, SymloopWarning, stacklevel=4)
+    """Warns at the line that called the design method, however deep this call is."""
+    modules = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
+    )
+    depth = sum(1 for _ in takewhile(lambda name: name.startswith("symloop.design"), modules))
+    warnings.warn(message, SymloopWarning, stacklevel=depth + 1)

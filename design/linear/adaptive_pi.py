@@ -13,15 +13,16 @@ from ...symbolic.entries import Expression, as_node
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..filtering import write_lag
+from ..findings import Law
 from ..law import LawBuilder, value_of
 from ..specification import Names, Target, checked_bandwidth, loops
 from .design_point import DesignPoint, design_point
 from .operating_range import along_input
-from .pid import checked_peak, pid_loops, tuned_pairs
+from .pid import Pairs, given_law, pid_loops, tuned_law
 from .pid_law import given_gains, write_pid
-from .robustness import verdict
 
 _STEPS_EACH_WAY = 12
+_ADAPTATION = 20  # the default lag, in units of 1 / bandwidth: too slow to disturb the loop
 
 
 def adaptive_pi(
@@ -38,7 +39,7 @@ def adaptive_pi(
     target: Target = None,
     sample_time: float | None = None,
     check: bool = True,
-) -> Model:
+) -> Law:
     """A PI loop with its gains times (static gain at the design point) / (static gain now).
 
     `static_gain` is an expression in the plant's names, such as "-2*(P_rt - P_s)/Z"; by default
@@ -51,27 +52,24 @@ def adaptive_pi(
     point = design_point(plant, target=target, sample_time=sample_time)
     if kp is None and ki is None:
         bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the gains kp and ki")
-        point.require_output_feedback()
-        pairs, peak = tuned_pairs(point, bandwidth, False)
     elif bandwidth is not None or not (kp and ki):
         raise InputError("give either the bandwidth, or both kp and ki")
-    else:
-        pairs = [(0, given_gains(kp, ki, 0, None))]
-        peak = checked_peak(point, pairs, refuse=check)
-    (loop,) = pid_loops(point, pairs)
-    if adaptation_time is None:
-        adaptation_time = 20 / bandwidth if bandwidth else abs(loop.gains.kp / loop.gains.ki)
-    law = point.new_law("adaptive_pi")
     with located("static_gain"):
         formula = _gain_table(point) if static_gain is None else as_node(static_gain)
-        factor = _write_factor(
-            law, point, formula, positive("adaptation_time", adaptation_time), gain_range
-        )
-    demand = write_pid(law, loop, factor=factor)
-    law.output(loop.output, law.limited(loop.output, demand))
-    law.note(f"PI control of {loop.measured} with {loop.output}, adapted to the static gain.")
-    law.note(verdict(point, peak))
-    return law.build()
+
+    def write(pairs: Pairs) -> Model:
+        (loop,), law = pid_loops(point, pairs), point.new_law("adaptive_pi")
+        usual = _ADAPTATION / bandwidth if bandwidth else abs(loop.gains.kp / loop.gains.ki)
+        lag = usual if adaptation_time is None else positive("adaptation_time", adaptation_time)
+        with located("static_gain"):
+            factor = _write_factor(law, point, formula, lag, gain_range)
+        law.output(loop.output, law.limited(loop.output, write_pid(law, loop, factor=factor)))
+        law.note(f"PI control of {loop.measured} with {loop.output}, adapted to the static gain.")
+        return law.build()
+
+    if bandwidth:
+        return tuned_law(point, write, bandwidth, derivative=False)
+    return given_law(point, write([(0, given_gains(kp, ki, 0, None))]), check=check)
 
 
 def _write_factor(

@@ -10,11 +10,11 @@ import numpy as np
 from ...common.arguments import finite, positive
 from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
+from ..checking import require_stable, unstable_poles, warn_unless_robust
+from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth, loops, one_of
 from .band_law import BandTuning, band_law
-from .closed_loop import linearized_loop
-from .design_point import DesignPoint, design_point, worst_poles_text
-from .loop_peak import loop_peak
+from .design_point import DesignPoint, design_point
 from .pid_tuning import Gains
 
 # The period, in units of 1 / bandwidth, that gives the PI form a damping ratio of 0.71.
@@ -42,7 +42,7 @@ def band_control(
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """u = (the mean of u over the last `period`) + gain (reference - level).
 
     The form `pi` is its first-order Padé equivalent, a PI with an integral time of half the
@@ -74,7 +74,6 @@ def band_control(
         outflow=outflow,
         integral_time=None if integral_time is None else positive("integral_time", integral_time),
     )
-    _require_stable(point, tuning)
     if adapt is not None:
         tuning = _adaptive(point, tuning, adapt, band, mean_band, boost, relax_time)
     elif band is not None:
@@ -82,7 +81,20 @@ def band_control(
         tuning = replace(tuning, band=_checked_band("band", band, point), fast=fast)
     if (fast_gain is not None or fast_integral_time is not None) and tuning.fast is None:
         raise InputError("the fast PI acts only with a band, and without adapt")
-    return band_law(point, tuning)
+    advice = (
+        f"It suits a vessel whose level integrates the input, with a "
+        f"{'negative' if slope < 0 else 'positive'} gain here. Lower the bandwidth or lengthen the "
+        "period, or use pid or lqr."
+    )
+    # With no gain the level may rest anywhere: that is the purpose, not a fault.
+    law = require_stable(
+        point.checked(band_law(point, tuning)),
+        f"band control is not stable at {point}",
+        advice,
+        may_drift=point.may_drift or not tuning.gain,
+    )
+    _require_stable_outside(point, tuning)
+    return warn_unless_robust(law)
 
 
 def _slope(point: DesignPoint, bandwidth: float) -> float:
@@ -94,19 +106,6 @@ def _slope(point: DesignPoint, bandwidth: float) -> float:
         rate = np.expm1(rate * linear.sample_time) / linear.sample_time
     slope = rate * linear.response([bandwidth]).item()
     return float(np.copysign(abs(slope), slope.real))
-
-
-def _require_stable(point: DesignPoint, tuning: BandTuning) -> None:
-    poles = linearized_loop(point.plant, band_law(point, tuning), point.sample_time).poles
-    # With no gain the level may rest anywhere: that is the purpose, not a fault.
-    allowed = (1e-7 if not tuning.gain else -1e-9) / tuning.period
-    if poles.real.max() > allowed:
-        raise DesignError(
-            f"band control is not stable at {point}: the loop has a pole at "
-            f"{worst_poles_text(poles)}. It suits a vessel whose level "
-            f"integrates the input, with a {'negative' if tuning.slope < 0 else 'positive'} gain "
-            "here. Lower the bandwidth or lengthen the period, or use pid or lqr."
-        )
 
 
 def _checked_band(
@@ -129,18 +128,25 @@ def _fast_pi(
         rate = _FAST_RATIO * max(abs(tuning.gain * tuning.slope), _PERIOD / tuning.period)
         gain = min(rate, 0.5 / (point.sample_time or TINY)) / tuning.slope
     speed = abs(finite("fast_gain", gain) * tuning.slope) or 1.0
-    gains = Gains(
-        gain, gain / (4 / speed if time is None else positive("fast_integral_time", time))
-    )
-    _require_stable_outside(point, gains, speed, "fast_gain")
-    return gains
+    time = 4 / speed if time is None else positive("fast_integral_time", time)
+    return Gains(gain, gain / time)
 
 
-def _require_stable_outside(point: DesignPoint, gains: Gains, speed: float, option: str) -> None:
-    if loop_peak(point.system.w_plane().minimal(), gains.system(), speed) == np.inf:
+def _require_stable_outside(point: DesignPoint, tuning: BandTuning) -> None:
+    """Checks the law as it acts outside the band: with the band moved off the level, or boosted."""
+    if tuning.band is None:
+        return
+    if tuning.fast:
+        low, high = tuning.band
+        option, gain = "fast_gain", tuning.fast.kp
+        outside = replace(tuning, band=(high, 2 * high - low))
+    else:
+        option, gain = "boost", tuning.boost * tuning.gain
+        outside = replace(tuning, adapt=None, band=None, gain=gain)
+    if len(unstable_poles(point.plant, band_law(point, outside))):
         raise DesignError(
-            f"outside the band the gain of {gains.kp:.3g} would make the loop unstable. "
-            f"Give a smaller {option}, with the sign of the band's gain."
+            f"outside the band the gain of {gain:.3g} would make the loop unstable. "
+            f"Give a smaller `{option}=`, with the sign of the band's gain."
         )
 
 
@@ -160,9 +166,6 @@ def _adaptive(
     if adapt == "mean_error":  # a mean swings far less than the level itself
         narrower = (level + (band[0] - level) / 4, level + (band[1] - level) / 4)
         band = narrower if mean_band is None else _checked_band("mean_band", mean_band, point)
-    boosted = positive("boost", boost) * tuning.gain
-    _require_stable_outside(
-        point, Gains(boosted, 2 * boosted / tuning.period), 1 / tuning.period, "boost"
-    )
+    boost = positive("boost", boost)
     relax_time = tuning.period if relax_time is None else positive("relax_time", relax_time)
     return replace(tuning, adapt=adapt, band=band, boost=boost, relax_time=relax_time)

@@ -69,7 +69,6 @@ class _BandLaw:
             law.integrate(integral, (action + applied - demand) / time)
         law.output(self.input, law.limited(self.input, demand))
         law.note(f"Band control of {self.output} with {self.input}, in the form '{tuning.form}'.")
-        law.note(f"At {self.point} the linearised loop is stable.")
         return law.build()
 
     def _window(self, name: str, signal: Node, value: float) -> tuple[Node, Node]:

@@ -13,15 +13,16 @@ from ...numerics.state_space import StateSpace, side_by_side
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.names import reference_name
+from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth, chosen, loops
 from .design_point import DesignPoint, design_point
-from .loop_peak import loop_peak
 from .pid import Pairs, close_loop, pid_loops, tuned_pairs
 from .pid_law import PidLoop, write_pid
 from .pid_tuning import Gains, tune_loop
-from .robustness import sound, verdict
+from .robustness import robust_law
 
 _MOST_CHOICES = 6
+_INNER_RATIO = 5
 _UNLIMITED = (-math.inf, math.inf)
 
 
@@ -36,7 +37,7 @@ def cascade(
     inputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """PID loops on the `inner` outputs, and one on `outer` that sets the first one's reference.
 
     By default `outer` is the first output and `inner` the next output or state that will
@@ -45,9 +46,8 @@ def cascade(
     """
     plant = chosen(plant, inputs, None)
     bandwidth = checked_bandwidth(bandwidth, None)
-    fast = (
-        5 * bandwidth if inner_bandwidth is None else positive("inner_bandwidth", inner_bandwidth)
-    )
+    if inner_bandwidth is not None:
+        inner_bandwidth = positive("inner_bandwidth", inner_bandwidth)
     outer, choices = _roles(plant, outer, inner)
     refusals = []
     for names in choices:
@@ -57,7 +57,7 @@ def cascade(
         )
         try:
             with located(f"with {listing(names)} inside"):
-                return _law(point, *_tuned(point, inside, bandwidth, fast), limits or _UNLIMITED)
+                return _tuned(point, bandwidth, inner_bandwidth, limits or _UNLIMITED)
         except DesignError as error:
             refusals.append(error)
     raise refusals[0]
@@ -84,20 +84,23 @@ def _roles(plant: Model, outer: str | None, inner: Names) -> tuple[str, list[lis
 
 
 def _tuned(
-    point: DesignPoint, inside: Model, bandwidth: float, fast: float
-) -> tuple[Gains, list[PidLoop], float]:
-    """The outer gains, the inner loops, and the outer loop's peak of S and T."""
-    inner = replace(point, linear=point.linear.select(outputs=list(inside.outputs)))
-    pairs, _ = tuned_pairs(inner, checked_bandwidth(fast, point.sample_time), None)
-    from_outside = _with_inner_loops(point.system.w_plane(), pairs).minimal()
-
-    def design(trial: float) -> tuple[Gains | None, float]:
-        gains = tune_loop(from_outside, trial)
-        return gains, loop_peak(from_outside, gains.system(), trial) if gains else np.inf
-
+    point: DesignPoint, bandwidth: float, inner_bandwidth: float | None, limits: tuple[float, float]
+) -> Law:
+    inner = replace(point, linear=point.linear.select(outputs=point.outputs[1:]))
+    checked_bandwidth(inner_bandwidth or _INNER_RATIO * bandwidth, point.sample_time)
+    inner.require_integral_action()
     point.require_output_feedback()
-    gains, peak = sound(design, bandwidth, point, "the outer loop", "choose another inner output")
-    return gains, [replace(p, suffix=f"_{p.measured}") for p in pid_loops(inner, pairs)], peak
+
+    def design(trial: float) -> Law | None:
+        pairs = tuned_pairs(inner, inner_bandwidth or _INNER_RATIO * trial, None)
+        if pairs is None:
+            return None
+        gains = tune_loop(_with_inner_loops(point.w_plane(), pairs).minimal(), trial)
+        slaves = [replace(loop, suffix=f"_{loop.measured}") for loop in pid_loops(inner, pairs)]
+        return point.checked(_law(point, gains, slaves, limits)) if gains else None
+
+    otherwise = "choose another `inner=` or `inner_bandwidth=`"
+    return robust_law(design, bandwidth, point, "the cascade", otherwise)
 
 
 def _with_inner_loops(plant: StateSpace, pairs: Pairs) -> StateSpace:
@@ -112,7 +115,7 @@ def _with_inner_loops(plant: StateSpace, pairs: Pairs) -> StateSpace:
 
 
 def _law(
-    point: DesignPoint, gains: Gains, inner: list[PidLoop], peak: float, limits: tuple[float, float]
+    point: DesignPoint, gains: Gains, inner: list[PidLoop], limits: tuple[float, float]
 ) -> Model:
     outer, slave, (low, high) = point.outputs[0], inner[0], limits
     if not low <= slave.reference <= high:
@@ -143,5 +146,4 @@ def _law(
     law.note(f"of {slave.measured} with {slave.output}.")
     for loop in inner[1:]:
         close_loop(law, loop)
-    law.note(verdict(point, peak))
     return law.build()

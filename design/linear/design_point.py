@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...analysis.linear.linearization import Linearization, linearize
 from ...common.arguments import positive
-from ...common.arrays import Complexes
 from ...common.errors import listing
 from ...common.formatting import number, roots_text
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
+from ..checking import check_loop, findings_at
+from ..findings import Caveat, Law
 from ..law import LawBuilder, value_of
 from ..specification import Names, Target, chosen, warn
 
@@ -48,9 +50,16 @@ class DesignPoint:
     @property
     def system(self) -> StateSpace:
         """The linearisation as the law meets it: through a hold, if the law is sampled."""
-        linear = self.linear
-        system = StateSpace(linear.A, linear.B, linear.C, linear.D, self.plant.sample_time)
-        return system.held(self.sample_time)
+        return self.linear.state_space.held(self.sample_time)
+
+    def w_plane(
+        self, outputs: Sequence[int] | None = None, inputs: Sequence[int] | None = None
+    ) -> StateSpace:
+        """Those channels without hidden modes, in the plane where a continuous design is exact."""
+        rows, columns = outputs or range(len(self.outputs)), inputs or range(len(self.inputs))
+        # Hidden modes are decided on the exact Jacobian, which sampling would round.
+        minimal = self.linear.state_space.channels(rows, columns).minimal()
+        return minimal.held(self.sample_time).w_plane()
 
     def value(self, name: str) -> float:
         """Any quantity of the plant at the design point."""
@@ -58,6 +67,17 @@ class DesignPoint:
 
     def new_law(self, method: str) -> LawBuilder:
         return LawBuilder(self.plant, method, sample_time=self.sample_time)
+
+    def checked(self, law: Model, *caveats: Caveat, **found: Any) -> Law:
+        """The law with its findings at this point."""
+        if self.may_drift and not self.plant.states.keys() <= law.inputs.keys():
+            caveats += (Caveat("drifting_integrator"),)
+        return check_loop(law, findings_at(self.linear.point, self.given, caveats=caveats, **found))
+
+    @property
+    def may_drift(self) -> bool:
+        """Whether the plant has an integrator that the chosen channels cannot hold."""
+        return bool(self._hidden_integrators())
 
     def __str__(self) -> str:
         names = dict.fromkeys([*self.inputs, *self.outputs])
@@ -95,7 +115,7 @@ class DesignPoint:
         """What any controller needs that sees only the outputs."""
         self.require_stabilizable(allow_drift=True)
         self.require_detectable(allow_drift=True)
-        if self._hidden_integrators():
+        if self.may_drift:
             warn(
                 f"{self.plant.name} has an integrator that the loop from {listing(self.outputs)} "
                 f"to {listing(self.inputs)} cannot hold: it drifts unless another loop does"
@@ -181,8 +201,3 @@ def even_scales(gains: Matrix) -> tuple[Matrix, Matrix]:
 
 def _or_one(lengths: Matrix) -> Matrix:
     return np.where(lengths > 0, lengths, 1.0)
-
-
-def worst_poles_text(poles: Complexes) -> str:
-    """The pole, or the pair, that is furthest to the right."""
-    return roots_text(poles[poles.real == poles.real.max()], 3)

@@ -12,12 +12,12 @@ from ...common.errors import listing, located
 from ...numerics.state_space import Matrix, StateSpace, side_by_side
 from ...symbolic import InputError, Model
 from ..filtering import checked_polynomials
+from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth, loops
 from .design_point import DesignPoint, design_point
 from .dynamic_law import write_controller
 from .hinf_synthesis import Weighting, slycot, synthesize
-from .loop_peak import loop_peak
-from .robustness import sound, verdict
+from .robustness import robust_law
 
 Weight = float | tuple[Sequence[float], Sequence[float]]
 
@@ -40,7 +40,7 @@ def hinf(
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """The controller that brings the norm of [We S; Wu K S; Wy T] within 10 % of its least.
 
     By default We = (s / peak + bandwidth) / (s + 1e-6 bandwidth), and Wu and Wy limit the gain and
@@ -62,30 +62,25 @@ def hinf(
     given = _checked(
         error_weight=error_weight, input_weight=input_weight, output_weight=output_weight
     )
-    system = point.system.w_plane().minimal()
+    system = point.w_plane()
 
-    def design(trial: float) -> tuple[tuple[StateSpace, float] | None, float]:
+    def design(trial: float) -> Law | None:
         output_units, input_units = point.scales(trial)
         scaled = system.scaled(output_units, input_units).faster(1 / trial).balanced()
         found = synthesize(scaled, _weighting(given, peak, load, trial, output_units, input_units))
         if found is None:
-            return None, np.inf
+            return None
         controller = found[0].faster(trial).scaled(1 / input_units, 1 / output_units)
-        return (controller, found[1]), loop_peak(scaled, found[0], 1.0)
+        return point.checked(_law(point, controller, trial), weighted_norm=found[1])
 
-    (controller, gamma), reached = sound(design, bandwidth, point, "H-infinity", "use lqr")
-    return _law(point, controller, bandwidth, gamma, reached)
+    return robust_law(design, bandwidth, point, "H-infinity", "use lqr")
 
 
-def _law(
-    point: DesignPoint, controller: StateSpace, rate: float, gamma: float, peak: float
-) -> Model:
+def _law(point: DesignPoint, controller: StateSpace, rate: float) -> Model:
     law = point.new_law("hinf")
     realised = _triangular(controller).tustin(point.sample_time)
     write_controller(law, point, realised, (point.outputs, point.inputs), rate)
     law.note(f"H-infinity control of {listing(point.outputs)} with {listing(point.inputs)}.")
-    law.note(f"The weighted norm is below {gamma:.4g}; at 1, every weight would be met.")
-    law.note(verdict(point, peak))
     return law.build()
 
 

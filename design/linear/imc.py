@@ -12,6 +12,7 @@ from ...common.formatting import roots_text
 from ...numerics.spectrum import matrix_zeros
 from ...numerics.state_space import StateSpace
 from ...symbolic import DesignError, InputError, Model
+from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth, loops, one_of
 from .design_point import DesignPoint, design_point
 from .dynamic_law import write_controller
@@ -19,7 +20,7 @@ from .imc_synthesis import Factored, synthesize
 from .pairing import best_pairing
 from .pid import close_loop, pid_loops
 from .pid_tuning import Gains
-from .robustness import sound, verdict
+from .robustness import robust_law
 
 # In units of the bandwidth: zeros beyond these are rounded ones at the origin and at infinity.
 _ZERO_AT_ORIGIN, _INFINITE_ZERO = 1e-12, 1e7
@@ -46,7 +47,7 @@ def imc(
     target: Target = None,
     sample_time: float | None = None,
     check: bool = True,
-) -> Model:
+) -> Law:
     """The feedback form of internal model control, with the filter time λ = 1 / bandwidth.
 
     The loop's poles are at -1/λ, the plant's well-damped poles and its zeros, mirrored if they
@@ -62,18 +63,23 @@ def imc(
     point = design_point(loops(plant, inputs, outputs), target=target, sample_time=sample_time)
     bandwidth = checked_bandwidth(bandwidth, point.sample_time, "filter_time")
     _require_invertible(point)
-    system = point.system.w_plane()
 
-    def design(trial: float) -> tuple[list[tuple[int, Gains | _FullOrder]] | None, float]:
-        return best_pairing(system, trial, lambda loop: _single_loop(loop, trial, form))
+    def design(trial: float) -> Law | None:
+        pairs = best_pairing(point, trial, lambda loop: _single_loop(loop, trial, form))
+        return point.checked(_law(point, pairs, trial)) if pairs else None
 
-    if check:
-        name = "IMC" if form == "full" else f"the {form} form of IMC"
-        otherwise = "use hinf or lqr" if form == "full" else "use the full form"
-        pairs, peak = sound(design, bandwidth, point, name, otherwise)
-    else:
-        found, peak = design(bandwidth)
-        pairs = found or _in_order(system, bandwidth, form)
+    if not check:
+        return design(bandwidth) or point.checked(
+            _law(point, _in_order(point, bandwidth, form), bandwidth)
+        )
+    name = "IMC" if form == "full" else f"the {form} form of IMC"
+    otherwise = "use hinf or lqr" if form == "full" else "use the full form"
+    return robust_law(design, bandwidth, point, name, otherwise)
+
+
+def _law(
+    point: DesignPoint, pairs: list[tuple[int, Gains | _FullOrder]], bandwidth: float
+) -> Model:
     law = point.new_law("imc")
     law.note(f"Internal model control with a filter time of {1 / bandwidth:.4g}.")
     reduced = [(column, loop) for column, loop in pairs if isinstance(loop, Gains)]
@@ -86,7 +92,6 @@ def imc(
             tag = f"_{output}_" if len(pairs) > 1 else ""
             write_controller(law, point, controller, channels, bandwidth, tag)
             law.note(f"{point.inputs[column]} controls {output}.")
-    law.note(verdict(point, peak))
     return law.build()
 
 
@@ -102,11 +107,11 @@ def _require_invertible(point: DesignPoint) -> None:
 
 
 def _in_order(
-    system: StateSpace, bandwidth: float, form: str
+    point: DesignPoint, bandwidth: float, form: str
 ) -> list[tuple[int, Gains | _FullOrder]]:
     pairs = []
-    for index in range(len(system.C)):
-        loop = _single_loop(system.channels([index], [index]).minimal(), bandwidth, form)
+    for index in range(len(point.outputs)):
+        loop = _single_loop(point.w_plane([index], [index]), bandwidth, form)
         if loop is None:
             raise DesignError(f"input {index + 1} cannot control output {index + 1}: reorder them")
         pairs.append((index, loop))

@@ -8,16 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arguments import finite
-from ...common.formatting import roots_text
 from ...numerics.feedback_gains import closed, riccati
 from ...numerics.state_space import Matrix, StateSpace
 from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ..checking import require_stable, warn_unless_robust
+from ..findings import Caveat, Law
 from ..law import LawBuilder, per_name
 from ..specification import Names, Target, checked_bandwidth, chosen, loops
-from .design_point import DesignPoint, design_point, worst_poles_text
+from .design_point import DesignPoint, design_point
 from .dynamic_law import product
 from .weights import Weights, weight_matrix
 
@@ -40,7 +41,7 @@ def lqr(
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """u = u0 - K (x - x0) + F (reference - y0) + Ki ∫(reference - y), minimising ∫ x'Qx + u'Ru.
 
     A `bandwidth` weighs the outputs so that the loop crosses over near it, whatever the units,
@@ -70,15 +71,18 @@ def lqr(
     if integral_gain is not None:
         gain = np.hstack([gain, -_given_integral_gain(point, integral_gain)])
     loop = closed(_with_integrals(system) if integral else system, gain)
-    _require_stable(point, loop, integral_gain is not None)
     law = point.new_law("lqr")
     rate = bandwidth or float(np.median(np.abs(loop.poles)))
     _write(law, point, gain, tracks and feedforward, rate)
     law.note(f"Linear-quadratic regulator {'with' if integral else 'without'} integral action.")
-    if not tracks:
-        law.note("It has no reference, since the inputs cannot set the outputs at steady state.")
-    law.note(f"At {point} the linearised loop has its poles at {roots_text(loop.poles, 3)}.")
-    return law.build()
+    caveats = [] if tracks else [Caveat("no_reference", tuple(point.outputs))]
+    advice = (
+        "Give weight to the states of that mode."
+        if integral_gain is None
+        else "Lower `integral_gain=` or change its sign: it acts on reference - output."
+    )
+    checked = point.checked(law.build(), *caveats)
+    return warn_unless_robust(require_stable(checked, f"the loop is not stable at {point}", advice))
 
 
 def _has_integral(
@@ -156,19 +160,6 @@ def _optimal(system: StateSpace, cost: Matrix, effort: Matrix) -> Matrix:
             "the Riccati equation has no stabilising solution. Give weight to the states of "
             "each undamped mode, or choose a bandwidth nearer to the plant's own poles."
         ) from None
-
-
-def _require_stable(point: DesignPoint, loop: StateSpace, has_given_gain: bool) -> None:
-    if not loop.stable:
-        poles = loop.poles
-        advice = (
-            "Lower integral_gain or change its sign: it acts on reference - output."
-            if has_given_gain
-            else "Give weight to the states of that mode."
-        )
-        raise DesignError(
-            f"at {point} the loop keeps a pole at {worst_poles_text(poles)}. {advice}"
-        )
 
 
 def _reference_gain(system: StateSpace, gain: Matrix) -> Matrix:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...numerics.state_space import StateSpace, side_by_side
 from ...numerics.tolerances import TINY
+from .design_point import DesignPoint
 from .loop_peak import loop_peak
 
 _MOST_LOOPS_TO_PERMUTE = 3
@@ -19,20 +20,20 @@ class SingleLoop(Protocol):
     def system(self) -> StateSpace: ...
 
 
-Loop = TypeVar("Loop", bound=SingleLoop)
+Tuned = TypeVar("Tuned", bound=SingleLoop)
 
 
 def best_pairing(
-    plant: StateSpace, bandwidth: float, design: Callable[[StateSpace], Loop | None]
-) -> tuple[list[tuple[int, Loop]] | None, float]:
-    """For each output, its input's position and its controller; and the peak of S and T.
+    point: DesignPoint, bandwidth: float, design: Callable[[StateSpace], Tuned | None]
+) -> list[tuple[int, Tuned]] | None:
+    """For each output, its input's position and its controller, if any pairing is stable.
 
     Each loop is designed alone. The pairing is the one that is best with all of them closed.
     """
-    count = len(plant.C)
-    pairings = _pairings(plant, bandwidth)
+    count = len(point.outputs)
+    pairings = _pairings(point.system, bandwidth)
     designed = {
-        (row, column): design(plant.channels([row], [column]).minimal())
+        (row, column): design(point.w_plane([row], [column]))
         for row, column in {pair for pairing in pairings for pair in enumerate(pairing)}
     }
     best, lowest = None, np.inf
@@ -40,10 +41,10 @@ def best_pairing(
         loops = [(pair[1], loop) for pair in enumerate(pairing) if (loop := designed[pair])]
         if len(loops) == count:
             controller = side_by_side([loop.system() for _, loop in loops])
-            peak = loop_peak(plant.channels(range(count), pairing).minimal(), controller, bandwidth)
+            peak = loop_peak(point.w_plane(inputs=pairing), controller, bandwidth)
             if peak < lowest:
                 best, lowest = loops, peak
-    return best, lowest
+    return best
 
 
 def _pairings(plant: StateSpace, bandwidth: float) -> list[Sequence[int]]:

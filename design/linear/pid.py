@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
+from typing import Any
 
 from ...common.arguments import finite, positive
-from ...numerics.state_space import side_by_side
-from ...symbolic import DesignError, InputError, Model
+from ...symbolic import InputError, Model
+from ..checking import require_stable, warn_unless_robust
+from ..findings import Law
 from ..law import LawBuilder, per_name
 from ..specification import Names, Target, checked_bandwidth, loops
-from .design_point import DesignPoint, design_point, worst_poles_text
-from .loop_peak import loop_peak
+from .design_point import DesignPoint, design_point
 from .pairing import best_pairing
 from .pid_law import PidLoop, given_gains, write_pid
 from .pid_tuning import Gains, tune_loop
-from .robustness import sound, verdict
+from .robustness import robust_law
 
 PerOutput = float | Mapping[str, float] | None
 Pairs = Sequence[tuple[int, Gains]]
@@ -40,7 +40,7 @@ def pid(
     target: Target = None,
     sample_time: float | None = None,
     check: bool = True,
-) -> Model:
+) -> Law:
     """u = kp e + ki ∫e + kd s / (filter_time s + 1) e for each output, with e = reference - output.
 
     A `bandwidth` tunes each loop to cross over there, with a derivative only where PI is not
@@ -50,41 +50,62 @@ def pid(
     without windup, and starts at rest at the design point.
     """
     point = design_point(loops(plant, inputs, outputs), target=target, sample_time=sample_time)
+    shape: dict[str, Any] = {
+        "proportional_weight": finite("proportional_weight", proportional_weight),
+        "derivative_weight": finite("derivative_weight", derivative_weight),
+        "tracking_time": None
+        if tracking_time is None
+        else positive("tracking_time", tracking_time),
+    }
+
+    def write(pairs: Pairs) -> Model:
+        law = point.new_law("pid")
+        for loop in pid_loops(point, pairs):
+            close_loop(law, replace(loop, **shape))
+        return law.build()
+
     if kp is None and ki is None and kd is None and filter_time is None:
         bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the gains kp, ki and kd")
-        point.require_output_feedback()
-        pairs, peak = tuned_pairs(point, bandwidth, derivative)
-    elif bandwidth is None:
-        pairs = _given_pairs(point, kp=kp, ki=ki, kd=kd, filter_time=filter_time)
-        peak = checked_peak(point, pairs, refuse=check)
-    else:
+        return tuned_law(point, write, bandwidth, derivative)
+    if bandwidth is not None:
         raise InputError("give either the bandwidth or the gains, not both")
-    law = point.new_law("pid")
-    for loop in pid_loops(point, pairs):
-        shaped = replace(
-            loop,
-            proportional_weight=finite("proportional_weight", proportional_weight),
-            derivative_weight=finite("derivative_weight", derivative_weight),
-            tracking_time=None
-            if tracking_time is None
-            else positive("tracking_time", tracking_time),
-        )
-        close_loop(law, shaped)
-    law.note(verdict(point, peak))
-    return law.build()
+    pairs = _given_pairs(point, kp=kp, ki=ki, kd=kd, filter_time=filter_time)
+    return given_law(point, write(pairs), check=check)
 
 
-def tuned_pairs(
-    point: DesignPoint, bandwidth: float, derivative: bool | None
-) -> tuple[Pairs, float]:
+def tuned_law(
+    point: DesignPoint, write: Callable[[Pairs], Model], bandwidth: float, derivative: bool | None
+) -> Law:
+    """The law that `write` makes of the gains that are tuned for the bandwidth."""
+    point.require_output_feedback()
     point.require_integral_action()
-    system = point.system.w_plane()
 
-    def design(trial: float) -> tuple[Pairs | None, float]:
-        return best_pairing(system, trial, lambda loop: tune_loop(loop, trial, derivative))
+    def design(trial: float) -> Law | None:
+        pairs = tuned_pairs(point, trial, derivative)
+        return point.checked(write(pairs)) if pairs else None
 
     method = "PI" if derivative is False else "PID"
-    return sound(design, bandwidth, point, method, "use lqr or hinf, or other outputs")
+    return robust_law(design, bandwidth, point, method, "use lqr or hinf, or other outputs")
+
+
+def tuned_pairs(point: DesignPoint, bandwidth: float, derivative: bool | None) -> Pairs | None:
+    tune = partial(tune_loop, bandwidth=bandwidth, derivative=derivative)
+    return best_pairing(point, bandwidth, tune)
+
+
+def given_law(point: DesignPoint, law: Model, *, check: bool) -> Law:
+    """A law with the user's own gains, which is refused if it is not stable, unless unchecked."""
+    if not check:
+        return point.checked(law)
+    point.require_output_feedback()
+    problem = f"with these gains the loop is not stable at {point}"
+    advice = (
+        "The gains act on reference - output, so they are negative for a plant of negative gain. "
+        "Give a bandwidth instead to have them tuned, or pass `check=False`."
+    )
+    return warn_unless_robust(
+        require_stable(point.checked(law), problem, advice, may_drift=point.may_drift)
+    )
 
 
 def pid_loops(point: DesignPoint, pairs: Pairs) -> list[PidLoop]:
@@ -112,24 +133,3 @@ def _given_pairs(point: DesignPoint, **options: PerOutput) -> Pairs:
         (column, given_gains(*(table.get(name) for table in tables)))
         for column, name in enumerate(point.outputs)
     ]
-
-
-def checked_peak(point: DesignPoint, pairs: Pairs, *, refuse: bool) -> float:
-    """The peak of S and T under given gains, which pair outputs and inputs in order."""
-    if refuse:
-        point.require_output_feedback()
-    system = point.system.minimal()
-    controller = side_by_side([gains.system() for _, gains in pairs]).tustin(point.sample_time)
-    try:
-        poles = system.sensitivity(controller).poles
-    except np.linalg.LinAlgError:
-        raise DesignError("these gains cancel the plant's direct feedthrough: change kp") from None
-    peak = loop_peak(system, controller, float(np.median(np.abs(poles))) if len(poles) else 1.0)
-    if refuse and not np.isfinite(peak):
-        raise DesignError(
-            f"with these gains the loop is not stable at {point}: it has a pole at "
-            f"{worst_poles_text(poles)}. The gains act on reference - "
-            "output, so they are negative for a plant of negative gain. Give a bandwidth instead "
-            "to have them tuned, or turn the check off."
-        )
-    return peak

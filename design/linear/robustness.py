@@ -1,72 +1,68 @@
-"""Judges a design on the linearised loop, and looks for a bandwidth that would do better."""
+"""Accepts a linear design by the peak of its loop, or finds a bandwidth that would do better."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
 from ...common.formatting import roots_text, rounded
 from ...numerics.state_space import s_plane
 from ...symbolic import DesignError
-from ..specification import warn
+from ..checking import FRAGILE_PEAK, warn_unless_robust
+from ..findings import Law
 from .design_point import DesignPoint
 
-T = TypeVar("T")
+Design = Callable[[float], Law | None]
+"""The checked law for a bandwidth, if the method finds one."""
 
-FRAGILE_PEAK = 4.0
 HOPELESS_PEAK = 100.0  # an error of 1 % in the model could make such a loop unstable
-_NEAR = 4.0
+_NEAR = 4.0  # a bandwidth within this factor of an unstable pole or zero costs robustness
+_WORTH_ADVISING = 1.2  # the factor by which another bandwidth must lower the peak
 _FACTORS = [2.0**power for step in range(1, 8) for power in (-step, step)]
 
 
-def sound(
-    design: Callable[[float], tuple[T | None, float]],
-    bandwidth: float,
-    point: DesignPoint,
-    method: str,
-    otherwise: str,
-) -> tuple[T, float]:
-    """The design at this bandwidth and its peak of S and T, which is infinite if it is unstable.
+def robust_law(
+    design: Design, bandwidth: float, point: DesignPoint, method: str, otherwise: str
+) -> Law:
+    """The law at this bandwidth. An unstable one is refused, and a fragile one is warned of."""
+    law = design(bandwidth)
+    peak = _peak(law)
 
-    An unstable design is refused, and a fragile one comes with a warning.
-    """
-    found, peak = design(bandwidth)
-    if found is not None and peak <= FRAGILE_PEAK:
-        return found, peak
-    advice = _better_bandwidth(design, bandwidth, peak, point.sample_time)
-    advice = f"{advice}; or {otherwise}." if advice else f"No other bandwidth helps: {otherwise}."
-    if found is None or peak > HOPELESS_PEAK:
-        raise DesignError(
-            f"{method} {'barely stabilises' if peak < np.inf else 'does not stabilise'} "
-            f"{point.plant.name} at {point} with a bandwidth of "
-            f"{bandwidth:g}. {_obstacles(point, bandwidth)}{advice}"
+    def advice() -> str:
+        better = _better_bandwidth(design, bandwidth, peak, point.sample_time)
+        way_out = (
+            f"{better}; or {otherwise}." if better else f"No other bandwidth helps: {otherwise}."
         )
-    warn(
-        f"the loop is stable but fragile: its sensitivity peaks at {peak:.3g}, where 2 is usual. "
-        f"{_obstacles(point, bandwidth)}{advice}"
-    )
-    return found, peak
+        return _obstacles(point, bandwidth) + way_out
+
+    if law is None or peak > HOPELESS_PEAK:
+        raise DesignError(
+            f"{method} {'barely stabilises' if peak < math.inf else 'does not stabilise'} "
+            f"{point.plant.name} at {point} with a bandwidth of {bandwidth:g}. {advice()}"
+        )
+    return warn_unless_robust(law, advice)
 
 
-def verdict(point: DesignPoint, peak: float) -> str:
-    if not np.isfinite(peak):
-        return f"At {point} the linearised loop is not stable."
-    return f"At {point} the linearised loop is stable, and S and T peak at {peak:.3g}."
+def _peak(law: Law | None) -> float:
+    """The peak of S and T: infinite for no law or an unstable loop, NaN if only poles are known."""
+    if law is None:
+        return math.inf
+    if (spectrum := law.findings.spectrum) is None:
+        raise DesignError(f"the loop cannot be checked: {law.findings.unchecked}")
+    return math.inf if len(spectrum.on_side(1)) else law.findings.peak or math.nan
 
 
 def _better_bandwidth(
-    design: Callable[[float], tuple[T | None, float]],
-    bandwidth: float,
-    peak: float,
-    sample_time: float | None,
+    design: Design, bandwidth: float, peak: float, sample_time: float | None
 ) -> str:
     """Advice on the nearest robust bandwidth, else the least fragile; empty if none is better."""
-    lowest, advice = peak / 1.2, ""
+    lowest, advice = peak / _WORTH_ADVISING, ""
     for factor in _FACTORS:
         trial = rounded(bandwidth * factor, 2)
-        if trial * (sample_time or 0) < 1 and (reached := design(trial)[1]) < lowest:
+        law = design(trial) if trial * (sample_time or 0) < 1 else None
+        if law and (reached := law.findings.peak) and reached < lowest:
             lowest = reached
             advice = f"A bandwidth of {trial:g} gives a stable loop with a peak of {reached:.3g}"
             if reached <= FRAGILE_PEAK / 2:

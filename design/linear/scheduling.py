@@ -8,12 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from ...analysis.equilibrium.trim import trim
+from ...analysis.limits.linear_loop import linearize_loop
 from ...common.arguments import finite
 from ...common.errors import located, suggest
-from ...symbolic import DesignError, InputError, Model
+from ...symbolic import DesignError, InputError, Loop, Model
 from ...symbolic.names import reference_name
+from ..checking import unstable_poles, warn_unless_robust
+from ..findings import Law
 from ..specification import Names, checked_bandwidth, loops, one_of
-from .closed_loop import linearized_loop
 from .design_point import DesignPoint, design_point
 from .hinf import hinf
 from .imc import imc
@@ -36,7 +38,7 @@ def scheduled(
     inputs: Names = None,
     outputs: Names = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """Designs with `method` (imc, pid, lqr, hinf) at each point, and joins the laws.
 
     `at` gives the values of one output, input, disturbance or parameter; by default, three around
@@ -85,9 +87,7 @@ def scheduled(
         transfer_time=3 / bandwidth,
         values=start,
     )
-    law = _at_rest(law, home)
-    verdict = "The linearised loop is stable at each design point and halfway between them."
-    return law.replace(description=f"{law.description} {verdict}")
+    return warn_unless_robust(home.checked(_at_rest(law, home)))
 
 
 def _at_rest(schedule: Model, home: DesignPoint) -> Model:
@@ -95,10 +95,9 @@ def _at_rest(schedule: Model, home: DesignPoint) -> Model:
     read = {name: home.value(name) for name in schedule.inputs if name in home.plant.linked}
     wanted = {reference_name(name): home.value(name) for name in home.outputs}
     schedule = schedule.with_values(read | wanted)
-    applied = {name: home.value(name) for name in home.inputs}
-    # Every state tracks the applied input, so with that held they have one equilibrium.
-    held = schedule.replace(inputs={}, parameters={**schedule.parameters, **schedule.inputs})
-    return schedule.with_values(trim(held, target=applied, free=()).states)
+    loop = linearize_loop(Loop(home.plant, schedule)).point.states
+    own = loop.keys() - home.plant.linked.keys()
+    return schedule.with_values({name: loop[name] for name in schedule.states if name in own})
 
 
 def _points(home: DesignPoint, at: Mapping[str, Sequence[float]] | None) -> tuple[str, list[float]]:
@@ -133,8 +132,7 @@ def _either_side(value: float) -> list[float]:
 
 
 def _require_stable_at(plant: Model, target: dict[str, float], law: Model, place: str) -> None:
-    rest = trim(plant, target=target).model
-    if np.any(linearized_loop(rest, law, law.sample_time).poles.real > 1e-9):
+    if len(unstable_poles(trim(plant, target=target).model, law)):
         raise DesignError(
             f"the loop is unstable at {place}, halfway between two design points. "
             "Put the points closer together, or change the bandwidth."

@@ -15,6 +15,7 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.names import unique_name
 from ..filtering import lag_rate
+from ..findings import lasting_description
 from ..law import LawBuilder, between, value_of
 
 # How much faster a waiting law follows the output than its offset fades once it takes over.
@@ -79,7 +80,8 @@ def with_manual(law: Model, *, transfer_time: float) -> Model:
     )
     parallel = _ParallelLaws([manual, law], law.name, "automatic", {}, tags=["_by_hand", ""])
     parallel.switch([0.5], positive("transfer_time", transfer_time))
-    return parallel.build(f"{law.description} It is in manual while `automatic` is 0.".strip())
+    summary = lasting_description(law.description)
+    return parallel.build(f"{summary} It is in manual while `automatic` is 0.".strip())
 
 
 def _require_alike(laws: list[Model]) -> None:

@@ -12,7 +12,8 @@ from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic.entries import Expression
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node, dot
-from ..law import LawBuilder, per_name, sampled
+from ..findings import Caveat, Law
+from ..law import LawBuilder, per_name
 from .authority import blend
 from .inverse import Inverse
 from .projection import Bounds, read_bounds, within_ball, within_interval
@@ -40,7 +41,7 @@ def adaptive_linearization(
     fallback_below: float | None = None,
     allow_unstable: bool = False,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """Feedback linearization on estimates `<name>_hat` of unknown parameters or disturbances.
 
     The unknowns must enter linearly, and no earlier than the input. With none named, the law
@@ -90,12 +91,12 @@ def adaptive_linearization(
         update = gains[name] * dot(ex.substitute(column, applied), errors)
         updates[name] = law.define(f"{hats[name]}_update", update)
     unbounded = _integrate_estimates(inverse, hats, updates, gains, bounds or {}, tolerance)
-    inverse.notes.append(
-        f"It estimates {listing(hats)}{'' if named else ', as no unknown was named'}."
-    )
+    if not named:
+        inverse.caveats.append(Caveat("assumed_bias", tuple(names)))
     if unbounded:
-        inverse.notes.append(f"Bound {listing(unbounded)} if noise could make it drift.")
-    return sampled(inverse.finish("Adaptive feedback linearization"), sample_time)
+        inverse.caveats.append(Caveat("unbounded_estimate", tuple(unbounded)))
+    headline = f"Adaptive feedback linearization, with estimates of {listing(hats)},"
+    return inverse.finish(headline, plant, sample_time)
 
 
 def _integrate_estimates(

@@ -16,6 +16,7 @@ from ...symbolic import DesignError, Model, SymloopError
 from ...symbolic.entries import reach
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node, dot
+from ...symbolic.graph.functions import SWITCHES
 from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
 from .channels import Stage
@@ -24,7 +25,7 @@ from .points import is_singular
 from .valves import InvertedValve, invertible_parts, replace_input
 
 MOST_DERIVED = 1000  # definitions; an approximation is not pursued beyond so many
-_SWITCHES = ("interp", "abs", "sign", "min", "max", "clip", *ex.COMPARISONS)
+_SWITCHES = (*SWITCHES, *ex.COMPARISONS)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The part that all linearizing laws share: from a wanted y^(r) to the plant's inputs."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from ...symbolic import DesignError, InputError, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, Node, dot
 from ...symbolic.graph.minors import Minors
-from ..law import LawBuilder, between
+from ..checking import check_loop, findings_at, warn_unless_robust
+from ..findings import Caveat, Law
+from ..law import LawBuilder, between, sampled
+from ..specification import warn
 from .authority import Authority, blend, default_threshold, define_authority, threshold_below
 from .chains import Chains, derive_chains
 from .channels import Channel
 from .points import design_points, volume
-from .valves import fallback_for
-from .zero_dynamics import advice_on_outputs, judge_zero_dynamics
+from .valves import InvertedValve, fallback_for
+from .zero_dynamics import advice_on_outputs, zero_dynamics
 
 # The relative error that rounding leaves in an equation solved for an input and evaluated again.
 _ROUNDING = 1e-12
@@ -78,7 +82,7 @@ class Inverse:
         self.point, self.chains = _first_regular(chosen, target, virtual or {}, inner_bandwidth)
         at_point = self.point.model
         everything = plant.select(inputs=inputs).with_values(at_point.values)
-        self._verdict = judge_zero_dynamics(self.chains, everything, allow_unstable=allow_unstable)
+        self._zero_dynamics = zero_dynamics(self.chains, everything, allow_unstable=allow_unstable)
         self.law = law = LawBuilder(chosen, method, sample_time=plant.sample_time)
         law.include(self.chains.model)
         for name in (*chosen.states, *chosen.disturbances):
@@ -94,7 +98,9 @@ class Inverse:
             )
         self._matrix = self._square_matrix()
         self.trust, self._excess = self._authority(fallback_below, chosen)
-        self.notes: list[str] = []
+        self.caveats: list[Caveat] = []
+        self.paths: dict[str, float] = {}
+        """The definitions that follow functions of time, with their values at the design point."""
         self.achieved: dict[str, Node] = {}
         """What the plant gets of each input of the chains. `apply` fills it in."""
 
@@ -170,24 +176,57 @@ class Inverse:
         gap = self.law.define(f"{name}_gap", gap)
         return ex.where(abs(gap) > _ROUNDING * abs(demand), gap, 0)
 
-    def finish(self, headline: str) -> Model:
-        """The law, with a description of what was done and on what it rests."""
+    def finish(
+        self,
+        headline: str,
+        plant: Model,
+        sample_time: float | None,
+        *,
+        trim: bool = False,
+        unchecked: str | None = None,
+    ) -> Law:
+        """The law at its sample time, checked on the `plant` as the user gave it."""
         law, chains = self.law, self.chains
-        degrees = listing(f"{y} (relative degree {len(c)})" for y, c in chains.lower.items())
-        law.note(f"{headline} of {degrees} through {listing(law.plant.inputs)}.")
+        degrees = {y: len(lower) for y, lower in chains.lower.items()}
+        outputs = listing(f"{y} (relative degree {degree})" for y, degree in degrees.items())
+        law.note(f"{headline} of {outputs} through {listing(law.plant.inputs)}.")
         for stage in chains.stages:
             law.note(stage.summary)
-        if chains.approximate:
-            law.note(
-                f"The linearization is approximate: the first input term of "
-                f"{listing(chains.approximate)} vanishes at the operating point and is neglected, "
-                "so the law holds near that point."
-            )
         if len(chains.model.inputs) > len(chains.drift):
             law.note("The inputs share the work by least squares.")
-        for sentence in (*self.notes, self._verdict):
-            law.note(sentence)
-        return law.build()
+        lags = [
+            x for stage in chains.stages if isinstance(stage, InvertedValve) for x in stage.lags
+        ]
+        neglected = [
+            Caveat("neglected_lag", tuple(lags)),
+            Caveat("neglected_input_term", chains.approximate),
+        ]
+        plant = plant.select(inputs=law.plant.inputs, outputs=law.plant.outputs)
+        values = {n: value for n, value in self.point.values.items() if n in plant.variables}
+        findings = findings_at(
+            replace(self.point, model=plant.with_values(values)),
+            plant,
+            unchecked=unchecked,
+            relative_degree=degrees,
+            zero_dynamics=self._zero_dynamics,
+            caveats=(*(caveat for caveat in neglected if caveat.names), *self.caveats),
+        )
+        built, stand_in = law.build(), None
+        if self.paths:
+            stand_in = sampled(
+                built.replace(definitions={**built.definitions, **self.paths}), sample_time
+            )
+        checked = check_loop(sampled(built, sample_time), findings, trim=trim, stand_in=stand_in)
+        if self._zero_dynamics.stability == "unstable":  # which the user has accepted
+            return checked
+        advice = f"{'Sample faster, or try' if sample_time else 'Try'} another bandwidth."
+        # A chain of r integrators with its poles at -W crosses over near r W.
+        crossover = self._bandwidth * max(degrees.values())
+        if sample_time and checked.findings.stable is None and crossover * sample_time > 1:
+            warn(
+                f"the loop could not be checked, and may be unstable at this sample time. {advice}"
+            )
+        return warn_unless_robust(checked, lambda: advice)
 
     def _square_matrix(self) -> list[list[Node]]:
         rows = list(self.chains.decoupling.values())

@@ -142,6 +142,16 @@ def _undo_function(node: Node, y: Node, x: float) -> Node:
             return atanh(ex.clip(y, -_ALMOST_ONE, _ALMOST_ONE))
         case "sinh":
             return asinh(y)
+        case "asinh":
+            return ex.sinh(y)
+        case "atanh":
+            return ex.tanh(y)
+        case "acosh":
+            return ex.cosh(ex.maximum(y, 0))
+        case "expm1":
+            return ex.apply("log1p", ex.maximum(y, -_ALMOST_ONE))
+        case "log1p":
+            return ex.apply("expm1", y)
         case "cosh":
             return side * acosh(ex.maximum(y, 1))
     raise NoClosedForm(f"{node} cannot be inverted")

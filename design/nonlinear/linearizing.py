@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from ...symbolic import Model
 from ...symbolic.entries import Expression
 from ...symbolic.graph.expression import ONE, dot
-from ..law import per_name, sampled
+from ..findings import Law
+from ..law import per_name
 from .inverse import Inverse
 from .tracking import (
     PerOutput,
@@ -38,13 +39,13 @@ def feedback_linearization(
     fallback_below: float | None = None,
     allow_unstable: bool = False,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """The state feedback under which each output's error obeys a chosen linear equation.
 
     All error poles lie at `-bandwidth`, except for outputs that have `poles`. `tracking` adds the
     references' derivatives as inputs, and `references` builds functions of time in. `virtual`
     maps a definition to the input that it stands in for. Disturbances are measured and taken as
-    constant. The description says if the plant needed dynamic extension or an approximation.
+    constant. The findings say if the plant needed dynamic extension or an approximation.
     Unstable zero dynamics at the operating point, which `target` may choose, are refused.
     """
     lists = poles.values() if isinstance(poles, Mapping) else [] if poles is None else [poles]
@@ -78,4 +79,4 @@ def feedback_linearization(
     shortfall = inverse.apply(wanted)
     for y, loop in loops.items() if integral else ():
         loop.integrate(inverse, shortfall[y] / gains[y][1])
-    return sampled(inverse.finish("Feedback linearization"), sample_time)
+    return inverse.finish("Feedback linearization", plant, sample_time)

@@ -13,6 +13,7 @@ from ...symbolic import Model, SymloopError, evaluate
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.interop.numeric import NumericFunction
+from ..law import with_states_held
 
 # A share of each value that is well above the rounding of a trimmed point.
 _NUDGE = 1e-10
@@ -49,11 +50,7 @@ def _without_counters(plant: Model, keep: Iterable[str]) -> Model:
         if used.issuperset(dynamics):
             break
         dynamics = {name: node for name, node in dynamics.items() if name in used}
-    return plant.replace(
-        parameters={**plant.parameters, **{n: v for n, v in plant.states.items() if n not in used}},
-        states={name: plant.states[name] for name in dynamics},
-        dynamics={name: plant.dynamics[name] for name in dynamics},
-    )
+    return with_states_held(plant, plant.states.keys() - used)
 
 
 def volume(rows: Array) -> float:

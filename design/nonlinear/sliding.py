@@ -11,7 +11,8 @@ from ...symbolic import InputError, Model
 from ...symbolic.entries import Expression
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
-from ..law import LawBuilder, per_name, sampled
+from ..findings import Caveat, Law
+from ..law import LawBuilder, per_name
 from .inverse import Inverse
 from .shaping import shaper
 from .switching_gain import switching_gains
@@ -45,7 +46,7 @@ def sliding_mode(
     fallback_below: float | None = None,
     allow_unstable: bool = False,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """A law that drives s = (d/dt + bandwidth)^(r-1) e to zero despite bounded model errors.
 
     It asks for s' = -reaching_rate s - K sat(s/layer). K exceeds the bounds by `margin`:
@@ -97,8 +98,12 @@ def sliding_mode(
         order = len(loop.errors)
         loop.integrate(inverse, shortfall[y] / (order * rates[y] ** (order - 1)))
     if zones or output_filter is not None:
-        inverse.notes.append("A dead zone or a filter voids the guarantee of sliding: simulate it.")
-    return sampled(inverse.finish("Sliding-mode control"), sample_time)
+        inverse.caveats.append(Caveat("no_sliding_guarantee", tuple(names)))
+    hard = "a hard switch has no linearisation" if 0 in layers.values() else None
+    # Fading to idle moves the loop's equilibrium off the design point.
+    return inverse.finish(
+        "Sliding-mode control", plant, sample_time, trim=idle is not None, unchecked=hard
+    )
 
 
 def _spreads(plant: Model, uncertain: Mapping[str, float] | None) -> dict[str, float]:

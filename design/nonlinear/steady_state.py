@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 
 from ...analysis.equilibrium.operating_point import OperatingPoint
-from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
 from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
@@ -12,7 +11,10 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ZERO
 from ...symbolic.names import reference_name
+from ..checking import check_loop, findings_at
+from ..findings import Caveat, Law
 from ..law import LawBuilder, sampled, value_of
+from ..specification import warn
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm
 from .points import design_points, rate_of, upstream
@@ -28,7 +30,7 @@ def feedforward(
     outputs: Iterable[str] | None = None,
     target: Mapping[str, float] | None = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """The law from `<output>_ref` and the disturbances to the inputs of that steady state.
 
     Where the equations can be rearranged, monotone tables included, the law is a formula. Otherwise
@@ -44,14 +46,22 @@ def feedforward(
     failures = []
     for point in design_points(chosen, target):
         try:
-            return sampled(_invert(chosen, point, known, bandwidth), sample_time)
+            law, caveats = _invert(chosen, point, known, bandwidth)
         except DesignError as error:
             failures.append(error)
+            continue
+        findings = findings_at(point, chosen, caveats=tuple(caveats))
+        checked = check_loop(sampled(law, sample_time), findings)
+        if (spectrum := checked.findings.spectrum) and len(spectrum.on_side(1)):
+            warn(f"{plant.name} is unstable here, and feedforward alone will not hold it")
+        return checked
     raise failures[0]
 
 
-def _invert(plant: Model, at: OperatingPoint, known: list[str], bandwidth: float | None) -> Model:
-    point = at.model
+def _invert(
+    plant: Model, at: OperatingPoint, known: list[str], bandwidth: float | None
+) -> tuple[Model, list[Caveat]]:
+    point, caveats = at.model, [Caveat("no_feedback")]
     law = LawBuilder(plant, "feedforward", sample_time=plant.sample_time)
     relevant = {*known, *upstream(point, [*point.outputs, *known])}
     states = [name for name in point.states if name in relevant]
@@ -76,17 +86,14 @@ def _invert(plant: Model, at: OperatingPoint, known: list[str], bandwidth: float
             ) from None
         residuals = ex.substitute((left - right for left, right in equations), placeholders)
         solution = follow_solution(law, point, residuals, unknowns, bandwidth)
-        law.note("The steady state has no closed form, so the law's states follow it with a lag.")
+        caveats.append(Caveat("approximated_by_lag", tuple(unknowns), 1 / bandwidth))
     for name in point.inputs:
         law.output(name, law.limited(name, solution[name]))
-    law.note("There is no feedback, so errors of the model stay.")
-    if at.is_equilibrium and point.states and linearize(point, trim=False).rhp_poles:
-        law.note("Warning: the plant is unstable here, and this law alone will not hold it.")
     built = law.build()
     used = ex.names_in([*built.linked_outputs, *built.linked_dynamics])
     if ignored := [y for y in point.outputs if reference_name(y) not in used]:
-        law.note(f"The same inputs hold any value of {listing(ignored)}: only feedback can set it.")
-    return law.build()
+        caveats.append(Caveat("ignored_reference", tuple(ignored)))
+    return built, caveats
 
 
 def _check_counts(plant: Model, measured: list[str]) -> None:

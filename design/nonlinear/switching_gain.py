@@ -17,6 +17,7 @@ from ...symbolic import DesignError, InputError
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node, dot
+from ..findings import Caveat
 from ..law import LawBuilder, per_name
 from .inverse import Inverse
 from .tracking import PerOutput, Surface
@@ -53,10 +54,7 @@ def switching_gains(
         needs.append(bound + law.parameter(f"{y}_margin", extra, doc="the least speed of reaching"))
         sizes.append(size + extra)
     if unstated := [y for y in names if bounds[y] is ZERO and y not in margins]:
-        inverse.notes.append(
-            f"No uncertainty was stated for {listing(unstated)}, so the switching covers "
-            f"{_ASSUMED_SHARE:.0%} of the inputs' range."
-        )
+        inverse.caveats.append(Caveat("assumed_uncertainty", tuple(unstated), _ASSUMED_SHARE))
     gains = {}
     for y, row in zip(names, np.linalg.inv(np.eye(len(names)) - losses), strict=True):
         node = law.define(f"{y}_switching_gain", dot([ex.constant(entry) for entry in row], needs))

@@ -69,10 +69,12 @@ def track(
 ) -> Tracking:
     """An output's errors from `<output>_ref`, or from a path given as a function of time."""
     law, lower = inverse.law, inverse.chains.lower[output]
+    at_point = value_of(inverse.chains.model, ex.symbol(output))
     if path is not None:
         references = _path(law, output, path, len(lower))
+        inverse.paths |= {node.value: 0 if k else at_point for k, node in enumerate(references)}
     else:
-        references = [law.reference(output, value_of(inverse.chains.model, ex.symbol(output)))]
+        references = [law.reference(output, at_point)]
         for order in range(1, len(lower) + 1):
             references.append(law.reference(output, 0, order) if tracking else ZERO)
     errors = [

@@ -12,7 +12,7 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
 from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
-from ..law import LawBuilder, between, value_of
+from ..law import LawBuilder, between, value_of, with_states_held
 from .channels import Channel
 from .equations import solve, write_solution
 from .isolation import NoClosedForm
@@ -34,8 +34,7 @@ class InvertedValve:
 
     @property
     def summary(self) -> str:
-        lags = f", neglecting the lag of {listing(self.lags)}" if self.lags else ""
-        return f"The law chooses {self.name} and solves its equation for {self.replaces}{lags}."
+        return f"The law chooses {self.name} and solves its equation for {self.replaces}."
 
     def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
         return Channel(None, None, fallback_for(law, self.name, self.nominal), self.formula)
@@ -111,11 +110,7 @@ def replace_input(
         )
     driven = [x for x in cut.states if old in upstream(cut, [x])]
     lags = [x for x in model.states if x == flow or (x in driven and x in upstream(model, [flow]))]
-    cut = cut.replace(
-        parameters={**cut.parameters, **{x: cut.states[x] for x in driven}},
-        states={x: v for x, v in cut.states.items() if x not in driven},
-        dynamics={x: e for x, e in cut.dynamics.items() if x not in driven},
-    )
+    cut = with_states_held(cut, driven)
     if inner_bandwidth:
         return cut, _inner_loop(model, flow, old, nominal, lags, inner_bandwidth)
     equations = [(ex.symbol(flow), _DEMAND), *((rate_of(model, x), ZERO) for x in lags)]

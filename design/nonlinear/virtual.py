@@ -6,6 +6,7 @@ from typing import Any
 from ...common.arguments import positive
 from ...common.errors import listing
 from ...symbolic import DesignError, Model
+from ..findings import Law
 from .inverse import choose_loop
 from .linearizing import feedback_linearization
 from .points import design_points
@@ -23,7 +24,7 @@ def virtual_input(
     outputs: Iterable[str] | None = None,
     target: Mapping[str, float] | None = None,
     **options: Any,
-) -> Model:
+) -> Law:
     """A law that linearizes the plant from a flow, say, and then sets the valve to give that flow.
 
     `virtual` maps each such definition to the input it stands in for; by default it is the last
@@ -55,4 +56,6 @@ def virtual_input(
     )
     direct = [name for name in chosen.inputs if name not in virtual.values()]
     note = f" No virtual input stands in for {listing(direct)}." if direct else ""
-    return law.replace(name=f"{plant.name}_virtual", description=law.description + note)
+    built = law._as_built
+    renamed = built.replace(name=f"{plant.name}_virtual", description=built.description + note)
+    return Law._of(renamed, law.findings)

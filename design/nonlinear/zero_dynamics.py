@@ -1,54 +1,44 @@
-"""Judges the dynamics that a linearizing law hides, and looks for outputs that avoid trouble."""
+"""Checks the dynamics that a linearizing law hides, and looks for outputs that avoid trouble."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from itertools import combinations, islice
 
 from ...analysis.linear.linearization import linearize
 from ...common.errors import listing
-from ...common.formatting import number, unstable_region
+from ...common.formatting import roots_text, unstable_region
 from ...symbolic import DesignError, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ...symbolic.names import unique_name
+from ..findings import ZeroDynamics
 from .chains import Chains
 
 _MOST_CHOICES = 40
 
 
-def judge_zero_dynamics(chains: Chains, everything: Model, *, allow_unstable: bool) -> str:
-    """A sentence on the zero dynamics, or a refusal. `everything` has all the plant's outputs."""
+def zero_dynamics(chains: Chains, everything: Model, *, allow_unstable: bool) -> ZeroDynamics:
+    """Their stability, or a refusal. `everything` has all the plant's outputs."""
     if chains.internal_states <= 0:
-        return "There are no zero dynamics."
+        return ZeroDynamics("none")
     if not chains.at_rest:
-        return (
-            "The design point is not an equilibrium, so the zero dynamics were not judged: "
-            "simulate to see that the internal states stay bounded."
-        )
+        return ZeroDynamics("unknown")
     model = _square(chains)
     linear = linearize(model, trim=False)
     if len(linear.unstable_zeros):  # rounding of the point may have moved a zero off the axis
         with suppress(SymloopError):
             linear = linearize(model)
-    outputs = listing(chains.drift)
-    if len(linear.unstable_zeros):
-        side = unstable_region(chains.model.sample_time)
-        problem = (
-            f"zero dynamics of {outputs} are unstable at the operating point, with zeros {side} "
-            f"at {_numbers(linear.unstable_zeros)}"
-        )
+    if zeros := tuple(linear.unstable_zeros.tolist()):
         if allow_unstable:
-            return f"Warning: the {problem}. The internal states will diverge."
+            return ZeroDynamics("unstable", zeros)
         raise DesignError(
-            f"the {problem}. A law that inverts the plant would make the internal states diverge. "
+            f"the zero dynamics of {listing(chains.drift)} are unstable at the operating point, "
+            f"with zeros {unstable_region(model.sample_time)} at {roots_text(zeros)}. A law that "
+            "inverts the plant would make the internal states diverge. "
             f"{advice_on_outputs(everything, len(chains.drift))} To have the law regardless, pass "
             "`allow_unstable=True`."
         )
-    if len(linear.marginal_zeros):
-        return (
-            f"The zero dynamics are only marginally stable, with zeros at "
-            f"{_numbers(linear.marginal_zeros)}: internal states may drift or oscillate."
-        )
-    return f"The zero dynamics are stable, with zeros at {_numbers(linear.zeros)}."
+    if zeros := tuple(linear.marginal_zeros.tolist()):
+        return ZeroDynamics("marginal", zeros)
+    return ZeroDynamics("stable", tuple(linear.zeros.tolist()))
 
 
 def advice_on_outputs(plant: Model, count: int) -> str:
@@ -91,7 +81,3 @@ def _square(chains: Chains) -> Model:
     return model.replace(
         inputs=dict.fromkeys(efforts, 0), definitions={**model.definitions, **tied}
     )
-
-
-def _numbers(values: Iterable[complex]) -> str:
-    return listing((number(complex(value), 4) for value in values), most=8)

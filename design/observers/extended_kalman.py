@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ..findings import Law
 from ..law import LawBuilder
 from ..linear.weights import Weights, weight_matrix
 from ..specification import Names, Target
@@ -37,7 +39,7 @@ def extended_kalman(
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """The Kalman filter whose gain follows the Jacobians at the estimate; options as in `kalman`.
 
     It starts at the design point with the steady covariance, or with `initial_covariance` about the
@@ -80,11 +82,13 @@ def extended_kalman(
         for name, variance in zip(problem.point.outputs, np.diag(steady.measurement), strict=True)
     }
     corrections = equations.write(start / relative, steady.process / relative, noise)
-    law.note(f"Extended Kalman filter. {problem.verdict(steady.gain)}")
+    law.note("Extended Kalman filter.")
     built = equations.copy.finish(law, corrections)
-    if initial_covariance is None or target:
-        return built
-    return built.with_values({estimate_name(name): plant.values[name] for name in plant.states})
+    if initial_covariance is not None and not target:
+        built = built.with_values({estimate_name(x): plant.values[x] for x in plant.states})
+    # The gain starts wherever the covariance does, but settles on the steady filter's.
+    settled = problem.error(steady.gain).spectrum
+    return Law._of(built, replace(problem.findings, spectrum=settled))
 
 
 class _Filter:

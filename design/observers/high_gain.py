@@ -17,6 +17,8 @@ from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.minors import Minors
+from ..checking import check_observer
+from ..findings import Law
 from ..law import sampled, value_of
 from ..linear.design_point import even_scales
 from ..linear.dynamic_law import product
@@ -43,7 +45,7 @@ def high_gain(
     target: Target = None,
     sample_time: float | None = None,
     check: bool = True,
-) -> Model:
+) -> Law:
     """A nonlinear observer whose one gain, the bandwidth, is the 1/ε of the literature.
 
     `map`: x' = f + (∂Φ/∂x)⁻¹ K (y - h), where Φ holds the outputs and their derivatives, and K
@@ -65,8 +67,10 @@ def high_gain(
     bandwidth = checked_bandwidth(bandwidth, None)
     if form == "direct" or replaces is not None:
         replaced = [replaces] if isinstance(replaces, str) else replaces
-        return sampled(_direct(problem, bandwidth, replaced, check), sample_time)
-    return sampled(_from_map(problem, bandwidth), sample_time)
+        built = _direct(problem, bandwidth, replaced, check)
+    else:
+        built = _from_map(problem, bandwidth)
+    return check_observer(sampled(built, sample_time), problem.findings)
 
 
 def _from_map(problem: ObserverProblem, bandwidth: float) -> Model:
@@ -82,7 +86,7 @@ def _from_map(problem: ObserverProblem, bandwidth: float) -> Model:
     slopes = np.array([[value_of(at_point, entry) for entry in row] for row in jacobian])
     chain_gain = _binomial_gain(list(rows), copy.measured, bandwidth)
     gain = np.linalg.solve(slopes, chain_gain)
-    is_binomial = problem.error_poles(gain).real.max() < -bandwidth / 4
+    is_binomial = problem.error(gain).poles.real.max() < -bandwidth / 4
     if not is_binomial:
         gain = mirrored(problem, bandwidth)
         chain_gain = slopes @ gain
@@ -114,7 +118,6 @@ def _from_map(problem: ObserverProblem, bandwidth: float) -> Model:
     law.note(f"High-gain observer on the map ({listing(labels)}).")
     if not is_binomial:
         law.note("The plant's own poles outweigh binomial gains, so the gains allow for them.")
-    law.note(problem.verdict(gain))
     if not ex.names_in([determinant]):
         return copy.finish(law, solved)
     return copy.finish(
@@ -193,7 +196,6 @@ def _direct(
     solved = Minors(law.define).solve(slopes, pushes, lambda _, node: node)
     corrections = dict(zip(replaced, solved, strict=True))
     law.note(f"High-gain observer in which {listing(copy.measured)} replaces {listing(replaced)}.")
-    law.note(problem.verdict(gain))
     return copy.finish(law, [corrections.get(name, ex.ZERO) for name in copy.states])
 
 
@@ -214,7 +216,7 @@ def _replaced_columns(
 
     def slowest(columns: list[int]) -> float:
         gain = _direct_gain(problem, columns, bandwidth)
-        return np.inf if gain is None else float(problem.error_poles(gain).real.max())
+        return np.inf if gain is None else float(problem.error(gain).poles.real.max())
 
     choices = islice(all_choices(*(np.flatnonzero(row).tolist() for row in C)), _MOST_CHOICES)
     return min(map(list, choices), key=slowest, default=[0] * len(C))

@@ -10,6 +10,7 @@ import numpy as np
 from ...numerics.feedback_gains import riccati
 from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
+from ..findings import Law
 from ..linear.design_point import even_scales
 from ..linear.weights import Weights, weight_matrix
 from ..specification import Names, Target, checked_bandwidth
@@ -40,7 +41,7 @@ def kalman(
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """The observer with the constant gain that is optimal for white noise.
 
     The noises are spectral densities, or for a discrete filter variances; `process_noise` is over

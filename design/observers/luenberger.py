@@ -10,6 +10,7 @@ import numpy as np
 from ...numerics.feedback_gains import mirroring_gain
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import DesignError, InputError, Model
+from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth
 from .observer_problem import ObserverProblem, observer_problem
 from .plant_copy import PlantCopy
@@ -26,7 +27,7 @@ def luenberger(
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
-) -> Model:
+) -> Law:
     """x' = f(x, u) + L (y - h(x, u)), with the linearised f and h unless `linear` is false.
 
     A `bandwidth` makes every observable error decay at least that fast: slower poles are mirrored

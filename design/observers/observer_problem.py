@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
-from ...common.arrays import Complexes
 from ...common.errors import listing, suggest
-from ...common.formatting import roots_text
 from ...numerics.feedback_gains import closed
-from ...numerics.state_space import Matrix
+from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.discretize import discretize
-from ..linear.design_point import DesignPoint, design_point, worst_poles_text
-from ..specification import Names, Target, chosen
+from ..checking import findings_at, least_stable
+from ..findings import Caveat, Findings
+from ..linear.design_point import DesignPoint, design_point
+from ..specification import Names, Target, chosen, warn
 
 # A predictor that grows this much faster in a sample than the plant is numerically unstable.
 _SPURIOUS_GROWTH = 1.05
+_MOST_CANCELLATION = 1e6  # no sensor resolves more than this
 
 
 @dataclass(frozen=True)
@@ -31,25 +32,28 @@ class ObserverProblem:
     name: str
     model: Model
     point: DesignPoint
+    findings: Findings
+    """The design point of the plant itself, and what the observer assumes of it."""
 
-    def error_poles(self, gain: Matrix) -> Complexes:
-        return closed(self.point.system.dual(), gain.T).poles
-
-    def converges(self, gain: Matrix) -> bool:
-        return bool(np.isfinite(gain).all()) and closed(self.point.system.dual(), gain.T).stable
+    def error(self, gain: Matrix) -> StateSpace:
+        """The linearised error of the estimates under this gain."""
+        return closed(self.point.system.dual(), gain.T)
 
     def require_convergence(self, gain: Matrix, advice: str) -> None:
-        if not self.converges(gain):
-            poles = self.error_poles(np.nan_to_num(gain))
+        spectrum = self.error(np.nan_to_num(gain, posinf=0, neginf=0)).spectrum
+        if not (spectrum.is_stable and np.isfinite(gain).all()):
             raise DesignError(
                 f"the observer does not converge at {self.point}: its error has a pole at "
-                f"{worst_poles_text(poles)}. {advice}"
+                f"{least_stable(spectrum)}. {advice}"
             )
-
-    def verdict(self, gain: Matrix) -> str:
-        poles = self.error_poles(gain)
-        slowest_first = roots_text(poles[np.argsort(-poles.real)], 3)
-        return f"At {self.point} the linearised error has its poles at {slowest_first}."
+        # The terms of trace(L C) have no unit but time's, and add up to the shift of the poles.
+        system = self.point.system
+        sizes = abs(spectrum.values).sum() + abs(np.diag(system.A)).sum()
+        if (excess := np.sum(abs(gain) * abs(system.C.T)) / sizes) > _MOST_CANCELLATION:
+            warn(
+                f"some states barely show in {listing(self.point.outputs)}: the gains cancel to "
+                f"one part in {excess:.0e}, so any noise will swamp the estimates. {advice}"
+            )
 
 
 def observer_problem(
@@ -76,7 +80,11 @@ def observer_problem(
     if sample_time is not None and plant.sample_time not in (None, sample_time):
         raise InputError(f"{plant.name} has a sample time of its own: leave sample_time out")
     candidates = []
-    for values in _design_values(plant.select(outputs=measured), target, at_rest=linear):
+    sensed = plant.select(outputs=measured)
+    unknown = tuple(widened.disturbances)
+    caveats = (Caveat("assumed_constant", unknown),) if unknown else ()
+    for place in _design_points(sensed, target, at_rest=linear):
+        values = place.model.values
         at_point = widened.with_values(values)
         model = linearize(at_point, trim=False).to_model() if linear else widened
         if sample_time is not None and not plant.is_discrete:
@@ -84,7 +92,8 @@ def observer_problem(
         problem = model.select(outputs=measured).replace(name=plant.name)
         linearization = linearize(_set(problem, values), trim=False)
         point = DesignPoint(_set(problem, widened.values), linearization, model.sample_time)
-        candidates.append(ObserverProblem(plant.name, _set(model, values), point))
+        findings = findings_at(place, sensed, caveats=caveats)
+        candidates.append(ObserverProblem(plant.name, _set(model, values), point, findings))
         if linearization.detectable:
             return candidates[-1]
     if constants:
@@ -110,14 +119,15 @@ def _set(model: Model, values: dict[str, float]) -> Model:
     return model.with_values({n: value for n, value in values.items() if n in model.variables})
 
 
-def _design_values(plant: Model, target: Target, *, at_rest: bool) -> Iterator[dict[str, float]]:
-    if at_rest or target:
-        yield design_point(plant, target=target).linear.model.values
-        return
-    rest = None
-    with suppress(AnalysisError):
-        rest = design_point(plant).linear.model.values
-    yield from [plant.values] if rest is None else [rest, plant.values]
+def _design_points(plant: Model, target: Target, *, at_rest: bool) -> Iterator[OperatingPoint]:
+    """The equilibrium, and then the given values if the observer can do without one."""
+    try:
+        yield design_point(plant, target=target).linear.point
+    except AnalysisError:
+        if at_rest or target:
+            raise
+    if not (at_rest or target):
+        yield OperatingPoint(plant, is_equilibrium=False)
 
 
 def _with_constant_states(plant: Model, names: Names) -> Model:

@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
+from typing import overload
 
+from ...analysis.equilibrium.operating_point import OperatingPoint
+from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names
 from ...common.errors import listing, suggest
-from ...symbolic import AnalysisError, DesignError, InputError, Model, connect
+from ...symbolic import DesignError, InputError, Model, connect, evaluate
 from ...symbolic.discretize import discretize
-from ...symbolic.graph import expression as ex
 from ...symbolic.names import unique_name
-from ..linear.robustness import FRAGILE_PEAK
-from ..specification import Names, warn
+from ..checking import check_loop, findings_at, gain_states, warn_unless_robust
+from ..findings import Caveat, Law, lasting_description
+from ..law import with_states_held
+from ..specification import Names
 from .plant_copy import estimate_name
 
-# Beyond these, judging the loop would take far longer than designing it.
-_MOST_JUDGED_STATES = 60
-_MOST_JUDGED_OPERATIONS = 3000
+# A covariance near one that moves this much more slowly than the estimates is at rest.
+_SETTLED = 1e-6
 
 
+@overload
+def output_feedback(
+    law: Model, observer: Law, *, estimated: Names = None, plant: Model | None = None
+) -> Law: ...
+@overload
+def output_feedback(
+    law: Model, observer: Model, *, estimated: Names = None, plant: Model | None = None
+) -> Model: ...
 def output_feedback(
     law: Model, observer: Model, *, estimated: Names = None, plant: Model | None = None
 ) -> Model:
@@ -27,8 +39,8 @@ def output_feedback(
     Each signal that the law reads is replaced by the observer's estimate, unless the observer
     measures it and it is not listed in `estimated`. The observer gets every signal that the law
     reads or writes, and the two share their copies of the plant's parameters. If only one of them
-    is discrete, the other is discretized to match. Given the `plant`, it warns of a loop that is
-    unstable or fragile, as one of two sound parts can be.
+    is discrete, the other is discretized to match. The joined loop is checked on the `plant`, by
+    default the one that either part was designed for: two robust parts can make a fragile loop.
     """
     if not (isinstance(law, Model) and isinstance(observer, Model)):
         raise InputError("output_feedback takes a law and an observer, each a Model")
@@ -40,12 +52,49 @@ def output_feedback(
     first, second = parts
     alike = [n for n, entry in first.parameters.items() if second.parameters.get(n) == entry]
     joined = connect(first, _fed(second, alike), name=f"{law.name}_observed").pruned()
-    notes = [law.description, observer.description]
-    if known.isdisjoint(observer.outputs):
-        notes.append("The law reads only what is measured, so the estimates do not act on it.")
-    if plant is not None:
-        notes.append(_verdict(plant, joined))
-    return joined.replace(description=" ".join(filter(None, notes)))
+    summary = " ".join(lasting_description(part.description) for part in (law, observer))
+    joined = joined.replace(description=summary.strip())
+    points = [part.findings.point for part in (observer, law) if isinstance(part, Law)]
+    if plant is None and not points:
+        return joined
+    if plant is None and len(points) == 2 and points[0].values == points[1].values:
+        point, trim = points[0], False
+    else:
+        point, trim = OperatingPoint(_at_estimates(plant or points[0].model, observer)), True
+    caveats = (Caveat("unused_estimates"),) if known.isdisjoint(observer.outputs) else ()
+    findings = findings_at(point, plant or point.model, caveats=caveats)
+    settled = _settled_gain_states(observer)
+    checked = check_loop(
+        joined,
+        findings,
+        trim=trim or settled != gain_states(observer),
+        stand_in=with_states_held(joined, settled),
+    )
+    return warn_unless_robust(
+        checked, lambda: "Try other bandwidths, measure more or estimate less."
+    )
+
+
+def _settled_gain_states(observer: Model) -> list[str]:
+    """A covariance that starts at its steady value. The check may hold it, and is then quick."""
+    if not (names := gain_states(observer)):
+        return []
+    poles = linearize(with_states_held(observer, names), trim=False).poles
+    rates, is_discrete = evaluate(observer).dynamics, observer.is_discrete
+    drift = max(abs(rates[name] - is_discrete * observer.states[name].value) for name in names)
+    return names if drift <= _SETTLED * abs(poles - is_discrete).max() else []
+
+
+def _at_estimates(plant: Model, observer: Model) -> Model:
+    """The plant at the values that the observer starts from, as far as they are its own."""
+    values = {name: entry.value for name, entry in observer.inputs.items() if name in plant.inputs}
+    estimates = evaluate(observer).outputs
+    values |= {
+        x: estimates[estimate_name(x)] for x in plant.states if estimate_name(x) in estimates
+    }
+    with suppress(InputError):
+        return plant.with_values(values)
+    return plant
 
 
 def _renames(law: Model, observer: Model, estimated: Names) -> dict[str, str]:
@@ -75,28 +124,3 @@ def _fed(model: Model, names: Collection[str]) -> Model:
     fed = {name: entry for name, entry in model.parameters.items() if name in names}
     kept = {name: entry for name, entry in model.parameters.items() if name not in fed}
     return model.replace(parameters=kept, inputs={**model.inputs, **fed})
-
-
-def _verdict(plant: Model, controller: Model) -> str:
-    from ...analysis import margins
-
-    unjudged = "The joined loop has not been judged"
-    states = len(plant.states) + len(controller.states)
-    operations = sum(1 for _ in ex.postorder(controller.linked_dynamics))
-    if states > _MOST_JUDGED_STATES or operations > _MOST_JUDGED_OPERATIONS:
-        return f"{unjudged}, for its size: simulate it."
-    try:
-        loop = margins(plant, controller)
-    except AnalysisError:
-        return f"{unjudged}, as no equilibrium of it was found: simulate it."
-    advice = "Try other bandwidths, measure more or estimate less, and see `symloop margins`."
-    if not loop.loops:
-        warn(f"with the observer the linearised loop is unstable. {advice}")
-        return "The joined loop is unstable."
-    peak = max(max(cut.sensitivity_peak, cut.complementary_peak) for cut in loop.loops.values())
-    if peak > FRAGILE_PEAK:
-        warn(
-            f"with the observer the loop is fragile: its sensitivity peaks at {peak:.3g}, where 2 "
-            f"is usual. {advice}"
-        )
-    return f"In the joined loop, S and T peak at {peak:.3g}."

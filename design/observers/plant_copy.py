@@ -9,6 +9,8 @@ from ...symbolic import DesignError, Model, Variable
 from ...symbolic.derivation import Derivation
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ..checking import check_observer
+from ..findings import Law
 from ..law import LawBuilder, value_of
 from ..linear.dynamic_law import product
 from .observer_problem import ObserverProblem
@@ -84,7 +86,8 @@ class PlantCopy:
                 law.output(name, formula, unit=entry.unit, doc=entry.doc)
         return law.build()
 
-    def with_constant_gain(self, gain: Matrix, summary: str) -> Model:
+    def with_constant_gain(self, gain: Matrix, summary: str) -> Law:
         law, residuals = self.start()
-        law.note(f"{summary} {self.problem.verdict(gain)}")
-        return self.finish(law, product(law, "L", gain, self.states, residuals))
+        law.note(summary)
+        built = self.finish(law, product(law, "L", gain, self.states, residuals))
+        return check_observer(built, self.problem.findings)

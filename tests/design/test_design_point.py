@@ -32,7 +32,7 @@ METHODS = {
     "lqr": design.lqr,
     "hinf": design.hinf,
     "cascade": design.cascade,
-    "adaptive_pi": design.adaptive_pi,
+    "adaptive_pi": partial(design.adaptive_pi, static_gain="valve^3"),
     "band": partial(design.band_control, band=(0.5, 1), adapt="mean_error"),
     "band_inflow": partial(design.band_control, form="inflow", integral_time=100),
     "fbl": partial(design.feedback_linearization, integral=True),
@@ -52,7 +52,7 @@ def assert_at_rest(law):
     signals = {name: value for name, value in AT_REST.items() if name in law.inputs}
     found = evaluate(law.with_values(signals))
     still = {name: entry.value * law.is_discrete for name, entry in law.states.items()}
-    assert found.dynamics == pytest.approx(still, abs=1e-7)
+    assert found.dynamics == pytest.approx(still, abs=1e-6)  # the steady error of hinf
     expected = AT_REST | {f"{name}_hat": value for name, value in AT_REST.items()}
     shown = {name: value for name, value in found.outputs.items() if name in expected}
     assert shown
@@ -68,8 +68,10 @@ def test_a_law_rests_at_its_design_point(name, sample_time):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"blend": True}, {"method": "lqr"}, {"method": "pid", "sample_time": 0.2}]
+    "options", [{}, {"blend": True}, {"method": "hinf"}, {"method": "pid", "sample_time": 0.2}]
 )
 def test_a_schedule_rests_between_its_points(options):
+    if options.get("method") == "hinf":
+        pytest.importorskip("slycot")
     plant = TANKS.with_values(valve=0.5)
     assert_at_rest(design.scheduled(plant, bandwidth=0.2, at={"level": [0.6, 1.5]}, **options))

@@ -6,6 +6,9 @@ from symloop.design import feedback_linearization
 from symloop.experiments import Simulator
 from symloop.symbolic import DesignError, InputError, Model, Variable, evaluate, load
 
+# Cancelling a fast resonance or an instability is fragile, which is not the subject here.
+pytestmark = pytest.mark.filterwarnings("ignore:the loop is stable but fragile")
+
 
 def output(law, name, **values):
     return evaluate(law.with_values(values)).outputs[name]

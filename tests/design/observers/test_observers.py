@@ -16,7 +16,16 @@ from symloop.design import (
     luenberger,
     output_feedback,
 )
-from symloop.symbolic import DesignError, InputError, Model, Variable, connect, evaluate, load
+from symloop.symbolic import (
+    DesignError,
+    InputError,
+    Model,
+    SymloopWarning,
+    Variable,
+    connect,
+    evaluate,
+    load,
+)
 
 DIRECT = partial(high_gain, form="direct")
 NONLINEAR = {
@@ -192,6 +201,16 @@ def test_a_fast_direct_observer_diverges_on_the_inlet_pressure_as_in_the_riser_p
     plant = case("riser_lab").with_values(Z=0.2)
     with pytest.raises(DesignError, match="does not converge"):
         high_gain(plant, bandwidth=1e4, outputs=["P_in"], replaces=["m_Gp"])
+
+
+def test_warns_of_a_state_that_barely_shows():
+    twins = Model(
+        states={"a": 0, "b": 0},
+        dynamics={"a": "-a", "b": "-1.000001*b"},
+        outputs={"y": "a + b"},
+    )
+    with pytest.warns(SymloopWarning, match="barely show"):
+        luenberger(twins, bandwidth=5)
 
 
 def test_direct_form_refuses_to_diverge_unless_told_to():
