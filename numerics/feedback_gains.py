@@ -64,8 +64,3 @@ def mirroring_gain(system: StateSpace, rate: float, input_units: Matrix | None =
         gramian = solve_discrete_lyapunov(backward, B @ B.T)
         gain = np.linalg.solve(gramian, B).T @ slow.A
     return np.asarray(gain @ (reached @ vectors[:, :count]).T / lengths[:, None] / units)
-
-
-def closed(system: StateSpace, gain: Matrix) -> StateSpace:
-    """The system under u = -gain x."""
-    return replace(system, A=system.A - system.B @ gain, C=system.C - system.D @ gain)

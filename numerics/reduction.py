@@ -50,9 +50,31 @@ class SystemMatrix:
         ]
         return SystemMatrix(scaled[: len(self.dynamics)], scaled[len(self.dynamics) :])
 
+    def fed_back(self, gain: Sequence[Row]) -> "SystemMatrix":
+        """With these multiples of the states added to the inputs."""
+        size, rows = len(self.dynamics), [dict(row) for row in (*self.dynamics, *self.outputs)]
+        for row in rows:
+            for column in [column for column in row if column >= size]:
+                add_multiple(row, row[column], gain[column - size])
+        return SystemMatrix(rows[:size], rows[size:])
+
 
 # Gives a system at the precision, and under the perturbation, of the running calculation.
 SystemSource = Callable[[], SystemMatrix]
+
+
+def stacked(systems: Sequence[tuple[SystemMatrix, int]]) -> SystemMatrix:
+    """Independent systems, each with its number of inputs, as one."""
+    dynamics: list[Row] = []
+    outputs: list[Row] = []
+    first_input = sum(len(system.dynamics) for system, _ in systems)
+    for system, inputs in systems:
+        states = range(len(dynamics), len(dynamics) + len(system.dynamics))
+        moved = [*states, *range(first_input, first_input + inputs)]
+        for whole, rows in ((dynamics, system.dynamics), (outputs, system.outputs)):
+            whole += [{moved[j]: entry for j, entry in row.items()} for row in rows]
+        first_input += inputs
+    return SystemMatrix(dynamics, outputs)
 
 
 def zero_dynamics(system: SystemMatrix) -> tuple[Square, int]:

@@ -92,15 +92,6 @@ def with_doubt(decision: Decision[Spectrum], subject: str) -> Spectrum:
     return replace(found, doubt=Doubt(subject, kind, otherwise, ours != theirs))
 
 
-def matrix_eigenvalues(matrix: Array, *, discrete: bool) -> Spectrum:
-    """The eigenvalues of a matrix that a float calculation made."""
-
-    def calculate() -> Spectrum:
-        return eigenvalues(dict(enumerate(from_floats(matrix))), discrete=discrete)
-
-    return with_doubt(with_enough_precision(lambda: decide(calculate)), "poles")
-
-
 def matrix_zeros(
     a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike, *, discrete: bool = False
 ) -> Complexes:

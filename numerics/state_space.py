@@ -6,6 +6,7 @@ minimal realisations.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -17,17 +18,20 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import block_diag, expm, matrix_balance
 
 from ..common.arrays import Array, Complexes
+from ..common.errors import SymloopWarning
 from .precise import Decision, as_written, decide, from_floats, to_floats, with_enough_precision
-from .precise_response import error_bound, precise_transfer
-from .reduction import SystemMatrix, SystemSource, observable_basis, observable_part
+from .precise_response import error_bound, precise_flow, precise_transfer
+from .reduction import SystemMatrix, SystemSource, observable_basis, observable_part, stacked
 from .spectrum import Spectrum, eigenvalues, with_doubt
-from .tolerances import EPSILON
+from .tolerances import EPSILON, FLOAT_ERROR
 
 Matrix = NDArray[np.floating]
 T = TypeVar("T")
 
 _RESPONSE_ACCURACY = 1e-9  # relative; a response whose error bound is wider is redone in balls
+_FLOW_ERROR = 100 * FLOAT_ERROR  # likewise for a matrix exponential
 _BATCH_ENTRIES = 1 << 20  # of the matrices that are solved at once, which bounds the memory
+_MOST_OPERATIONS = 30**3  # of an elimination in balls; it takes about 50 ms, at each point
 _OFF_AXIS = 1e-6  # a relative shift that keeps a probe off an undamped pole or zero
 
 
@@ -175,12 +179,25 @@ class StateSpace:
         """The exact discrete system under a zero-order hold; itself if there is nothing to do."""
         if sample_time is None or self.sample_time:
             return self
-        units = self.state_units()
+        return StateSpace(*self.flow(sample_time), self.C, self.D, sample_time)
+
+    def flow(self, time: float) -> tuple[Array, Array]:
+        """The state's transition, and the effect of constant inputs, over an interval of time."""
+        units, (size, inputs) = self.state_units(), self.B.shape
         even = self.in_state_units(units)
-        sampled = StateSpace(
-            *zero_order_hold(even.A, even.B, sample_time), even.C, even.D, sample_time
-        )
-        return sampled.in_state_units(1 / units)
+        rates = np.pad(np.hstack([even.A, even.B]), ((0, inputs), (0, 0))) * time
+        # Scaling and squaring multiplies rounding by the norm, which drowns the slow modes.
+        if self._source and EPSILON * abs(even.A * time).sum(axis=0).max(initial=0) > _FLOW_ERROR:
+            flow = with_enough_precision(lambda: precise_flow(as_written(even._rows), inputs, time))
+        else:
+            flow = expm(rates)[:size]
+        flow = flow * units[:, None]
+        return flow[:, :size] / units, flow[:, size:]
+
+    def closed(self, gain: Matrix) -> StateSpace:
+        """The system under u = -gain x."""
+        closed = replace(self, A=self.A - self.B @ gain, C=self.C - self.D @ gain)
+        return closed.with_source(self._changed(lambda rows: rows.fed_back(from_floats(-gain))))
 
     def tustin(self, sample_time: float | None) -> StateSpace:
         """The bilinear transform of a continuous system."""
@@ -241,7 +258,16 @@ class StateSpace:
             at = (acb(point) * sample_time).exp() if sample_time else acb(point)
             return precise_transfer(rows(ctx.prec), self.B.shape[1], at)
 
-        for index in np.flatnonzero(is_rough & np.isfinite(flat)) if self._source else ():
+        rough = np.flatnonzero(is_rough & np.isfinite(flat)).tolist() if self._source else []
+        if rough and np.count_nonzero(self.A) ** 2 > _MOST_OPERATIONS * self.order:
+            warnings.warn(
+                f"at {len(rough)} of {len(flat)} points the response may have fewer than nine "
+                "correct digits: too many states are densely coupled to redo it in high precision",
+                SymloopWarning,
+                stacklevel=4,
+            )
+            rough = []
+        for index in rough:
             values[index] = with_enough_precision(partial(in_balls, complex(flat[index])))
         return values.reshape(*points.shape, *self.D.shape)
 
@@ -249,7 +275,7 @@ class StateSpace:
         """G at each point, and whether the source could give it more accurately."""
         pencils = points[:, None, None] * np.eye(self.order) - self.A
         states = np.linalg.solve(pencils, self.B[None])
-        values = self.C @ states + self.D
+        values = np.asarray(self.C @ states + self.D)
         if self._source is None:
             return values, False
         errors = error_bound(pencils, states, self.A, self.B, self.C)
@@ -259,7 +285,10 @@ class StateSpace:
 def side_by_side(systems: Sequence[StateSpace]) -> StateSpace:
     """Independent systems as one, with all their inputs and outputs in order."""
     A, B, C, D = (block_diag(*(getattr(each, part) for each in systems)) for part in "ABCD")
-    return StateSpace(A, B, C, D, systems[0].sample_time)
+    whole = StateSpace(A, B, C, D, systems[0].sample_time)
+    if not any(system._source for system in systems):
+        return whole
+    return whole.with_source(lambda: stacked([(s._rows(), s.B.shape[1]) for s in systems]))
 
 
 def s_plane(roots: ArrayLike, sample_time: float | None) -> Complexes:
@@ -280,10 +309,3 @@ def state_scales(a: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
     with np.errstate(invalid="ignore"):
         _, (scales, _) = matrix_balance(bordered, permute=False, separate=True)
     return np.asarray(scales[:-1] / scales[-1])
-
-
-def zero_order_hold(a: ArrayLike, b: ArrayLike, interval: float) -> tuple[Array, Array]:
-    """The A and B of the discrete system, exact for inputs that are constant between samples."""
-    size, inputs = np.shape(b)
-    flow = expm(np.pad(np.hstack([a, b]), ((0, inputs), (0, 0))) * interval)
-    return flow[:size, :size], flow[:size, size:]

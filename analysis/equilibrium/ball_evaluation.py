@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import lru_cache
 
 from flint import acb, arb, ctx
 
@@ -46,12 +46,11 @@ class BallJacobian:
     """The exact derivatives of linked nodes with respect to some names, as sparse rows."""
 
     def __init__(self, nodes: Sequence[Node], names: Sequence[str]) -> None:
-        self.nodes, self.names = nodes, names
-        self._by_digits: dict[int, tuple[list[dict[str, Node]], dict[str, Fraction]]] = {}
+        self.nodes, self.names = tuple(nodes), tuple(names)
 
-    @cached_property
+    @property
     def gradients(self) -> list[dict[str, Node]]:
-        return gradients(self.nodes, self.names)
+        return _gradients(self.nodes, self.names)
 
     def at(self, values: Mapping[str, arb], errors: Mapping[str, float]) -> list[Row]:
         """The rows, with the effect of the running perturbation on each entry.
@@ -61,7 +60,8 @@ class BallJacobian:
         Raises `FloatingPointError` with the row and the name of an entry that is not finite.
         """
         change = perturbation()
-        slopes, constants = self._with_named_constants(change.digits)
+        named, constants = _with_named_constants(self.nodes, change.digits)
+        slopes = _gradients(named, self.names)
         values = {**values, **{name: ball(number) for name, number in constants.items()}}
         errors = {**errors, **{n: relative_error(c, change.digits) for n, c in constants.items()}}
         places = [(index, name) for index, gradient in enumerate(slopes) for name in gradient]
@@ -87,23 +87,26 @@ class BallJacobian:
                 rows[index][columns[name]] = number
         return rows
 
-    def _with_named_constants(
-        self, digits: int
-    ) -> tuple[list[dict[str, Node]], dict[str, Fraction]]:
-        """The gradients with rounded constants as symbols, so that none is folded into another."""
-        constants: dict[str, Fraction] = {}
 
-        def visit(node: Node, args: list[Node]) -> Node:
-            if node.op == "const" and relative_error(node.value, digits):
-                constants[name := f"rounded {node.value}"] = node.value
-                return ex.symbol(name)
-            return ex.rebuild(node, [args[0], *node.args[1:]] if node.op == "interp" else args)
+# Trimming and then linearizing a model asks for the same gradients several times.
+_gradients = lru_cache(maxsize=8)(gradients)
 
-        if digits not in self._by_digits:
-            named = ex.fold(self.nodes, visit)
-            slopes = gradients(named, self.names) if constants else self.gradients
-            self._by_digits[digits] = slopes, constants
-        return self._by_digits[digits]
+
+@lru_cache(maxsize=8)
+def _with_named_constants(
+    nodes: tuple[Node, ...], digits: int
+) -> tuple[tuple[Node, ...], dict[str, Fraction]]:
+    """The nodes with rounded constants as symbols, so that no derivative folds one into another."""
+    constants = (node for node in ex.postorder(nodes) if node.op == "const")
+    names = {c: f"rounded {c.value}" for c in constants if relative_error(c.value, digits)}
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node in names:
+            return ex.symbol(names[node])
+        return ex.rebuild(node, [args[0], *node.args[1:]] if node.op == "interp" else args)
+
+    named = tuple(ex.fold(nodes, visit)) if names else nodes
+    return named, {name: constant.value for constant, name in names.items()}
 
 
 def _order(a: arb, b: arb) -> float:

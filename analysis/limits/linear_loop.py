@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError, InputError, ModelError, listing, suggest
-from ...numerics.spectrum import Spectrum, matrix_eigenvalues
+from ...numerics.spectrum import Spectrum
 from ...symbolic.entries import Variable
 from ...symbolic.loop.closed_model import Merger, dynamic_obstacles
 from ...symbolic.loop.loop import Loop, wiring_of
@@ -57,7 +57,7 @@ class LinearLoop:
         network = self.network
         delayed = [] if self.sample_time else network.delayed_signals
         reach = max((_bandwidth(*self.curve(name)) for name in delayed), default=0.0)
-        return matrix_eigenvalues(network.state_matrix(reach), discrete=bool(self.sample_time))
+        return network.closed(reach).spectrum
 
     @property
     def poles(self) -> Complexes:
@@ -120,8 +120,7 @@ class LinearLoop:
         network, sample = self.network, self.sample_time
         roots = [block.system.spectrum.values for block in network.blocks]
         with suppress(AnalysisError):  # only its delays may keep the loop from being singular
-            undelayed = network.state_matrix(None)
-            roots.append(matrix_eigenvalues(undelayed, discrete=bool(sample)).values)
+            roots.append(network.closed(None).spectrum.values)
         grid = frequency_grid(np.concatenate(roots), sample, _SPARE_DECADES)
         if delays := [delay for delay in network.delays if delay]:
             turning = np.concatenate([_TURNS / min(delays), _TURNS / sum(delays)])

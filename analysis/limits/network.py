@@ -12,7 +12,7 @@ from scipy.linalg import schur
 
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError
-from ...numerics.state_space import StateSpace, side_by_side, zero_order_hold
+from ...numerics.state_space import StateSpace, side_by_side
 from ...numerics.tolerances import SAME_VALUE
 
 _PADE_ORDER = 6
@@ -108,8 +108,8 @@ class Network:
         )
         return np.asarray(-(around @ inputs)[:, np.argmax(cut), 0])
 
-    def state_matrix(self, accurate_to: float | None) -> Array:
-        """The closed loop's; a continuous delay is approximated up to that frequency.
+    def closed(self, accurate_to: float | None) -> StateSpace:
+        """The closed loop; a continuous delay is approximated up to that frequency.
 
         With None, the delays are left out.
         """
@@ -123,9 +123,7 @@ class Network:
                 readers = (np.array(self.reads) == name) & (self.delays == delay)
                 wiring = _through_new_block(wiring, np.flatnonzero(readers))
         whole = side_by_side(systems)
-        return np.asarray(
-            whole.A + whole.B @ _solve_feedthrough(wiring @ whole.D, wiring @ whole.C)
-        )
+        return whole.closed(-_solve_feedthrough(wiring @ whole.D, wiring @ whole.C))
 
     def _delay_lines(self, delays: Sequence[float], accurate_to: float) -> list[StateSpace]:
         if step := self.sample_time:
@@ -195,10 +193,10 @@ def _sampled(plant: Block, step: float, output_delays: Sequence[float]) -> Block
 
     def state_after(time: float) -> tuple[Array, Array]:
         """As a matrix on the state and the last inputs, and one on the new inputs."""
-        transition, held = zero_order_hold(system.A, system.B, time)
+        transition, held = system.flow(time)
         new = held.copy()
         for j in np.flatnonzero(changes):
-            new[:, j] = zero_order_hold(system.A, system.B, max(time - changes[j], 0.0))[1][:, j]
+            new[:, j] = system.flow(max(time - changes[j], 0.0))[1][:, j]
         return np.hstack([transition, held - new]), new
 
     size, count = system.B.shape

@@ -9,6 +9,7 @@ from ...numerics.tolerances import FLOAT_ERROR
 from ...symbolic import Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.graph.functions import FUNCTIONS
 from ...symbolic.graph.primitives import to_primitives
 from ..equilibrium.ball_evaluation import ball_values
 
@@ -85,11 +86,12 @@ def _is_on_switch(node: Node, numbers: list[arb]) -> bool:
     if node.op in ("min", "max", *ex.COMPARISONS):
         a, b = numbers
         return (a - b).is_finite() and not abs(a - b) > 10 * FLOAT_ERROR * abs(a)
-    if node.op in ("asin", "acos"):
-        return bool(abs(numbers[0]).contains(1))
     if node.op == "pow":
         return numbers[0].is_zero() and bool(numbers[1] < 1)
-    return node.op in ("abs", "sign", "sqrt") and numbers[0].is_zero()
+    if node.op in ("abs", "sign"):
+        return numbers[0].is_zero()
+    cusps = FUNCTIONS[node.op].cusps if node.op in FUNCTIONS else ()
+    return any(all(map(arb.contains, numbers, cusp)) for cusp in cusps)
 
 
 def _merged(args: list[_Local]) -> _Local:

@@ -213,7 +213,8 @@ class Linearization(Result, report="analysis.linearization"):
     @property
     def gain(self) -> Array:
         """The steady-state gain, outputs by inputs; infinite where a channel integrates."""
-        if doubt := self._gain_doubt or self.spectrum.doubt:
+        doubts = filter(None, (self.spectrum.doubt, self._gain_doubt))
+        if doubt := next((doubt for doubt in doubts if doubt.changes_verdict), None):
             doubt.warn()
         return gain.channel_gains(self) if self._gain.value is None else self._gain.value.copy()
 

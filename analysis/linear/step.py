@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ...common.arrays import Array
-from ...numerics.state_space import zero_order_hold
 from .linearization import Linearization
 
 _POINTS = 1000
@@ -16,7 +15,7 @@ def step_response(linear: Linearization, until: float) -> tuple[Array, Array]:
     system = linear.state_space.balanced()
     interval, count = until / _POINTS, _POINTS
     if (sample := linear.sample_time) is None:
-        transition, forcing = zero_order_hold(system.A, system.B, interval)
+        transition, forcing = system.flow(interval)
     else:
         stride = math.ceil(interval / sample)
         count, interval = max(math.ceil(until / (stride * sample)), 10), stride * sample

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arguments import finite
-from ...numerics.feedback_gains import closed, riccati
+from ...numerics.feedback_gains import riccati
 from ...numerics.state_space import Matrix, StateSpace
 from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
@@ -70,7 +70,7 @@ def lqr(
         gain = _optimal(system, cost, effort)
     if integral_gain is not None:
         gain = np.hstack([gain, -_given_integral_gain(point, integral_gain)])
-    loop = closed(_with_integrals(system) if integral else system, gain)
+    loop = (_with_integrals(system) if integral else system).closed(gain)
     law = point.new_law("lqr")
     rate = bandwidth or float(np.median(np.abs(loop.poles)))
     _write(law, point, gain, tracks and feedforward, rate)
@@ -164,7 +164,7 @@ def _optimal(system: StateSpace, cost: Matrix, effort: Matrix) -> Matrix:
 
 def _reference_gain(system: StateSpace, gain: Matrix) -> Matrix:
     """The F that gives the loop a steady-state gain of one; the smallest, with spare inputs."""
-    steady = closed(system, gain).balanced().transfer(0.0)[0].real
+    steady = system.closed(gain).balanced().transfer(0.0)[0].real
     rows = np.linalg.norm(steady, axis=1, keepdims=True)
     return np.asarray(np.linalg.pinv(steady / rows) / rows.T)
 

@@ -11,7 +11,6 @@ from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
 from ...common.errors import listing, suggest
-from ...numerics.feedback_gains import closed
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.discretize import discretize
@@ -37,7 +36,7 @@ class ObserverProblem:
 
     def error(self, gain: Matrix) -> StateSpace:
         """The linearised error of the estimates under this gain."""
-        return closed(self.point.system.dual(), gain.T)
+        return self.point.system.dual().closed(gain.T)
 
     def require_convergence(self, gain: Matrix, advice: str) -> None:
         spectrum = self.error(np.nan_to_num(gain, posinf=0, neginf=0)).spectrum

@@ -14,6 +14,7 @@ from symloop.symbolic import (
     AnalysisError,
     InputError,
     Model,
+    SymloopWarning,
     Variable,
     evaluate,
     load,
@@ -104,6 +105,7 @@ def test_high_relative_degree_in_rounded_coordinates(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.filterwarnings("ignore:.*within the rounding")
 def test_rounding_does_not_flip_marginal_or_repeated_modes(seed):
     a = scipy.linalg.block_diag(np.eye(3, k=1), [[0, 2], [-2, 0]], [[-1, 1], [0, -1]], 3, -3)
     linear = linearize(from_matrices(*disguised(a, np.ones((9, 1)), np.ones((1, 9)), seed)))
@@ -122,6 +124,7 @@ def test_exact_damping_counts_however_small(damping, unstable, stable):
 
 
 @pytest.mark.parametrize(("inputs", "outputs"), [(1, 3), (3, 1), (2, 3), (2, 2)])
+@pytest.mark.filterwarnings("ignore:.*within the rounding")
 def test_hidden_modes_and_zeros_of_any_shape(inputs, outputs):
     draw = np.random.default_rng(inputs + 10 * outputs)
     a = np.diag([2.0, -5, -1, -2, -3, -4])
@@ -159,7 +162,8 @@ def test_a_long_free_chain_of_springs_has_two_integrators():
     linear = linearize(from_matrices(a, np.eye(80)[:, [40]], np.eye(80)[[0]]))
     frequencies = 2 * np.sin(np.pi * np.arange(40) / 80)
     assert same_roots(linear.marginal_poles, [*(1j * frequencies), *(-1j * frequencies)])
-    assert linear.gain[0, 0] == np.inf
+    with pytest.warns(SymloopWarning, match="in floating point"):
+        assert linear.gain[0, 0] == np.inf
 
 
 def test_damping_and_frequency():
