@@ -184,7 +184,7 @@ def eliminate(equation: Row, pivot: int, rows: Iterable[Row]) -> None:
             add_multiple(row, row.pop(pivot), solution)
 
 
-def from_floats(matrix: Array) -> list[Row]:
+def from_floats(matrix: np.ndarray) -> list[Row]:
     """The rows of a matrix that a float calculation made, so that every entry is rounded."""
     change = perturbation()
 

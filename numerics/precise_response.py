@@ -12,7 +12,9 @@ _DOUBLE_BITS = 53
 _BITS_FOR_ZERO = 1024  # terms that cancel to so many bits leave less than the smallest double
 
 
-def error_bound(pencils: Complexes, states: Complexes, A: Array, B: Array, C: Array) -> Array:
+def error_bound(
+    pencils: Complexes, states: np.ndarray, A: np.ndarray, B: np.ndarray, C: np.ndarray
+) -> Array:
     """To first order, how far C X is from the truth, where X solves (pI - A) X = B in floats.
 
     It counts the residual, and the rounding of p and of each entry, so units do not affect it.

@@ -226,7 +226,7 @@ class StateSpace:
         return StateSpace(A, B, C, D, self.sample_time).with_source(source)
 
     def _changed(self, change: Callable[[SystemMatrix], SystemMatrix]) -> SystemSource | None:
-        return None if (source := self._source) is None else lambda: change(source())
+        return (lambda: change(self._rows())) if self._source else None
 
     def _rows(self) -> SystemMatrix:
         if self._source:
@@ -275,7 +275,7 @@ class StateSpace:
         """G at each point, and whether the source could give it more accurately."""
         pencils = points[:, None, None] * np.eye(self.order) - self.A
         states = np.linalg.solve(pencils, self.B[None])
-        values = np.asarray(self.C @ states + self.D)
+        values = np.asarray(self.C @ states + self.D, dtype=complex)
         if self._source is None:
             return values, False
         errors = error_bound(pencils, states, self.A, self.B, self.C)

@@ -31,7 +31,8 @@ _FAR = 1e4  # times a state's typical size: beyond it, rounding no longer excuse
 WIDE_REACH = 1e3  # a relative step that allows for a start which says nothing of the size
 PROBE = 1e-4  # a relative move that stays in the regime and on the same family of equilibria
 _FAST = 1e-4  # each of Newton's steps is below this share of the last, but at a multiple root
-_FLAT_BEYOND = {"tanh": 60, "exp": 120, "cosh": 120, "sinh": 120}  # about 170 bits from the limit
+# Arguments at which a function is about 170 bits from its limit.
+_FLAT_BEYOND = {"tanh": 60, "erf": 11, "exp": 120, "expm1": 120, "cosh": 120, "sinh": 120}
 
 
 @dataclass(frozen=True)

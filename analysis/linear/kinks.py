@@ -85,7 +85,10 @@ def _product_with_zero(args: list[_Local], numbers: list[arb]) -> _Local:
 def _is_on_switch(node: Node, numbers: list[arb]) -> bool:
     if node.op in ("min", "max", *ex.COMPARISONS):
         a, b = numbers
-        return (a - b).is_finite() and not abs(a - b) > 10 * FLOAT_ERROR * abs(a)
+        is_nan_test = node.args[0] is node.args[1]
+        return (
+            not is_nan_test and (a - b).is_finite() and not abs(a - b) > 10 * FLOAT_ERROR * abs(a)
+        )
     if node.op == "pow":
         return numbers[0].is_zero() and bool(numbers[1] < 1)
     if node.op in ("abs", "sign"):

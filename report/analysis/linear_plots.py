@@ -39,7 +39,7 @@ def plot(linear: Linearization, kind: str | None) -> Figure:
     if not has_channels or len(linear.outputs) > _MOST_OUTPUTS:
         raise InputError(
             f"this plot needs an input and from 1 to {_MOST_OUTPUTS} outputs: choose them with "
-            "--inputs and --outputs"
+            "`inputs=` and `outputs=`"
         )
     columns = panels[kind] if kind else [draw for group in panels.values() for draw in group]
     is_single = len(linear.outputs) == 1

@@ -189,6 +189,8 @@ def test_gains_of_integrating_and_blocking_channels(case):
         ("sqrt(x)", True),
         ("where(x > 0, x, 2*x)", True),
         ("interp(x, [-1, 0, 1], [-1, 0, 3])", True),
+        ("hypot(x, x)", True),
+        ("where(x != x, 0, x)", False),
         ("x*abs(x)", False),
         ("sqrt((2 + x)*max(x - 1, 0))", False),
         ("where(x > 1, abs(x), x)", False),

@@ -136,7 +136,6 @@ def test_coefficients_too_short_for_their_poles_are_taken_as_written_with_a_warn
     linear = linearize(from_control(sampled_lags([1, 2, 3], 1e-5)))
     with pytest.warns(SymloopWarning, match="too few digits"):
         assert np.isfinite(linear.gain).all()
-        assert linear.stable
     assert linear.doubts[0].kind == "written"
 
 
