@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..common.errors import InputError
 from .options import ModelArgument, OutputsOption, read_number, split_assignment
 
 Repeated = list[str] | None
@@ -117,5 +118,13 @@ class RunFlags(LoopOptions):
 
 def csv_settings(items: Repeated) -> dict[str, Any]:
     """The settings of `read_csv` in repeated --csv options."""
-    pairs = (split_assignment(item, "--csv", "KEY=VALUE") for item in items or [])
-    return {key.replace("-", "_"): value for key, value in pairs}
+    settings: dict[str, Any] = {}
+    for key, value in (split_assignment(item, "--csv", "KEY=VALUE") for item in items or []):
+        if key != "units":
+            settings[key.replace("-", "_")] = value
+            continue
+        for column, colon, unit in (part.rpartition(":") for part in value.split(",")):
+            if not colon:
+                raise InputError(f"--csv units takes COLUMN:UNIT, such as q:m3/h, not '{value}'")
+            settings.setdefault(key, {})[column.strip()] = unit.strip()
+    return settings

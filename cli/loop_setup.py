@@ -24,6 +24,7 @@ from ..symbolic.names import unique_name
 from .loop_options import LoopOptions, RunFlags, csv_settings
 from .model_source import find_model
 from .options import assignments, name_list, read_number, read_range, split_assignment
+from .output import tell
 
 _SHAPES = {shape.__name__.lower(): shape for shape in (Step, Ramp, Pulse, Square, Slug, Dropout)}
 _SHAPE = re.compile(rf"\b({'|'.join(_SHAPES)})\s*\(((?:[^()]|\([^()]*\))*)\)", re.IGNORECASE)
@@ -164,6 +165,8 @@ def _signals(given: LoopOptions, plant: Model, laws: Sequence[Model]) -> dict[st
         recorded = read_signals(path, plant, *laws, hold=given.hold, **csv_settings(given.csv))
         if isinstance(given, RunFlags):
             _check_span(path, next(iter(recorded.values())).times, given.until)
+        for conversion in dict.fromkeys(c for one in recorded.values() for c in one.conversions):
+            tell(f"note: {path}: converted {conversion}")
         found += recorded.items()
     for item in given.signal or []:
         name, text = split_assignment(item, "--signal", "NAME=SIGNAL")

@@ -19,6 +19,7 @@ FLAGS = {
 }
 # The settings of `read_csv`, which all stand behind --csv.
 CSV_SETTINGS = {"time", "delimiter", "decimal", "dates", "time_unit", "order", "gaps"}
+CSV_SETTINGS |= {"timezone", "units"}
 # The command has nothing like these, so they stay as they are.
 PYTHON_ONLY = {"differentiable=", "parameters="}
 ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict)\(\))([^`]*)`")

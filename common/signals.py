@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 from .errors import InputError
+from .units import Conversion
 
 Knots = tuple[Array, Array]
 
@@ -179,14 +180,26 @@ class Dropout(_Shape):
 
 
 class Recording(Signal):
-    """Measured values, joined by straight lines or, with `hold`, kept until the next one."""
+    """Measured values, joined by straight lines or, with `hold`, kept until the next one.
 
-    def __init__(self, times: ArrayLike, values: ArrayLike, *, hold: bool = False) -> None:
+    `conversions` says how its times and values were converted from the units of its file.
+    """
+
+    __slots__ = ("conversions",)  # outside vars(), by which a sweep's checkpoint knows a signal
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        values: ArrayLike,
+        *,
+        hold: bool = False,
+        conversions: tuple[Conversion, ...] = (),
+    ) -> None:
         try:
             self.times, self.values = np.array(times, dtype=float), np.array(values, dtype=float)
         except (TypeError, ValueError) as error:
             raise InputError(f"A recording holds numbers only: {error}.") from None
-        self.hold = hold
+        self.hold, self.conversions = hold, conversions
         if self.times.ndim != 1 or self.times.shape != self.values.shape or not self.times.size:
             raise InputError("A recording needs one value for each time, and at least one.")
         unusable = ~(np.isfinite(self.times) & np.isfinite(self.values))

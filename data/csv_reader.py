@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypedDict, Unpack
 
@@ -13,12 +13,17 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.files import read_text
 from ..common.signals import Recording
-from .layout import DELIMITERS, Column, Layout, clean, find_layout, loose, read_columns
+from ..common.units import Conversion
+from ..common.units.vocabulary import DAY, SECONDS_IN
+from .layout import DELIMITERS, TIME_NAMES, Column, Layout, clean, find_layout, loose, read_columns
+from .local_time import elapsed
 from .numbers import DECIMAL_MARKS, looks_like_number, read_numbers
-from .timeline import COUNTED_DATES, SECONDS_IN, forward_order, gaps_after, seconds_from_numbers
+from .table_shape import check_one_tag, check_one_time, telling_columns, unit_in_rows
+from .timeline import COUNTED_DATES, forward_order, gaps_after, time_from_numbers
 from .timestamps import CLOCK_FORMS, DATE_ORDERS, read_timestamps
 
 MAX_BYTES = 500_000_000
+_EPOCH_IN_SPREADSHEETS = 25_569  # the day number of 1970-01-01
 
 
 class CsvFormat(TypedDict, total=False):
@@ -31,13 +36,15 @@ class CsvFormat(TypedDict, total=False):
     time_unit: str | None
     order: str | None
     gaps: str | None
+    timezone: str | None
+    units: Mapping[str, str] | None
 
 
 _CHOICES: dict[str, Collection[str]] = {
     "delimiter": DELIMITERS,
     "decimal": DECIMAL_MARKS,
     "dates": [*DATE_ORDERS, *CLOCK_FORMS, *COUNTED_DATES, "none"],
-    "time_unit": ["ns", "us", "ms", "s", "min", "h", "d", "yr"],
+    "time_unit": SECONDS_IN,
     "order": ["sort"],
     "gaps": ["interpolate", "hold"],
 }
@@ -49,11 +56,15 @@ _GAP_ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of numbers against time, with the units that the file states."""
+    """Columns of numbers against time, with the units that the file states.
+
+    `conversions` holds that of the time, if it was in another unit. The columns are not converted.
+    """
 
     time: Array
     columns: Mapping[str, Array]
     units: Mapping[str, str]
+    conversions: tuple[Conversion, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -65,7 +76,10 @@ class Table:
 
     def signals(self, *, hold: bool = False) -> dict[str, Recording]:
         """Each column as a signal for `simulate`."""
-        return {name: Recording(self.time, self.columns[name], hold=hold) for name in self.names}
+        return {
+            name: Recording(self.time, values, hold=hold, conversions=self.conversions)
+            for name, values in self.columns.items()
+        }
 
     def __repr__(self) -> str:
         span = f"t = {self.time[0]:g} to {self.time[-1]:g}"
@@ -86,6 +100,8 @@ def read_csv(
     - `delimiter`: comma, semicolon, tab, bar or space; `decimal`: point or comma.
     - `dates`: day-first, month-first, year-first, hh:mm, mm:ss, unix, unix-ms, excel or none.
     - `time_unit`: the unit that timestamps and times with a stated unit become; s by default.
+    - `timezone`: the zone of local times, such as Europe/Oslo, or UTC for a clock that is fixed.
+    - `units`: columns' units by name, in place of those in the file; empty for none.
     - `order`: sort; `gaps`: interpolate or hold, for missing rows and cells that hold no number.
     """
     return CsvFile(path, settings).read([columns] if isinstance(columns, str) else columns)
@@ -98,53 +114,113 @@ class CsvFile:
         self._settings = _checked(settings)
         self.has_time_unit = False  # known once it is read
         self._text = read_text(path, max_bytes=MAX_BYTES)
-        self.layout: Layout = find_layout(
+        layout = find_layout(
             self._text,
             os.fspath(path),
             time=settings.get("time"),
             delimiter=self._settings.get("delimiter"),
         )
-        self.names = [
-            name for at, name in enumerate(self.layout.names) if name and at not in self.layout.time
-        ]
+        self._units = _stated_units(layout, settings.get("units"))
+        units = [self._units.get(at, unit) for at, unit in enumerate(layout.units)]
+        self.layout = replace(layout, units=units)
+        times = [layout.names[at] for at in layout.time]
+        self.names = [name for name in layout.names if name and name not in times]
 
     def read(self, names: Sequence[str] | None) -> Table:
         """The named columns, or all that hold numbers."""
         layout = self.layout
         wanted = self.names if names is None else names
-        positions = [_position(name, layout.names, layout.source) for name in wanted]
-        cells = read_columns(self._text, layout, [*layout.time, *positions])
-        clock = _joined(cells[: len(layout.time)])
-        found = dict(zip(wanted, cells[len(layout.time) :], strict=True))
+        places = {name: _position(name, layout.names, layout.source) for name in wanted}
+        cells = self._cells([*layout.time, *places.values(), *telling_columns(layout)])
         if names is None:
-            found = {n: got for n, got in found.items() if any(map(looks_like_number, got.cells))}
-        if not found or not clock.cells:
+            places = {
+                name: at
+                for name, at in places.items()
+                if any(map(looks_like_number, cells[at].cells))
+            }
+        clock = _joined([cells[at] for at in layout.time])
+        if not places or not clock.cells:
             raise InputError(f"{layout.source}: holds no column of numbers beside the time.")
+        if not self._time_serves_all():
+            check_one_time(layout, cells, [*places.values()])
+        others = [got for at, got in cells.items() if at not in {*layout.time, *places.values()}]
+        columns = [cells[at] for at in places.values()]
         with np.errstate(over="ignore"):  # What overflows is refused as not finite.
-            time, values = self._parse(clock, list(found.values()))
-        units = {name: column.unit for name, column in found.items() if column.unit}
-        return Table(time, dict(zip(found, values, strict=True)), units)
+            time, unit, values = self._parse(clock, columns, others)
+            time, conversions = self._in_wanted_unit(clock, time, unit)
+            time, values = self._in_order(clock, time, columns, values)
+        units = {name: cells[at].unit for name, at in places.items()}
+        if len(places) == 1 and not self._units.keys() & places.values():
+            units = {name: unit or unit_in_rows(others) for name, unit in units.items()}
+        units = {name: unit for name, unit in units.items() if unit}
+        return Table(time, dict(zip(places, values, strict=True)), units, conversions)
 
-    def _parse(self, clock: Column, columns: list[Column]) -> tuple[Array, list[Array]]:
-        dates, gaps = self._settings.get("dates"), self._settings.get("gaps")
-        sample = [cell for cell in clock.cells[:1000] if any(map(str.isdigit, cell))]
-        is_number = dates not in DATE_ORDERS and 2 * sum(map(looks_like_number, sample)) > len(
-            sample
-        )
+    def _cells(self, positions: Iterable[int]) -> dict[int, Column]:
+        distinct = list(dict.fromkeys(positions))
+        return dict(zip(distinct, read_columns(self._text, self.layout, distinct), strict=True))
+
+    def _time_serves_all(self) -> bool:
+        """Whether the user named a time column that would have been found anyway."""
+        name = self.layout.names[self.layout.time[-1]]
+        is_plain = loose(name) in TIME_NAMES and self.layout.names.count(name) == 1
+        return is_plain and "time" in self._settings
+
+    def _parse(
+        self, clock: Column, columns: list[Column], others: list[Column]
+    ) -> tuple[Array, str, list[Array]]:
+        """The times, their unit, and the columns' numbers, all in the file's order."""
+        dates = self._settings.get("dates")
+        is_number = self._is_number(clock)
         values = read_numbers(
             [*columns, clock] if is_number else columns,
             mark=self._settings.get("decimal"),
             delimiter=self.layout.delimiter,
         )
-        bare = values.pop() if is_number else read_timestamps(clock, dates)
-        seconds = seconds_from_numbers(clock, bare, dates) if is_number else bare
-        self.has_time_unit = seconds is not None
-        time = (
-            bare if seconds is None else seconds / SECONDS_IN[self._settings.get("time_unit", "s")]
-        )
+        if is_number:
+            numbers = values.pop()
+            time, unit = time_from_numbers(clock, numbers, dates)
+            firsts = numbers[np.isfinite(numbers)][: dates == "excel"]
+            starts = [round((day - _EPOCH_IN_SPREADSHEETS) * DAY, 3) for day in firsts]
+        else:
+            (time, starts), unit = read_timestamps(clock, dates), "s"
+        check_one_tag([*others, *self._numbered_labels(clock, time, columns)], time)
+        time = elapsed(clock, time, starts, self._settings.get("timezone"))
+        if (dates in COUNTED_DATES or not is_number) and np.isfinite(time).any():
+            time = time - np.nanmin(time)
+        return time, unit, values
 
+    def _is_number(self, clock: Column) -> bool:
+        sample = [cell for cell in clock.cells[:1000] if any(map(str.isdigit, cell))]
+        mostly = 2 * sum(map(looks_like_number, sample)) > len(sample)
+        return mostly and self._settings.get("dates") not in DATE_ORDERS
+
+    def _numbered_labels(self, clock: Column, time: Array, wanted: list[Column]) -> list[Column]:
+        """Unwanted columns of whole numbers, which are read only if times repeat as tags' do."""
+        if 2 * len(np.unique(time)) > len(time):
+            return []
+        taken = {column.name for column in wanted} | {clock.name}
+        first = enumerate(zip(self.layout.names, self.layout.first_row, strict=False))
+        whole = [at for at, (name, cell) in first if cell.isdigit() and name not in taken]
+        return list(self._cells(whole).values())
+
+    def _in_wanted_unit(
+        self, clock: Column, time: Array, unit: str
+    ) -> tuple[Array, tuple[Conversion, ...]]:
+        self.has_time_unit = bool(unit)
+        wanted = self._settings.get("time_unit", "s")
+        if unit in ("", wanted):
+            return time, ()
+        conversion = Conversion(clock.name, unit, wanted, SECONDS_IN[unit] / SECONDS_IN[wanted])
+        return time * SECONDS_IN[unit] / SECONDS_IN[wanted], (conversion,)
+
+    def _in_order(
+        self, clock: Column, time: Array, columns: list[Column], values: list[Array]
+    ) -> tuple[Array, list[Array]]:
+        """The rows in the order of time, with gaps refused or bridged."""
+        gaps = self._settings.get("gaps")
         _refuse_unreadable(clock, time, "a time", bridged=bool(gaps))
-        kept = forward_order(clock, time, sort="order" in self._settings, allow_jumps=is_number)
+        sort = "order" in self._settings
+        kept = forward_order(clock, time, sort=sort, allow_jumps=self._is_number(clock))
         for column, numbers in zip(columns, values, strict=True):
             _refuse_unreadable(
                 column, numbers if not gaps else numbers[kept], "a number", bool(gaps)
@@ -178,6 +254,15 @@ def _checked(settings: CsvFormat) -> dict[str, str]:
             raise InputError(f"{key}={value} is none of {', '.join(_CHOICES[key])}.")
         given[key] = characters.get(value, value)
     return given
+
+
+def _stated_units(layout: Layout, units: Mapping[str, str] | None) -> dict[int, str]:
+    """The units that the user gives, by their columns' positions."""
+    if units is None:
+        return {}
+    if not isinstance(units, Mapping) or not all(isinstance(unit, str) for unit in units.values()):
+        raise InputError("Give units by their columns' names, as in `units={'q': 'm3/h'}`.")
+    return {_position(str(name), layout.names, layout.source): unit for name, unit in units.items()}
 
 
 def _position(name: str, names: Sequence[str], source: str) -> int:

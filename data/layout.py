@@ -34,7 +34,13 @@ _CLOCK_NAMES = (
 )
 _STAMP_NAMES = ("timestamp", "datetime", "elapsedtime", "elapsed", "seconds", "zeitstempel")
 _DATE_NAMES = ("date", "datum", "dato", "fecha")
-_UNIT_IN_HEADER = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])", re.DOTALL)
+TIME_NAMES = {"t", *_CLOCK_NAMES, *_STAMP_NAMES, *_DATE_NAMES}
+# Not a tag such as 13-PT-1003 or 10.20.301, which also begins with a digit.
+TIMESTAMP = re.compile(
+    r"(.*[\sT])?\d\d?:[0-5]\d(?![^\W\dZz]|\d).*|\d{4}([./-])\d\d?\2\d\d?"
+    r"|\d\d?([./ -])(\d\d?|(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*)\3(\d\d){1,2}"
+)
+_UNIT_IN_HEADER = re.compile(r"(.+?)\s*(?:[(（](.*)[)）]|[\[［](.*)[\]］])", re.DOTALL)
 _UNIT_AFTER_TIME = re.compile(r"(time|t)\s*(?:[_/ ]| in )\s*(s|sec|ms|us|min|h|hr|days)", re.I)
 _DATA_CELL = re.compile(r"[+\-−'.,]?\d.*|.*\d\d:\d\d.*|[^\W\d]{3,9}[ ,.]+\d.*\d\d")
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d[^/]*(?<!\s\d{4})")
@@ -234,8 +240,8 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
 def _time_columns(row: list[str], chosen: str | None) -> tuple[int, ...]:
     """The time's columns if this row can be a header, and otherwise none."""
     filled = [cell for cell in row if cell]
-    if len(filled) < 2 or all(_DATA_CELL.fullmatch(cell) for cell in filled[1:]):
-        return ()
+    if len(filled) < 2 or all(TIMESTAMP.fullmatch(cell[:_LONGEST_NAME]) for cell in filled[1:]):
+        return ()  # such as `Date,2024-03-01` among the notes above a table
     names = [_name_and_unit(cell)[0] for cell in row]
     keys = [loose(name) for name in names]
 

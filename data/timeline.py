@@ -7,52 +7,36 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.units.vocabulary import DAY, time_named
 from .layout import Column, loose
-from .timestamps import DAY
 
-SECONDS_IN = {
-    spelling: seconds
-    for spellings, seconds in [
-        ("ns", 1e-9),
-        ("us μs microseconds", 1e-6),
-        ("ms msec millisecond milliseconds", 1e-3),
-        ("s sec secs sek second seconds", 1.0),
-        ("min mins minute minutes", 60.0),
-        ("h hr hrs hour hours", 3600.0),
-        ("d day days", DAY),
-        ("yr year years", 365.25 * DAY),
-    ]
-    for spelling in spellings.split()
-}
 COUNTED_DATES = {"unix": 1.0, "unix-ms": 1e-3, "excel": DAY}
 
 _GAP = 3.0  # in usual steps; a sample or two lost is bridged without asking
-_JITTER = 0.2  # of the usual step: how far a logger's clock may stray from it
+JITTER = 0.2  # of the usual step: how far a logger's clock may stray from it
 _REGULAR_SHARE = 0.7  # of the steps are the usual one in a logged record, but not in a typed table
 _SPREADSHEET_DAYS = (25_000, 75_000)  # the years 1968 to 2105
 _UNIX_SECONDS = 1e7  # no run's own clock starts this late
 
 
-def seconds_from_numbers(column: Column, numbers: Array, dates: str | None) -> Array | None:
-    """Times in seconds, or None if they are bare numbers, which stand as they are."""
+def time_from_numbers(column: Column, numbers: Array, dates: str | None) -> tuple[Array, str]:
+    """The times and their unit, which is empty for bare numbers."""
     readable = np.flatnonzero(np.isfinite(numbers))
     if not readable.size:
-        return None
+        return numbers, ""
     first = readable[0]
     if dates in COUNTED_DATES:
         elapsed = (numbers - numbers[first]) * COUNTED_DATES[dates]
-        return elapsed.round(3 if dates == "excel" else 6)  # what such large numbers resolve
+        return elapsed.round(3 if dates == "excel" else 6), "s"  # what such large numbers resolve
     if dates != "none" and _may_be_dates(column, numbers[readable]):
         raise column.error(
             first,
             "looks like a date written as a number. Say `dates='unix'`, `dates='unix-ms'` or "
             "`dates='excel'` to count from the first row, or `dates='none'` to take it as it is.",
         )
-    unit = loose(column.unit).rstrip(".")
-    if unit in SECONDS_IN:
-        return numbers * SECONDS_IN[unit]
-    if unit in ("", "1") or dates == "none":
-        return None
+    stated = loose(column.unit).rstrip(".")
+    if (unit := time_named(stated)) or stated in ("", "1") or dates == "none":
+        return numbers, unit
     raise InputError(
         f"{column.source}: the time's unit {column.unit!r} is none of ms, s, min, h and d. "
         "Correct it, or say `dates='none'` to take the numbers as they are."
@@ -74,6 +58,11 @@ def forward_order(
         kept = kept[np.argsort(time[kept], kind="stable")]
         return kept[np.append(np.diff(time[kept]) > 0, True)]
     steps = np.diff(time[kept])
+    if (steps < 0).sum() > 1 and not (steps > 0).any():
+        raise column.error(
+            kept[np.argmax(steps < 0) + 1],
+            "is earlier than the time above it: the newest row comes first. Say `order='sort'`.",
+        )
     if (steps < 0).any():
         at = np.argmax(steps < 0)
         raise column.error(
@@ -101,7 +90,7 @@ def gaps_after(time: Array, values: list[Array]) -> NDArray[np.intp]:
     """
     steps = np.diff(time)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
-    regular = np.count_nonzero(np.abs(steps - usual) < _JITTER * usual)
+    regular = np.count_nonzero(np.abs(steps - usual) < JITTER * usual)
     if regular < max(4, _REGULAR_SHARE * len(steps)):
         return np.array([], dtype=np.intp)
     changes = np.any([np.diff(column) != 0 for column in values], axis=0)

@@ -9,9 +9,10 @@ from datetime import date, datetime
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.units.vocabulary import DAY
 from .layout import Column
+from .local_time import EPOCH
 
-DAY = 86400.0
 DATE_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 CLOCK_FORMS = ("hh:mm", "mm:ss")
 
@@ -24,20 +25,21 @@ _CLOCK = re.compile(
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)")
 
 
-def read_timestamps(column: Column, dates: str | None) -> Array:
-    """Seconds from the first timestamp, with NaN for a cell that holds none.
+def read_timestamps(column: Column, dates: str | None) -> tuple[Array, list[float]]:
+    """Seconds from the first timestamp, with NaN for a cell that holds none, and where they start.
 
-    Offsets from UTC count. Without them a change to summer time shows as a gap or a step back.
+    Offsets from UTC count. The starts are those that `local_time.elapsed` takes.
     """
-    if (seconds := _read_iso(column.cells)) is not None:
-        return seconds
+    if (found := _read_iso(column.cells)) is not None:
+        return found
     parts = [_split(column, index, dates) for index in range(len(column.cells))]
     day_texts, clocks, zones = zip(*parts, strict=True)
     seconds = np.array(clocks, dtype=float)
-    days = _day_numbers(column, day_texts, dates) if any(day_texts) else np.zeros(len(seconds))
+    readings = _day_numbers(column, day_texts, dates) if any(day_texts) else []
+    days = readings[0] if readings else np.zeros(len(seconds))
     readable = np.flatnonzero(np.isfinite(days + seconds))
     if not readable.size:
-        return days + seconds
+        return days + seconds, []
     first = readable[0]
     for index in readable:
         if zones[index] != zones[first]:
@@ -46,17 +48,21 @@ def read_timestamps(column: Column, dates: str | None) -> Array:
                 f"is not in the time zone of row {column.rows[first]}. "
                 "Give every row its offset from UTC, such as +01:00.",
             )
+    is_local = not zones[first] and any(":" in cell for cell in column.cells)
+    starts = {(days[first] - EPOCH.toordinal()) * DAY + seconds[first] for days in readings}
     # Subtracting before adding keeps fractions of a second exact.
-    return (days - days[first]) * DAY + (seconds - seconds[first])
+    return (days - days[first]) * DAY + (seconds - seconds[first]), sorted(starts) * is_local
 
 
-def _read_iso(cells: Sequence[str]) -> Array | None:
+def _read_iso(cells: Sequence[str]) -> tuple[Array, list[float]] | None:
     """The common case, several times as fast as the general one."""
     try:
         first = datetime.fromisoformat(cells[0])
-        return np.array([(datetime.fromisoformat(cell) - first).total_seconds() for cell in cells])
+        seconds = [(datetime.fromisoformat(cell) - first).total_seconds() for cell in cells]
     except (ValueError, TypeError):
         return None
+    is_local = first.tzinfo is None and max(map(len, cells)) > len("2024-03-31")
+    return np.array(seconds), [(first - EPOCH).total_seconds()] if is_local else []
 
 
 def _split(column: Column, index: int, dates: str | None) -> tuple[str, float, str]:
@@ -87,8 +93,11 @@ def _split(column: Column, index: int, dates: str | None) -> tuple[str, float, s
     return day, seconds, "UTC" if zone in ("Z", "GMT") else zone
 
 
-def _day_numbers(column: Column, texts: Sequence[str], dates: str | None) -> Array:
-    """Each date as a day's number, in the one order of day, month and year that fits them all."""
+def _day_numbers(column: Column, texts: Sequence[str], dates: str | None) -> list[Array]:
+    """Each date as a day's number, in each order of day, month and year that fits them all.
+
+    Several orders are refused, unless they agree about the days between the dates.
+    """
     distinct = list(dict.fromkeys(texts))
     orders = [dates] if dates in DATE_ORDERS else list(DATE_ORDERS)
     readings = {order: np.array([_day(text, order) for text in distinct]) for order in orders}
@@ -112,8 +121,9 @@ def _day_numbers(column: Column, texts: Sequence[str], dates: str | None) -> Arr
                 + " or ".join(f"`dates='{order}'`" for order in fitting)
                 + ".",
             )
-    numbers = dict(zip(distinct, chosen, strict=True))
-    return np.array([numbers[text] for text in texts])
+    places = {text: place for place, text in enumerate(distinct)}
+    rows = [places[text] for text in texts]
+    return [days[rows] for days in fitting.values()]
 
 
 def _fits(days: Array) -> bool:

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
-from ..common.arrays import Array
 from ..common.errors import InputError, SymloopWarning
 from ..common.signals import Recording
-from ..common.units import UnknownUnit, parse_unit
+from ..common.units import AmbiguousUnit, Conversion, UnknownUnit, find_conversion
 from ..data.csv_reader import CsvFile, CsvFormat
 from ..data.layout import loose
 from ..symbolic.entries import Variable
 from ..symbolic.model import Model
 from ..symbolic.names import reference_name
 from ..symbolic.time_unit import time_unit, time_units
+
+_PERCENT = ("%", "pct", "percent")
+# A plain `bar` or `K` may be a difference, to which no offset applies. These say that it is one.
+_DIFFERENCE_NAME = re.compile(r"(d|D|Δ|[dD]elta_?|[dD]iff_?)[PpTt](?![a-z])")
+_DIFFERENCE_DOC = re.compile(r"\b(differen(ce|tial)|(pressure|temperature) (drop|rise))\b", re.I)
 
 
 def read_signals(
@@ -30,19 +35,20 @@ def read_signals(
 
     Inputs, disturbances and references match in any letter case, parameters only exactly. Values
     are converted where file and model both state a unit, and times to the unit of time that the
-    plant's units imply. The settings are those of `read_csv`.
+    plant's units imply. Each signal's `conversions` lists what was done. The settings are those
+    of `read_csv`.
     """
     if not all(isinstance(model, Model) for model in (plant, *laws)):
         raise InputError("read_signals takes the file, then the plant and its laws, each a Model.")
     clock = settings.get("time_unit") or time_unit(plant)
     file = CsvFile(path, {**settings, "time_unit": clock or None})
     drivable = _drivable(plant, laws)
-    parameters = {name: v.unit for m in (*laws, plant) for name, v in m.parameters.items()}
+    parameters = {name: v for m in (*laws, plant) for name, v in m.parameters.items()}
     computed = {name for model in (plant, *laws) for name in (*model.states, *model.formulas)}
-    units = parameters | drivable
-    columns = {name: name for name in file.names if name in units}
+    entries = parameters | drivable
+    columns = {name: name for name in file.names if name in entries}
     for column in file.names:
-        if column in units or column in computed:
+        if column in entries or column in computed:
             continue
         matches = [name for name in drivable if loose(name) == loose(column)]
         if len(matches) > 1 or (matches and matches[0] in columns):
@@ -61,35 +67,33 @@ def read_signals(
             SymloopWarning,
             stacklevel=2,
         )
-    return {
-        name: Recording(
-            table.time,
-            _converted(
-                table[column], table.units.get(column, ""), units[name], f"{path}: {column}"
-            ),
-            hold=hold,
-        )
-        for name, column in columns.items()
-    }
+    signals = {}
+    for name, column in columns.items():
+        values, conversions = table[column], table.conversions
+        source = table.units.get(column, "")
+        if found := _conversion(file.layout.source, column, source, name, entries[name]):
+            values, conversions = found.factor * values + found.offset, (*conversions, found)
+        signals[name] = Recording(table.time, values, hold=hold, conversions=conversions)
+    return signals
 
 
-def _drivable(plant: Model, laws: Sequence[Model]) -> dict[str, str]:
-    """The names that take a signal from outside, with their units."""
+def _drivable(plant: Model, laws: Sequence[Model]) -> dict[str, Variable]:
+    """The names that take a signal from outside."""
     supplied = {*plant.states, *plant.outputs, *(name for law in laws for name in law.outputs)}
-    units = {
-        name: _unit(variable)
+    entries = {
+        name: variable
         for law in laws
         for name, variable in {**law.inputs, **law.disturbances}.items()
         if name not in supplied
     }
-    units |= {
-        reference_name(name): plant.entry(name).unit for name in (*plant.states, *plant.outputs)
-    }
-    return units | {name: _unit(v) for name, v in {**plant.inputs, **plant.disturbances}.items()}
+    for name in (*plant.states, *plant.outputs):
+        entry = plant.entry(name)
+        entries[reference_name(name)] = Variable(0, unit=entry.unit, doc=entry.doc)
+    return {**entries, **plant.inputs, **plant.disturbances}
 
 
 def _report_unused(
-    file: CsvFile, used: Sequence[str], computed: set[str], drivable: Mapping[str, str]
+    file: CsvFile, used: Sequence[str], computed: set[str], drivable: Mapping[str, Variable]
 ) -> None:
     if not used:
         raise InputError(
@@ -104,26 +108,30 @@ def _report_unused(
         )
 
 
-def _unit(variable: Variable) -> str:
-    """The stated unit, or `-` for a fraction such as a valve's opening."""
-    is_fraction = variable.min >= -1 and variable.max <= 1
-    return variable.unit or ("-" if is_fraction else "")
-
-
-def _converted(values: Array, unit: str, wanted: str, place: str) -> Array:
-    if unit == "%" and not wanted:
-        message = f"{place} is in % and the model states no unit, so it is not divided by 100."
-        warnings.warn(message, SymloopWarning, stacklevel=2)
-    if unit in ("", "-", wanted) or not wanted or (wanted == "-" and unit != "%"):
-        return values
-    import pint
-
+def _conversion(
+    file: str, column: str, source: str, name: str, entry: Variable
+) -> Conversion | None:
+    """How a column becomes the model's entry, or None if its numbers stand as they are."""
+    target = entry.unit.strip()
+    if not target and source.lower() in _PERCENT:
+        if entry.min >= -1 and entry.max <= 1:  # a fraction, such as a valve's opening
+            return Conversion(column, "%", "1", 0.01, assumptions=(f"{name} as a fraction",))
+        problem = "is in % and the model states no unit, so it is not divided by 100."
+        warnings.warn(f"{file}: {column} {problem}", SymloopWarning, stacklevel=3)
+    if source in ("", "-", target) or not target:
+        return None
+    is_difference = bool(_DIFFERENCE_NAME.match(name) or _DIFFERENCE_DOC.search(entry.doc))
     try:
-        source, target = (str(parse_unit(text)) for text in (unit, wanted))
-        converted: Array = pint.Quantity(values, source).to(target).magnitude
-    except (UnknownUnit, pint.PintError):
+        found = find_conversion(column, source, target, is_difference=is_difference)
+    except AmbiguousUnit as error:
+        choices = " or ".join(f"`units={ {column: choice} }`" for choice in error.choices)
         raise InputError(
-            f"{place} is in {unit!r}, which cannot be converted to the model's {wanted!r}. "
-            "Convert the column, or remove its unit from the file to take the numbers as they are."
+            f"{file}: {column} is in {source!r}, and {error}. Say which with {choices}."
         ) from None
-    return converted
+    except UnknownUnit as error:
+        raise InputError(
+            f"{file}: {column} is in {source!r}, which cannot be converted to the model's "
+            f"{target!r}: {error}. Convert the column or give its true unit; "
+            f"`units={ {column: target} }` takes the numbers as they are."
+        ) from None
+    return None if (found.factor, found.offset, found.assumptions) == (1, 0, ()) else found

@@ -1,27 +1,13 @@
 """A model's unit of time. It is never declared, but its other units usually tell."""
 
-import re
 from collections.abc import Iterable
 
+from ..common.units.vocabulary import times_in
 from .entries import Equation, Variable
 from .graph import expression as ex
 from .graph.definitions import needed_by
 from .model import Model
 
-_SPELLINGS = {
-    spelling: spellings.split()[0]
-    for spellings in (
-        "ns",
-        "us µs μs microseconds",
-        "ms msec millisecond milliseconds",
-        "s sec secs second seconds Hz",
-        "min mins minute minutes",
-        "h hr hrs hour hours",
-        "d day days",
-        "yr year years",
-    )
-    for spelling in spellings.split()
-}
 _CONVERSIONS = {24, 60, 365, 1440, 3600, 86400}
 _TYPED_RECIPROCAL = 1e-2  # people write 1/3600 as 2.78e-4
 
@@ -46,8 +32,7 @@ def time_units(model: Model) -> set[str]:
 
 
 def _times_in(entries: Iterable[Variable | Equation]) -> set[str]:
-    words = (word for entry in entries for word in re.findall(r"[^\W\d⁰¹²³]+", entry.unit))
-    return {_SPELLINGS[word] for word in words if word in _SPELLINGS}
+    return {time for entry in entries for time in times_in(entry.unit)}
 
 
 def _names_in_dynamics(model: Model) -> list[str]:

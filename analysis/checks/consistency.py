@@ -11,7 +11,7 @@ from ...symbolic.sections import SECTIONS
 from .finding import Finding
 from .quantity import UNKNOWN, Inference, Quantity
 
-_CLOCKS = ("s", "min", "h", "day", "ms", "us", "ns", "week", "month", "year")
+_CLOCKS = ("s", "min", "h", "d", "ms", "us", "ns", "wk", "month", "yr")
 
 
 class UnitCheck:
@@ -37,7 +37,8 @@ class UnitCheck:
                 try:
                     if entry.unit.strip():
                         key = (section, name) if hasattr(entry, "node") else name
-                        yield key, Quantity(parse_unit(entry.unit))
+                        unit = parse_unit(entry.unit)
+                        yield key, Quantity(unit, datum=unit.datum)
                 except UnknownUnit as error:
                     message = f"the unit {entry.unit[:40]!r} is left unchecked: {error}"
                     self.findings.append(Finding("warning", "unknown_unit", section, name, message))

@@ -28,6 +28,7 @@ class Quantity:
     bare: bool = False  # made of numbers alone, so it takes the unit of what it is added to
     fitted: bool = False  # has a factor that may carry a unit, or convert one
     numbered: bool = False  # has any number as a factor
+    datum: str = ""  # of a name alone: gauge or absolute, if its unit says which
 
 
 UNKNOWN, PURE = Quantity(), Quantity(Unit())
@@ -49,11 +50,14 @@ class Inference:
         """Whether the two may be equal. If not, records the problem with their units in it."""
         if first.unit is None or second.unit is None or first.bare or second.bare:
             return True
-        ratio = first.unit / second.unit
+        ratio = first.unit.beside(second.unit) / second.unit.beside(first.unit)
         text = problem.replace("<1>", _shown(first.unit)).replace("<2>", _shown(second.unit))
         fitted = first.fitted or second.fitted
         if ratio.dimension.powers:
             (self.excused if fitted else self.conflicts).append(text)
+            return False
+        if {first.datum, second.datum} == {"gauge", "absolute"}:
+            self.conflicts.append(f"{text}, which differ by the atmosphere's pressure")
             return False
         size = abs(ratio.log_size)
         turns = (first.numbered or second.numbered) and math.isclose(size, math.log10(2 * math.pi))
@@ -75,7 +79,8 @@ class Inference:
             return _product(args[0], args[1], -1 if op == "div" else 1)
         degree = FUNCTIONS[op].degree if op in FUNCTIONS else None
         if op == "pow" or degree not in (None, 0, 1):
-            return self._power(node, args, degree or self._number(node.args[1]))
+            exponent = Fraction(degree) if degree else self._number(node.args[1])
+            return self._power(node, args, exponent)
         if op == "where":
             return self._common(node.args[1:], args[1:])
         if op == "interp":
@@ -83,7 +88,11 @@ class Inference:
             self._common(node.args[:count], args[:count])
             values = self._common(node.args[count:], args[count:])
             return UNKNOWN if values.bare else values
-        if op in ("add", "sub", "clip") or degree == 1:
+        if op in ("add", "sub"):
+            # A gauge pressure plus the atmosphere's is right, and any sum may move the datum.
+            terms = [replace(arg, datum="") for arg in args] if op == "add" else args
+            return replace(self._common(node.args, terms), datum="")
+        if op == "clip" or degree == 1:
             return self._common(node.args, args) if len(args) > 1 else args[0]
         if op in ex.COMPARISONS or degree == 0:
             self._common(node.args, args)
@@ -113,7 +122,7 @@ class Inference:
         unsettled = common.fitted and any(arg.unit is None for arg in args)
         return UNKNOWN if unsettled else common
 
-    def _power(self, node: Node, args: list[Quantity], exponent: Fraction | int | None) -> Quantity:
+    def _power(self, node: Node, args: list[Quantity], exponent: Fraction | None) -> Quantity:
         base = args[0]
         if node.op == "pow":
             self.agree(
@@ -130,7 +139,7 @@ class Inference:
         # Any other fractional power of a quantity with a unit is the mark of a correlation.
         if not whole and exponent.denominator > 2:
             return UNKNOWN
-        return replace(base, unit=unit, numbered=False)
+        return replace(base, unit=unit, numbered=False, datum="")
 
     def _number(self, node: Node) -> Fraction | None:
         if node.op == "symbol" and node.value in self.constants:

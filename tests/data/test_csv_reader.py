@@ -1,7 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 
-from symloop.common.errors import SymloopError
+from symloop.common.errors import SymloopError, SymloopWarning
 from symloop.data.csv_reader import read_csv
 
 CLEAN = "time,débit\n0,0.5\n30,-1.25\n90,1234.5\n"
@@ -143,3 +145,136 @@ def test_unknown_settings_list_the_known_ones(read):
         read(CLEAN, gaps="fill")
     with pytest.raises(SymloopError, match="delimiter"):
         read(CLEAN, separator=";")
+
+
+@pytest.mark.parametrize(
+    ("times", "settings"),
+    [
+        (["2024-01-01 00:02", "2024-01-01 00:01", "2024-01-01 00:00"], {}),
+        (["15.1.2024 00:01", "15.1.2024 00:00", "14.1.2024 23:59"], {}),
+        (["1700000120", "1700000060", "1700000000"], {"dates": "unix"}),
+    ],
+)
+def test_newest_first_counts_from_the_oldest(read, times, settings):
+    text = "time,q\n" + "".join(f"{time},{3 - row}\n" for row, time in enumerate(times))
+    with pytest.raises(SymloopError, match=r"newest row comes first.*order='sort'"):
+        read(text, **settings)
+    table = read(text, order="sort", **settings)
+    assert (table.time.tolist(), table["q"].tolist()) == ([0, 60, 120], [1, 2, 3])
+
+
+@pytest.mark.parametrize("tags", ["13PT1003.PV,13FT1001.PV", "13-PT-1003,10.20.301", "1001,1002"])
+def test_tags_may_all_begin_with_a_digit(read, tags):
+    table = read(f"Date,2024-03-01\nTime,10:00\nTimestamp,{tags}\n0,1,2\n5,3,4\n")
+    assert table.names == tuple(tags.split(","))
+    assert table[table.names[1]].tolist() == [2, 4]
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("time,a,time,q\n0,1,0,1\n10,2,100,3\n", {}),
+        ("time,a,time,q\n0,1,0,1\n10,2,100,3\n", {"time": "time"}),
+        ("t,a,t.1,q\n0,1,0,1\n10,2,100,3\n20,3,,\n", {}),
+        ("a,time,q,time\n1,0,1,0\n2,10,3,100\n", {}),
+        ("Time_a,a,Time_q,q\n0,1,0,1\n10,2,100,3\n", {"time": "Time_a"}),
+        ("time,a,,q\n10:00:00,1,10:00:00,1\n10:00:10,2,10:01:40,3\n", {}),
+        ("Date;Time;a;Date;Time;q\n1.1.24;9:00;1;1.1.24;9:00;1\n1.1.24;9:10;2;1.1.24;9:30;3", {}),
+    ],
+)
+def test_a_column_with_its_own_time_is_not_read_against_another(read, content, settings):
+    with pytest.raises(SymloopError, match="q stands beside a time column of its own"):
+        read(content, ["q"], **settings)
+    assert read(content, ["a"], **settings)["a"][1] == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("time,a,time,q\n0,1,0,1\n10,2,10,3\n", {}),
+        ("time,elapsed,q\n0,5,1\n10,15,3\n", {}),
+        ("time,a,dead_time,q\n0,1,4,1\n10,2,4,3\n", {}),
+        ("time,a,run_time,q\n0,1,4,1\n10,2,5,3\n", {"time": "time"}),
+        ("Time_a,a,Time_q,q\n0,1,0,1\n100,2,10,3\n", {"time": "Time_q"}),
+    ],
+)
+def test_a_second_time_that_does_no_harm(read, content, settings):
+    table = read(content, ["q"], **settings)
+    assert (table.time.tolist(), table["q"].tolist()) == ([0, 10], [1, 3])
+
+
+@pytest.mark.parametrize("settings", [{}, {"order": "sort"}])
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("tag", "FT1,0 FT2,0 FT1,60 FT2,60 FT1,120 FT2,120"),
+        ("TagName", "FT1,0 FT1,10 FT2,20"),
+        ("Messstelle", "FT1,0 FT2,1 FT1,60 FT2,61 FT1,120 FT2,121"),
+        ("Messstelle", "FT1,0 FT1,60 FT2,0 FT2,60"),
+        ("nr", "1,0 2,0 1,60 2,60"),
+    ],
+)
+def test_a_long_table_is_refused_with_its_tags(read, header, rows, settings):
+    text = f"{header},time,q\n" + "".join(f"{row},5\n" for row in rows.split())
+    with pytest.raises(SymloopError, match=f"column {header}: .* long table.*1, (FT)?2"):
+        read(text, ["q"], **settings)
+
+
+@pytest.mark.parametrize(
+    "rows", ["off,0 off,10 on,10 on,20 off,20 off,30", "AUTO,0 AUTO,1 MAN,2 MAN,3 AUTO,4 AUTO,5"]
+)
+def test_a_mode_or_a_remark_is_no_tag(read, rows):
+    assert len(read("mode,time,q\n" + "".join(f"{row},5\n" for row in rows.split())).time) == 6
+
+
+def test_a_long_table_of_one_tag_gives_its_unit(read):
+    assert read("Tag,Time,q,Unit\nFT1,0,1,bpd\nFT1,9,2,bpd\n").units == {"q": "bpd"}
+
+
+def hourly(day, hours):
+    return "time,q\n" + "".join(f"{day} {hour:02}:00,{row}\n" for row, hour in enumerate(hours))
+
+
+@pytest.mark.parametrize("settings", [{}, {"order": "sort", "gaps": "hold"}])
+@pytest.mark.parametrize(
+    ("day", "hours", "zone"),
+    [
+        ("2024-03-31", [0, 1, 3, 4, 5], "Europe/Oslo"),
+        ("31.03.2024", [0, 2, 3, 4, 5], "Europe/Lisbon"),
+        ("27.10.2024", [0, 1, 2, 2, 3], "Europe/Oslo"),
+        ("Nov 3 2024", [0, 1, 1, 2, 3], "America/Chicago"),
+        ("2024-10-06", [0, 1, 3, 4, 5], "Australia/Melbourne"),
+    ],
+)
+def test_a_change_of_the_clock_is_refused_until_the_zone_is_named(read, day, hours, zone, settings):
+    with pytest.raises(SymloopError, match=r"row \d.*summer time.*timezone="):
+        read(hourly(day, hours), **settings)
+    table = read(hourly(day, hours), timezone=zone, **settings)
+    assert (table.time / 3600).tolist() == table["q"].tolist() == [0, 1, 2, 3, 4]
+
+
+def test_newest_first_through_the_repeated_hour(read):
+    table = read(hourly("2024-10-27", [3, 2, 2, 1]), timezone="Europe/Oslo", order="sort")
+    assert ((table.time / 3600).tolist(), table["q"].tolist()) == ([0, 1, 2, 3], [3, 2, 1, 0])
+
+
+def test_a_change_that_leaves_no_trace_is_warned_of(read):
+    text = hourly("2024-10-27", range(6))
+    with pytest.warns(SymloopWarning, match="2024-10-27.*summer time"):
+        read(text)
+    with warnings.catch_warnings(action="error"):
+        assert read(text, timezone="UTC").time[-1] == 5 * 3600
+        read(hourly("2024-03-31", range(6)))  # has the hour that summer time would skip
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "zone", "words"),
+    [
+        ("2024-03-31", [1, 2, 3], "Europe/Oslo", "row 3.*skips"),
+        ("03/10/2024", [0, 1, 3], "America/Denver", "dates='month-first'"),
+        ("2024-03-31", [1, 2, 3], "Europe", "no time zone"),
+    ],
+)
+def test_times_that_do_not_fit_the_zone(read, day, hours, zone, words):
+    with pytest.raises(SymloopError, match=words):
+        read(hourly(day, hours), timezone=zone)

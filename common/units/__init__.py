@@ -1,0 +1,7 @@
+"""One vocabulary of units, for records, `check` and FMUs."""
+
+from .conversion import Conversion, find_conversion
+from .parser import AmbiguousUnit, parse_unit
+from .unit import Unit, UnknownUnit
+
+__all__ = ["AmbiguousUnit", "Conversion", "Unit", "UnknownUnit", "find_conversion", "parse_unit"]
