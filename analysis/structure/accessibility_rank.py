@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from ...symbolic import Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow, Row, SeriesSolution, SteppedSolution
-from .spans import exhaust, order_limit
+from .spans import exhaust, first_orders, order_limit
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,7 +93,7 @@ def _search(flow: Flow, generic_rank: int | None = None) -> _Ranks:
         span.add(solution.rates())
         return _Ranks(strong_rank, span.rank, constrained)
 
-    orders = min(math.ceil(size / max(len(inputs), 1)) + 1, 24)
+    orders = first_orders(size, len(inputs))
     return flow.decide(find, at_point=generic_rank is not None, orders=orders)
 
 

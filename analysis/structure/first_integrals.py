@@ -21,7 +21,7 @@ from .fields import Field, rates_along
 _MOST_PIVOT_CHOICES = 16
 
 
-class _NoClosedForm(Exception):
+class _NotSeparable(Exception):
     pass
 
 
@@ -46,12 +46,12 @@ def candidates(
     orders = islice(product(*filter(None, moved)), 50 * _MOST_PIVOT_CHOICES)
     choices = {frozenset(order): order for order in orders if len(set(order)) == len(order)}
     for pivots in islice(choices.values(), _MOST_PIVOT_CHOICES):
-        with suppress(_NoClosedForm, Undefined):
+        with suppress(_NotSeparable, Undefined):
             reduced = _reduce(exact, fields, pivots)
             for name in preferred:
                 slopes = {p: one[name] for p, one in reduced.items() if one[name] is not ZERO}
                 if slopes and name not in pivots:
-                    with suppress(_NoClosedForm, TooLarge, Undefined):
+                    with suppress(_NotSeparable, TooLarge, Undefined):
                         yield _separate(exact, name, slopes)
 
 
@@ -60,7 +60,7 @@ def _reduce(exact: ExactModel, fields: Sequence[Field], pivots: Sequence[str]) -
     rows = dict(zip(pivots, fields, strict=True))
     for pivot in pivots:
         if exact.is_zero(scale := rows[pivot][pivot]):
-            raise _NoClosedForm
+            raise _NotSeparable
         unit = {name: tidy(entry / scale) for name, entry in rows[pivot].items()}
         rows = {
             other: {name: tidy(row[name] - row[pivot] * unit[name]) for name in row}
@@ -82,7 +82,7 @@ def _separate(exact: ExactModel, name: str, slopes: dict[str, Node]) -> Node:
     for pivot, slope in slopes.items():
         rest = tidy(-slope / divisor - _partial(potential.node, pivot))
         if name in ex.names_in([rest]):
-            raise _NoClosedForm
+            raise _NotSeparable
         _integrate(exact, rest, pivot, potential)
     if potential.plain is not ZERO:
         return potential.node
@@ -102,7 +102,7 @@ def _integrate(exact: ExactModel, node: Node, name: str, potential: _Potential) 
             if name not in ex.names_in([weight]):
                 break
         else:
-            raise _NoClosedForm
+            raise _NotSeparable
         if guess.op == "log":
             potential.logs[guess.args[0]] = potential.logs.get(guess.args[0], ZERO) + weight
         else:

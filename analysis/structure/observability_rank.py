@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow
-from .spans import Span, exhaust, order_limit
+from .spans import Span, exhaust, first_orders, order_limit
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,7 +146,7 @@ def _search(flow: Flow, advance: Callable[[], None], generic_rank: int | None = 
         )
         return _RowSpace(span, rows.ties())
 
-    orders = min(math.ceil(size / len(outputs)) + 1, 24)
+    orders = first_orders(size, len(outputs))
     return flow.decide(find, at_point=generic_rank is not None, orders=orders)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import Row
 
 _IDLE_SAMPLES = 3
+_MOST_FIRST_ORDERS = 24  # longer series are made only once they prove to be needed
 
 
 class Span(NamedTuple):
@@ -23,6 +25,11 @@ class Span(NamedTuple):
     @property
     def order(self) -> int:
         return self.rows[-1][0] if self.rows else 0
+
+
+def first_orders(size: int, chains: int) -> int:
+    """The length of series to begin with: enough if all chains add to the rank alike."""
+    return min(math.ceil(size / max(chains, 1)) + 1, _MOST_FIRST_ORDERS)
 
 
 def order_limit(size: int) -> int:

@@ -5,24 +5,21 @@ from typing import Annotated
 
 import typer
 
+from ..model_options import ModelOptions
 from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
     TargetOption,
     assignments,
-    open_model,
     read_range,
 )
 from ..output import OutputFile, answer, spelled
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("analyze")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        given: ModelOptions,
         html: Annotated[
             Path | None, typer.Option(metavar="FILE", help="Save the report as one offline page.")
         ] = None,
@@ -40,10 +37,6 @@ def register(app: typer.Typer) -> None:
             typer.Option(help="Of the derived law; by default from the plant's poles."),
         ] = None,
         target: TargetOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Run every analysis that applies, and say what each means for the design."""
         from ...report import analyze
@@ -53,9 +46,11 @@ def register(app: typer.Typer) -> None:
         if vary is not None:
             name, (start, stop) = read_range(vary, "--vary")
             branch = (name, start, stop)
-        plant = open_model(model, settings, inputs, outputs)
+        plant = given.open()
         report = analyze(
             plant, target=assignments(target, "--target"), vary=branch, bandwidth=bandwidth
         )
         page = OutputFile("html", "the report", html, lambda path: save_page(report, path, spelled))
-        answer(as_json, report.to_dict, lambda: full_lines(report) if full else [report], page)
+        answer(
+            given.as_json, report.to_dict, lambda: full_lines(report) if full else [report], page
+        )

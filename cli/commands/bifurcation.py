@@ -4,23 +4,20 @@ from typing import Annotated
 
 import typer
 
+from ..model_options import ModelOptions
 from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
     PlotOption,
-    SetOption,
-    open_model,
     read_range,
 )
 from ..output import show
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("bifurcation")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        given: ModelOptions,
         vary: Annotated[
             str, typer.Option(metavar="NAME=FROM:TO", help="A parameter, input or disturbance.")
         ],
@@ -35,16 +32,12 @@ def register(app: typer.Typer) -> None:
             bool, typer.Option("--linear", help="Also give zeros and gains along the branch.")
         ] = False,
         plot: PlotOption = None,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Follow the equilibrium as one quantity varies, and find its Hopf points and folds."""
         from ...analysis.branches import bifurcation
 
         name, (start, stop) = read_range(vary, "--vary")
-        plant = open_model(model, settings, inputs, outputs)
+        plant = given.open()
         branch = bifurcation(
             plant,
             name,
@@ -54,4 +47,4 @@ def register(app: typer.Typer) -> None:
             cycles=cycles or bool(plot),
             linear=linear,
         )
-        show(branch, as_json, plot=plot)
+        show(branch, given.as_json, plot=plot)

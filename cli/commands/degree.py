@@ -2,20 +2,16 @@
 
 import typer
 
-from ..options import InputsOption, JsonOption, ModelArgument, OutputsOption, SetOption, open_model
+from ..model_options import ModelOptions
 from ..output import show
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("degree")
-    def command(
-        model: ModelArgument,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
-    ) -> None:
+    @with_shared_options
+    def command(given: ModelOptions) -> None:
         """Find the relative degree, the decoupling matrix and where it is singular."""
         from ...analysis.structure import relative_degree
 
-        show(relative_degree(open_model(model, settings, inputs, outputs)), as_json)
+        show(relative_degree(given.open()), given.as_json)

@@ -5,14 +5,16 @@ from typing import Annotated
 
 import typer
 
-from ..options import InputsOption, JsonOption, ModelArgument, OutputsOption, SetOption, open_model
+from ..model_options import ModelOptions
 from ..output import show
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("export")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        given: ModelOptions,
         out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
         lang: Annotated[str, typer.Option(metavar="c|python|fmu", help="The target.")] = "c",
         precision: Annotated[str, typer.Option(metavar="double|single", help="For C.")] = "double",
@@ -34,16 +36,12 @@ def register(app: typer.Typer) -> None:
             bool, typer.Option("--force", help="Overwrite files that symloop did not write.")
         ] = False,
         fmi_version: Annotated[int, typer.Option(metavar="2|3", help="For an FMU.")] = 2,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Write a plant or a control law as code."""
         from ...codegen import export
         from ...symbolic import InputError
 
-        found = open_model(model, settings, inputs, outputs)
+        found = given.open()
         if sample_time is not None:
             from ...symbolic.discretize import discretize
 
@@ -60,4 +58,4 @@ def register(app: typer.Typer) -> None:
             fmi_version=fmi_version,
             force=force,
         )
-        show(written, as_json)
+        show(written, given.as_json)

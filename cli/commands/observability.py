@@ -5,22 +5,19 @@ from typing import Annotated
 
 import typer
 
+from ..model_options import ModelOptions
 from ..options import (
-    InputsOption,
-    JsonOption,
-    ModelArgument,
-    OutputsOption,
-    SetOption,
     name_list,
-    open_model,
 )
 from ..output import show
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command("observability")
+    @with_shared_options
     def command(
-        model: ModelArgument,
+        given: ModelOptions,
         unknown: Annotated[
             str | None,
             typer.Option(
@@ -36,10 +33,6 @@ def register(app: typer.Typer) -> None:
         smallest: Annotated[
             bool, typer.Option("--smallest", help="Also find the smallest sets of outputs.")
         ] = False,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Say which states and unknown parameters the outputs determine."""
         from ...analysis.structure import observability, smallest_output_sets
@@ -48,6 +41,6 @@ def register(app: typer.Typer) -> None:
         if smallest and at_point:
             raise InputError("--smallest compares generic ranks: leave out --at-point")
         analysis = smallest_output_sets if smallest else partial(observability, at_point=at_point)
-        plant = open_model(model, settings, inputs, outputs)
+        plant = given.open()
         names = name_list(unknown) or ()
-        show(analysis(plant, unknown=names, constant_inputs=constant_inputs), as_json)
+        show(analysis(plant, unknown=names, constant_inputs=constant_inputs), given.as_json)

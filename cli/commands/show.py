@@ -5,27 +5,25 @@ from typing import Annotated
 
 import typer
 
-from ..options import InputsOption, JsonOption, ModelArgument, OutputsOption, SetOption, open_model
+from ..model_options import ModelOptions
 from ..output import OutputFile, answer
+from ..shared_options import with_shared_options
 
 
 def register(app: typer.Typer) -> None:
     @app.command()
+    @with_shared_options
     def show(
-        model: ModelArgument,
+        given: ModelOptions,
         out: Annotated[Path | None, typer.Option(help="Save it as a model file.")] = None,
         latex: Annotated[bool, typer.Option("--latex", help="Print it as LaTeX.")] = False,
-        settings: SetOption = None,
-        inputs: InputsOption = None,
-        outputs: OutputsOption = None,
-        as_json: JsonOption = False,
     ) -> None:
         """Print a model's equations, or save them as a model file to edit."""
         from ...symbolic.modelfile.writer import model_document
 
-        found = open_model(model, settings, inputs, outputs)
+        found = given.open()
         answer(
-            as_json,
+            given.as_json,
             lambda: model_document(found),
             lambda: [] if out else [found.to_latex() if latex else found],
             OutputFile("out", found.name, out, found.save),

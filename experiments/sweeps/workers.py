@@ -23,6 +23,7 @@ _FIRST_CHUNK = 64
 _LARGEST_CHUNK = 16_384
 _CHUNK_SECONDS = 1.0
 _WORKER_SECONDS = 60
+_CLOCK_TICK = 1e-6  # a coarse clock may show no time at all for a chunk
 _POLL_SECONDS = 0.002
 
 
@@ -35,7 +36,7 @@ def run_here(
         while start < end:
             stop, began = min(start + min(size, largest), end), time.monotonic()
             yield run_chunk(simulator, record.task(start, stop), threads)
-            rate = (stop - start) / max(time.monotonic() - began, 1e-6)
+            rate = (stop - start) / max(time.monotonic() - began, _CLOCK_TICK)
             start, size = stop, max(_FIRST_CHUNK, min(int(rate * _CHUNK_SECONDS), 16 * size))
 
 

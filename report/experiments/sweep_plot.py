@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 6
 _MOST_DOTS = 20_000
+_BIN_MARGIN = 1e-6  # of a signal's size, so that a constant one gets bins of some width
 _LEVELS = ("final", "min", "max", "mean")  # the statistics that share their signal's scale
 
 
@@ -118,7 +119,7 @@ def _draw_histogram(panel: Axes, sweep: Sweep, heading: str, series: dict[str, A
     good = {kind: numbers[~sweep.failed] for kind, numbers in series.items()}
     every = np.concatenate(list(good.values()))
     if every.size:
-        margin = 1e-6 * np.abs(every).max() or 1.0  # gives a constant signal bins of some width
+        margin = _BIN_MARGIN * np.abs(every).max() or 1.0
         bins = np.linspace(every.min() - margin, every.max() + margin, 51).tolist()
         for kind, numbers in good.items():
             panel.hist(numbers, bins, alpha=0.6, **_style(kind))
