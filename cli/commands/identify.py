@@ -23,7 +23,7 @@ from ..options import (
 from ..output import OutputFile, show
 
 if TYPE_CHECKING:
-    from ...design.linear import Identification, StepPlan
+    from ...design.linear import Identification
 
 
 def register(app: typer.Typer) -> None:
@@ -59,6 +59,7 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """A second-order model, unstable or not, from a step under proportional control."""
         from ...design.linear import plan_step
+        from ...experiments.step_test import run_step_test
         from ...symbolic import InputError
 
         if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
@@ -79,18 +80,8 @@ def register(app: typer.Typer) -> None:
                 outputs=name_list(outputs),
                 target=assignments(target, "--target") or None,
             )
-            found = _from_simulation(plan)
+            found = run_step_test(plan)
         show(found, as_json, OutputFile("out", "the model", out, found.model.save), plot=plot)
-
-
-def _from_simulation(plan: StepPlan) -> Identification:
-    from ...experiments import Step, simulate
-
-    # The step falls on a sample: an error in its time would pass for a fast pole of the plant.
-    times = [plan.duration * index / 2000 for index in range(2101)]
-    step = {plan.reference: Step(by=plan.step, start=times[100])}
-    run = simulate(plan.plant, controller=plan.law, signals=step, until=times[-1], times=times)
-    return plan.identify(run.time, run.signals)
 
 
 def _from_record(
