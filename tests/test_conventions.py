@@ -42,11 +42,11 @@ def flags():
 
 
 def texts(module):
-    """Its strings, with X for what an f-string fills in. Docstrings are for Python users alone."""
+    """Its strings, with {} for what an f-string fills in. Docstrings are for Python users alone."""
     docstrings = {id(node.value) for node in NODES[module] if isinstance(node, ast.Expr)}
     for node in NODES[module]:
         if isinstance(node, ast.JoinedStr):
-            yield "".join(p.value if isinstance(p, ast.Constant) else "X" for p in node.values)
+            yield "".join(p.value if isinstance(p, ast.Constant) else "{}" for p in node.values)
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
             yield from [] if id(node) in docstrings else [node.value]
 
@@ -123,10 +123,11 @@ def test_every_result_is_public_and_has_its_text():
     results = Result.__subclasses__()
     for result in results:  # the list grows as it is read
         results += result.__subclasses__()
+    packages = map(importlib.import_module, FOLDERS)
+    public = {name for package in packages for name in getattr(package, "__all__", ())}
     faults = []
     for result in results:
-        package = importlib.import_module(".".join(result.__module__.split(".")[:2]))
-        if result.__name__ not in package.__all__:
+        if result.__name__ not in public:
             faults.append(f"{result.__name__} is not public")
         importlib.import_module(result._report_module)
         if as_text.dispatch(result) is as_text.dispatch(object) or "__str__" in vars(result):
