@@ -229,6 +229,10 @@ def _law(subject: Subject) -> Answer:
         f"Feedback linearization gives a law for {listing(plant.outputs)} with a bandwidth of "
         f"{number(bandwidth)}. It needs {listing(law.inputs)}. Simulate it before use."
     )
+    if law.findings.stable is False:
+        return "problem", text, law
+    if unchecked := law.findings.unchecked:
+        return "caution", f"{text} Its margins are unknown: {unchecked.rstrip('.')}.", law
     return "good", text, law
 
 

@@ -71,3 +71,9 @@ def test_options_choose_the_point_and_the_law_and_mistakes_in_them_are_refused()
     for options in ({"vary": ("v", 0, 1)}, {"target": {"yy": 1}}, {"bandwidth": -1}):
         with pytest.raises(InputError):
             analyze(model, **options)
+
+
+def test_a_law_whose_loop_could_not_be_checked_is_not_called_good(case):
+    section = analyze(case("unicycle"))["law"]  # it is moving, so there is no loop to linearize
+    assert section.status == "caution"
+    assert "not an equilibrium" in section.verdict
