@@ -55,6 +55,7 @@ from .runtime import compile_model as compile_model
 from .studies import plant as plant
 from .symbolic import Builder as Builder
 from .symbolic import Equation as Equation
+from .symbolic import Event as Event
 from .symbolic import Model as Model
 from .symbolic import SymloopError as SymloopError
 from .symbolic import SymloopWarning as SymloopWarning

@@ -13,6 +13,7 @@ from ..common.errors import listing, suggest
 from ..common.files import replacing
 from ..common.result import Result
 from ..symbolic import ExportError, InputError, Model, SymloopWarning
+from ..symbolic.features import require_handled
 from .c_target import generate_c
 from .fmu import generate_fmu, is_our_fmu
 from .python_target import generate_python
@@ -112,6 +113,8 @@ def _generate(model: Model, lang: str, options: Options) -> Generated:
         raise InputError(
             f"only a Model can be exported, not a {type(model).__name__}. Read a file with load()."
         )
+    _target(lang)
+    require_handled(f"export_{lang}", model)
     if options.precision not in PRECISIONS:
         raise InputError(
             f"there is no precision '{options.precision}'. "

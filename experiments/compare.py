@@ -12,6 +12,7 @@ from ..common.errors import located
 from ..common.progress import progress
 from ..common.signals import Recording
 from ..symbolic import InputError, Model, SymloopWarning
+from ..symbolic.features import checks_features
 from ..symbolic.loop.elements import Laws, as_controllers
 from ..symbolic.loop.loop import Loop, loop_arguments
 from ..symbolic.names import reference_name, unique_name
@@ -28,6 +29,7 @@ _BY_NAME = ("values", "signals", "delay", "noise")
 _FOR_CONTROLLERS = ("sample_time", "discretization", "switch_on", "noise", "noise_time")
 
 
+@checks_features
 def compare(
     plant: Model | Loop,
     controllers: Mapping[str, Laws] | Sequence[Laws],

@@ -8,11 +8,13 @@ from collections.abc import Iterable
 
 from ..common.formatting import number
 from ..common.result import as_latex, as_text
-from ..symbolic.entries import Equation, Variable
+from ..symbolic.entries import Equation, Event, Variable
 from ..symbolic.model import Model
 from ..symbolic.sections import EQUATION_SECTIONS, VARIABLE_SECTIONS
 from .latex import latex_name, to_latex
 from .tables import table
+
+_SIDES = {"equations": "{}: 0", "invariants": "{}: 0"}
 
 
 @as_text.register
@@ -27,16 +29,20 @@ def model_text(model: Model) -> str:
     for section in EQUATION_SECTIONS:
         if entries := getattr(model, section):
             state = "next {}" if model.is_discrete else "d{}/dt"
-            side = state if section == "dynamics" else "{}"
+            side = _SIDES.get(section, state if section == "dynamics" else "{}")
             lines = [_equation_line(side.format(name), e) for name, e in entries.items()]
             blocks.append("\n  ".join([section, *lines]))
+    if model.events:
+        blocks.append(
+            "\n  ".join(["events", *map(_event_line, model.events, model.events.values())])
+        )
     return "\n\n".join(blocks)
 
 
 def _latex_sides(model: Model, section: str) -> list[tuple[str, str]]:
     """The left and right side of each equation in a section."""
     state = "{{{}}}^{{+}}" if model.is_discrete else r"\frac{{d {}}}{{dt}}"
-    side = state if section == "dynamics" else "{}"
+    side = state if section == "dynamics" else "0" if section in _SIDES else "{}"
     entries = getattr(model, section).items()
     return [(side.format(latex_name(name)), to_latex(e.node)) for name, e in entries]
 
@@ -44,6 +50,14 @@ def _latex_sides(model: Model, section: str) -> list[tuple[str, str]]:
 @as_latex.register
 def model_latex(model: Model) -> str:
     pairs = [pair for section in EQUATION_SECTIONS for pair in _latex_sides(model, section)]
+    pairs += [
+        (
+            f"{{{latex_name(state)}}}^{{+}}",
+            rf"{to_latex(new)} \quad \text{{when }} {to_latex(event.when)}",
+        )
+        for event in model.events.values()
+        for state, new in event.set.items()
+    ]
     body = " \\\\\n".join(f"{left} &= {right}" for left, right in pairs)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
@@ -65,13 +79,21 @@ def catalogue_text(entries: list[dict[str, object]]) -> str:
 
 def equation_note(equation: Equation) -> str:
     """Its unit and its doc, as far as it has them."""
-    return " ".join(filter(None, [equation.unit and f"[{equation.unit}]", equation.doc]))
+    period = equation.period and f"period {number(equation.period)}"
+    return " ".join(
+        filter(None, [equation.unit and f"[{equation.unit}]", period or "", equation.doc])
+    )
 
 
 def _variable_row(name: str, variable: Variable) -> list[str]:
-    bounds = {"min": variable.min, "max": variable.max}
+    bounds = {"min": variable.min, "max": variable.max, "period": variable.period or math.inf}
     limits = ", ".join(f"{key} {number(b)}" for key, b in bounds.items() if math.isfinite(b))
     return [name, f"= {number(variable.value)} {variable.unit}".rstrip(), limits, variable.doc]
+
+
+def _event_line(name: str, event: Event) -> str:
+    values = ", ".join(f"{state} = {new}" for state, new in event.set.items())
+    return f"{name}: when {event.when}, set {values}" + (f"    # {event.doc}" if event.doc else "")
 
 
 def _equation_line(side: str, equation: Equation) -> str:

@@ -14,6 +14,7 @@ from ..codegen.simulator.interface import MATRIX
 from ..codegen.simulator.source import rows_source
 from ..common.arrays import Array
 from ..common.errors import InputError, SimulationError, listing
+from ..symbolic.features import checks_features
 from ..symbolic.graph.derivatives import gradients
 from ..symbolic.graph.expression import Node
 from ..symbolic.model import Model, Variable
@@ -34,6 +35,7 @@ class CompiledModel:
     run in the processor's vector lanes, and none depends on the others.
     """
 
+    @checks_features
     def __init__(self, model: Model) -> None:
         self.model = model
         column = {name: index for index, name in enumerate(model.states)}

@@ -9,6 +9,7 @@ from ..common.errors import SymloopWarning as SymloopWarning
 from ..report.figures import new_figure as new_figure
 from .discretize import discretize as discretize
 from .entries import Equation as Equation
+from .entries import Event as Event
 from .entries import Variable as Variable
 from .evaluation import Evaluation as Evaluation
 from .evaluation import evaluate as evaluate

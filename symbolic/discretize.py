@@ -12,6 +12,7 @@ from ..common.errors import InputError, listing, suggest
 from .derivation import Derivation
 from .entries import Equation
 from .evaluation import float_values
+from .features import checks_features
 from .graph import expression as ex
 from .graph.derivatives import jacobian
 from .graph.elimination import factor_nodes, plan_elimination, solve_nodes
@@ -31,6 +32,7 @@ _SERIES_TERMS = 8
 _SPARE_DOUBLINGS = 12  # with the terms above: exact to rounding until a pole is 200 times as fast
 
 
+@checks_features
 def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
     """The model in discrete time, with the same names.
 

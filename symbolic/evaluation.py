@@ -15,6 +15,7 @@ from ..common.arrays import Array
 from ..common.errors import AnalysisError
 from ..common.formatting import number
 from ..common.result import Result
+from .features import checks_features
 from .graph import expression as ex
 from .graph.expression import Node
 from .graph.functions import FUNCTIONS
@@ -37,6 +38,7 @@ FLOAT_OPERATIONS: dict[str, Callable[..., Any]] = {
     "clip": np.clip,
     "where": lambda condition, a, b: a if condition else b,
     "interp": _interpolate,
+    "delay": lambda x, time: x,  # with no history, as at the start of a run
     "pi": lambda: math.pi,
 }
 ARRAY_OPERATIONS = FLOAT_OPERATIONS | {"where": np.where}
@@ -116,6 +118,7 @@ class Evaluation(Result, report="evaluation"):
         return {"dynamics": self.dynamics, "outputs": self.outputs, "definitions": self.definitions}
 
 
+@checks_features
 def evaluate(model: Model, *, time: float = 0.0) -> Evaluation:
     """The dynamics, outputs and definitions at the model's values."""
     values = model.values | {"t": time}

@@ -16,15 +16,24 @@ from ..common.arguments import as_float
 from ..common.errors import InputError, ModelError, located, suggest
 from ..common.files import write_text
 from ..common.result import Reported
-from .entries import Equation, Expression, Variable, is_rate_equation
+from .entries import Equation, Event, Expression, Variable, is_rate_equation
+from .features import FEATURES
 from .graph import expression as ex
 from .graph.definitions import link, needed_by
 from .graph.expression import Node
 from .modelfile.writer import model_toml
 from .names import checked_name
-from .sections import EQUATION_SECTIONS, SECTIONS, VARIABLE_SECTIONS, check_names
+from .sections import (
+    LABELLED_SECTIONS,
+    SECTIONS,
+    VARIABLE_SECTIONS,
+    check_delays,
+    check_features,
+    check_names,
+    placed_nodes,
+)
 
-Entry = TypeVar("Entry", Variable, Equation)
+Entry = TypeVar("Entry", Variable, Equation, Event)
 
 
 class Model(Reported, report="model"):
@@ -33,6 +42,9 @@ class Model(Reported, report="model"):
     A variable is a number or a `Variable`. An equation is text in the syntax of model files, a
     SymPy expression or an `Equation`. With a `sample_time`, `dynamics` gives each state's next
     value instead of its rate. The order of each mapping is the order of its vector.
+
+    The `algebraic` unknowns keep the `equations` at zero. The `invariants` are zero at the start,
+    and the dynamics keep them so.
     """
 
     name: str
@@ -45,6 +57,10 @@ class Model(Reported, report="model"):
     definitions: Mapping[str, Equation]
     dynamics: Mapping[str, Equation]
     outputs: Mapping[str, Equation]
+    algebraic: Mapping[str, Variable]
+    equations: Mapping[str, Equation]
+    invariants: Mapping[str, Equation]
+    events: Mapping[str, Event]
     formulas: Mapping[str, Node]
     """The definitions and outputs, each after those it uses."""
     linked: Mapping[str, Node]
@@ -64,6 +80,10 @@ class Model(Reported, report="model"):
         definitions: Mapping[str, Equation | Expression] | None = None,
         dynamics: Mapping[str, Equation | Expression] | None = None,
         outputs: Mapping[str, Equation | Expression] | None = None,
+        algebraic: Mapping[str, Variable | float] | None = None,
+        equations: Mapping[str, Equation | Expression] | None = None,
+        invariants: Mapping[str, Equation | Expression] | None = None,
+        events: Mapping[str, Event] | None = None,
     ) -> None:
         if not (isinstance(name, str) and name.strip() and isinstance(description, str)):
             raise ModelError("name and description must be text, and the name not empty")
@@ -79,10 +99,15 @@ class Model(Reported, report="model"):
             definitions=_section("definitions", definitions, Equation),
             dynamics=_section("dynamics", dynamics, Equation),
             outputs=_section("outputs", outputs, Equation),
+            algebraic=_section("algebraic", algebraic, Variable),
+            equations=_section("equations", equations, Equation),
+            invariants=_section("invariants", invariants, Equation),
+            events=_section("events", events, Event),
         )
         check_names(self)
         fields["dynamics"] = MappingProxyType({name: self.dynamics[name] for name in self.states})
         fields.update(self._links())
+        check_features(self)
 
     def _links(self) -> dict[str, object]:
         named = {name: equation.node for name, equation in self.definitions.items()}
@@ -103,10 +128,15 @@ class Model(Reported, report="model"):
 
     @cached_property
     def variables(self) -> Mapping[str, Variable]:
-        """The parameters, states, inputs and disturbances together."""
-        return MappingProxyType(
-            {**self.parameters, **self.states, **self.inputs, **self.disturbances}
-        )
+        """The parameters, states, algebraic unknowns, inputs and disturbances together."""
+        sections = (getattr(self, section) for section in VARIABLE_SECTIONS)
+        return MappingProxyType({name: entry for s in sections for name, entry in s.items()})
+
+    @cached_property
+    def features(self) -> Mapping[str, list[str]]:
+        """Which of "algebraic", "invariants", "period", "events" and "delay" it has, and where."""
+        found = {name: feature.places(self) for name, feature in FEATURES.items()}
+        return MappingProxyType({name: places for name, places in found.items() if places})
 
     @property
     def values(self) -> dict[str, float]:
@@ -162,6 +192,7 @@ class Model(Reported, report="model"):
         vars(changed).update({key: MappingProxyType(entries) for key, entries in sections.items()})
         for stale in ("variables", "fingerprint"):
             vars(changed).pop(stale, None)
+        check_delays(changed)
         return changed
 
     def select(
@@ -193,7 +224,7 @@ class Model(Reported, report="model"):
 
         With `inputs`, unused inputs and disturbances go too.
         """
-        roots = [e.node for section in (self.dynamics, self.outputs) for e in section.values()]
+        roots = [node for section, _, node in placed_nodes(self) if section != "definitions"]
         used = set(ex.names_in([*roots, *needed_by(roots, self.formulas).values()]))
         sections = ["definitions", "parameters", *(["inputs", "disturbances"] if inputs else [])]
         return self.replace(
@@ -208,13 +239,15 @@ class Model(Reported, report="model"):
                 f"renaming {dict(names)} would give two things in {self.name} one name"
             )
         symbols = {old: ex.symbol(new) for old, new in names.items()}
-        sections: dict[str, dict[str, Any]] = {}
-        for section in SECTIONS:
-            sections[section] = {names.get(n, n): e for n, e in getattr(self, section).items()}
-            if section in EQUATION_SECTIONS:
-                for name, entry in sections[section].items():
-                    (node,) = ex.substitute([entry.node], symbols)
-                    sections[section][name] = Equation(node, entry.unit, entry.doc)
+        sections: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS}
+        for section, entries in sections.items():
+            for name, entry in getattr(self, section).items():
+                if section not in VARIABLE_SECTIONS:
+                    entry = entry.mapped(lambda node: ex.substitute([node], symbols)[0])
+                if section == "events":
+                    values = {names.get(state, state): new for state, new in entry.set.items()}
+                    entry = Event(entry.when, values, entry.doc)
+                entries[name if section in LABELLED_SECTIONS else names.get(name, name)] = entry
         return self.replace(**sections)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -239,7 +272,9 @@ class Model(Reported, report="model"):
 
     def _as_output(self, name: str) -> Equation:
         entry = self.entry(name)
-        return self.outputs.get(name) or Equation(ex.symbol(name), entry.unit, entry.doc)
+        return self.outputs.get(name) or Equation(
+            ex.symbol(name), entry.unit, entry.doc, entry.period
+        )
 
     def _arguments(self) -> dict[str, Any]:
         header = {key: getattr(self, key) for key in ("name", "description", "sample_time")}
@@ -285,7 +320,9 @@ def _section(title: str, given: Mapping[str, Any] | None, kind: type[Entry]) -> 
                 raise ModelError("the name stands twice, with its accents encoded in two ways")
             if title == "dynamics" and is_rate_equation(entry):
                 raise ModelError("give the rate itself. from_sympy and Builder solve an Eq for it.")
-            entries[name] = entry if isinstance(entry, kind) else kind(entry)
+            if kind is Event and not isinstance(entry, Event):
+                raise ModelError(f"expected an Event, not a {type(entry).__name__}")
+            entries[name] = entry if isinstance(entry, kind) else kind(entry)  # type: ignore[call-arg]
     return MappingProxyType(entries)
 
 

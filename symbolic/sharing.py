@@ -35,6 +35,7 @@ def name_repeats(model: Model, *, prefix: str = "term") -> Model:
     uses.update(arg for node in ex.postorder(roots) for arg in node.args)
     given = {equation.node: name for name, equation in reversed(sections["definitions"].items())}
     fresh = (name for number in count(1) if (name := f"{prefix}{number}") not in model.linked)
+    conditions = {event.when for event in model.events.values()}
     parts: dict[str, Node] = {}
 
     def visit(node: Node, args: list[tuple[Node, int, int]]) -> tuple[Node, int, int]:
@@ -43,7 +44,8 @@ def name_repeats(model: Model, *, prefix: str = "term") -> Model:
         is_chain = node.op in ("add", "sub") and node.args[0].op in ("add", "sub")
         depth = max((d + (i > 0 or not is_chain) for i, (_, _, d) in enumerate(args)), default=0)
         is_repeated = uses[node] > 1 and size >= _SMALLEST_WORTH_NAMING
-        if not (is_repeated or depth >= _DEEPEST or (node in given and node.args)):
+        is_worth_naming = is_repeated or depth >= _DEEPEST or (node in given and node.args)
+        if not is_worth_naming or node in conditions:
             return rebuilt, size, depth
         name = given.get(node) or next(fresh)
         parts[name] = ex.as_number(rebuilt)
@@ -54,6 +56,7 @@ def name_repeats(model: Model, *, prefix: str = "term") -> Model:
         for name, equation in entries.items():
             is_named_part = section == "definitions" and name in parts
             node = parts.pop(name) if is_named_part else shortened[equation.node][0]
-            entries[name] = Equation(node, equation.unit, equation.doc)
+            entries[name] = Equation(node, equation.unit, equation.doc, equation.period)
     sections["definitions"] = parts | sections["definitions"]
-    return model.replace(**sections)
+    events = {n: e.mapped(lambda node: shortened[node][0]) for n, e in model.events.items()}
+    return model.replace(**sections, events=events)

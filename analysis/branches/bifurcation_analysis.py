@@ -15,12 +15,14 @@ from ...numerics.doubt import Doubt
 from ...numerics.newton import TOLERANCE
 from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import AnalysisError, InputError, Model
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from .branch import Bifurcation, Branch
 from .equilibria import EquilibriumCurve
 from .events import BranchEvent, BranchSample, EventDetector
 
 
+@checks_features
 def bifurcation(
     model: Model,
     name: str,

@@ -12,6 +12,7 @@ from ...common.arrays import Array
 from ...common.result import Result
 from ...numerics.tolerances import EPSILON, RUNAWAY
 from ...symbolic import AnalysisError, Model
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.interop.cvodes import Cvodes, Solution
 from ...symbolic.interop.numeric import NumericFunction
@@ -43,6 +44,7 @@ class LimitCycle(Result, report="analysis.branch"):
         return asdict(self)
 
 
+@checks_features
 def limit_cycle(model: Model) -> LimitCycle:
     """The stable cycle that the plant falls into from its unstable equilibrium."""
     if model.is_discrete or "t" in ex.names_in(model.linked_dynamics):

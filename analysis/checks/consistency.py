@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...common.units import Unit, UnknownUnit, parse_unit
 from ...symbolic import Model
-from ...symbolic.sections import SECTIONS
+from ...symbolic.sections import EQUATION_SECTIONS, VARIABLE_SECTIONS
 from .finding import Finding
 from .quantity import UNKNOWN, Inference, Quantity
 
@@ -32,7 +32,7 @@ class UnitCheck:
 
     def _read_units(self) -> Iterator[tuple[str | tuple[str, str], Quantity]]:
         """Variables by name, and equations by section and name."""
-        for section in SECTIONS:
+        for section in (*VARIABLE_SECTIONS, *EQUATION_SECTIONS):
             for name, entry in getattr(self.model, section).items():
                 try:
                     if entry.unit.strip():

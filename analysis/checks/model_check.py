@@ -10,6 +10,7 @@ from typing import Any
 
 from ...common.result import Result
 from ...symbolic import Model
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
 from ...symbolic.interop.numeric import NumericFunction
@@ -39,6 +40,7 @@ class CheckReport(Result, report="analysis.checks"):
         return {"ok": self.ok, **asdict(self)}
 
 
+@checks_features
 def check(model: Model) -> CheckReport:
     """Units where the model gives them, unused names, unreached states and undefined values."""
     units = UnitCheck(model)

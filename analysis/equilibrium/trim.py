@@ -14,6 +14,7 @@ from ...numerics.newton import TOLERANCE
 from ...numerics.precise import with_enough_precision
 from ...numerics.tolerances import FLOAT_ERROR, SAME_VALUE
 from ...symbolic import AnalysisError, Model, evaluate
+from ...symbolic.features import checks_features
 from .denominators import guesses_across_singularities
 from .families import keeping_totals, nearer
 from .operating_point import OperatingPoint
@@ -26,6 +27,7 @@ _EFFORT = 12_000  # evaluations of the model and its Jacobian
 Solution = tuple[dict[str, float], list[str]]  # the unknowns, and those a family moves
 
 
+@checks_features
 def trim(
     model: Model, *, target: Mapping[str, float] | None = None, free: Iterable[str] | None = None
 ) -> OperatingPoint:

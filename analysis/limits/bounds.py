@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...common.result import Result
 from ...symbolic import AnalysisError, InputError, Model
+from ...symbolic.features import checks_features
 from ..linear.linearization import Linearization
 from .channel_limits import (
     ChannelLimits,
@@ -60,6 +61,7 @@ class ControlLimits(Result, report="analysis.control_limits"):
         }
 
 
+@checks_features
 def control_limits(
     plant: Model | Linearization, *, delay: float = 0.0, frequency: float = 0.0
 ) -> ControlLimits:

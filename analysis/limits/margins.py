@@ -12,6 +12,7 @@ from ...common.arrays import Array, Complexes
 from ...common.errors import InputError
 from ...common.result import Result
 from ...numerics.spectrum import Spectrum
+from ...symbolic.features import checks_features
 from ...symbolic.loop.elements import Actuator, Laws
 from ...symbolic.loop.loop import Loop, as_loop, loop_arguments
 from ...symbolic.model import Model
@@ -94,6 +95,7 @@ class Margins(Result, report="analysis.margins"):
         return {"point": self.point.values | self.point.outputs, "loops": loops, **fields}
 
 
+@checks_features
 def margins(
     plant: Model | Loop,
     *controllers: Laws,

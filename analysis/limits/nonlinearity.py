@@ -13,6 +13,7 @@ from ...common.arrays import Array
 from ...common.result import Result
 from ...symbolic import AnalysisError, InputError, Model, SymloopWarning
 from ...symbolic.entries import reach
+from ...symbolic.features import checks_features
 from ...symbolic.interop.casadi_expressions import to_sx
 from ...symbolic.interop.cvodes import Cvodes
 from ...symbolic.loop.closed_model import closed_model
@@ -63,6 +64,7 @@ class Nonlinearity(Result, report="analysis.nonlinearity"):
         return {"outputs": {n: asdict(s) | {"measure": s.measure} for n, s in self.outputs.items()}}
 
 
+@checks_features
 def nonlinearity(
     plant: Model | Linearization | Loop,
     *controllers: Laws,

@@ -13,6 +13,7 @@ from ...common.formatting import rounded
 from ...common.result import Result
 from ...numerics.tolerances import TINY
 from ...symbolic import AnalysisError, InputError, Model
+from ...symbolic.features import checks_features
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from .channel_limits import (
@@ -75,6 +76,7 @@ class Pairings(Result, report="analysis.control_limits"):
         return {"pairings": [asdict(pairing) for pairing in self.ranked]}
 
 
+@checks_features
 def relative_gain(plant: Model | Linearization, *, frequency: float = 0.0) -> RelativeGain:
     """The relative gain array, complex unless at steady state.
 
@@ -91,6 +93,7 @@ def relative_gain(plant: Model | Linearization, *, frequency: float = 0.0) -> Re
     return RelativeGain(linear.inputs, linear.outputs, frequency, matrix)
 
 
+@checks_features
 def pairings(
     plant: Model | Linearization, *, frequency: float = 0.0, delay: float = 0.0
 ) -> Pairings:

@@ -22,6 +22,7 @@ from ...numerics.spectrum import Spectrum, eigenvalues, with_doubt
 from ...numerics.state_space import StateSpace
 from ...numerics.tolerances import FLOAT_DIGITS
 from ...symbolic import AnalysisError, InputError, Model, evaluate
+from ...symbolic.features import checks_features
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim as find_equilibrium
 from . import conversion, gain
@@ -45,6 +46,7 @@ _KEYS = (
 )
 
 
+@checks_features
 def linearize(
     model: Model,
     *,

@@ -14,6 +14,7 @@ from ...common.formatting import rounded
 from ...common.progress import progress
 from ...common.result import Result
 from ...symbolic import AnalysisError, InputError, Model
+from ...symbolic.features import checks_features
 from ..linear.linearization import Linearization, linearize
 from .error_gains import ScaledPlant, Sensor
 
@@ -45,6 +46,7 @@ class SensorRanking(Result, report="analysis.sensors"):
         return {"sensors": sensors, "horizon": self.horizon, "scales": self.scales}
 
 
+@checks_features
 def rank_sensors(
     plant: Model | Linearization,
     *,

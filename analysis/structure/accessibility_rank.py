@@ -11,6 +11,7 @@ from ...symbolic import Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow, Row, SeriesSolution, SteppedSolution
+from ...symbolic.features import checks_features
 from .spans import exhaust, first_orders, order_limit
 
 
@@ -50,6 +51,7 @@ class _Ranks(NamedTuple):
     constrained: tuple[int, ...]
 
 
+@checks_features
 def accessibility(model: Model, *, at_point: bool = False) -> Accessibility:
     """The exact rank of the Lie algebra of the dynamics, generically or at the model's values.
 

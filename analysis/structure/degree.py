@@ -15,6 +15,7 @@ from ...symbolic import AnalysisError, Model, ModelError
 from ...symbolic.exact import ExactModel, Regime, Undecided, Undefined
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from .closed_forms import ClosedForms, closed_forms
@@ -119,6 +120,7 @@ class _Degrees(NamedTuple):
     rank: int
 
 
+@checks_features
 def relative_degree(model: Model) -> RelativeDegree:
     """The vector relative degree from all the model's inputs to all its outputs, decided exactly.
 

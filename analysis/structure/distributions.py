@@ -12,6 +12,7 @@ from ...common.progress import progress
 from ...common.result import Result
 from ...symbolic import AnalysisError, Model
 from ...symbolic.exact import ExactModel, Regime, Undecided, Undefined
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, ZERO, Node
 from ...symbolic.names import unique_name
@@ -46,6 +47,7 @@ class Involutivity(Result, report="analysis.geometry"):
         return {key: getattr(self, key) for key in keys} | {"regime": self.regime.conditions}
 
 
+@checks_features
 def involutivity(model: Model) -> Involutivity:
     """The exact test for full-state linearization by static feedback, in continuous time.
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from ...common.result import Result
 from ...symbolic import AnalysisError, Model
+from ...symbolic.features import checks_features
 from .accessibility_rank import Accessibility, accessibility
 from .distributions import Involutivity, involutivity
 from .normal_form import NormalForm, normal_form
@@ -32,6 +33,7 @@ class Geometry(Result, report="analysis.geometry"):
         return content | {"unanswered": self.unanswered}
 
 
+@checks_features
 def geometry(
     model: Model, *, target: Mapping[str, float] | None = None, at_point: bool = False
 ) -> Geometry:

@@ -12,6 +12,7 @@ from ...symbolic import AnalysisError, Equation, InputError, Model
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.evaluation import float_values
 from ...symbolic.exact import ExactModel
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
 from .fields import Field, Fields, bracket, named
@@ -57,6 +58,7 @@ class LieExpression(Result, report="analysis.lie"):
         return texts | {"value": self.value}
 
 
+@checks_features
 def lie_derivative(
     model: Model, of: Expression | LieExpression, along: FieldLike = None, *, order: int = 1
 ) -> LieExpression:
@@ -79,6 +81,7 @@ def lie_derivative(
     return _expression(fields, {name: node}, is_field=False)
 
 
+@checks_features
 def lie_bracket(model: Model, first: FieldLike, second: FieldLike) -> LieExpression:
     """[a, b] = (db/dx) a - (da/dx) b, for two fields given as for `lie_derivative`."""
     fields = _fields(model)

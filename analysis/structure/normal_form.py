@@ -8,6 +8,7 @@ from typing import Any
 
 from ...common.result import Result
 from ...symbolic import AnalysisError, Model, evaluate
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.traversal import written_size
@@ -65,6 +66,7 @@ class NormalForm(Result, report="analysis.normal_form"):
         }
 
 
+@checks_features
 def normal_form(model: Model, *, target: Mapping[str, float] | None = None) -> NormalForm:
     """Splits the state into what the outputs show and what they hide, and judges the hidden part.
 

@@ -13,6 +13,7 @@ from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow
+from ...symbolic.features import checks_features
 from .spans import Span, exhaust, first_orders, order_limit
 
 
@@ -65,6 +66,7 @@ class _RowSpace(NamedTuple):
     ties: dict[int, tuple[int, ...]]
 
 
+@checks_features
 def observability(
     model: Model,
     *,

@@ -14,6 +14,7 @@ from ...symbolic import Model
 from ...symbolic.exact import Undecided
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow, Row
+from ...symbolic.features import checks_features
 from .observability_rank import Observability, observability, observed_flows
 from .spans import exhaust
 
@@ -35,6 +36,7 @@ class OutputSets(Result, report="analysis.observability"):
         }
 
 
+@checks_features
 def smallest_output_sets(
     model: Model, *, unknown: Iterable[str] | str = (), constant_inputs: bool = False
 ) -> OutputSets:

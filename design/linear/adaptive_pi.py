@@ -10,6 +10,7 @@ from ...common.arguments import positive
 from ...common.errors import located
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.entries import Expression, as_node
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..filtering import write_lag
@@ -25,6 +26,7 @@ _STEPS_EACH_WAY = 12
 _ADAPTATION = 20  # the default lag, in units of 1 / bandwidth: too slow to disturb the loop
 
 
+@checks_features
 def adaptive_pi(
     plant: Model,
     *,

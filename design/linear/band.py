@@ -10,6 +10,7 @@ import numpy as np
 from ...common.arguments import finite, positive
 from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ..checking import require_stable, unstable_poles, warn_unless_robust
 from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth, loops, one_of
@@ -22,6 +23,7 @@ _PERIOD = 4.0
 _FAST_RATIO = 5.0
 
 
+@checks_features
 def band_control(
     plant: Model,
     *,

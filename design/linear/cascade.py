@@ -11,6 +11,7 @@ from ...common.arguments import positive
 from ...common.errors import listing, located
 from ...numerics.state_space import StateSpace, side_by_side
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.names import reference_name
 from ..findings import Law
@@ -26,6 +27,7 @@ _INNER_RATIO = 5
 _UNLIMITED = (-math.inf, math.inf)
 
 
+@checks_features
 def cascade(
     plant: Model,
     *,

@@ -11,6 +11,7 @@ from ...common.arguments import positive
 from ...common.errors import listing, located
 from ...numerics.state_space import Matrix, StateSpace, side_by_side
 from ...symbolic import InputError, Model
+from ...symbolic.features import checks_features
 from ..filtering import checked_polynomials
 from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth, loops
@@ -27,6 +28,7 @@ _EFFORT = 0.02
 _ROLL_OFF = 10.0
 
 
+@checks_features
 def hinf(
     plant: Model,
     *,

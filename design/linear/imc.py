@@ -12,6 +12,7 @@ from ...common.formatting import roots_text
 from ...numerics.spectrum import matrix_zeros
 from ...numerics.state_space import StateSpace
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth, loops, one_of
 from .design_point import DesignPoint, design_point
@@ -36,6 +37,7 @@ class _FullOrder:
         return self.controller
 
 
+@checks_features
 def imc(
     plant: Model,
     *,

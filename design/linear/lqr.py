@@ -12,6 +12,7 @@ from ...numerics.feedback_gains import riccati
 from ...numerics.state_space import Matrix, StateSpace
 from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..checking import require_stable, warn_unless_robust
@@ -27,6 +28,7 @@ _INTEGRAL_CORNER = 0.5
 _HIDDEN_WEIGHT = 0.1
 
 
+@checks_features
 def lqr(
     plant: Model,
     *,

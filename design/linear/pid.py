@@ -9,6 +9,7 @@ from typing import Any
 
 from ...common.arguments import finite, positive
 from ...symbolic import InputError, Model
+from ...symbolic.features import checks_features
 from ..checking import require_stable, warn_unless_robust
 from ..findings import Law
 from ..law import LawBuilder, per_name
@@ -23,6 +24,7 @@ PerOutput = float | Mapping[str, float] | None
 Pairs = Sequence[tuple[int, Gains]]
 
 
+@checks_features
 def pid(
     plant: Model,
     *,

@@ -12,6 +12,7 @@ from ...analysis.limits.linear_loop import linearize_loop
 from ...common.arguments import finite
 from ...common.errors import located, suggest
 from ...symbolic import DesignError, InputError, Loop, Model
+from ...symbolic.features import checks_features
 from ...symbolic.names import reference_name
 from ..checking import unstable_poles, warn_unless_robust
 from ..findings import Law
@@ -28,6 +29,7 @@ _METHODS: dict[str, Callable[..., Model]] = {"imc": imc, "pid": pid, "lqr": lqr,
 _DEFAULT_FACTORS = (0.8, 1.25)
 
 
+@checks_features
 def scheduled(
     plant: Model,
     *,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...common.arguments import finite, positive
 from ...numerics.state_space import StateSpace
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ...symbolic.names import reference_name
 from ..specification import Names, Target, checked_bandwidth, loops
 from .design_point import DesignPoint, design_point
@@ -53,6 +54,7 @@ class StepPlan:
         )
 
 
+@checks_features
 def plan_step(
     plant: Model,
     *,

@@ -11,6 +11,7 @@ import numpy as np
 from ...common.arguments import finite, positive
 from ...common.errors import listing, suggest
 from ...symbolic import Equation, InputError, Model, Variable, evaluate
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.names import unique_name
@@ -24,6 +25,7 @@ _TRACKING_RATIO = 50
 _Sections = dict[str, dict[str, Any]]
 
 
+@checks_features
 def gain_schedule(
     laws: Sequence[Model],
     *,
@@ -65,6 +67,7 @@ def gain_schedule(
     return parallel.build(f"{len(laws)} laws, {kind} {on} = {listing(f'{m:g}' for m in marks)}.")
 
 
+@checks_features
 def with_manual(law: Model, *, transfer_time: float) -> Model:
     """The law with a manual mode, from and to which it changes without a bump.
 

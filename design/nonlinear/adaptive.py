@@ -10,6 +10,7 @@ from ...common.errors import listing
 from ...common.formatting import rounded
 from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic.entries import Expression
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node, dot
 from ..findings import Caveat, Law
@@ -23,6 +24,7 @@ from .tracking import PerOutput, Surface, define_rates, define_surface, fastest,
 _GAIN_FACTOR = 5  # how far an estimate in the inputs' gain may move, if it has no bounds
 
 
+@checks_features
 def adaptive_linearization(
     plant: Model,
     *,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ...symbolic import Model
 from ...symbolic.entries import Expression
+from ...symbolic.features import checks_features
 from ...symbolic.graph.expression import ONE, dot
 from ..findings import Law
 from ..law import per_name
@@ -23,6 +24,7 @@ from .tracking import (
 Poles = Sequence[complex] | Mapping[str, Sequence[complex]]
 
 
+@checks_features
 def feedback_linearization(
     plant: Model,
     *,

@@ -9,6 +9,7 @@ from ...common.formatting import rounded
 from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import InputError, Model
 from ...symbolic.entries import Expression
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..findings import Caveat, Law
@@ -22,6 +23,7 @@ from .uncertainty import MOST_UNCERTAIN, check_constants
 _LAYER_SPEED = 5  # within the default layer, s decays at this many bandwidths
 
 
+@checks_features
 def sliding_mode(
     plant: Model,
     *,

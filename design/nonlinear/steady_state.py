@@ -7,6 +7,7 @@ from ...common.arguments import distinct_names, positive
 from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.exact import ExactModel
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import ZERO
@@ -21,6 +22,7 @@ from .points import design_points, rate_of, upstream
 from .solution_tracking import follow_solution
 
 
+@checks_features
 def feedforward(
     plant: Model,
     *,

@@ -6,6 +6,7 @@ from typing import Any
 from ...common.arguments import positive
 from ...common.errors import listing
 from ...symbolic import DesignError, Model
+from ...symbolic.features import checks_features
 from ..findings import Law
 from .inverse import choose_loop
 from .linearizing import feedback_linearization
@@ -14,6 +15,7 @@ from .tracking import PerOutput
 from .valves import find_virtual_input
 
 
+@checks_features
 def virtual_input(
     plant: Model,
     *,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ..findings import Law
@@ -27,6 +28,7 @@ Nodes = NDArray[np.object_]
 _MOST_STATES = 30
 
 
+@checks_features
 def extended_kalman(
     plant: Model,
     *,

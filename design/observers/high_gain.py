@@ -14,6 +14,7 @@ from ...common.errors import listing, suggest
 from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.exact import ExactModel
+from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.minors import Minors
@@ -33,6 +34,7 @@ _MOST_STATES = 9
 _MOST_CHOICES = 500
 
 
+@checks_features
 def high_gain(
     plant: Model,
     *,

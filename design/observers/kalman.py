@@ -10,6 +10,7 @@ import numpy as np
 from ...numerics.feedback_gains import riccati
 from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ..findings import Law
 from ..linear.design_point import even_scales
 from ..linear.weights import Weights, weight_matrix
@@ -29,6 +30,7 @@ class SteadyFilter:
     gain: Matrix
 
 
+@checks_features
 def kalman(
     plant: Model,
     *,

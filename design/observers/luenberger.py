@@ -10,12 +10,14 @@ import numpy as np
 from ...numerics.feedback_gains import mirroring_gain
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.features import checks_features
 from ..findings import Law
 from ..specification import Names, Target, checked_bandwidth
 from .observer_problem import ObserverProblem, observer_problem
 from .plant_copy import PlantCopy
 
 
+@checks_features
 def luenberger(
     plant: Model,
     *,

@@ -12,6 +12,7 @@ from ...common.arguments import distinct_names
 from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model, connect, evaluate
 from ...symbolic.discretize import discretize
+from ...symbolic.features import checks_features
 from ...symbolic.names import unique_name
 from ..checking import check_loop, findings_at, gain_states, warn_unless_robust
 from ..findings import Caveat, Law, lasting_description
@@ -31,6 +32,7 @@ def output_feedback(
 def output_feedback(
     law: Model, observer: Model, *, estimated: Names = None, plant: Model | None = None
 ) -> Model: ...
+@checks_features
 def output_feedback(
     law: Model, observer: Model, *, estimated: Names = None, plant: Model | None = None
 ) -> Model:

@@ -19,6 +19,7 @@ from ...runtime.cache import say_no_compiler
 from ...runtime.driver import load_driver
 from ...runtime.job import Indices, Job
 from ...symbolic.entries import Equation, Expression
+from ...symbolic.features import checks_features
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from ...symbolic.hybrid.run_options import RunOptions
 from ...symbolic.loop.elements import Actuator, Laws, TimeSignal
@@ -41,6 +42,7 @@ from .trajectory import Trajectory
 RUN_OPTIONS = tuple(each.name for each in dataclasses.fields(RunOptions))
 
 
+@checks_features
 def simulate(
     plant: Model | Loop,
     *,
@@ -83,6 +85,7 @@ def simulate(
 class Simulator:
     """A loop that is built once and run with many values. It takes the options of `simulate`."""
 
+    @checks_features
     def __init__(self, plant: Model | Loop, *, until: float, **options: Any) -> None:
         if "times" in options:
             raise InputError("a Simulator takes no times: give them to each run()")

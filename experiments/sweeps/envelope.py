@@ -12,6 +12,7 @@ from ...common.arguments import positive, require_mapping
 from ...common.errors import located
 from ...common.progress import progress
 from ...symbolic import InputError, Model
+from ...symbolic.features import checks_features
 from ...symbolic.graph.parser import parse
 from ...symbolic.loop.loop import Loop, loop_arguments
 from ...symbolic.names import reference_name
@@ -27,6 +28,7 @@ MAX_GRID = 250_000
 _CHUNK = 2048
 
 
+@checks_features
 def envelope(
     plant: Model | Loop,
     *,

@@ -10,6 +10,7 @@ from typing import Any
 from ...common.arguments import require_mapping
 from ...common.progress import progress
 from ...symbolic import Model
+from ...symbolic.features import checks_features
 from ...symbolic.loop.loop import Loop, loop_arguments
 from ..simulation.simulator import RUN_OPTIONS
 from .checkpoint import Checkpoint
@@ -20,6 +21,7 @@ from .varied_loop import varied_loop
 from .workers import run_here, run_on_cluster
 
 
+@checks_features
 def sweep(
     plant: Model | Loop,
     *,

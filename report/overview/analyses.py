@@ -14,6 +14,7 @@ from ...common.files import write_text
 from ...common.progress import progress
 from ...common.result import Result, as_text
 from ...symbolic import InputError, Model, SymloopError, SymloopWarning
+from ...symbolic.features import checks_features
 from ...symbolic.modelfile.writer import model_document
 from .page import Wording, page
 from .subject import Subject
@@ -87,6 +88,7 @@ def save_page(report: Report, path: str | PathLike[str], word: Wording = str) ->
     write_text(path, page(report, word))
 
 
+@checks_features
 def analyze(
     model: Model,
     *,

@@ -14,6 +14,7 @@ Nodes hash by identity, so never let the order of a set of them reach any output
 | where | condition, value if true, value if false |
 | clip | x, low, high |
 | interp | x, then the table's xs, then its ys |
+| delay | x, and how much earlier its value is taken |
 """
 
 from __future__ import annotations
@@ -263,6 +264,10 @@ def _table(x: Node, *entries: Node) -> Node:
     return _node("interp", x, *entries)
 
 
+def _delay(x: Node, time: Node) -> Node:
+    return x if time is ZERO else _node("delay", x, time)
+
+
 _CONSTRUCTORS: dict[str, Callable[..., Node]] = {
     "add": _add,
     "sub": _subtract,
@@ -271,6 +276,7 @@ _CONSTRUCTORS: dict[str, Callable[..., Node]] = {
     "pow": _power,
     "neg": _negate,
     "interp": _table,
+    "delay": _delay,
     **{op: partial(_compare, op) for op in COMPARISONS},
 }
 

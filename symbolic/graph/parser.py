@@ -32,7 +32,7 @@ _PASTED = str.maketrans(
 )
 _INFIX = {sign.strip(): (op, level) for op, (sign, level) in BINARY_OPERATORS.items()}
 _INFIX["**"] = _INFIX["^"]
-_CALLS = (*FUNCTIONS, *NOTATION)
+_CALLS = (*FUNCTIONS, *NOTATION, "delay")
 _OTHER_SPELLINGS = {
     "=": "Write == to compare.",
     "&": "Write 'and'.",
@@ -133,7 +133,7 @@ class _Parser:
             return ex.interp(x, xs, ys)
         args = self.items(")")
         entry = FUNCTIONS.get(function)
-        arity, chains = (entry.arity, entry.chains) if entry else (3, False)
+        arity, chains = (entry.arity, entry.chains) if entry else (3 - (function == "delay"), False)
         if entry and chains and len(args) > arity:
             return reduce(entry, args)
         if len(args) != arity:

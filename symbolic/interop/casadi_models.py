@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...common.errors import ModelError, listing, suggest
 from ..entries import Variable
+from ..features import checks_features
 from ..model import Model
 from ..names import to_name
 from ..sharing import name_repeats
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _VECTORS = {"x": "states", "u": "inputs", "d": "disturbances", "p": "parameters"}
 
 
+@checks_features
 def to_casadi(model: Model, *, parameters: bool = False) -> casadi.Function:
     """The SX function `(x, u, d, t) -> (dynamics, outputs)`, each vector in the model's order.
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ..features import checks_features
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..model import Model
@@ -70,6 +71,7 @@ def from_control(system: control.LTI, *, name: str | None = None) -> Model:
     )
 
 
+@checks_features
 def to_control(model: Model) -> control.NonlinearIOSystem:
     """The model as a nonlinear system whose inputs are the model's inputs, then its disturbances.
 

@@ -16,6 +16,14 @@ from ..graph.primitives import expand
 from ..graph.traversal import is_blown_up
 from ..limits import MAX_WRITTEN_SIZE
 
+
+class delay(sympy.Function):  # type: ignore[misc]
+    """The value of an expression some time earlier. SymPy prints a function by its class's name."""
+
+    nargs = 2
+    is_real = True
+
+
 SYMPY_RELATIONS = {
     "lt": sympy.Lt,
     "le": sympy.Le,
@@ -32,6 +40,7 @@ _TO_SYMPY: dict[str, Callable[..., Any]] = {
     "and": sympy.And,
     "or": sympy.Or,
     "where": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
+    "delay": delay,
     "pi": lambda: sympy.pi,
 }
 

@@ -36,6 +36,7 @@ _REWRITTEN: dict[str, Callable[..., Node]] = {
     "Xor": lambda *terms: reduce(lambda a, b: (a & ~b) | (~a & b), terms),
     "And": lambda *terms: reduce(operator.and_, terms),
     "Or": lambda *terms: reduce(operator.or_, terms),
+    "delay": lambda x, time: ex.apply("delay", x, time),
     "UnevaluatedExpr": lambda x: x,
 }
 # Of a real value. Every quantity here is real, whatever its symbol's assumptions.

@@ -14,7 +14,6 @@ from ..graph.expression import Node
 from ..graph.functions import has_limited_domain
 from ..graph.text import brief
 from ..model import Model
-from ..sections import VARIABLE_SECTIONS
 from ..sharing import name_repeats
 from .implicit_rates import residual_of, solve_for_rates
 
@@ -45,8 +44,13 @@ def from_sympy(
     """
     if parameters is not None and not isinstance(parameters, Mapping):
         raise ModelError("parameters need values: give a mapping such as {m: 1.5}")
-    given = (parameters or {}, states, inputs, disturbances)
-    variables = {s: _with_values(s, q) for s, q in zip(VARIABLE_SECTIONS, given, strict=True)}
+    given = {
+        "parameters": parameters or {},
+        "states": states,
+        "inputs": inputs,
+        "disturbances": disturbances,
+    }
+    variables = {section: _with_values(section, each) for section, each in given.items()}
     equations = {
         "definitions": dict(definitions or {}),
         "dynamics": _keyed("dynamics", dynamics, list(variables["states"])),

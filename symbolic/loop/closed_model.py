@@ -8,6 +8,7 @@ from typing import Any
 
 from ...common.errors import InputError, ModelError, listing
 from ..entries import Equation, Variable
+from ..features import checks_features
 from ..graph import expression as ex
 from ..graph.definitions import CycleError
 from ..graph.expression import Node
@@ -21,6 +22,7 @@ from .loop import Loop, as_loop, loop_arguments, wiring_of
 from .wiring import Part, Wiring
 
 
+@checks_features
 def connect(*models: Model | Loop, name: str | None = None, **options: Any) -> Model:
     """One model of a `Loop`, or of models connected by name, with the options of `Loop`.
 

@@ -13,6 +13,7 @@ from ...common.arguments import require_mapping
 from ...common.errors import InputError, suggest
 from ...common.result import Result
 from ..discretize import METHODS as DISCRETIZATIONS
+from ..features import checks_features
 from ..model import Model
 from .connections import Connection, delays_by_name
 from .elements import (
@@ -64,6 +65,7 @@ class Loop(Result, report="loop"):
     actuators: Mapping[str, Actuator] = field(default_factory=dict)
     clip: bool = False
 
+    @checks_features
     def __post_init__(self) -> None:
         _require_plant(self.plant)
         checked_number("switch_on", self.switch_on, 0)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...common.errors import ModelError, located, suggest
 from ...common.files import read_text
-from ..entries import Equation, Variable, as_node
+from ..entries import Equation, Event, Variable, as_node
 from ..evaluation import float_values
 from ..graph import expression as ex
 from ..limits import MAX_FILE_BYTES
@@ -105,15 +105,18 @@ def _known_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, A
     return fields
 
 
-def _section(section: str, table: object) -> dict[str, Variable | Equation]:
+def _section(section: str, table: object) -> dict[str, object]:
     if not isinstance(table, dict):
         raise ModelError(f"{section} must be a section: [{section}], then one name = ... a line")
     if section == "states":
         check_state_count(len(table))
-    entries: dict[str, Variable | Equation] = {}
+    entries: dict[str, object] = {}
+    read = (
+        _variable if section in VARIABLE_SECTIONS else _event if section == "events" else _equation
+    )
     for name, entry in table.items():
         with located(f"[{section}] {name}"):
-            entries[name] = _variable(entry) if section in VARIABLE_SECTIONS else _equation(entry)
+            entries[name] = read(entry)
     return entries
 
 
@@ -121,21 +124,32 @@ def _fields(entry: object, main: str, *others: str) -> dict[str, Any]:
     fields = _known_keys(entry, (main, *others)) if isinstance(entry, dict) else {main: entry}
     if main not in fields:
         raise ModelError(f"'{main}' is missing: write {{ {main} = ... }}")
+    if "period" in fields:
+        fields["period"] = _number(fields["period"], "period")
     return fields
 
 
 def _variable(entry: object) -> Variable:
-    fields = _fields(entry, "value", "min", "max", "unit", "doc")
+    fields = _fields(entry, "value", "min", "max", "unit", "doc", "period")
     fields |= {key: _number(fields[key], key) for key in ("value", "min", "max") if key in fields}
     return Variable(**fields)
 
 
 def _equation(entry: object) -> Equation:
-    fields = _fields(entry, "expr", "unit", "doc")
-    expression = fields.pop("expr")
-    if not isinstance(expression, str):
-        expression = _number(expression, "an expression without quotes")
-    return Equation(expression, **fields)
+    fields = _fields(entry, "expr", "unit", "doc", "period")
+    return Equation(_expression(fields.pop("expr")), **fields)
+
+
+def _event(entry: object) -> Event:
+    fields = _fields(entry, "when", "set", "doc")
+    values = fields.get("set")
+    if isinstance(values, dict):
+        values = {state: _expression(value) for state, value in values.items()}
+    return Event(_expression(fields["when"]), values or {}, fields.get("doc", ""))
+
+
+def _expression(given: object) -> str | float:
+    return given if isinstance(given, str) else _number(given, "an expression without quotes")
 
 
 def _number(given: object, meaning: str) -> float:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 import re
 import tomllib
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import ModelError, located
-from ..entries import Equation, Variable
+from ..entries import Equation, Event, Variable
 from ..graph.functions import FUNCTIONS
 from ..graph.parser import parse
 from ..graph.text import to_text
@@ -33,7 +34,11 @@ def model_toml(model: Model, *, readable_back: bool = False) -> str:
     model = compacted(model, MAX_WRITTEN_SIZE)
     used = {node.op for node in postorder(equation_nodes(model))}
     formats = (function.format for name, function in FUNCTIONS.items() if name in used)
-    lines = [f"format = {max(formats, default=1)}", f"name = {_value(model.name)}"]
+    periods = any(
+        entry.period for entry in (*model.variables.values(), *model.definitions.values())
+    )
+    version = NEWEST_FORMAT if model.features or periods else max(formats, default=1)
+    lines = [f"format = {version}", f"name = {_value(model.name)}"]
     if model.description:
         lines.append(f"description = {_value(model.description)}")
     if model.sample_time is not None:
@@ -46,7 +51,7 @@ def model_toml(model: Model, *, readable_back: bool = False) -> str:
             if readable_back and len(text := str(fields.get("expr"))) > MAX_NESTING:
                 with located(f"cannot save [{section}] {name}"):
                     parse(text)
-            lines.append(f"{name if name.isascii() else _value(name)} = {_entry(fields)}")
+            lines.append(f"{_key(name)} = {_entry(fields)}")
     text = "\n".join(lines) + "\n"
     if readable_back and len(text.encode()) > MAX_FILE_BYTES:
         raise ModelError(f"cannot save {model.name}: a model file holds {MAX_FILE_BYTES:,} bytes")
@@ -58,22 +63,33 @@ def model_document(model: Model) -> dict[str, Any]:
     return tomllib.loads(model_toml(model))
 
 
-def _fields(entry: Variable | Equation) -> dict[str, str | float]:
+def _fields(entry: Variable | Equation | Event) -> dict[str, Any]:
+    if isinstance(entry, Event):
+        values = {state: to_text(node) for state, node in entry.set.items()}
+        return {"when": to_text(entry.when), "set": values} | (
+            {"doc": entry.doc} if entry.doc else {}
+        )
     fields = {
         field.name: getattr(entry, field.name)
         for field in dataclasses.fields(entry)
         if getattr(entry, field.name) != field.default
     }
+    if entry.period == math.tau:
+        fields["period"] = "2*pi"
     return {"expr": to_text(fields.pop("node")), **fields} if "node" in fields else fields
 
 
-def _entry(fields: dict[str, str | float]) -> str:
-    if len(fields) == 1:
-        return _value(*fields.values())
-    return "{ " + ", ".join(f"{key} = {_value(value)}" for key, value in fields.items()) + " }"
+def _entry(fields: dict[str, Any]) -> str:
+    return _value(*fields.values()) if len(fields) == 1 else _value(fields)
 
 
-def _value(value: str | float) -> str:
+def _key(name: str) -> str:
+    return name if name.isascii() else _value(name)
+
+
+def _value(value: str | float | dict[str, Any]) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(v)}" for key, v in value.items()) + " }"
     if isinstance(value, str):
         # JSON's escapes are TOML's, except that TOML also forbids a bare DEL and lone surrogates.
         quoted = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

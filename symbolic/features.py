@@ -1,0 +1,114 @@
+"""What a model may have beyond explicit equations, and which methods take each of these.
+
+A method that is not named for a feature refuses it, so that none can ignore one in silence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
+
+from ..common.errors import ModelError, listing
+from .graph.text import brief
+from .graph.traversal import postorder
+from .sections import equation_nodes
+
+if TYPE_CHECKING:
+    from .model import Model
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Feature:
+    noun: str
+    places: Callable[[Model], list[str]]
+    """Where a model has it. Empty if it has not."""
+    advice: str
+    """What to do about a method that refuses it."""
+    methods: str
+    """The names of the methods that take it, between spaces."""
+
+
+def _periodic(model: Model) -> list[str]:
+    entries = [*model.states.items(), *model.outputs.items()]
+    return list(dict.fromkeys(name for name, entry in entries if entry.period))
+
+
+def _delays(model: Model) -> list[str]:
+    return [brief(node) for node in postorder(equation_nodes(model)) if node.op == "delay"]
+
+
+FEATURES = {
+    "algebraic": Feature(
+        "algebraic unknowns",
+        lambda model: list(model.algebraic),
+        "Solve the equations for them, and write the solutions as definitions.",
+        methods="",
+    ),
+    "invariants": Feature(
+        "invariants",
+        lambda model: list(model.invariants),
+        "Use each to eliminate a state, or leave them out with `replace()`.",
+        methods="",
+    ),
+    "period": Feature(
+        "angles with a period",
+        _periodic,
+        "Leave the period out if the angle stays within half a turn of its reference.",
+        methods="",
+    ),
+    "events": Feature(
+        "events",
+        lambda model: list(model.events),
+        "To study the motion between events, leave them out with `replace()`.",
+        methods="",
+    ),
+    "delay": Feature(
+        "dead time",
+        _delays,
+        "Approximate the delay by a chain of lags, or give it to the loop as `delay=`.",
+        methods="",
+    ),
+}
+
+
+def require_handled(method: str, *arguments: object) -> None:
+    """Refuses any model among the arguments, or in a loop there, that `method` cannot take."""
+    for model in _models_in(arguments):
+        for name, places in model.features.items():
+            feature = FEATURES[name]
+            if method not in feature.methods.split():
+                raise ModelError(
+                    f"{model.name} has {feature.noun} ({listing(places, 4)}), which {method} "
+                    f"does not take. {feature.advice}"
+                )
+
+
+def checks_features(function: Callable[P, R]) -> Callable[P, R]:
+    """Makes a public function, or a class's constructor, refuse features it is not named for."""
+    method = function.__qualname__.partition(".")[0]
+
+    @wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        require_handled(method, args, kwargs)
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def _models_in(value: object) -> Iterator[Model]:
+    if hasattr(type(value), "features"):
+        yield value  # type: ignore[misc]
+    elif isinstance(value, list | tuple | Mapping):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            if not isinstance(item, float | str):
+                yield from _models_in(item)
+    else:  # a Loop or a Controller
+        fields = getattr(value, "__dict__", {})
+        for name in ("plant", "controller", "law"):
+            if name in fields:
+                yield from _models_in(fields[name])
