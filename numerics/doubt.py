@@ -40,7 +40,8 @@ class Doubt:
     def warn(self) -> None:
         """Issues a `SymloopWarning` if a verdict rests on the doubt."""
         if self.changes_verdict:
-            warnings.warn(str(self), SymloopWarning, stacklevel=3)
+            # From one place, so that Python shows it once however many verdicts are read.
+            warnings.warn(str(self), SymloopWarning, stacklevel=1)
 
     def __str__(self) -> str:
         message = _MESSAGES[self.kind].format(subject=self.subject)
