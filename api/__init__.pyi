@@ -56,6 +56,7 @@ from .studies import plant as plant
 from .symbolic import Builder as Builder
 from .symbolic import Equation as Equation
 from .symbolic import Event as Event
+from .symbolic import Loop as Loop
 from .symbolic import Model as Model
 from .symbolic import SymloopError as SymloopError
 from .symbolic import SymloopWarning as SymloopWarning
