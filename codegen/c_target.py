@@ -15,6 +15,7 @@ from .reserved import C_FILES, C_MACRO_FAMILIES, C_WORDS
 from .routines import Entry, Routines, build_routines
 from .selftest import selftest_cases
 from .stamp import seal, stamp
+from .step_holds import C_LOGIC, step_holds
 from .target import Generated, Options
 from .templating import render
 
@@ -114,7 +115,7 @@ class CCode:
             f"{name.upper()}_NONZEROS": len(pattern) for name, pattern in routines.patterns.items()
         }
         costs = {"init": _cost([plan.init])} | {
-            name: _cost([program]) for name, program in plan.functions.items()
+            name: _cost([program]) for name, program in plan.functions.items() if name != "branches"
         }
         if routines.steps:
             costs["step"] = _cost([plan.functions["dynamics"], plan.functions["outputs"]])
@@ -125,6 +126,7 @@ class CCode:
             "description": routines.model.description,
             "sample_time": routines.model.sample_time,
             "steps": routines.steps,
+            "holds": routines.steps and step_holds(routines.model, C_LOGIC, self._is_not_finite),
             "patterns": routines.patterns,
             "precision": self.precision,
             "real": printer.real,
@@ -143,6 +145,10 @@ class CCode:
             "init": self._init(),
             "functions": [self._function(name) for name in plan.functions],
         }
+
+    def _is_not_finite(self, vector: str, index: int) -> str:
+        array = "next" if vector == "x" else vector
+        return f"!isfinite({array}[{self.vectors[vector][index].name}])"
 
     def _positions(self, letter: str, section: Mapping[str, Any]) -> list[Field]:
         names = Scope().claim_all(section)
@@ -182,6 +188,8 @@ class CCode:
     def _target(self, entry: Entry) -> str:
         if entry.derived:
             return f"nonzeros[{entry.position}]"
+        if entry.function == "branches":
+            return f"y[{entry.position}]"
         array, letter = ("dx", "x") if entry.function == "dynamics" else ("y", "y")
         return f"{array}[{self.vectors[letter][entry.position].name}]"
 

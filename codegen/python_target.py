@@ -13,10 +13,12 @@ from .printers.python import ArrayPrinter, PointPrinter
 from .reserved import PYTHON_FILES, PYTHON_WORDS
 from .routines import Routines, build_routines
 from .stamp import seal, stamp
+from .step_holds import PYTHON_LOGIC, step_holds
 from .target import Generated, Options
 from .templating import render
 
 _MATH = sorted({"pow", *(name for name, function in FUNCTIONS.items() if not function.python)})
+_ENUMS = {"x": "State", "u": "Input", "d": "Disturbance", "y": "Output"}
 _USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "pow")
 
 
@@ -38,6 +40,10 @@ def generate_python(model: Model, options: Options) -> Generated:
     sections = {"x": model.states, "u": model.inputs, "d": model.disturbances}
     members = {letter: _members(section) for letter, section in sections.items()}
     members["y"] = _members(model.outputs)
+
+    def is_not_finite(vector: str, index: int) -> str:
+        return f"bad_{vector}[{_ENUMS[vector]}.{members[vector][index].name}]"
+
     source = render(
         "python/module.py.j2",
         name=name,
@@ -47,6 +53,7 @@ def generate_python(model: Model, options: Options) -> Generated:
         sample_time=model.sample_time,
         timed="t" in routines.source.leaves("variable"),
         steps=routines.steps,
+        holds=routines.steps and step_holds(model, PYTHON_LOGIC, is_not_finite),
         patterns=routines.patterns,
         renamed=renaming(listing.renamed),
         imports=imports,

@@ -9,6 +9,7 @@ from ..symbolic import Model
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.derivatives import gradients
 from ..symbolic.graph.expression import Node
+from ..symbolic.loop.holding import hold_rule
 from .lowering import definition_labels, lower
 from .plan import OptimisedProgram, optimise
 from .program import Label, Program
@@ -27,7 +28,10 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Routines:
-    """A model's dynamics, outputs and Jacobians, as written (`source`) and optimised (`plan`)."""
+    """A model's dynamics, outputs and Jacobians, as written (`source`) and optimised (`plan`).
+
+    A step whose holds depend on the branches taken also has the function `branches`.
+    """
 
     model: Model
     definitions: Sequence[str]
@@ -39,8 +43,7 @@ class Routines:
 
     @property
     def steps(self) -> bool:
-        """Whether the model runs sample by sample: it is discrete, or a static law."""
-        return self.model.is_discrete or not self.model.states
+        return has_step(self.model)
 
     @property
     def kind(self) -> str:
@@ -53,6 +56,11 @@ class Routines:
         return sorted(
             self.plan.functions[function].results, key=lambda entry: (entry.derived, entry.position)
         )
+
+
+def has_step(model: Model) -> bool:
+    """Whether the model runs sample by sample: it is discrete, or a static law."""
+    return model.is_discrete or not model.states
 
 
 def build_routines(model: Model, *, jacobians: bool = True, interpreted: bool = False) -> Routines:
@@ -75,6 +83,13 @@ def build_routines(model: Model, *, jacobians: bool = True, interpreted: bool = 
             jacobian, patterns[function] = _with_nonzeros(group, partials, columns)
             results |= jacobian
             functions[f"{function}_jacobian"] = list(jacobian)
+    if has_step(model) and (comparisons := hold_rule(model).comparisons):
+        branches = {
+            Entry("branches", row, f"branch_{row + 1}"): ex.as_number(comparison)
+            for row, comparison in enumerate(comparisons)
+        }
+        results |= branches
+        functions["branches"] = list(branches)
     source = lower(results, model.parameters, labels)
     return Routines(
         model,

@@ -14,7 +14,8 @@ from ..common.signals import Recording
 from ..symbolic import InputError, Model, SymloopWarning
 from ..symbolic.features import checks_features
 from ..symbolic.loop.elements import Laws, as_controllers
-from ..symbolic.loop.loop import Loop, loop_arguments
+from ..symbolic.loop.loop import LOOP_OPTIONS, Loop, loop_arguments
+from ..symbolic.loop.noise_time import continuous_noise_time
 from ..symbolic.names import reference_name, unique_name
 from .comparison import Comparison
 from .simulation.simulator import RUN_OPTIONS, simulate
@@ -57,12 +58,14 @@ def compare(
     _warn_of_unlike_references(plant, candidates, options)
     if options.get("switch_on", until) < until:
         options.setdefault("measure_from", options["switch_on"])
+    chosen = {n: _options_for(plant, _laws(each), laws, options) for n, each in candidates.items()}
+    if options.get("noise"):
+        _share_noise_time(plant, candidates, chosen)
     trajectories, metrics, unstable = {}, {}, {}
     with progress("Comparing", len(candidates)) as advance:
         for name, candidate in candidates.items():
-            chosen = _options_for(plant, _laws(candidate), laws, options)
             with located(name), warnings.catch_warnings(record=True) as caveats:
-                trajectory, reason = _run(plant, until=until, controller=candidate, **chosen)
+                trajectory, reason = _run(plant, until=until, controller=candidate, **chosen[name])
                 if trajectory is not None and not reason:
                     metrics[name] = trajectory.metrics(band=band)
             for caveat in caveats:
@@ -120,6 +123,20 @@ def _options_for(
         if name in references - mine and name not in chosen.get("signals", {})
     }
     return chosen | {"values": borrowed | chosen.get("values", {})}
+
+
+def _share_noise_time(
+    plant: Model, candidates: Mapping[str, Laws], options: Mapping[str, dict[str, Any]]
+) -> None:
+    """Gives the continuous candidates the shortest of their default times, and so one noise."""
+    times = {}
+    for name, candidate in candidates.items():
+        given = {key: value for key, value in options[name].items() if key in LOOP_OPTIONS}
+        with located(name):
+            if time := continuous_noise_time(Loop(plant, candidate, **given)):
+                times[name] = time
+    for name in times:
+        options[name]["noise_time"] = min(times.values())
 
 
 def _warn_of_unlike_references(

@@ -4,6 +4,7 @@ from ..common.formatting import number
 from ..common.result import as_latex, as_text
 from ..symbolic.loop.connections import Connection
 from ..symbolic.loop.loop import Loop, wiring_of
+from ..symbolic.loop.noise_time import continuous_noise_time
 from .tables import latex_table, table
 
 _HEADER = ("signal", "from", "to", "on the way")
@@ -18,6 +19,8 @@ def _text(loop: Loop) -> str:
         timing = f"sampled every {number(step)}" if step else "continuous"
         start = f", from t = {number(wiring.settings[part.switch_on])} on" if part.switch_on else ""
         lines.append(f"{role} is {timing}{start}.")
+    if noise_time := continuous_noise_time(loop):
+        lines.append(f"Each draw of noise lasts {number(noise_time)}.")
     if loop.values:
         lines.append(f"Set: {', '.join(f'{n} = {number(v)}' for n, v in loop.values.items())}.")
     return "\n".join(lines) + (f"\n\n{table(_rows(loop), _HEADER)}" if loop.connections else "")
@@ -36,7 +39,10 @@ def _rows(loop: Loop) -> list[tuple[str, str, str, str]]:
 
 
 def _outside(loop: Loop, name: str) -> str:
-    given = "a time signal" if name in loop.signals else number(wiring_of(loop).value(name))
+    wiring = wiring_of(loop)
+    if name in wiring.differentiated:
+        return f"outside: a derivative of {wiring.open_derivatives[name][0]}"
+    given = "a time signal" if name in loop.signals else number(wiring.value(name))
     return f"outside: {given}"
 
 

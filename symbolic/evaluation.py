@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from ..common.formatting import number
 from ..common.result import Result
 from .features import checks_features
 from .graph import expression as ex
+from .graph.derivatives import gradients
 from .graph.expression import Node
 from .graph.functions import FUNCTIONS
 from .graph.primitives import to_primitives
@@ -73,6 +74,19 @@ def array_values(nodes: Iterable[Node], values: Mapping[str, ArrayLike]) -> list
     shape = np.broadcast_shapes(*set(map(np.shape, values.values())))
     with np.errstate(all="ignore"):
         return [np.broadcast_to(value, shape) for value in ex.fold(to_primitives(nodes), visit)]
+
+
+def float_jacobian(
+    nodes: Sequence[Node], names: Sequence[str], values: Mapping[str, float]
+) -> Array:
+    """The slopes of linked nodes, for an estimate: one that is not finite counts as zero."""
+    column = {name: index for index, name in enumerate(names)}
+    rows = gradients(nodes, column)
+    entries = {(i, column[name]): row[name] for i, row in enumerate(rows) for name in row}
+    matrix = np.zeros((len(rows), len(column)))
+    for place, entry in zip(entries, float_values(entries.values(), values), strict=True):
+        matrix[place] = entry if math.isfinite(entry) else 0.0
+    return matrix
 
 
 def explain_non_finite(model: Model, values: Mapping[str, float]) -> str | None:

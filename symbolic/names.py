@@ -14,6 +14,8 @@ RESERVED = {
     **dict.fromkeys(("and", "or", "not"), "a logical operator"),
     **dict.fromkeys(RESERVED_CALLS, "a function"),
 }
+# A law that can fall back defines this, as 1 while it does and else 0.
+FALLBACK_FLAG = "fallback_active"
 # The usual spellings of a set point. A law's input of any other name must have a source.
 _REFERENCE = re.compile(
     r"^(r\d*|yr|yd)$|(ref|sp)\d*$"

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ...common.arguments import finite, positive
+from ...common.arguments import distinct_names, finite, positive
 from ...common.errors import listing, suggest
 from ...symbolic import Equation, InputError, Model, Variable, evaluate
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
+from ...symbolic.graph.definitions import needed_by
 from ...symbolic.graph.expression import Node
 from ...symbolic.names import unique_name
 from ..filtering import lag_rate
 from ..findings import lasting_description
 from ..law import LawBuilder, between, value_of
+from ..observers.plant_copy import is_estimate
+from ..specification import Names
 
 # How much faster a waiting law follows the output than its offset fades once it takes over.
 _TRACKING_RATIO = 50
@@ -56,7 +59,7 @@ def gain_schedule(
         values = {name: entry.value for name, entry in laws[-1].inputs.items()} | values
     if any(low >= high for low, high in pairwise(marks)):
         raise InputError("the edges or points must rise or fall strictly, in the laws' order")
-    parallel = _ParallelLaws(laws, f"{laws[0].name}_schedule", on, values)
+    parallel = _ParallelLaws(laws, f"{laws[0].name}_schedule", on, values, _valves(laws[0]))
     if edges is None:
         parallel.blend(marks)
     elif transfer_time is None:
@@ -68,23 +71,33 @@ def gain_schedule(
 
 
 @checks_features
-def with_manual(law: Model, *, transfer_time: float) -> Model:
+def with_manual(law: Model, *, transfer_time: float, inputs: Names = None) -> Model:
     """The law with a manual mode, from and to which it changes without a bump.
 
-    While the new signal `automatic` is 0, each output follows the new signal `<output>_manual`.
+    While the new signal `automatic` is 0, each of the plant's `inputs` follows the new signal
+    `<input>_manual`. By default these are all the law's outputs but an observer's estimates.
     """
     _require_alike([law, law])
-    present = evaluate(law).outputs
+    present, valves = evaluate(law).outputs, distinct_names(inputs) or _valves(law)
+    for name in valves:
+        if name not in law.outputs:
+            raise InputError(f"{law.name} has no output '{name}'. {suggest(name, law.outputs)}")
+    if not valves:
+        raise InputError(f"{law.name} only estimates, so it has no output to set by hand")
     manual = Model(
         "manual",
         sample_time=law.sample_time,
-        disturbances={"automatic": 1.0} | {f"{name}_manual": present[name] for name in law.outputs},
-        outputs={name: f"{name}_manual" for name in law.outputs},
+        disturbances={"automatic": 1.0} | {f"{name}_manual": present[name] for name in valves},
+        outputs={name: f"{name}_manual" for name in valves},
     )
-    parallel = _ParallelLaws([manual, law], law.name, "automatic", {}, tags=["_by_hand", ""])
+    parallel = _ParallelLaws([manual, law], law.name, "automatic", {}, valves, ["_by_hand", ""])
     parallel.switch([0.5], positive("transfer_time", transfer_time))
     summary = lasting_description(law.description)
     return parallel.build(f"{summary} It is in manual while `automatic` is 0.".strip())
+
+
+def _valves(law: Model) -> list[str]:
+    return [name for name in law.outputs if not is_estimate(name)]
 
 
 def _require_alike(laws: list[Model]) -> None:
@@ -98,7 +111,10 @@ def _require_alike(laws: list[Model]) -> None:
 
 
 class _ParallelLaws:
-    """Laws side by side, each under names of its own, with shared inputs and outputs."""
+    """Laws side by side, each under names of its own, with shared inputs and outputs.
+
+    Only the outputs that are `valves` are transferred without a bump. The others are passed on.
+    """
 
     def __init__(
         self,
@@ -106,9 +122,11 @@ class _ParallelLaws:
         name: str,
         on: str,
         values: dict[str, float],
+        valves: list[str],
         tags: Sequence[str] = (),
     ) -> None:
-        self.laws, self.on, self.outputs = laws, ex.symbol(on), list(laws[0].outputs)
+        self.laws, self.on, self.outputs = laws, ex.symbol(on), list(laws[-1].outputs)
+        self.valves = valves
         self.starts = {output: values.pop(output) for output in self.outputs if output in values}
         sections: _Sections = {"inputs": {}, "disturbances": {}}
         shared: set[str] = set()
@@ -143,24 +161,36 @@ class _ParallelLaws:
         own = [n for n in law.linked if n not in law.inputs and n not in law.disturbances]
         names = {n: claim(f"{n}_proposed{tag}" if n in law.outputs else n + tag) for n in own}
         part = law.renamed(names)
-        # In its dynamics, a law's output means what is applied: that is how it tracks the others.
-        applied = {n: claim(f"{n}_applied{tag}") for n in self.outputs if n not in law.variables}
-        seen = {names[output]: ex.symbol(name) for output, name in applied.items()}
         sections["parameters"] |= part.parameters
         sections["states"] |= part.states
         for name, formula in part.formulas.items():
             entry = part.entry(name)
             sections["definitions"][name] = Equation(formula, entry.unit, entry.doc)
+        # In its dynamics, a law's output means what is applied: that is how it tracks the others.
+        applied = {n: claim(f"{n}_applied{tag}") for n in self.valves if n not in law.variables}
         sections["definitions"] |= {name: ex.symbol(names[n]) for n, name in applied.items()}
+        tracking = _reading(part, {names[n]: ex.symbol(name) for n, name in applied.items()})
+        # An observer needs the input as it is, even while the law's own offset fades.
+        true = {n: claim(f"{n}_observed{tag}") for n in applied}
+        sections["definitions"] |= {name: ex.symbol(names[n]) for n, name in true.items()}
+        self.tracked |= {name: ex.symbol(n) for n, name in true.items()}
+        observing = _reading(part, {names[n]: ex.symbol(name) for n, name in true.items()})
+        observed = {names[name] for name in _observer_states(law)}
         for name, equation in part.dynamics.items():
-            sections["dynamics"][name] = ex.substitute([equation.node], seen)[0]
-        self.proposed.append({output: ex.symbol(names[output]) for output in self.outputs})
+            sections["dynamics"][name] = (observing if name in observed else tracking)(
+                equation.node
+            )
+        others = [name for name in law.outputs if name not in self.valves and name in names]
+        self.proposed.append(
+            {name: ex.symbol(names.get(name, name)) for name in law.outputs}
+            | {name: observing(ex.symbol(names[name])) for name in others}
+        )
         self.applied.append(applied)
 
     def blend(self, points: list[float]) -> None:
-        self.tracked = {name: ex.symbol(n) for part in self.applied for n, name in part.items()}
+        self.tracked |= {name: ex.symbol(n) for part in self.applied for n, name in part.items()}
         for output in self.outputs:
-            self.law.output(output, ex.interp(self.on, points, [p[output] for p in self.proposed]))
+            self.law.output(output, ex.interp(self.on, points, self._proposals(output)))
 
     def switch(self, edges: list[float], transfer_time: float) -> None:
         law = self.law
@@ -168,6 +198,12 @@ class _ParallelLaws:
         active = law.define("active", 1 + ex.total(self.on >= mark for mark in marks))
         fading = law.parameter("transfer_time", transfer_time)
         for output in self.outputs:
+            if output not in self.valves:
+                result, *others = self._proposals(output)
+                for number, proposal in enumerate(others, start=2):
+                    result = ex.where(ex.equal(active, number), proposal, result)
+                law.output(output, result)
+                continue
             result, applied = ex.ZERO, ex.symbol(output)
             for index, (tag, proposed) in enumerate(zip(self.tags, self.proposed, strict=True)):
                 acts, proposal = ex.equal(active, index + 1), proposed[output]
@@ -183,6 +219,10 @@ class _ParallelLaws:
                 shifted = proposal + offset
                 result = ex.where(acts, shifted, result) if index else shifted
             law.output(output, between(result, *self._limits(output)))
+
+    def _proposals(self, output: str) -> list[Node]:
+        proposals = [proposed[output] for proposed in self.proposed if output in proposed]
+        return proposals if output in self.valves else ex.substitute(proposals, self.tracked)
 
     def _limits(self, output: str) -> tuple[Node | None, Node | None]:
         """The widest of the laws' own limits, which an offset must not carry the output past."""
@@ -210,3 +250,21 @@ class _ParallelLaws:
             disturbances=model.disturbances,
             outputs=outputs,
         )
+
+
+def _reading(law: Model, outputs: Mapping[str, Node]) -> Callable[[Node], Node]:
+    """Rewrites an expression to read these in place of outputs, through definitions too."""
+    known = {ex.symbol(name): node for name, node in outputs.items()}
+    for name, formula in law.formulas.items():
+        if name not in outputs:
+            (changed,) = ex.fold([formula], ex.rebuild, known)
+            known[ex.symbol(name)] = ex.symbol(name) if changed is formula else changed
+    return lambda node: ex.fold([node], ex.rebuild, known)[0]
+
+
+def _observer_states(law: Model) -> list[str]:
+    """The states that estimates are made of, other than by way of the law's own outputs."""
+    estimates = [ex.symbol(name) for name in law.outputs if is_estimate(name)]
+    formulas = {name: node for name, node in law.formulas.items() if name not in _valves(law)}
+    used = ex.names_in([*estimates, *needed_by(estimates, formulas).values()])
+    return [name for name in used if name in law.states]

@@ -20,6 +20,10 @@ def estimate_name(name: str) -> str:
     return f"{name}_hat"
 
 
+def is_estimate(name: str) -> bool:
+    return name.endswith(estimate_name(""))
+
+
 class PlantCopy:
     """The copy reads the known inputs and the measurements; other disturbances are parameters.
 

@@ -79,12 +79,22 @@ def limit_warnings(
             )
 
 
+def fallback_warnings(times: Mapping[str, float], span: float) -> Iterator[str]:
+    for label, time in times.items():
+        if time > 0:
+            yield (
+                f"{label} was in its fallback for a time of {time:.3g}, or {100 * time / span:.3g} "
+                "% of the run: near a singularity it does not act as designed."
+            )
+
+
 def run_warnings(job: Job, held: Mapping[str, int]) -> Iterator[str]:
     for label, count in held.items():
         if count:
             yield (
-                f"{label} held its last good output {'once' if count == 1 else f'{count} times'}, "
-                "when what it read or computed was not finite."
+                f"{label} held its last good output or state "
+                f"{'once' if count == 1 else f'{count} times'}, when what it read or computed was "
+                "not finite."
             )
     if np.isfinite(job.chatter_time[0]):
         yield (

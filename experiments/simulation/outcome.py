@@ -12,7 +12,7 @@ from ...codegen.simulator.interface import RunStatus, Statistic
 from ...common.arrays import Array
 from ...runtime.job import Indices, Job
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
-from .diagnosis import failure_reason, limit_warnings, run_warnings
+from .diagnosis import failure_reason, fallback_warnings, limit_warnings, run_warnings
 from .step_finding import Prehistory
 from .trajectory import RunError, Trajectory
 
@@ -111,6 +111,9 @@ def _trajectory(
         for figure, row in zip(_FIGURES, summary.tolist(), strict=True)
     }
     held = {label: int(summary[0, place]) for label, place in loop.hold_places.items()}
+    span = max(float(job.end_time[0]) - loop.options.measure_from, 0.0)
+    shares = summary[Statistic.MEAN]
+    fallback = {label: span * float(shares[place]) for label, place in loop.fallback_places.items()}
     acting = [
         law
         for law in loop.wiring.laws
@@ -129,6 +132,8 @@ def _trajectory(
         **figures,
         time_unit=loop.time_unit,
         held=held,
+        fallback_time=fallback,
+        noise_time=loop.noise_time,
         end_time=float(job.end_time[0]),
         switch_on=min(
             (values[law.switch_on] if law.switch_on else 0.0 for law in acting), default=0.0
@@ -141,5 +146,6 @@ def _trajectory(
             *notes,
             *limit_warnings(loop, figures["min"], figures["max"]),
             *run_warnings(job, held),
+            *fallback_warnings(fallback, span),
         ),
     )

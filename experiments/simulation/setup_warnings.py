@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...common.arrays import Array, Complexes
-from ...symbolic.evaluation import float_values
-from ...symbolic.graph.derivatives import gradients
+from ...common.signals import Recording
+from ...symbolic.evaluation import float_jacobian
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from ...symbolic.model import Model
 
@@ -23,7 +23,7 @@ _MOST_STATES = 200  # beyond these, the check would take longer than the run
 
 @functools.lru_cache(maxsize=4)
 def setup_warnings(loop: HybridLoop) -> tuple[str, ...]:
-    return (*_ignored_signals(loop), *_slow_sampling(loop))
+    return (*_ignored_signals(loop), *_missing_derivatives(loop), *_slow_sampling(loop))
 
 
 def _ignored_signals(loop: HybridLoop) -> Iterator[str]:
@@ -31,6 +31,22 @@ def _ignored_signals(loop: HybridLoop) -> Iterator[str]:
         for law in loop.wiring.writers(name):
             if not law.switch_on:
                 yield f"the signal for {name} has no effect: {law.label} drives it from the start."
+
+
+def _missing_derivatives(loop: HybridLoop) -> Iterator[str]:
+    wiring = loop.wiring
+    for name, (reference, order) in wiring.open_derivatives.items():
+        signal, reader = loop.loop.signals.get(reference), wiring.readers(name)[0].label
+        if name not in wiring.differentiated:
+            cause = f"{reference} is delayed or comes from a law"
+        elif isinstance(signal, Recording) and (order > 1 or signal.hold):
+            cause = f"the record of {reference} is {'held' if signal.hold else 'joined by lines'}"
+        else:
+            continue
+        yield (
+            f"{reader} reads {name}, which does not follow the reference, since {cause}. "
+            "Supply it too, or the law will lag."
+        )
 
 
 def _slow_sampling(loop: HybridLoop) -> Iterator[str]:
@@ -68,12 +84,8 @@ class _Block:
     def __init__(self, model: Model, outputs: Sequence[str]) -> None:
         self.inputs, self.outputs = [*model.inputs, *model.disturbances], list(outputs)
         self.order, self.sample_time = len(model.states), model.sample_time
-        column = {name: index for index, name in enumerate([*model.states, *self.inputs])}
-        rows = gradients([*model.linked_dynamics, *(model.linked[n] for n in outputs)], column)
-        entries = {(i, column[name]): row[name] for i, row in enumerate(rows) for name in row}
-        self.matrix = np.zeros((len(rows), len(column)))
-        for place, entry in zip(entries, float_values(entries.values(), model.values), strict=True):
-            self.matrix[place] = entry if math.isfinite(entry) else 0.0
+        nodes = [*model.linked_dynamics, *(model.linked[name] for name in outputs)]
+        self.matrix = float_jacobian(nodes, [*model.states, *self.inputs], model.values)
 
     def response(self, frequencies: Array) -> Complexes:
         n, matrix, points = self.order, self.matrix, 1j * frequencies

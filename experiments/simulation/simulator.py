@@ -164,9 +164,17 @@ class Simulator:
         self, values: Mapping[str, float], times: int | ArrayLike | None, seed: int | None
     ) -> Trajectory:
         loop = self._with_values(values) if values else self._hybrid
-        job = plan_run(loop, loop.loop.seed if seed is None else seed, checked_times(times, loop))
-        method = _execute(job, 1, 1)
-        return make_trajectory(loop, job, loop.settings.values, setup_warnings(loop), method)
+        try:
+            job = plan_run(
+                loop, loop.loop.seed if seed is None else seed, checked_times(times, loop)
+            )
+            method = _execute(job, 1, 1)
+            return make_trajectory(loop, job, loop.settings.values, setup_warnings(loop), method)
+        except MemoryError:
+            raise InputError(
+                f"there is not enough memory to record {len(loop.places)} signals at so many "
+                "times. Ask for fewer with `times=`."
+            ) from None
 
     def _with_values(self, values: Mapping[str, float]) -> HybridLoop:
         for name in values:

@@ -47,6 +47,10 @@ class Trajectory(Result, report="experiments.trajectory"):
     """The integral of |name - name_ref|, for each signal that has a reference."""
     held: dict[str, int]
     """For each law that can hold its output on NaN, how often it did."""
+    fallback_time: dict[str, float]
+    """For each law that has a fallback, how long it was in it since `measure_from`."""
+    noise_time: float | None
+    """How long continuous laws saw each draw of noise, if they saw any."""
     end_time: float
     """When the `final` values hold."""
     switch_on: float
@@ -70,7 +74,7 @@ class Trajectory(Result, report="experiments.trajectory"):
 
     def to_dict(self) -> dict[str, Any]:
         figures = ("final", "min", "max", "mean", "variance", "travel", "iae")
-        keys = (*figures, "held", "method", "steps")
+        keys = (*figures, "held", "fallback_time", "noise_time", "method", "steps")
         return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
 
     def plot(self, names: Iterable[str] | None = None) -> Figure:

@@ -24,11 +24,15 @@ _SUFFIX_COLOURS = {"measured": "C1", "command": "C2"}
 def trajectory_text(run: Trajectory) -> str:
     title = f"{run.name} at t = {number(run.end_time)}, "
     title += f"with its extremes since t = {run.measure_from:g}"
-    errors = [
+    lines = [
         f"integral of |{name} - {reference_name(name)}|: {number(iae)}"
         for name, iae in run.iae.items()
     ]
-    return "\n\n".join(filter(None, [title, table(_rows(run), _HEADER), "\n".join(errors)]))
+    for name, time in run.fallback_time.items():
+        lines += [f"time of {name} in its fallback: {number(time)}"] * (time > 0)
+    if run.noise_time:
+        lines.append(f"Each draw of noise lasts {run.noise_time:g}; `noise_time=` sets that.")
+    return "\n\n".join(filter(None, [title, table(_rows(run), _HEADER), "\n".join(lines)]))
 
 
 @as_latex.register

@@ -16,7 +16,7 @@ from ..loop.wiring import Part, Wiring
 from ..names import is_reference, reference_name, referenced_signal, unique_name
 from ..time_unit import time_unit
 from .interconnection import Interconnection, require_names
-from .parts import held_count, published
+from .parts import held_count, in_fallback, published
 from .run_options import RunOptions
 from .system import CLOSED_GAP
 
@@ -31,7 +31,7 @@ class HybridLoop:
         self.settings = wiring.settings
         self._joined = joined = Interconnection(wiring, options)
         self.time_unit = time_unit(loop.plant)
-        self.tables = joined.tables
+        self.tables, self.noise_time = joined.tables, joined.noise_time
 
         self.units: dict[str, str] = {}
         self._nodes: dict[str, Node] = {}
@@ -52,6 +52,11 @@ class HybridLoop:
             for law in wiring.laws
             if held_count(law) in joined.builder.held
         }
+        fallbacks = {
+            law.label: in_fallback(law)
+            for law in wiring.laws
+            if in_fallback(law).value in joined.builder.formulas
+        }
         errors = {
             n: node - self._nodes[reference_name(n)]
             for n, node in self._nodes.items()
@@ -60,13 +65,14 @@ class HybridLoop:
         self.system, places = joined.builder.finish(
             self.settings.by_key,
             [*finite.values()],
-            [*others.values(), *holds.values()],
+            [*others.values(), *holds.values(), *fallbacks.values()],
             [*errors.values()],
         )
         remaining = iter(places)
         by_name = {name: next(remaining) for name in (*finite, *others)}
         self.places = {name: by_name[name] for name in self._nodes}
         self.hold_places = {label: next(remaining) for label in holds}
+        self.fallback_places = {label: next(remaining) for label in fallbacks}
         self.error_places = {name: next(remaining) for name in errors}
 
     def _record(self, name: str, node: Node, unit: str, *, may_be_missing: bool = False) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Mapping
 from types import FunctionType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,29 @@ from ...common.errors import InputError, located, suggest
 from ...common.signals import Signal
 from ..entries import Equation, as_node, reach
 from ..graph import expression as ex
+from ..graph.derivatives import gradients
 from ..graph.expression import Node
 from ..loop.elements import Actuator, TimeSignal, limited
+from ..loop.holding import all_finite, hold_rule
+from ..loop.noise_time import continuous_noise_time
 from ..loop.wiring import Part, Wiring
-from ..names import referenced_signal
+from ..names import reference_name, referenced_signal
 from . import parts
 from .hybrid_builder import HybridBuilder
 from .parts import published
 from .run_options import RunOptions
 from .schedule import TimeTable
 
-_NOISE_DRAWS = 1000  # in a run, when no sample time says how long a draw is held
 # To follow a smooth command, a rate limiter needs a lag. It is so short that the position trails
 # the exact one by at most this share of the input's range.
 _RATE_LIMITER_ERROR = 1e-7
+
+
+class _Reading(NamedTuple):
+    """A signal as the laws get it, after its delay and with its noise."""
+
+    now: Node  # between events
+    fresh: Node  # at a sample
 
 
 class Interconnection:
@@ -50,12 +60,13 @@ class Interconnection:
         }
         for name, signal in self.loop.signals.items():
             self.manual[name] = self._time_signal(name, signal, wiring.base_keys[name])
-        errors = {name: self._sensor_error(name, noise) for name, noise in self.loop.noise.items()}
+        for name in wiring.differentiated:
+            self.manual[name] = self._derivative(*wiring.open_derivatives[name])
+        self.noise_time = continuous_noise_time(self.loop)
+        self._errors = {n: self._sensor_error(n, noise) for n, noise in self.loop.noise.items()}
         self.watched = {name: self._watched(name) for name in self.run.watch}
         self._add_plant()
-        due = self._add_laws()
-        for name in dict.fromkeys(name for law in wiring.laws for name in law.reads):
-            self._add_sensor(name, errors.get(name, ex.ZERO), due)
+        self._add_laws()
 
     def signal(self, name: str, *, fresh: bool = False) -> Node:
         """A name of the plant, or an outside signal, as it really is."""
@@ -112,20 +123,52 @@ class Interconnection:
             self.builder, wiring, [name for name in wanted if name in plant.model.formulas]
         )
 
-    def _add_laws(self) -> dict[Part, Node]:
-        until, values = self.run.until, self.settings.values
-        has_gaps = any(
-            not np.isfinite(table.knots(until, values)[1]).all() for table in self.tables
-        )
-        has_gaps |= any(isinstance(noise, str | Node) for noise in self.loop.noise.values())
-        due = {}
-        for law in self.wiring.laws:
+    def _derivative(self, reference: str, order: int) -> Node:
+        """From the nearest lower derivative that has a signal. A jump adds no impulse."""
+        names = [reference_name(referenced_signal(reference), lower) for lower in range(order)]
+        known = max(lower for lower, name in enumerate(names) if name in self.loop.signals)
+        node = self.manual[names[known]]
+        for _ in range(order - known):
+            node = gradients([node], ["t"])[0].get("t", ex.ZERO)
+        return node
+
+    def _add_laws(self) -> None:
+        wiring, due = self.wiring, {}
+        read = dict.fromkeys(name for law in wiring.laws for name in law.reads)
+        readings = {name: self._reading(name) for name in read}
+        has_gaps = self._has_gaps()
+        for law in wiring.laws:
             manual = {name: self.manual[name] for name in law.writes if name in self.manual}
             if law.model.is_discrete:
-                due[law] = parts.add_sampled_law(self.builder, self.wiring, law, manual)
+                bad = self._feed(law, {n: readings[n].fresh for n in law.reads}, guarded=True)
+                due[law] = parts.add_sampled_law(self.builder, wiring, law, manual, bad)
             else:
-                parts.add_continuous_law(self.builder, self.wiring, law, manual, guarded=has_gaps)
-        return due
+                bad = self._feed(law, {n: readings[n].now for n in law.reads}, guarded=has_gaps)
+                parts.add_continuous_law(self.builder, wiring, law, manual, bad)
+        for name, reading in readings.items():
+            if name in self.loop.noise or (name in wiring.delays and name not in wiring.commanded):
+                self.measured[name] = self._measured(name, reading, due)
+
+    def _has_gaps(self) -> bool:
+        """Whether a signal may be NaN in this run. If none can, continuous laws need no guard."""
+        until, values = self.run.until, self.settings.values
+        levels = (table.knots(until, values)[1] for table in self.tables)
+        is_formula = (isinstance(noise, str | Node) for noise in self.loop.noise.values())
+        return any(is_formula) or not all(np.isfinite(each).all() for each in levels)
+
+    def _feed(self, law: Part, readings: Mapping[str, Node], *, guarded: bool) -> dict[str, Node]:
+        """Defines what the law reads. Returns, for each signal that can fail, whether it has."""
+        bad = {}
+        for name, reading in readings.items():
+            # What another part computes at the same instant may need this law's own output. It
+            # is finite, or that part holds it or ends the run, so only its error is tested.
+            tested = self._errors.get(name) if self.wiring.is_instant(name, law) else reading
+            if guarded and tested is not None:
+                bad[name] = ~all_finite([tested])
+                if hold_rule(law.model).comparisons:
+                    reading = ex.where(bad[name], law.reads[name].value, reading)
+            self.builder.define(law.prefix + name, reading)
+        return bad
 
     def _delayed(self, name: str, source: Node, *, continuous: bool) -> Node:
         length = ex.symbol(f"{name}.delay")
@@ -180,27 +223,29 @@ class Interconnection:
         periods = [
             law.model.sample_time for law in self.wiring.readers(name) if law.model.sample_time
         ]
-        period = self.loop.noise_time or min(periods, default=self.run.until / _NOISE_DRAWS)
+        period = self.loop.noise_time or min(periods, default=self.noise_time)
+        assert period is not None
         return ex.symbol(f"{name}.noise") * self.builder.noise(name, period)
 
-    def _add_sensor(self, name: str, error: Node, due: Mapping[Part, Node]) -> None:
-        wiring, builder = self.wiring, self.builder
-        readers = wiring.readers(name)
-        is_input = name in wiring.commanded
+    def _reading(self, name: str) -> _Reading:
+        wiring, readers = self.wiring, self.wiring.readers(name)
         # A law knows the command that was given, not where the actuator is.
-        source = self._supplied if is_input or wiring.writers(name) else self.signal
-        true, fresh = source(name), source(name, fresh=True)
-        continuous = any(law not in due for law in readers)
+        source = self._supplied if name in wiring.commanded or wiring.writers(name) else self.signal
+        now, fresh = source(name), source(name, fresh=True)
         if wiring.delay(name, readers[0]):
-            true = fresh = self._delayed(name, true, continuous=continuous)
-        for law in readers:
-            builder.define(law.prefix + name, (fresh if law in due else true) + error)
-        if name in self.loop.noise or (name in wiring.delays and not is_input):
-            self.measured[name] = true + error
-            if not continuous:
-                fastest = min(readers, key=lambda law: law.model.sample_time or 0.0)
-                held = self.measured[name] = builder.hold(f"{name}:measured", self._at_rest(name))
-                builder.held[held].sample = ex.where(due[fastest], fresh + error, held)
+            continuous = not all(law.model.is_discrete for law in readers)
+            now = fresh = self._delayed(name, now, continuous=continuous)
+        error = self._errors.get(name, ex.ZERO)
+        return _Reading(now + error, fresh + error)
+
+    def _measured(self, name: str, reading: _Reading, due: Mapping[Part, Node]) -> Node:
+        """What the fastest of the laws that read the signal last saw."""
+        fastest = min(self.wiring.readers(name), key=lambda law: law.model.sample_time or 0.0)
+        if fastest not in due:
+            return reading.now
+        held = self.builder.hold(f"{name}:measured", self._at_rest(name))
+        self.builder.held[held].sample = ex.where(due[fastest], reading.fresh, held)
+        return held
 
 
 def require_names(node: Node, known: Mapping[str, object], rule: str) -> None:

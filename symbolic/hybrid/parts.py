@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 
 from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
-from ..loop.holding import all_finite
+from ..loop.holding import Holds, all_finite, hold_rule
 from ..loop.wiring import Part, Wiring
+from ..names import FALLBACK_FLAG
 from .hybrid_builder import HybridBuilder
 
 
@@ -19,6 +22,11 @@ def published(part: Part, name: str, *, fresh: bool = False) -> Node:
 def held_count(law: Part) -> Node:
     """How often the law has had to hold its output."""
     return law.symbol(":holds")
+
+
+def in_fallback(law: Part) -> Node:
+    """1 while the law is on and in its fallback; defined only for a law that has one."""
+    return law.symbol(":fallback")
 
 
 def add_plant(builder: HybridBuilder, wiring: Wiring, shown: Iterable[str]) -> None:
@@ -54,48 +62,58 @@ def add_plant(builder: HybridBuilder, wiring: Wiring, shown: Iterable[str]) -> N
 
 
 def add_continuous_law(
-    builder: HybridBuilder, wiring: Wiring, law: Part, manual: Mapping[str, Node], *, guarded: bool
+    builder: HybridBuilder,
+    wiring: Wiring,
+    law: Part,
+    manual: Mapping[str, Node],
+    bad: Mapping[str, Node],
 ) -> None:
-    """`manual` has the outputs before switch-on. A `guarded` law holds while an input is NaN."""
+    """`manual` has the outputs before switch-on, and `bad` a test for each signal that can fail.
+
+    A result that is not finite is never held here: it ends the run, as the plant's would.
+    """
     dynamics = _add_formulas(builder, law)
     is_on = ex.symbol(law.switch_on) <= ex.TIME if law.switch_on else ONE
-    is_fed = (
-        all_finite(_inputs_of(law, [*law.model.linked_dynamics, *law.model.linked_outputs]))
-        if guarded
-        else ONE
-    )
+    holds = _holds(law, bad, lambda *_: ZERO) if bad else Holds({}, {})
     for name, variable in law.model.states.items():
-        rate = ex.where(is_on & is_fed, dynamics[name], 0)
+        rate = ex.where(is_on & ~holds.states.get(name, ZERO), dynamics[name], 0)
         builder.state(law.symbol(name), law.initial(name), rate, variable.min, variable.max)
         builder.define(law.prefix + f"{name}:state", law.symbol(name))
     for name in law.writes:
         value = law.symbol(name)
-        if guarded:
+        if holds.outputs.get(name, ZERO) is not ZERO:
             held = builder.hold(f"{law.prefix}{name}:held", _initial_output(wiring, law, name))
             builder.held[held].latch = published(law, name)
-            value = ex.where(all_finite(_inputs_of(law, [law.model.linked[name]])), value, held)
+            value = ex.where(holds.outputs[name], held, value)
         builder.define(published(law, name).value, ex.where(is_on, value, manual.get(name, value)))
-    if guarded:
+    if bad:
         count = builder.hold(held_count(law).value, ZERO)
-        builder.held[count].latch = count + (is_on & ~is_fed)
+        builder.held[count].latch = count + (is_on & _any_held(wiring, law, holds))
+    if (falls_back := _falls_back(law)) is not ZERO:
+        builder.define(in_fallback(law).value, ex.as_number(is_on & falls_back))
 
 
 def add_sampled_law(
-    builder: HybridBuilder, wiring: Wiring, law: Part, manual: Mapping[str, Node]
+    builder: HybridBuilder,
+    wiring: Wiring,
+    law: Part,
+    manual: Mapping[str, Node],
+    bad: Mapping[str, Node],
 ) -> Node:
     """Returns the condition that the law is due. What is not finite is never stored."""
     model, dynamics = law.model, _add_formulas(builder, law)
     assert model.sample_time is not None
     due = builder.clock(model.sample_time, ex.symbol(law.switch_on) if law.switch_on else ZERO)
-    acting = [name for name in law.writes if wiring.is_used(name)]
-    inputs = _inputs_of(law, [*model.linked_dynamics, *(model.linked[name] for name in acting)])
-    is_sound = all_finite([*inputs, *dynamics.values(), *map(law.symbol, acting)])
+
+    def fails(vector: str, name: str) -> Node:
+        return ~all_finite([dynamics[name] if vector == "x" else law.symbol(name)])
+
+    holds = _holds(law, bad, fails)
     for name in model.states:
-        following = ex.where(due & is_sound, dynamics[name], law.symbol(f"{name}:next"))
+        following = ex.where(due & ~holds.states[name], dynamics[name], law.symbol(f"{name}:next"))
         _add_sampled_state(builder, law, name, law.initial(name), due, following, shown="state")
     for name in law.writes:
-        # Each output waits only for its own inputs, or an observer and its law would form a loop.
-        updates = due & all_finite([*_inputs_of(law, [model.linked[name]]), law.symbol(name)])
+        updates = due & ~holds.outputs[name]
         held = builder.hold(f"{law.prefix}{name}:held", _initial_output(wiring, law, name))
         fresh = builder.held[held].sample = ex.where(updates, law.symbol(name), held)
         if name in wiring.loop.signals:  # the manual value moves until the first update
@@ -106,8 +124,31 @@ def add_sampled_law(
         builder.define(published(law, name).value, held)
         builder.define(published(law, name, fresh=True).value, fresh)
     count = builder.hold(held_count(law).value, ZERO)
-    builder.held[count].sample = count + (due & ~is_sound)
+    builder.held[count].sample = count + (due & _any_held(wiring, law, holds))
+    if (falls_back := _falls_back(law)) is not ZERO:
+        flag = builder.hold(f"{in_fallback(law).value}:held", ZERO)
+        builder.define(in_fallback(law).value, flag)
+        builder.held[flag].sample = ex.where(due, falls_back, flag)
     return due
+
+
+def _holds(law: Part, bad: Mapping[str, Node], fails: Callable[[str, str], Node]) -> Holds:
+    rule = hold_rule(law.model)
+    symbols = {name: law.symbol(name) for name in law.model.variables}
+    outcomes = ex.substitute(rule.comparisons, symbols)
+    return rule.holds(lambda name: bad.get(name, ZERO), fails, outcomes)
+
+
+def _any_held(wiring: Wiring, law: Part, holds: Holds) -> Node:
+    acting = (holds.outputs[name] for name in law.writes if wiring.is_used(name))
+    return reduce(operator.or_, dict.fromkeys([*holds.states.values(), *acting]), ZERO)
+
+
+def _falls_back(law: Part) -> Node:
+    """Joining or scheduling laws adds to the name of the flag, so it is matched as a part."""
+    names = (name for name in law.design.formulas if FALLBACK_FLAG in name)
+    flags = (law.symbol(name) > 0 for name in names if name in law.model.formulas)
+    return reduce(operator.or_, flags, ZERO)
 
 
 def _add_formulas(builder: HybridBuilder, part: Part) -> dict[str, Node]:
@@ -145,7 +186,3 @@ def _initial_output(wiring: Wiring, law: Part, name: str) -> Node:
     if name in wiring.base_keys:
         return wiring.base(name)
     return law.symbol(f"{name}:initial")
-
-
-def _inputs_of(law: Part, nodes: Iterable[Node]) -> list[Node]:
-    return [law.symbol(name) for name in ex.names_in(nodes) if name in law.reads]

@@ -17,7 +17,7 @@ from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..model import Model
-from ..names import checked_name, is_reference, referenced_signal, unique_name
+from ..names import checked_name, is_reference, reference_name, referenced_signal, unique_name
 from .algebraic_loops import find_cycle, solve_algebraic_loops
 from .connections import (
     PLANT,
@@ -90,6 +90,7 @@ class Wiring:
         self._check_sources(given)
         self._check_option_names()
         self._declare_connections()
+        self._find_derivatives()
         for name in self.settings.given:
             self.settings.keys_of(name)
         self._check_algebraic_loops()
@@ -270,6 +271,29 @@ class Wiring:
             settings.add_amount(f"{name}.lag", actuator.lag, Dependence.ON_BEING_ZERO)
             if actuator.rate is not None:
                 settings.add_amount(f"{name}.rate", actuator.rate)
+
+    def _find_derivatives(self) -> None:
+        """`open_derivatives` are those of a moving reference that a law reads and nothing supplies.
+
+        Each has its reference and its order. Those of a time signal are `differentiated`.
+        """
+        loop, given = self.loop, {*self.loop.signals, *self.loop.values}
+        moving = [name for name in self.outside if name in loop.signals or self.writers(name)]
+        self.open_derivatives = {
+            name: (reference, order)
+            for reference in moving
+            for order in range(1, len(self.outside) + 1)
+            if reference != referenced_signal(reference)
+            if self.readers(name := reference_name(referenced_signal(reference), order))
+            if name not in given and not self.source(name) and name in self.outside
+        }
+        self.differentiated = [
+            name
+            for name, (reference, _) in self.open_derivatives.items()
+            if not self.writers(reference) and reference not in self.delays
+        ]
+        for name in self.differentiated:  # a value takes the place of the derivative
+            self.settings.by_key[self.base_keys[name]].dependence = Dependence.ON_ITS_VALUE
 
     def _check_sources(self, given: list[Model]) -> None:
         plant, loop = self.plant.model, self.loop
