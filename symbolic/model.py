@@ -17,6 +17,7 @@ from ..common.errors import InputError, ModelError, located, suggest
 from ..common.files import write_text
 from ..common.result import Reported
 from .entries import Equation, Event, Expression, Variable, is_rate_equation
+from .feature_rules import check_delays, check_features
 from .features import FEATURES
 from .graph import expression as ex
 from .graph.definitions import link, needed_by
@@ -27,8 +28,6 @@ from .sections import (
     LABELLED_SECTIONS,
     SECTIONS,
     VARIABLE_SECTIONS,
-    check_delays,
-    check_features,
     check_names,
     placed_nodes,
 )

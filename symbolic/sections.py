@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
@@ -53,44 +52,6 @@ def check_names(model: Model) -> None:
                 raise ModelError(
                     f"[events] {name}: '{state}' is not a state. {suggest(state, model.states)}"
                 )
-
-
-def check_features(model: Model) -> None:
-    """Refuses unknowns without as many equations, and what has no meaning where it stands."""
-    if len(model.algebraic) != len(model.equations):
-        raise ModelError(
-            f"[algebraic] has {len(model.algebraic)} unknown(s) and [equations] has "
-            f"{len(model.equations)}. Give as many equations as unknowns."
-        )
-    for section in ("equations", "dynamics", "invariants"):
-        for name, equation in getattr(model, section).items():
-            if equation.period:
-                raise ModelError(f"[{section}] {name}: a period belongs on a state or an output")
-    if model.is_discrete and (model.events or "delay" in model.features):
-        raise ModelError(
-            "a model with a sample_time has neither events nor delay. Write a reset with where, "
-            "and a delay as a chain of states."
-        )
-    check_delays(model)
-
-
-def check_delays(model: Model) -> None:
-    """Refuses a dead time that changes during a run, or is negative at the model's values."""
-    from .evaluation import float_values
-
-    seen: dict[ex.Node, None] = {}
-    for section, name, root in placed_nodes(model) if "delay" in model.features else ():
-        for node in ex.postorder([root], skip=seen):
-            seen[node] = None
-            if node.op != "delay":
-                continue
-            time, place = model.link(node.args[1:]), f"[{section}] {name}: the time of a delay"
-            if varying := [n for n in ex.names_in(time) if n not in model.parameters]:
-                raise ModelError(
-                    f"{place} must be a constant or a parameter, but it depends on '{varying[0]}'"
-                )
-            if not 0 <= (value := float_values(time, model.values)[0]) < math.inf:
-                raise ModelError(f"{place} must be zero or more, not {value:g}")
 
 
 def check_known(place: str, node: ex.Node, known: Collection[str]) -> None:
