@@ -158,14 +158,14 @@ class Interconnection:
 
     def _feed(self, law: Part, readings: Mapping[str, Node], *, guarded: bool) -> dict[str, Node]:
         """Defines what the law reads. Returns, for each signal that can fail, whether it has."""
-        bad = {}
+        bad, needs_stand_ins = {}, guarded and bool(hold_rule(law.model).comparisons)
         for name, reading in readings.items():
             # What another part computes at the same instant may need this law's own output. It
             # is finite, or that part holds it or ends the run, so only its error is tested.
             tested = self._errors.get(name) if self.wiring.is_instant(name, law) else reading
             if guarded and tested is not None:
                 bad[name] = ~all_finite([tested])
-                if hold_rule(law.model).comparisons:
+                if needs_stand_ins:
                     reading = ex.where(bad[name], law.reads[name].value, reading)
             self.builder.define(law.prefix + name, reading)
         return bad
