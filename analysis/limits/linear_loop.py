@@ -10,6 +10,7 @@ import numpy as np
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError, InputError, ModelError, listing, suggest
 from ...numerics.spectrum import Spectrum
+from ...numerics.tolerances import SAME_VALUE
 from ...symbolic.entries import Variable
 from ...symbolic.loop.closed_model import Merger, dynamic_obstacles
 from ...symbolic.loop.loop import Loop, wiring_of
@@ -124,7 +125,8 @@ class LinearLoop:
         grid = frequency_grid(np.concatenate(roots), sample, _SPARE_DECADES)
         if delays := [delay for delay in network.delays if delay]:
             turning = np.concatenate([_TURNS / min(delays), _TURNS / sum(delays)])
-            return np.union1d(grid, turning[turning < grid[-1]] if sample else turning)
+            grid = np.union1d(grid, turning[turning < grid[-1]] if sample else turning)
+            return grid[np.diff(grid, append=np.inf) > SAME_VALUE * grid]
         return grid
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.arguments import positive
 from ...common.arrays import Array
+from ...common.errors import located
 from ...common.result import Result
 from ...symbolic import AnalysisError, InputError, Model, SymloopWarning
 from ...symbolic.entries import reach
@@ -112,7 +113,9 @@ def _measure(loop: Loop, output: str, size: float, until: float | None) -> StepN
     require_feedback(wiring)
     if not plant.is_discrete and any(law.model.is_discrete for law in wiring.laws):
         raise InputError("the measure needs the continuous form of a sampled controller")
-    driven, closed = wiring.driven, loop_equilibrium(wiring, closed_model(loop)).model
+    with located("the measure needs the loop as one model"):
+        merged = closed_model(loop)
+    driven, closed = wiring.driven, loop_equilibrium(wiring, merged).model
     if reference not in closed.inputs and reference not in closed.disturbances:
         raise InputError(f"no controller has the input '{reference}', so it cannot be stepped")
     watched = list(dict.fromkeys([*driven, output, *closed.states]))

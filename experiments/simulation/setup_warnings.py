@@ -63,7 +63,7 @@ def _slow_sampling(loop: HybridLoop) -> Iterator[str]:
     }
     if not periods or len(plant.states) > _MOST_STATES:
         return
-    blocks = [*(_Block(law.design, law.writes) for law in laws), _plant(loop)]
+    blocks = [*(_LinearPart(law.design, law.writes) for law in laws), _plant(loop)]
     for index, period in periods.items():
         frequencies = _FREQUENCIES / period
         if plant.sample_time:
@@ -78,7 +78,7 @@ def _slow_sampling(loop: HybridLoop) -> Iterator[str]:
             )
 
 
-class _Block:
+class _LinearPart:
     """A model's linearisation, from its inputs and disturbances to some of its names."""
 
     def __init__(self, model: Model, outputs: Sequence[str]) -> None:
@@ -96,13 +96,15 @@ class _Block:
         return np.asarray(matrix[n:, :n] @ states + matrix[n:, n:], dtype=complex)
 
 
-def _plant(loop: HybridLoop) -> _Block:
+def _plant(loop: HybridLoop) -> _LinearPart:
     wiring = loop.wiring
     read = dict.fromkeys(name for law in wiring.laws for name in law.reads)
-    return _Block(wiring.plant_at_values, [n for n in read if wiring.source(n) is wiring.plant])
+    return _LinearPart(
+        wiring.plant_at_values, [n for n in read if wiring.source(n) is wiring.plant]
+    )
 
 
-def _loop_gains(blocks: Sequence[_Block], opened: int, frequencies: Array) -> Complexes:
+def _loop_gains(blocks: Sequence[_LinearPart], opened: int, frequencies: Array) -> Complexes:
     """The eigenvalues of the loop opened at one block's outputs, with all other loops closed."""
     signals = [(index, name) for index, block in enumerate(blocks) for name in block.outputs]
     columns = {name: position for position, (_, name) in enumerate(signals)}

@@ -346,6 +346,10 @@ class Wiring:
         def outline(node: Node) -> Node:
             return ex.total(map(ex.symbol, ex.names_in([node])))
 
+        plant = self.plant.model
+        measured = (plant.linked[n] for n, _ in self._readings() if self.source(n) is self.plant)
+        if len(self.laws) < 2 and self.plant_inputs.keys().isdisjoint(ex.names_in(measured)):
+            return  # the usual case, settled without a pass over the law
         if find_cycle(self._instant_formulas(outline)):
             values = {self.plant.prefix + n: v for n, v in self.plant_at_values.values.items()}
             at_rest = self.plant_at_values
