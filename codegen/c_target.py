@@ -107,8 +107,8 @@ class CCode:
             for name, field in zip(sections[letter], self.vectors[letter], strict=True)
         }
 
-    def context(self) -> dict[str, Any]:
-        """What the templates need."""
+    def context(self, origin: Model | None = None) -> dict[str, Any]:
+        """What the templates need. The stamp names `origin`, if this model is derived from one."""
         routines, plan, printer = self.routines, self.routines.plan, self._printer
         counts = {f"N{letter.upper()}": len(fields) for letter, fields in self.vectors.items()}
         counts |= {
@@ -121,7 +121,7 @@ class CCode:
             costs["step"] = _cost([plan.functions["dynamics"], plan.functions["outputs"]])
         return {
             "name": self.name,
-            "stamp": stamp(routines.model),
+            "stamp": stamp(origin or routines.model),
             "kind": routines.kind,
             "description": routines.model.description,
             "sample_time": routines.model.sample_time,

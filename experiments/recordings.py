@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from ..common.errors import InputError, SymloopWarning
 from ..common.signals import Recording
-from ..common.units import AmbiguousUnit, Conversion, UnknownUnit, find_conversion
+from ..common.units import AmbiguousUnit, Conversion, UnknownUnit, find_conversion, is_difference
 from ..data.csv_reader import CsvFile, CsvFormat
 from ..data.layout import loose
 from ..symbolic.entries import Variable
@@ -19,9 +18,6 @@ from ..symbolic.names import reference_name
 from ..symbolic.time_unit import time_unit, time_units
 
 _PERCENT = ("%", "pct", "percent")
-# A plain `bar` or `K` may be a difference, to which no offset applies. These say that it is one.
-_DIFFERENCE_NAME = re.compile(r"(d|D|Δ|[dD]elta_?|[dD]iff_?)[PpTt](?![a-z])")
-_DIFFERENCE_DOC = re.compile(r"\b(differen(ce|tial)|(pressure|temperature) (drop|rise))\b", re.I)
 
 
 def read_signals(
@@ -120,9 +116,10 @@ def _conversion(
         warnings.warn(f"{file}: {column} {problem}", SymloopWarning, stacklevel=3)
     if source in ("", "-", target) or not target:
         return None
-    is_difference = bool(_DIFFERENCE_NAME.match(name) or _DIFFERENCE_DOC.search(entry.doc))
     try:
-        found = find_conversion(column, source, target, is_difference=is_difference)
+        found = find_conversion(
+            column, source, target, to_difference=is_difference(name, entry.doc)
+        )
     except AmbiguousUnit as error:
         choices = " or ".join(f"`units={ {column: choice} }`" for choice in error.choices)
         raise InputError(

@@ -1,23 +1,23 @@
 """Puts an FMU together: the description, the sources, and a binary for this machine."""
 
-import platform
-import sys
 import uuid
 from collections.abc import Mapping
-from itertools import count
 from typing import Any
 
 from ...common.version import VERSION
 from ...symbolic import ExportError, InputError, Model
-from ...symbolic.graph.branches import switching_functions
+from ...symbolic.time_unit import time_unit, time_units
 from ..c_target import CCode
 from ..compiler import LIBRARY_SUFFIX, compilers
 from ..routines import build_routines
-from ..stamp import seal, stamp
+from ..stamp import seal
 from ..target import Generated, Options
 from ..templating import render
 from .archive import zipped
 from .integrator import integrator_sources
+from .model_exchange import ExchangeForm, exchange_form
+from .platforms import platform_folder
+from .tangent import tangent_model
 from .variables import Variables
 
 # -O2 would double the time of an export, most of which goes to the integrator.
@@ -38,12 +38,21 @@ def generate_fmu(model: Model, options: Options) -> Generated:
             "an FMU is always in double precision, and its integrator needs the Jacobians. "
             "Leave those options out, or export C."
         )
-    context = _context(model, version)
+    form = ExchangeForm(model) if model.is_discrete else exchange_form(model)
+    context = _context(model, form, version)
     name = context["name"]
-    templates = {f"{name}.c": "c/source.c", f"{name}.h": "c/header.h", f"{name}_fmu.c": "fmu/fmu.c"}
-    sources = {path: seal(render(f"{kind}.j2", **context)) for path, kind in templates.items()}
+    sources = _equations(context)
+    if not model.is_discrete:
+        knowns = ["t", *model.parameters, *model.states, *model.inputs, *model.disturbances]
+        tangent = _c_context(tangent_model(form.model, f"{name}_tangent", knowns), model)
+        sources |= _equations(tangent)
+        context["tangent"] = tangent
     if context["integrates"]:
-        sources |= {path: seal(text) for path, text in integrator_sources(model, context).items()}
+        counts = context["counts"] | {"ND": len(model.disturbances)}  # it reads no frozen signs
+        sources |= integrator_sources(model, context | {"counts": counts})
+    sources[f"{name}_fmu.c"] = render("fmu/fmu.c.j2", **context)
+    sources = {path: seal(text) for path, text in sources.items()}
+    context["source_files"] = [path for path in reversed(sources) if path.endswith(".c")]
     files: dict[str, str | bytes] = {
         "modelDescription.xml": seal(render(f"fmu/description{version}.xml.j2", **context)),
         **{f"sources/{path}": text for path, text in sources.items()},
@@ -51,29 +60,42 @@ def generate_fmu(model: Model, options: Options) -> Generated:
     if version == 3:
         files["sources/buildDescription.xml"] = seal(render("fmu/build.xml.j2", **context))
     if binary := _binary(sources, context):
-        files[f"binaries/{_platform(version)}/{name}{LIBRARY_SUFFIX}"] = binary
-    return Generated(
-        {f"{name}.fmu": zipped(files)}, context["variables"].renamed, [] if binary else [_NO_BINARY]
-    )
+        files[f"binaries/{platform_folder(version)}/{name}{LIBRARY_SUFFIX}"] = binary
+    warnings = [*_time_warnings(model), *([] if binary else [_NO_BINARY])]
+    return Generated({f"{name}.fmu": zipped(files)}, context["variables"].renamed, warnings)
 
 
-def _context(model: Model, version: int) -> dict[str, Any]:
-    # What switches with time is computed as further outputs, so that no short pulse is missed.
-    switches = (
-        () if model.is_discrete else switching_functions(model.linked_dynamics, model.parameters)
-    )
-    free = (name for number in count(1) if (name := f"switch{number}") not in model.linked)
-    extended = model.replace(outputs={**model.outputs, **dict(zip(free, switches, strict=False))})
-    return CCode(build_routines(extended)).context() | {
+def _context(model: Model, form: ExchangeForm, version: int) -> dict[str, Any]:
+    return _c_context(form.model, model) | {
         "model": model,
-        "stamp": stamp(model),
         "tool": f"symloop {VERSION}",
         "version": version,
         "token": f"{{{uuid.UUID(model.fingerprint[:32])}}}",
-        "variables": Variables(model, len(extended.outputs)),
-        "switch_count": len(switches),
+        "variables": Variables(model, form.switches),
+        "switch_count": len(form.switches),
         "integrates": bool(model.states) and not model.is_discrete,
     }
+
+
+def _c_context(derived: Model, model: Model) -> dict[str, Any]:
+    return CCode(build_routines(derived, jacobians=False)).context(origin=model)
+
+
+def _equations(context: Mapping[str, Any]) -> dict[str, str]:
+    templates = {f"{context['name']}.c": "c/source.c.j2", f"{context['name']}.h": "c/header.h.j2"}
+    return {path: render(template, **context) for path, template in templates.items()}
+
+
+def _time_warnings(model: Model) -> list[str]:
+    unit, mentioned = time_unit(model), sorted(time_units(model) - {"s"})
+    if unit == "s" or not (unit or mentioned):
+        return []
+    if unit:
+        return [f"the FMU's time is in {unit}, and says so, but many tools take it for seconds."]
+    return [
+        f"the FMU's time counts as seconds, though {model.name} has units with "
+        f"{' and '.join(mentioned)}. A unit on one of its dynamics settles the unit of time."
+    ]
 
 
 def _binary(sources: Mapping[str, str], context: Mapping[str, Any]) -> bytes | None:
@@ -83,12 +105,3 @@ def _binary(sources: Mapping[str, str], context: Mapping[str, Any]) -> bytes | N
         return None
     header = {f"fmi{context['version']}Functions.h": render("fmu/types.h.j2", **context)}
     return compiler.build({**sources, **header}, _FLAGS, tuned=False)
-
-
-def _platform(version: int) -> str:
-    system, is_wide = platform.system().lower(), sys.maxsize > 2**32
-    machine = {"amd64": "x86_64", "arm64": "aarch64"}.get(platform.machine().lower())
-    machine = machine or platform.machine().lower()
-    if version == 2:
-        return {"windows": "win"}.get(system, system) + ("64" if is_wide else "32")
-    return f"{machine}-{system}"

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from ...common.formatting import rounded
-from ...common.units import UnknownUnit, parse_unit
+from ...common.units import UnknownUnit, is_difference, parse_unit
 from ...symbolic import Equation, Model, Variable
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.names import unique_name
+from ...symbolic.time_unit import time_unit
 from ..escaping import one_line
 
-_BASE_UNITS = {"kg", "m", "s", "A", "K", "mol", "cd"}
-_OFFSETS = {"degC": 273.15, "°C": 273.15, "degF": 459.67 * 5 / 9, "°F": 459.67 * 5 / 9}
+_BASE_UNITS = {"kg", "m", "s", "A", "K", "mol", "cd", "rad"}
 
 
 @dataclass(frozen=True)
@@ -35,36 +35,66 @@ class FmiVariable:
 class Variables:
     """Time, parameters, states, their derivatives, inputs, disturbances and outputs, in this order.
 
-    An output that publishes a state under its own name is that state. One that publishes a
-    parameter or an input so is renamed, since FMI gives each name one causality.
+    The frozen signs and the margin of `ExchangeForm` follow the disturbances, unlisted. The
+    switches follow the outputs. An output that publishes a state under its own name is that state.
+    One that publishes a parameter or an input so is renamed, since a name has one causality.
     """
 
-    def __init__(self, model: Model, output_count: int) -> None:
+    def __init__(self, model: Model, switches: Sequence[Node]) -> None:
         self.model = model
         self.renamed: dict[str, str] = {}
-        sizes = [len(getattr(model, s)) for s in ("parameters", "states", "dynamics", "inputs")]
-        starts = accumulate([1, *sizes, len(model.disturbances), output_count])
-        self.starts = dict(zip(("P", "X", "DX", "U", "D", "Y", "COUNT"), starts, strict=True))
-        self._references = {
-            name: self.starts[letter] + position
-            for letter, section in zip(
-                "PXUD", ("parameters", "states", "inputs", "disturbances"), strict=True
-            )
-            for position, name in enumerate(getattr(model, section))
+        parts = {
+            "P": model.parameters,
+            "X": model.states,
+            "DX": model.dynamics,
+            "U": model.inputs,
+            "D": model.disturbances,
+            "SIGNS": switches,
+            "MARGIN": [] if model.is_discrete else ["margin"],
+            "Y": model.outputs,
+            "SWITCHES": switches,
+        }
+        starts = accumulate([1, *map(len, parts.values())])
+        self.starts = dict(zip([*parts, "COUNT"], starts, strict=True))
+        self._references = {"t": 0} | {
+            str(name): self.starts[letter] + position
+            for letter in "PXUD"
+            for position, name in enumerate(parts[letter])
         }
         self._variability = "discrete" if model.is_discrete else "continuous"
         time = {"name": "t" if "time" in model.linked else "time", "causality": "independent"}
+        clock = {"unit": unit} if (unit := time_unit(model)) else {}
         self.listed = [
-            FmiVariable(0, time | {"variability": "continuous"}, {}),
+            FmiVariable(0, time | {"variability": "continuous"}, clock),
             *(self._given(name, variable) for name, variable in model.variables.items()),
             *([] if model.is_discrete else self._derivatives()),
             *self._outputs(),
         ]
+        self.switches = {
+            self.starts["SWITCHES"] + position: self._reads(switch)
+            for position, switch in enumerate(switches)
+        }
 
     @property
     def nominals(self) -> list[float]:
-        """The typical size of each state, for error control."""
-        return [abs(state.value) or 1.0 for state in self.model.states.values()]
+        return [nominal(state) for state in self.model.states.values()]
+
+    @property
+    def feedthrough(self) -> list[int]:
+        """For each output, 1 if it reads an input or a disturbance directly, and otherwise 0."""
+        reads = map(self._reads, self.model.linked_outputs)
+        return [int(max(known, default=0) >= self.starts["U"]) for known in reads]
+
+    def dependencies(self, variable: FmiVariable, version: int) -> list[int]:
+        """What it reads that counts as known after initialisation, which in FMI 2 is no parameter.
+
+        A discrete model's states are known to neither version.
+        """
+        first, states, last = (self.starts[part] for part in ("P", "X", "DX"))
+        hidden = range(
+            first if version == 2 else states, last if self.model.is_discrete else states
+        )
+        return [reference for reference in variable.reads if reference not in hidden]
 
     @property
     def units(self) -> dict[str, dict[str, float]]:
@@ -74,12 +104,13 @@ class Variables:
 
     def _given(self, name: str, variable: Variable) -> FmiVariable:
         model = self.model
-        kind = {"causality": "input", "variability": self._variability}
+        kind = {"causality": "input", "variability": "continuous"}  # also if it is sampled
         if name in model.parameters:
             kind = {"causality": "parameter", "variability": "tunable", "initial": "exact"}
         if name in model.states:
             kind |= {
                 "causality": "output" if name in model.outputs else "local",
+                "variability": self._variability,
                 "initial": "exact",
             }
         bounds = {"start": variable.value, "min": variable.min, "max": variable.max}
@@ -87,9 +118,9 @@ class Variables:
         if name in model.states and variable.value:
             real["nominal"] = abs(variable.value)
         reference = self._references[name]
-        reads = [reference] if name in model.states and not model.is_discrete else []
+        reads = [reference] if name in model.states else []
         return FmiVariable(
-            reference, _named(name, variable) | kind, {**real, **_unit(variable)}, reads=reads
+            reference, _named(name, variable) | kind, {**real, **_unit(name, variable)}, reads=reads
         )
 
     def _derivatives(self) -> Iterable[FmiVariable]:
@@ -98,7 +129,7 @@ class Variables:
             yield FmiVariable(
                 self.starts["DX"] + position,
                 _named(f"der({name})", equation) | self._calculated("local"),
-                _unit(equation),
+                _unit("", equation),
                 state=self._references[name],
                 reads=self._reads(model.linked_dynamics[position]),
             )
@@ -114,7 +145,7 @@ class Variables:
                 self.starts["Y"] + position,
                 _named(self.renamed.get(name, name), model.entry(name))
                 | self._calculated("output"),
-                _unit(model.entry(name)),
+                _unit(name, model.entry(name)),
                 reads=self._reads(model.linked[name]),
             )
 
@@ -122,28 +153,33 @@ class Variables:
         return {"causality": causality, "variability": self._variability, "initial": "calculated"}
 
     def _reads(self, node: Node) -> list[int]:
-        model = self.model
-        hidden = {"t", *model.parameters, *(model.states if model.is_discrete else ())}
-        return sorted(self._references[n] for n in ex.names_in([node]) if n not in hidden)
+        return sorted(self._references[name] for name in ex.names_in([node]))
+
+
+def nominal(state: Variable) -> float:
+    """The typical size of a state, for error control."""
+    return abs(state.value) or 1.0
 
 
 def _named(name: str, entry: Variable | Equation) -> dict[str, str]:
     return {"name": name} | ({"description": one_line(entry.doc)} if entry.doc else {})
 
 
-def _unit(entry: Variable | Equation) -> dict[str, str]:
-    return {"unit": unit} if (unit := one_line(entry.unit)) else {}
+def _unit(name: str, entry: Variable | Equation) -> dict[str, str]:
+    if not (unit := one_line(entry.unit)):
+        return {}
+    is_relative = is_difference(name, entry.doc) and "offset" in _base_unit(unit)
+    return {"unit": unit} | ({"relativeQuantity": "true"} if is_relative else {})
 
 
 def _base_unit(text: str) -> dict[str, float]:
     try:
-        unit = parse_unit(text)
+        unit = parse_unit(text).in_turns()  # the standard defines Hz as 2*pi rad/s
+        powers, size = unit.base.powers, unit.size
     except UnknownUnit:
         return {}
-    powers = unit.dimension.powers
-    is_whole = all(power.denominator == 1 for power in powers.values())
-    if not is_whole or set(powers) - _BASE_UNITS or abs(unit.log_size) > 300:
+    if set(powers) - _BASE_UNITS or any(power.denominator > 1 for power in powers.values()):
         return {}
     meaning: dict[str, float] = {name: int(power) for name, power in powers.items()}
-    meaning["factor"] = rounded(10**unit.log_size, 14)
-    return meaning | ({"offset": _OFFSETS[text]} if text in _OFFSETS else {})
+    meaning["factor"] = rounded(size, 15)
+    return meaning | ({"offset": rounded(offset, 15)} if (offset := unit.offset) else {})

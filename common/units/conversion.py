@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from .unit import Unit, UnknownUnit
 from .vocabulary import ASSUMPTIONS, ATMOSPHERE, PRESSURES
 
 _DIGITS = 15  # a product of a few sizes is rounded to these, so that % to 1 is 0.01 exactly
+_DIFFERENCE_NAME = re.compile(r"(d|D|Δ|[dD]elta_?|[dD]iff_?)[PpTt](?![a-z])")
+_DIFFERENCE_DOC = re.compile(r"\b(differen(ce|tial)|(pressure|temperature) (drop|rise))\b", re.I)
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,12 +35,17 @@ class Conversion(Result, report="conversion"):
         return asdict(self)
 
 
+def is_difference(name: str, doc: str) -> bool:
+    """Whether a quantity's name or doc says that it is a difference, to which no offset applies."""
+    return bool(_DIFFERENCE_NAME.match(name) or _DIFFERENCE_DOC.search(doc))
+
+
 def find_conversion(
-    column: str, source: str, target: str, *, is_difference: bool = False
+    column: str, source: str, target: str, *, to_difference: bool = False
 ) -> Conversion:
     """The conversion between two units' texts, or an `UnknownUnit` that says why there is none.
 
-    `is_difference` says that the target is a difference, which `bar` or `K` alone does not tell.
+    `to_difference` says that the target is a difference, which `bar` or `K` alone does not tell.
     """
     try:
         wanted = parse_unit(target)
@@ -45,7 +53,7 @@ def find_conversion(
         raise UnknownUnit(f"the model's unit must be put right: {error}") from None
     given = parse_unit(source, like=wanted)
     _check_dimensions(given, wanted)
-    _check_datums(given, wanted, is_difference)
+    _check_datums(given, wanted, to_difference)
     ratio = given.beside(wanted) / wanted.beside(given)
     assumptions = [text for word, text in ASSUMPTIONS.items() if word in str(ratio.definitions)]
     if ratio.angle:
@@ -72,10 +80,10 @@ def _check_dimensions(given: Unit, wanted: Unit) -> None:
         raise UnknownUnit(f"in SI they are {given.dimension} and {wanted.dimension}")
 
 
-def _check_datums(given: Unit, wanted: Unit, is_difference: bool) -> None:
+def _check_datums(given: Unit, wanted: Unit, to_difference: bool) -> None:
     levels = ("absolute", "gauge")
-    is_difference = is_difference and given.offset != wanted.offset
-    if given.datum in levels and (wanted.datum == "difference" or is_difference):
+    to_difference = to_difference and given.offset != wanted.offset
+    if given.datum in levels and (wanted.datum == "difference" or to_difference):
         raise UnknownUnit("it is a reading on a scale, and the model's quantity is a difference")
     if given.datum == "difference" and wanted.datum in levels:
         raise UnknownUnit("it is a difference, and the model's quantity is a reading on a scale")

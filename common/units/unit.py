@@ -105,11 +105,15 @@ class Unit:
         """What each name stands for, in pint's words."""
         return [_definition(name) for name in self.powers]
 
-    def beside(self, other: Unit) -> Unit:
-        """This unit with Hz as turns a second, if the other counts an angle that it lacks."""
+    def in_turns(self) -> Unit:
+        """This unit with Hz as turns a second, and not as 1/s."""
         hertz = sum(p for name, p in self.powers.items() if _definition(name).endswith("hertz"))
-        is_turns = hertz and self.angle + hertz == other.angle
-        return self * Unit.named("rev") ** hertz if is_turns else self
+        return self * Unit.named("rev") ** hertz
+
+    def beside(self, other: Unit) -> Unit:
+        """`in_turns`, if the other unit counts an angle that this one otherwise lacks."""
+        turns = self.in_turns()
+        return turns if turns.angle == other.angle else self
 
 
 class _InSi(NamedTuple):
