@@ -20,7 +20,8 @@ from .numbers import looks_like_number
 _TAKING_TURNS = 0.8  # of rows change the label where tags take turns; a mode changes seldom
 _UNIT_NAME = re.compile(r"(eng(ineering)?)?units?|uom|einheit")
 _TAG_NAME = re.compile(
-    r"(tag|point|signal|variable|sensor|channel|item|parameter|series|device|node)(name|id|no)?"
+    r"(tag|point|signal|variable|sensor|channel|item|parameter|series|device|node|source|metric"
+    r"|measurement|instrument|meter|well)(name|id|no)?"
     rf"|name|id|{_UNIT_NAME.pattern}"
 )
 
@@ -75,8 +76,8 @@ def check_one_time(layout: Layout, cells: Mapping[int, Column], wanted: Sequence
 
 def check_one_tag(others: Sequence[Column], time: Array) -> None:
     """Refuses a long table: one in which a column says which signal each row belongs to."""
-    for column in others:
-        rows = [at for at, cell in enumerate(column.cells) if cell and np.isfinite(time[at])]
+    for column in (column for column in others if len({*column.cells}) > 1):
+        rows = [at for at in np.flatnonzero(np.isfinite(time)).tolist() if column.cells[at]]
         labels = [column.cells[at] for at in rows]
         counts = Counter(labels)
         if len(counts) > 1 and _are_tags(column.name, counts, labels, time[rows]):
@@ -98,14 +99,16 @@ def _is_time(column: Column, layout: Layout) -> bool:
     """Whether it is headed as the time is, or holds timestamps, or is a time that runs one way."""
     if column.name in (layout.names[at] for at in layout.time):
         return True
-    filled = [cell for cell in column.cells if cell]
-    if len(set(filled)) < 2 or TIMESTAMP.fullmatch(filled[0]):
-        return len(set(filled)) > 1
+    has_stamps = TIMESTAMP.fullmatch(next(filter(None, column.cells), ""))
+    if not (has_stamps or _names_time(column.name, layout)) or len({*column.cells} - {""}) < 2:
+        return False
+    if has_stamps:
+        return True
     try:
-        steps = np.diff([float(cell.replace(",", ".")) for cell in filled])
+        steps = np.diff([float(cell.replace(",", ".")) for cell in column.cells if cell])
     except ValueError:
         return False
-    return _names_time(column.name, layout) and _runs_one_way(steps, strictly=False)
+    return _runs_one_way(steps, strictly=False)
 
 
 def _are_tags(name: str, counts: Counter[str], labels: list[str], time: Array) -> bool:
@@ -123,7 +126,8 @@ def _are_tags(name: str, counts: Counter[str], labels: list[str], time: Array) -
     if not overlap or not all(_runs_one_way(np.diff(times)) for times in series):
         return False
     if is_text:
-        return not _runs_one_way(steps) or bool(changes.mean() > _TAKING_TURNS)
+        are_numbered = all(re.search(r"\d", label) for label in counts)  # unlike AUTO and MAN
+        return are_numbered or not _runs_one_way(steps) or bool(changes.mean() > _TAKING_TURNS)
     return 2 * len(np.unique(time)) <= len(time)
 
 

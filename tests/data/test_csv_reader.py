@@ -211,6 +211,7 @@ def test_a_second_time_that_does_no_harm(read, content, settings):
         ("TagName", "FT1,0 FT1,10 FT2,20"),
         ("Messstelle", "FT1,0 FT2,1 FT1,60 FT2,61 FT1,120 FT2,121"),
         ("Messstelle", "FT1,0 FT1,60 FT2,0 FT2,60"),
+        ("Messstelle", "FT1,0 FT2,1 FT2,2 FT2,3 FT1,10 FT2,11 FT2,12"),
         ("nr", "1,0 2,0 1,60 2,60"),
     ],
 )
