@@ -20,7 +20,7 @@ from ..options import (
     name_list,
     open_model,
 )
-from ..output import OutputFile, show
+from ..output import OutputFile, show, tell
 
 if TYPE_CHECKING:
     from ...design.linear import Identification
@@ -102,6 +102,8 @@ def _from_record(
         raise InputError("name the record's measured column with --outputs")
     reference = names["reference"] or reference_name(output)
     table = read_csv(path, [output, reference], **csv_settings(csv))
+    for conversion in table.conversions:
+        tell(f"note: {path}: converted {conversion}")
     return identify(
         table.time,
         table[reference],
