@@ -10,6 +10,7 @@ import re
 FLAGS = {
     "values=": "--set",
     "with_values()": "--set",
+    "discretize()": "--sample-time",
     "to_dict()": "--json",
     "signals=": "--signal",
     "steps=": "--step",
@@ -22,7 +23,7 @@ CSV_SETTINGS = {"time", "delimiter", "decimal", "dates", "time_unit", "order", "
 CSV_SETTINGS |= {"timezone", "units"}
 # The command has nothing like these, so they stay as they are.
 PYTHON_ONLY = {"differentiable=", "parameters="}
-ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict)\(\))([^`]*)`")
+ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict|discretize)\(\))([^`]*)`")
 
 
 def as_flags(message: str) -> str:

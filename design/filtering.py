@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.arguments import finite
 from ..symbolic import InputError
+from ..symbolic.dead_time import pade_window
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.expression import Node, Operand
 from .law import LawBuilder
@@ -34,18 +35,14 @@ def write_window(
 ) -> tuple[Node, Node]:
     """The signal's mean over a window and its value at the window's start, in continuous time.
 
-    The states are the window's Legendre moments, which realise the Padé approximation without
-    the huge coefficients of its polynomials; the first moment is the mean.
+    The states are the window's Legendre moments, of which the first is the mean.
     """
     moments = [law.state(f"{name}_{n + 1}", 0.0 if n else value) for n in range(order)]
-    # The part of the newest value that the moments miss is taken to be missed at the far end too.
     missed = law.define(f"{name}_unresolved", signal - ex.total(moments))
-    for n, moment in enumerate(moments):
-        odd_below = ex.total(moments[k] for k in range(n + 1, order) if (k - n) % 2)
-        driven = missed if (order - n) % 2 else ex.ZERO
-        law.set_dynamics(moment, 2 * (2 * n + 1) * (odd_below + driven) / time)
-    oldest = ex.total(moment * (-1) ** n for n, moment in enumerate(moments))
-    return moments[0], oldest + (-1) ** order * missed
+    rates, oldest = pade_window(moments, missed, time)
+    for moment, rate in zip(moments, rates, strict=True):
+        law.set_dynamics(moment, rate)
+    return moments[0], oldest
 
 
 def write_samples(

@@ -20,11 +20,13 @@ AS_DESIGNED = "As designed,"
 
 CaveatKind = Literal[
     "approximated_by_lag",
+    "approximated_delay",
     "assumed_bias",
     "assumed_constant",
     "assumed_uncertainty",
     "drifting_integrator",
     "ignored_reference",
+    "neglected_delay",
     "neglected_input_term",
     "neglected_lag",
     "no_feedback",

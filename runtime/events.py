@@ -9,6 +9,7 @@ from __future__ import annotations
 import bisect
 import heapq
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -45,6 +46,13 @@ def _coefficients(values: Array) -> Array:
     coefficients = _TO_COEFFICIENTS @ (values - values[0])
     coefficients[0] = values[0]
     return np.asarray(coefficients)
+
+
+def pieces_at(schedule: Schedule, time: float) -> list[float]:
+    """The slots of all the tables, which come first among the slots."""
+    starts, ends = schedule.pieces[:, 0], pairwise(schedule.table_start)
+    rows = [bisect.bisect(starts, time, first + 1, end) - 1 for first, end in ends]
+    return list(schedule.pieces[rows].ravel())
 
 
 class DelayLine:
@@ -84,8 +92,7 @@ class EventQueue:
     def __init__(self, system: Hybrid, schedule: Schedule, seed: int, slots: Array) -> None:
         self.system, self.slots, self._seed = system, slots, seed
         self._place = {slot: index for index, slot in enumerate(system.slots)}
-        self._stops = schedule.stops
-        self._tables = np.split(schedule.pieces, schedule.table_start[1:-1])
+        self._schedule, self._stops = schedule, schedule.stops
         firsts = [slots[self._place[clock.slots.first]] / clock.period for clock in system.clocks]
         self._ticks = [math.ceil(first * (1 - SAME_TIME)) for first in firsts]
         self.histories = [
@@ -97,9 +104,8 @@ class EventQueue:
     def advance(self, time: float) -> float:
         """Marks the clocks that are due, and returns the time, made exact if one is."""
         now, place = time * (1 + SAME_TIME), self._place
-        for table, pieces in zip(self.system.tables, self._tables, strict=False):
-            piece = bisect.bisect(pieces[1:, 0], now)
-            self.slots[[place[slot] for slot in table]] = pieces[piece]
+        tables = pieces_at(self._schedule, now)
+        self.slots[: len(tables)] = tables
         for index, clock in enumerate(self.system.clocks):
             tick = self._ticks[index]
             if float(tick * clock.period) <= now:
@@ -113,6 +119,13 @@ class EventQueue:
     def recall(self, time: float) -> None:
         for delay, history in zip(self.system.delays, self.histories, strict=True):
             self.slots[self._place[delay.slots.value]] = history.at(time)
+
+    def fill_delays(self, shown: Array) -> None:
+        """Makes the signals at time zero the past of the delays that start from them."""
+        for line, delay in enumerate(self.system.delays):
+            if delay.from_start:
+                self.histories[line] = DelayLine(self.histories[line].length, shown[delay.source])
+        self.recall(0.0)
 
     def clear_clocks(self) -> None:
         self.slots[[self._place[clock.slots.due] for clock in self.system.clocks]] = 0.0

@@ -23,7 +23,7 @@ from ..symbolic.graph import expression as ex
 from ..symbolic.hybrid.system import CLOSED_GAP, Hybrid
 from ..symbolic.interop.cvodes import Cvodes
 from ..symbolic.interop.numeric import NumericFunction
-from .events import DEGREE, NODES, EventQueue
+from .events import DEGREE, NODES, EventQueue, pieces_at
 from .job import Job
 from .running_statistics import RunningStatistics
 
@@ -87,10 +87,11 @@ class _Run:
         self.job, self.run, self.functions, self.system = job, run, functions, job.system
         self.parameters, self.time, size = job.parameters_of(run), 0.0, len(job.system.states)
         self.states, self.slots = np.zeros(size), np.zeros(len(job.system.slots))
+        schedule = job.schedules[job.schedule_index[run]]
+        tables = pieces_at(schedule, 0.0)
+        self.slots[: len(tables)] = tables
         self.states, self.slots = np.split(self._call(functions.start, 0.0), [size])
-        self.events = EventQueue(
-            job.system, job.schedules[job.schedule_index[run]], int(job.seeds[run]), self.slots
-        )
+        self.events = EventQueue(job.system, schedule, int(job.seeds[run]), self.slots)
         self.peak = np.abs(self.states)
         self.floor = 1e-6 * self.peak[self.peak > 0].min(initial=1.0)
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
@@ -170,6 +171,9 @@ class _Run:
         if self.system.held:
             self._hold(self.functions.sample, self.time)
         events.clear_clocks()
+        for _ in self.system.delays if self.time == 0 else ():  # one may feed the next
+            signals = self._call(self.functions.rates, 0.0)[len(self.states) :]
+            events.fill_delays(np.concatenate([self.states, signals]))
         time = after if self.system.switches else self.time
         if not self._is_defined(time, self.states):
             raise self._stop(RunStatus.UNDEFINED, time, self.states)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, listing, suggest
+from .dead_time import cut_delays
 from .derivation import Derivation
 from .entries import Equation
 from .evaluation import float_values
@@ -46,7 +47,8 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
 
     Parameters stay adjustable, except that zoh fixes those in a coupled state matrix of more than
     three states: they become definitions. Under tustin the states are half a sample behind
-    the outputs, so a state that is also an output is renamed to `<name>_stored`.
+    the outputs, so a state that is also an output is renamed to `<name>_stored`. A delay becomes
+    a shift register, which starts filled with the signal at the model's values.
     """
     if method not in METHODS:
         raise InputError(f"there is no discretization {method!r}. {suggest(str(method), METHODS)}")
@@ -54,6 +56,9 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
         raise InputError(
             f"{model.name} is discrete already, with sample time {model.sample_time:g}"
         )
+    if "delay" in model.features:
+        cut = cut_delays(model)
+        return cut.with_buffers(discretize(cut.model, sample_time, method))
     sampled = model.replace(sample_time=sample_time)
     if not model.states:
         return sampled

@@ -70,8 +70,13 @@ FEATURES = {
     "delay": Feature(
         "dead time",
         _delays,
-        "Approximate the delay by a chain of lags, or give it to the loop as `delay=`.",
-        methods="",
+        "To export it, sample it first with `discretize()`. To design for it, use pid, imc, "
+        "hinf or lqr. For anything else, write a chain of lags in its place.",
+        methods="""
+            evaluate check trim linearize control_limits relative_gain pairings margins analyze
+            Loop connect simulate Simulator compare sweep envelope discretize
+            pid imc hinf cascade lqr scheduled
+        """,
     ),
 }
 

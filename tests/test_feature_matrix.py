@@ -59,6 +59,12 @@ CALLS = {
     "Simulator": lambda m: sl.Simulator(m, until=1),
     "adaptive_linearization": lambda m: sl.adaptive_linearization(m, bandwidth=1, unknown=["k"]),
     "bifurcation": lambda m: sl.bifurcation(m, "k", 1, 1.1),
+    "cascade": lambda m: design.cascade(
+        m.replace(states={**m.states, "far": 0}, dynamics={**m.dynamics, "far": "x - far"}),
+        outer="far",
+        inner="x",
+        bandwidth=0.2,
+    ),
     "compare": lambda m: sl.compare(m, {"law": LAW}, until=1),
     "connect": lambda m: sl.connect(m, LAW),
     "discretize": lambda m: sl.discretize(m, 0.1),

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...common.result import Result
 from ...symbolic import Model
+from ...symbolic.dead_time import undelayed
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
@@ -56,7 +57,7 @@ def check(model: Model) -> CheckReport:
 def _undefined(model: Model) -> Iterator[Finding]:
     """Dynamics and outputs with no value at the model's own point, and the definition at fault."""
     nodes = [*(model.linked[name] for name in model.formulas), *model.linked_dynamics]
-    values = NumericFunction(nodes, [], model.values)([])
+    values = NumericFunction(undelayed(nodes), [], model.values)([])
     bad = {name for name, v in zip(model.formulas, values, strict=False) if not math.isfinite(v)}
     rates = zip(model.dynamics, values[len(model.formulas) :], strict=True)
     failing = [("dynamics", name) for name, value in rates if not math.isfinite(value)]

@@ -73,7 +73,7 @@ class Inference:
         if op in ("const", "pi"):
             fitted = op == "const" and abs(node.value) not in _PURE_NUMBERS
             return Quantity(Unit(), bare=True, fitted=fitted, numbered=node is not ex.ONE)
-        if op == "neg":
+        if op in ("neg", "delay"):
             return args[0]
         if op in ("mul", "div"):
             return _product(args[0], args[1], -1 if op == "div" else 1)

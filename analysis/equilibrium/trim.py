@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -14,6 +15,7 @@ from ...numerics.newton import TOLERANCE
 from ...numerics.precise import with_enough_precision
 from ...numerics.tolerances import FLOAT_ERROR, SAME_VALUE
 from ...symbolic import AnalysisError, Model, evaluate
+from ...symbolic.dead_time import without_delays
 from ...symbolic.features import checks_features
 from .denominators import guesses_across_singularities
 from .families import keeping_totals, nearer
@@ -38,6 +40,9 @@ def trim(
     homotopy and scattered starts; what they find counts only if it converges in high precision too.
     The search is not exhaustive, so a refusal does not prove that there is no equilibrium.
     """
+    if "delay" in model.features:
+        point = trim(without_delays(model), target=target, free=free)
+        return replace(point, model=model.with_values(point.model.values))
     problem = TrimProblem(model, target, free)
     with np.errstate(all="ignore"), progress("Trimming"):
         solution, moving = _solve(problem)

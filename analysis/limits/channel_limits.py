@@ -49,7 +49,7 @@ class ChannelLimits(Result, report="analysis.control_limits"):
 
 def channel_limits(linear: Linearization, delay: float) -> ChannelLimits:
     """The limits from all the inputs to all the outputs of a linearization."""
-    obstacle = _obstacle(linear)
+    obstacle, delay = _obstacle(linear), delay + linear.delay
     input_peak = None
     if obstacle:
         peak = math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from functools import cached_property, partial
 
@@ -9,9 +10,12 @@ import numpy as np
 
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError, InputError, ModelError, listing, suggest
+from ...numerics.dead_time import PADE_ORDER, critical_frequency
 from ...numerics.spectrum import Spectrum
 from ...numerics.tolerances import SAME_VALUE
+from ...symbolic.dead_time import CutModel, DeadTime, cut_delays
 from ...symbolic.entries import Variable
+from ...symbolic.graph import expression as ex
 from ...symbolic.loop.closed_model import Merger, dynamic_obstacles
 from ...symbolic.loop.loop import Loop, wiring_of
 from ...symbolic.loop.wiring import Part, Wiring
@@ -27,6 +31,9 @@ from .network import Block, Network
 _SPARE_DECADES = 5  # beyond the slowest and the fastest pole, where the loop gain has levelled out
 # A delay turns the phase evenly with frequency, which a logarithmic grid would skip over.
 _TURNS = np.concatenate([np.geomspace(1e-3, 0.5, 20), np.arange(1, 400, 0.5)])  # radians
+# Of a delay between the states of a sampled plant. They follow 30 radians of lag, and a loop that
+# still has gain there is unstable in any case.
+_PADE_SECTIONS = 10
 
 
 def linearize_loop(loop: Loop, *, trim: bool = True) -> LinearLoop:
@@ -35,6 +42,7 @@ def linearize_loop(loop: Loop, *, trim: bool = True) -> LinearLoop:
     require_feedback(wiring)
     sample_time, merger = _common_sample_time(wiring), Merger(wiring)
     is_exact = sample_time == loop.plant.sample_time and not any(dynamic_obstacles(wiring))
+    is_exact &= not any("delay" in model.features for model in merger.models.values())
     model = merger.exact() if is_exact else merger.at_rest()
     point = loop_equilibrium(wiring, model) if trim else OperatingPoint(model, is_equilibrium=False)
     return LinearLoop(merger, point, sample_time, is_exact=is_exact)
@@ -57,7 +65,7 @@ class LinearLoop:
             return linearize(self.point.model, trim=False).spectrum
         network = self.network
         delayed = [] if self.sample_time else network.delayed_signals
-        reach = max((_bandwidth(*self.curve(name)) for name in delayed), default=0.0)
+        reach = max((critical_frequency(*self.curve(name)) for name in delayed), default=0.0)
         return network.closed(reach).spectrum
 
     @property
@@ -87,7 +95,32 @@ class LinearLoop:
 
     @cached_property
     def parts(self) -> dict[Part, Linearization]:
-        """Each part at the point, from what it reads of others to what others read of it."""
+        """Each part at the point, from what it reads of others to what others read of it.
+
+        The signals that come out of its own delays follow, and those that go into them.
+        """
+        parts = {}
+        for part, cut in self._cut_parts.items():
+            if self.sample_time and (inner := _between_states(cut)):
+                orders = {d.name: [PADE_ORDER] * self._sections(d) for d in inner}
+                cut = CutModel(CutModel(cut.model, inner).with_pade(orders), cut.delays)
+            model = cut.model
+            delayed = [d.name for d in cut.delays if d.name in model.disturbances]
+            parts[part] = linearize(
+                model.select(inputs=[*model.inputs, *delayed]) if delayed else model, trim=False
+            )
+        return parts
+
+    @property
+    def approximated_delays(self) -> tuple[str, ...]:
+        cut = self._cut_parts[self._wiring.plant]
+        return tuple(delay.text for delay in _between_states(cut)) if self.sample_time else ()
+
+    def _sections(self, delay: DeadTime) -> int:
+        return min(math.ceil(delay.time / (self.sample_time or math.inf)), _PADE_SECTIONS)
+
+    @cached_property
+    def _cut_parts(self) -> dict[Part, CutModel]:
         wiring, merger, parts = self._wiring, self._merger, {}
         read = dict.fromkeys(name for part in merger.models for name in part.reads)
         for part, model in merger.models.items():
@@ -98,19 +131,20 @@ class LinearLoop:
                 inputs=[commands.get(name, name) for name in self._fed(part)],
                 outputs=[name for name in read if wiring.source(name) is part],
             )
-            parts[part] = linearize(model, trim=False)
+            parts[part] = cut_delays(model.pruned() if "delay" in model.features else model)
         return parts
 
     @cached_property
     def network(self) -> Network:
-        blocks = [
-            Block(
-                linear.state_space,
-                {name: self._wiring.delay(name, part) for name in self._fed(part)},
-                linear.outputs,
+        blocks = []
+        for part, linear in self.parts.items():
+            own = [delay for delay in self._cut_parts[part].delays if delay.name in linear.inputs]
+            names = {delay.source: f"{part.label}.{delay.source}" for delay in own}
+            inputs = [(name, self._wiring.delay(name, part)) for name in self._fed(part)]
+            inputs += [(names[delay.source], delay.time) for delay in own]
+            blocks.append(
+                Block(linear.state_space, inputs, [names.get(n, n) for n in linear.outputs])
             )
-            for part, linear in self.parts.items()
-        ]
         return Network.of(blocks, self.sample_time)
 
     def _fed(self, part: Part) -> list[str]:
@@ -128,6 +162,20 @@ class LinearLoop:
             grid = np.union1d(grid, turning[turning < grid[-1]] if sample else turning)
             return grid[np.diff(grid, append=np.inf) > SAME_VALUE * grid]
         return grid
+
+
+def _between_states(cut: CutModel) -> tuple[DeadTime, ...]:
+    """The delays that act neither on the inputs alone nor on the outputs alone."""
+    model = cut.model
+    sources = {delay: ex.names_in([model.linked[delay.source]]) for delay in cut.delays}
+    moving = {*model.states, *(delay.name for delay in cut.delays)}
+    fed_on = {*ex.names_in(model.linked_dynamics), *(n for ns in sources.values() for n in ns)}
+    return tuple(
+        delay
+        for delay, names in sources.items()
+        if not moving.isdisjoint(names)
+        and (delay.name in fed_on or moving & {*names} - {*model.states})
+    )
 
 
 def require_feedback(wiring: Wiring) -> None:
@@ -185,10 +233,3 @@ def _unbounded(model: Model, values: dict[str, float]) -> Model:
         for section in ("inputs", "disturbances")
     }
     return model.replace(**signals).with_values(values)
-
-
-def _bandwidth(frequencies: Array, gains: Complexes) -> float:
-    """Above it the gain stays clear of 1, so no error in a delay's phase can change stability."""
-    sizes, last = abs(gains), abs(gains[-1])
-    is_near = sizes > (1 + last) / 2 if last < 1 else sizes < (1 + last) / 2
-    return float(frequencies[is_near].max(initial=0))

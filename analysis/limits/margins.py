@@ -42,6 +42,8 @@ class Margins(Result, report="analysis.margins"):
     """For each cut, frequencies and the loop gain at them."""
     kinks: dict[str, tuple[str, ...]]
     """For each model that sits on a switch or a corner, the equations that have it."""
+    approximated_delays: tuple[str, ...] = ()
+    """Under a sampled law, the plant's delays that are neither at an input nor at an output."""
 
     @property
     def poles(self) -> Complexes:
@@ -130,6 +132,7 @@ def margins(
         loops={} if is_unstable else {name: linear.margins(name) for name in cuts},
         curves=curves,
         kinks={part.label: each.kinks for part, each in linear.parts.items() if each.kinks},
+        approximated_delays=linear.approximated_delays,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -12,12 +12,10 @@ from scipy.linalg import schur
 
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError
+from ...numerics.dead_time import PADE_ORDER, pade_sections, require_few_states
 from ...numerics.state_space import StateSpace, side_by_side
 from ...numerics.tolerances import SAME_VALUE
 
-_PADE_ORDER = 6
-_PADE_REACH = 3.0  # radians of lag that one section follows to about 1e-7
-_MOST_DELAY_STATES = 1500
 # A small block's response is checked, and redone in ball arithmetic where it is ill-conditioned, as
 # that of a fast-sampled transfer function is. For a larger block that would take minutes.
 _MOST_PRECISE_STATES = 20
@@ -25,9 +23,11 @@ _MOST_PRECISE_STATES = 20
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """A block may read one signal at several delays, its own outputs included."""
+
     system: StateSpace
-    inputs: Mapping[str, float]  # each signal with its delay
-    outputs: Sequence[str]
+    inputs: Sequence[tuple[str, float]]  # each signal with its delay
+    outputs: Sequence[str]  # those of one name are added up
 
     def response(self, frequencies: Array) -> Complexes:
         """By frequency, output and input. A large block's comes by back substitution."""
@@ -56,13 +56,26 @@ class Network:
 
     @classmethod
     def of(cls, blocks: Sequence[Block], sample_time: float | None) -> Network:
-        """With a sample time, all blocks but the plant must be discrete already."""
+        """With a sample time, all blocks but the plant must be discrete already.
+
+        What the plant reads of itself must then be at its inputs or at its outputs.
+        """
         plant, *laws = (replace(block, system=block.system.balanced()) for block in blocks)
         if sample_time is None:
             return cls([plant, *laws])
         if plant.system.sample_time is None:
-            late = {name: delay for law in laws for name, delay in law.inputs.items()}
-            plant = _sampled(plant, sample_time, [late[name] for name in plant.outputs])
+            late = {name: delay for law in laws for name, delay in law.inputs}
+            plant, inner = _with_delays_outside(plant)
+            outer = [late[name] for name in plant.outputs]
+            plant = _sampled(plant, sample_time, np.add(inner, outer).tolist())
+            further = [
+                _samples(own + delay, sample_time) - _samples(delay, sample_time)
+                for own, delay in zip(inner, outer, strict=True)
+            ]
+            if any(further):
+                require_few_states(inner, sum(further))
+                registers = side_by_side([_shift_register(n, sample_time) for n in further])
+                plant = replace(plant, system=_in_series(plant.system, registers))
         return cls([_in_whole_samples(block, sample_time) for block in (plant, *laws)])
 
     @property
@@ -72,11 +85,11 @@ class Network:
     @cached_property
     def reads(self) -> list[str]:
         """The signal at each of the stacked inputs."""
-        return [name for block in self.blocks for name in block.inputs]
+        return [name for block in self.blocks for name, _ in block.inputs]
 
     @cached_property
     def delays(self) -> Array:
-        return np.array([delay for block in self.blocks for delay in block.inputs.values()])
+        return np.array([delay for block in self.blocks for _, delay in block.inputs])
 
     @property
     def delayed_signals(self) -> list[str]:
@@ -128,14 +141,9 @@ class Network:
     def _delay_lines(self, delays: Sequence[float], accurate_to: float) -> list[StateSpace]:
         if step := self.sample_time:
             counts = [round(delay / step) for delay in delays]
+            require_few_states(delays, sum(counts))
         else:
-            counts = [max(1, math.ceil(accurate_to * delay / _PADE_REACH)) for delay in delays]
-        if (size := sum(counts) * (1 if step else _PADE_ORDER)) > _MOST_DELAY_STATES:
-            raise AnalysisError(
-                f"a delay of {max(delays):g} needs {size} states at this loop's speed, "
-                f"and the limit is {_MOST_DELAY_STATES}. Shorten it, or use a longer sample time "
-                "or the continuous law."
-            )
+            counts = pade_sections(delays, accurate_to)
         return [
             _shift_register(count, step)
             if step
@@ -171,12 +179,42 @@ def _solve_feedthrough(direct: Array, given: Array) -> Array:
 
 def _in_whole_samples(block: Block, step: float) -> Block:
     """What arrives between two samples is read at the later one."""
-    delays = {name: _samples(delay, step) * step for name, delay in block.inputs.items()}
+    delays = [(name, _samples(delay, step) * step) for name, delay in block.inputs]
     return replace(block, inputs=delays)
 
 
 def _samples(delay: float, step: float) -> int:
     return math.ceil(delay / step - SAME_VALUE)
+
+
+def _with_delays_outside(plant: Block) -> tuple[Block, list[float]]:
+    """The plant with its own delays moved to further inputs and outputs, and each output's delay."""
+    system, size = plant.system, plant.system.order
+    lines = [
+        (k, name, time) for k, (name, time) in enumerate(plant.inputs) if name in plant.outputs
+    ]
+    if not lines:
+        return plant, [0.0] * len(plant.outputs)
+    own = {name for _, name, _ in lines}
+    matrix = np.block([[system.A, system.B], [system.C, system.D]])
+    rows, columns = np.eye(len(matrix)), np.eye(matrix.shape[1])
+    ins = [(columns[size + j], *pair) for j, pair in enumerate(plant.inputs) if pair[0] not in own]
+    outs = [(rows[size + i], name, 0.0) for i, name in enumerate(plant.outputs) if name not in own]
+    new_ins, new_outs = [], []
+    for k, line, time in lines:
+        source, reader = rows[size + list(plant.outputs).index(line)], columns[size + k]
+        if (source @ matrix)[:size].any():
+            new_outs += [(g * source, n, time) for y, n, _ in outs if (g := y @ matrix @ reader)]
+        else:
+            new_ins += [(g * reader, n, d + time) for u, n, d in ins if (g := source @ matrix @ u)]
+    ins, outs = ins + new_ins, outs + new_outs
+    left = np.vstack([rows[:size], *(row for row, _, _ in outs)])
+    right = np.vstack([columns[:size], *(column for column, _, _ in ins)])
+    (A, B), (C, D) = (
+        np.hsplit(part, [size]) for part in np.vsplit(left @ matrix @ right.T, [size])
+    )
+    block = Block(StateSpace(A, B, C, D), [(n, d) for _, n, d in ins], [n for _, n, _ in outs])
+    return block, [time for _, _, time in outs]
 
 
 def _sampled(plant: Block, step: float, output_delays: Sequence[float]) -> Block:
@@ -186,7 +224,7 @@ def _sampled(plant: Block, step: float, output_delays: Sequence[float]) -> Block
     it. What is left of each delay is whole samples. The last inputs are further states, where
     they still matter: without any delay, the sampler reads just before the hold moves.
     """
-    system, input_delays = plant.system, np.array(list(plant.inputs.values()))
+    system, input_delays = plant.system, np.array([delay for _, delay in plant.inputs])
     whole = step * np.floor(input_delays / step + SAME_VALUE)
     changes = np.where(input_delays - whole > SAME_VALUE * step, input_delays - whole, 0.0)
     readings = [max(_samples(delay, step) * step - delay, 0.0) for delay in output_delays]
@@ -211,20 +249,20 @@ def _sampled(plant: Block, step: float, output_delays: Sequence[float]) -> Block
         A, B = np.pad(A, ((0, count), (0, 0))), np.vstack([B, np.eye(count)])
     else:
         A, C = A[:, :size], C[:, :size]
-    delays = dict(zip(plant.inputs, whole.tolist(), strict=True))
+    delays = [(name, delay) for (name, _), delay in zip(plant.inputs, whole.tolist(), strict=True)]
     return Block(StateSpace(A, B, C, D, step), delays, plant.outputs)
 
 
 def _shift_register(size: int, step: float) -> StateSpace:
     last = np.eye(1, size, size - 1)
-    return StateSpace(np.eye(size, k=-1), np.eye(size, 1), last, np.zeros((1, 1)), step)
+    return StateSpace(np.eye(size, k=-1), np.eye(size, 1), last, np.eye(1) * (not size), step)
 
 
 def _pade(delay: float) -> StateSpace:
     """The diagonal Padé approximant, as a ladder from the continued fraction of tanh."""
-    weights = 1 / np.sqrt(2 * np.arange(_PADE_ORDER) + 1)
+    weights = 1 / np.sqrt(2 * np.arange(PADE_ORDER) + 1)
     links = np.diag(weights[:-1] * weights[1:], 1)
-    first = np.eye(_PADE_ORDER, 1)
+    first = np.eye(PADE_ORDER, 1)
     inverse = np.linalg.inv(first @ first.T + links - links.T)
     b, c = 2 / delay * inverse @ first, 2 * first.T @ inverse
     return StateSpace(-2 / delay * inverse, b, c, 1 - c @ first)
@@ -238,4 +276,5 @@ def _in_series(first: StateSpace, second: StateSpace) -> StateSpace:
         np.vstack([first.B, second.B @ first.D]),
         np.hstack([second.D @ first.C, second.C]),
         second.D @ first.D,
+        first.sample_time,
     )

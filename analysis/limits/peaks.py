@@ -105,7 +105,10 @@ def _inverse_of_stable_part(channel: Linearization, operator: np.ndarray) -> np.
     """1/G at the matrix, where G has its unstable poles mirrored and its magnitude kept."""
     poles, zeros, unstable = channel.poles, channel.zeros, channel.unstable_poles
     probe = 1.37 * abs(unstable).max() * np.exp(0.7j)
-    scale = channel.transfer(probe)[0, 0] * _factors(np.array([[probe]]), poles, zeros)[0, 0]
+    scale = (
+        channel.state_space.balanced().evaluate(probe)[0, 0]
+        * _factors(np.array([[probe]]), poles, zeros)[0, 0]
+    )
     mirrored = [*poles[len(unstable) :], *_mirrors(unstable, channel.sample_time)]
     scale /= np.prod(abs(unstable)) if channel.sample_time else 1
     return np.asarray(_factors(operator, mirrored, zeros) / scale)

@@ -36,10 +36,9 @@ def channel_gains(linear: Linearization) -> Array:
     """The limit of each channel towards zero frequency, from its poles and zeros."""
     gains = np.zeros((len(linear.outputs), len(linear.inputs)))
     origin = 1 if linear.model.is_discrete else 0
-    poles = linear.poles - origin
     for i, j in np.ndindex(gains.shape):
         channel = linear.select(inputs=[linear.inputs[j]], outputs=[linear.outputs[i]])
-        zeros = channel.zeros - origin
+        poles, zeros = channel.poles - origin, channel.zeros - origin
         integrators = np.sum(poles == 0) - np.sum(zeros == 0)
         if channel.normal_rank == 0 or integrators < 0:
             continue
@@ -49,6 +48,8 @@ def channel_gains(linear: Linearization) -> Array:
         # Fast sampling crowds the roots around z = 1, where the rounding of the data matters most.
         probe = 0.5 * np.exp(1j) * (1.0 if origin else slowest)
         factors = np.prod(1 - probe / other_poles) / np.prod(1 - probe / other_zeros)
-        value = (channel.transfer(origin + probe)[0, 0] * factors * probe**integrators).real
+        value = (
+            channel._balanced.evaluate(origin + probe)[0, 0] * factors * probe**integrators
+        ).real
         gains[i, j] = np.copysign(np.inf, value) if integrators else value
     return gains

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -15,17 +16,20 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, Complexes
 from ...common.progress import progress
 from ...common.result import Result
+from ...numerics.dead_time import PADE_ORDER
 from ...numerics.doubt import Doubt
 from ...numerics.precise import Decision, as_written, decide, to_floats, with_enough_precision
 from ...numerics.reduction import SystemMatrix, without_integrator, zero_dynamics
 from ...numerics.spectrum import Spectrum, eigenvalues, with_doubt
 from ...numerics.state_space import StateSpace
 from ...numerics.tolerances import FLOAT_DIGITS
-from ...symbolic import AnalysisError, InputError, Model, evaluate
+from ...symbolic import AnalysisError, InputError, Model, SymloopWarning, evaluate
 from ...symbolic.features import checks_features
+from ...symbolic.graph import expression as ex
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.trim import trim as find_equilibrium
 from . import conversion, gain
+from .delays import LinearDelays
 from .jacobian import PreciseJacobian
 from .kinks import kinks
 from .modes import Mode, modes
@@ -42,7 +46,7 @@ _GAIN_MARGIN = 100  # rounding in the data may move a gain by 1 % before the res
 _KEYS = (
     *("states", "inputs", "disturbances", "outputs", "sample_time", "A", "B", "C", "D", "Bd", "Dd"),
     *("poles", "zeros", "rhp_poles", "rhp_zeros", "stable", "stabilizable", "detectable"),
-    *("normal_rank", "gain", "notes"),
+    *("normal_rank", "gain", "delay", "notes"),
 )
 
 
@@ -66,11 +70,11 @@ def linearize(
         raise InputError("targets and freed inputs need trimming: leave out them or `trim=False`")
     else:
         point = OperatingPoint(model, is_equilibrium=False)
-    jacobian = PreciseJacobian(point)
-    if not trim:
         evaluate(model)  # refuses a point outside the model's domain
-        point = replace(point, is_equilibrium=with_enough_precision(jacobian.point)[1])
-    linear = Linearization(point, jacobian)
+    linear = linearized_at(point)
+    if not trim:
+        is_at_rest = with_enough_precision(linear._jacobian.point)[1]
+        linear = replace(linear, point=replace(point, is_equilibrium=is_at_rest))
     if not all(np.isfinite(matrix).all() for matrix in (linear.A, linear.B, linear.C, linear.D)):
         raise AnalysisError(
             f"a derivative of {model.name} overflows at this point: rescale the model"
@@ -84,10 +88,19 @@ class Linearization(Result, report="analysis.linearization"):
 
     For a discrete model `dx` is the next state, and "right half-plane" means outside the unit
     circle. Everything but the matrices is worked out when first asked for.
+
+    Of a model with dead time, `transfer` and `response` are exact. The matrices leave out a `delay`
+    that all channels share, and have further states for any other, as `notes` says.
     """
 
     point: OperatingPoint
     _jacobian: PreciseJacobian
+    _delays: LinearDelays | None = None
+
+    @property
+    def delay(self) -> float:
+        """The dead time from every input to every output, which the matrices leave out."""
+        return self._delays.common if self._delays else 0.0
 
     @property
     def model(self) -> Model:
@@ -99,7 +112,7 @@ class Linearization(Result, report="analysis.linearization"):
 
     @property
     def states(self) -> tuple[str, ...]:
-        return tuple(self.model.states)
+        return tuple(self._jacobian.model.states)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -196,7 +209,9 @@ class Linearization(Result, report="analysis.linearization"):
     @cached_property
     def kinks(self) -> tuple[str, ...]:
         """The equations whose switch, corner or infinite slope the point sits on."""
-        return tuple(with_enough_precision(lambda: kinks(self.model, self._jacobian.point()[0])))
+        jacobian = self._jacobian
+        model = jacobian.model if "delay" in self.model.features else self.model
+        return tuple(with_enough_precision(lambda: kinks(model, jacobian.point()[0])))
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
@@ -228,35 +243,54 @@ class Linearization(Result, report="analysis.linearization"):
 
     def transfer(self, s: ArrayLike) -> Complexes:
         """The transfer matrix at a complex s, or z if discrete; an array adds a first axis."""
-        return self._balanced.evaluate(_numbers("s", s, complex))
+        points = _numbers("s", s, complex)
+        if self._delays is None:
+            return self._balanced.evaluate(points)
+        values = self._delays.transfer(points)
+        # A pole of the model cut open at its delays, as at s = 0, need not be one of the whole.
+        if (is_lost := ~np.isfinite(values).all(axis=(-2, -1))).any():
+            lag = np.exp(-points[is_lost] * self.delay)[:, None, None]
+            rational = self._balanced.evaluate(points[is_lost])
+            values[is_lost] = np.multiply(rational, lag, out=rational, where=np.isfinite(rational))
+        return values
 
     def response(self, frequencies: ArrayLike) -> Complexes:
         """The frequency response, by frequency (radians per unit time), output and input."""
-        return self._balanced.response(_numbers("frequencies", frequencies, float))
+        frequencies = _numbers("frequencies", frequencies, float)
+        if self._delays:
+            return self.transfer(1j * frequencies)
+        return self._balanced.response(frequencies)
 
     def select(
         self, *, inputs: Iterable[str] | None = None, outputs: Iterable[str] | None = None
     ) -> Linearization:
         """Other channels at the same point, chosen as in `Model.select`."""
         point = replace(self.point, model=self.model.select(inputs=inputs, outputs=outputs))
+        if self._delays:
+            return linearized_at(point, self._delays.order)
         is_known = set(point.model.outputs) <= set(self._jacobian.model.outputs)
         return Linearization(point, self._jacobian if is_known else PreciseJacobian(point))
 
     def symbolic(self) -> SymbolicJacobians:
         """The Jacobians as formulas, valid at any point: `A, B, C, D = linear.symbolic()`."""
-        return symbolic_jacobians(self.model)
+        return symbolic_jacobians(self._without_delay().model)
 
     def to_model(self) -> Model:
         """The linear model as a `Model` in the plant's own names and values, not in deviations."""
-        return conversion.to_model(self)
+        if self._delays is None:
+            return conversion.to_model(self)
+        cut = self._delays.cut
+        opened = linearized_at(replace(self.point, model=cut.model)).to_model()
+        delayed = {d.name: ex.apply("delay", ex.symbol(d.source), d.time) for d in cut.delays}
+        return cut.joined(opened, delayed)
 
     def to_control(self) -> control.StateSpace:
         """python-control's `StateSpace` from the inputs to the outputs, with their names."""
-        return conversion.to_state_space(self)
+        return conversion.to_state_space(self._without_delay())
 
     def save_mat(self, path: str | PathLike[str]) -> None:
         """Writes the matrices, names and operating point for MATLAB and Octave."""
-        conversion.save_mat(self, path)
+        conversion.save_mat(self._without_delay(), path)
 
     def plot(self, kind: str | None = None) -> Figure:
         """A plot of the `poles` and zeros, the `bode` diagram or the `step` response; or of all."""
@@ -271,7 +305,20 @@ class Linearization(Result, report="analysis.linearization"):
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _at, (self.point,)
+        return linearized_at, (self.point, self._delays and self._delays.order)
+
+    def _without_delay(self) -> Linearization:
+        """With every delay approximated, for the forms that cannot hold one."""
+        if self._delays is None:
+            return self
+        warnings.warn(
+            f"this form cannot hold the dead time of {self.model.name}, so it has Padé "
+            f"approximants of order {PADE_ORDER} in its place. `response()` is exact.",
+            SymloopWarning,
+            stacklevel=3,
+        )
+        jacobian = LinearDelays(self.point, PADE_ORDER).jacobian()
+        return Linearization(replace(self.point, model=jacobian.model), jacobian)
 
     @cached_property
     def _blocks(self) -> list[list[Array]]:
@@ -385,5 +432,9 @@ def _numbers(name: str, values: ArrayLike, kind: type) -> np.ndarray:
         ) from None
 
 
-def _at(point: OperatingPoint) -> Linearization:
-    return Linearization(point, PreciseJacobian(point))
+def linearized_at(point: OperatingPoint, pade_order: int | None = None) -> Linearization:
+    """With a `pade_order`, the matrices approximate every delay, and leave none out."""
+    if "delay" not in point.model.features:
+        return Linearization(point, PreciseJacobian(point))
+    delays = LinearDelays(point, pade_order)
+    return Linearization(point, delays.jacobian(), delays)

@@ -26,4 +26,7 @@ def step_response(linear: Linearization, until: float) -> tuple[Array, Array]:
     for _ in range(count + 1):
         responses.append(system.C @ state + system.D)
         state = transition @ state + forcing
-    return np.arange(count + 1.0) * interval, np.array(responses)
+    times = np.arange(count + 1.0) * interval + linear.delay
+    if linear.delay:
+        return np.r_[0.0, linear.delay, times], np.array([0 * system.D] * 2 + responses)
+    return times, np.array(responses)

@@ -137,7 +137,7 @@ def _arrays(
         "maxima": ("double", [_literal(high) for _, high in system.bounds]),
         "delays": (
             "Delay",
-            [f"{{{d.source}, {d.stepwise:d}, {d.continuous:d}}}" for d in system.delays],
+            ["{" + ", ".join(f"{field:d}" for field in d[1:]) + "}" for d in system.delays],
         ),
         "periods": ("Period", [f"{{{p.numerator}.0, {p.denominator}.0}}" for p in periods]),
         "noises": ("Noise", [f"{{{noise.clock}, {noise.stream}u}}" for noise in system.noises]),

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...analysis.linear.linearization import Linearization, linearize
+from ...analysis.linear.linearization import Linearization, linearize, linearized_at
 from ...common.arguments import positive
 from ...common.errors import listing
 from ...common.formatting import number, roots_text
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model
+from ...symbolic.dead_time import without_delays
 from ...symbolic.graph import expression as ex
 from ..checking import check_loop, findings_at
-from ..findings import Caveat, Law
+from ..findings import Caveat, CaveatKind, Law
 from ..law import LawBuilder, value_of
 from ..specification import Names, Target, chosen, warn
 
 # An unstable mode may grow by e to this power within one sample.
 _MOST_GROWTH = 20.0
 _SCALING_SWEEPS = 12
+# Right to a degree up to 2.5 radians of lag, which is beyond the crossover of any robust loop.
+_PADE_ORDER = 3
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,13 @@ class DesignPoint:
         minimal = self.linear.state_space.channels(rows, columns).minimal()
         return minimal.held(self.sample_time).w_plane()
 
+    def neglecting_delays(self) -> DesignPoint:
+        """For a law on the plant's own states, since it cannot read those of an approximant."""
+        if "delay" not in self.plant.features:
+            return self
+        instant = linearized_at(replace(self.linear.point, model=without_delays(self.plant)))
+        return replace(self, linear=replace(instant, point=self.linear.point))
+
     def value(self, name: str) -> float:
         """Any quantity of the plant at the design point."""
         return value_of(self.plant, ex.symbol(name))
@@ -72,6 +82,9 @@ class DesignPoint:
         """The law with its findings at this point."""
         if self.may_drift and not self.plant.states.keys() <= law.inputs.keys():
             caveats += (Caveat("drifting_integrator"),)
+        if "delay" in self.plant.features:
+            kind: CaveatKind = "approximated_delay" if self.linear._delays else "neglected_delay"
+            caveats += (Caveat(kind, tuple(self.plant.features["delay"])),)
         return check_loop(law, findings_at(self.linear.point, self.given, caveats=caveats, **found))
 
     @property
@@ -181,6 +194,8 @@ def design_point(
             linear = linearize(plant, target={y: value_of(plant, ex.symbol(y)) for y in held})
         except AnalysisError:
             raise error from None
+    if "delay" in plant.features:
+        linear = linearized_at(linear.point, _PADE_ORDER)
     growth = 0.0 if plant.is_discrete else linear.poles.real.max()
     if sample_time and growth * sample_time > _MOST_GROWTH:
         raise DesignError(

@@ -57,7 +57,7 @@ def lqr(
         plant = plant.select(outputs=list(plant.states))
     point = design_point(
         loops(plant, None, outputs, square=False), target=target, sample_time=sample_time
-    )
+    ).neglecting_delays()
     point.require_stabilizable()
     if Q is None or bandwidth is not None:
         bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the weights Q and R")
@@ -83,6 +83,8 @@ def lqr(
         if integral_gain is None
         else "Lower `integral_gain=` or change its sign: it acts on reference - output."
     )
+    if "delay" in plant.features:
+        advice = "The gains neglect the dead time: ask for a slower loop, or use pid, imc or hinf."
     checked = point.checked(law.build(), *caveats)
     return warn_unless_robust(require_stable(checked, f"the loop is not stable at {point}", advice))
 

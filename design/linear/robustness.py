@@ -10,6 +10,8 @@ import numpy as np
 from ...common.formatting import roots_text, rounded
 from ...numerics.state_space import s_plane
 from ...symbolic import DesignError
+from ...symbolic.dead_time import delay_lengths
+from ...symbolic.evaluation import float_values
 from ..checking import FRAGILE_PEAK, warn_unless_robust
 from ..findings import Law
 from .design_point import DesignPoint
@@ -76,6 +78,10 @@ def _obstacles(point: DesignPoint, bandwidth: float) -> str:
     fastest = np.abs(s_plane(poles, point.plant.sample_time)).max(initial=0.0)
     slowest = np.abs(s_plane(zeros, point.plant.sample_time)).min(initial=np.inf)
     text = ""
+    if lag := max(float_values(delay_lengths(point.plant), point.plant.values), default=0):
+        # The unstable zeros are then mostly those of the approximant.
+        slowest = np.inf
+        text += f"Dead time of {lag:g} in a loop needs a bandwidth below {1 / lag:.3g}. "
     if bandwidth < _NEAR * fastest:
         text += (
             f"The unstable pole at {roots_text(poles, 3)} needs a bandwidth above {fastest:.3g}. "

@@ -16,6 +16,10 @@ _LEGEND = (
     "No linear controller gets below these peaks. S and T should stay under about 2; KS is the\n"
     "input used per unit of measurement noise. Bandwidths are rules of thumb, in rad/time."
 )
+_DEAD_TIME = (
+    "The limits include the model's dead time: exactly where all paths of a channel share it, and\n"
+    "otherwise through the unstable zeros and the poles of its Padé approximant."
+)
 
 
 @as_text.register
@@ -31,6 +35,8 @@ def limits_text(limits: ControlLimits) -> str:
         parts.append(str(limits.relative_gain))
     if limits.pairings and len(limits.pairings.ranked) > 1:
         parts.append(str(limits.pairings))
+    if "delay" in linear.model.features:
+        parts.append(_DEAD_TIME)
     return "\n\n".join([*parts, *map(str, linear.doubts)])
 
 

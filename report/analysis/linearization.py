@@ -59,6 +59,7 @@ def notes(linear: Linearization) -> Iterator[str]:
     """What limits the meaning of the numbers."""
     if not linear.point.is_equilibrium:
         yield "The point is not an equilibrium, so the poles do not decide stability."
+    yield from delay_notes(linear)
     if linear.kinks:
         yield (
             f"The point sits on a kink, a switch or an infinite slope in {listing(linear.kinks)}: "
@@ -83,6 +84,22 @@ def notes(linear: Linearization) -> Iterator[str]:
             "cannot move the outputs independently here."
         )
     yield from map(str, linear.doubts)
+
+
+def delay_notes(linear: Linearization) -> Iterator[str]:
+    delays = linear._delays
+    if delays and delays.left_out:
+        total = f"Every channel has a dead time of {linear.delay:g}. " if linear.delay else ""
+        yield (
+            f"{total}The matrices leave out {listing(d.text for d in delays.left_out)}, on which "
+            "no pole or zero depends. The frequency response is exact."
+        )
+    if delays and delays.approximated:
+        orders = (f"{d.text} by {sum(delays.orders[d.name])} states" for d in delays.approximated)
+        yield (
+            f"The matrices, poles and zeros rest on Padé approximants, of {listing(orders)}, so "
+            "trust the slow ones. The frequency response is exact."
+        )
 
 
 def _hidden(modes: list[Mode], kind: str, lost: str) -> str:

@@ -84,7 +84,14 @@ def notes(result: Margins) -> Iterator[str]:
             "best."
         )
     connections = result.loop.connections
-    if not result.sample_time and any(each.delay and each.source for each in connections):
+    models = [result.loop.plant, *(each.law for each in result.loop.controllers)]
+    is_delayed = any(each.delay and each.source for each in connections)
+    if result.approximated_delays:
+        yield (
+            f"Between the samples, {listing(result.approximated_delays)} is approximated by Padé "
+            "sections, since it lies neither at an input nor at an output."
+        )
+    if not result.sample_time and (is_delayed or any("delay" in m.features for m in models)):
         yield (
             "The margins use the exact delay; the poles use a Padé approximation, so "
             "trust the slow ones."

@@ -11,6 +11,9 @@ _CAVEATS: dict[CaveatKind, str] = {
     "approximated_by_lag": (
         "The steady state has no closed form, so the law's states follow it with a lag."
     ),
+    "approximated_delay": (
+        "The design rests on a Padé approximant of {names}; the check has the delay itself."
+    ),
     "assumed_bias": "No unknown was named, so a bias on the highest derivative is estimated.",
     "assumed_constant": "Not measured, and taken to keep their values: {names}.",
     "assumed_uncertainty": (
@@ -19,6 +22,7 @@ _CAVEATS: dict[CaveatKind, str] = {
     ),
     "drifting_integrator": "An integrator lies outside the loop, so it may drift.",
     "ignored_reference": "The same inputs hold any value of {names}: only feedback can set it.",
+    "neglected_delay": "The design neglects {names}; the check includes it.",
     "neglected_input_term": (
         "The linearization is approximate: the first input term of {names} vanishes at the "
         "operating point and is neglected, so the law holds near that point."

@@ -68,11 +68,13 @@ class HybridBuilder:
         self._initial |= {slot: slot for slot in slots}
         return slots.value + slots.slope * (ex.TIME - slots.start)
 
-    def delay(self, source: Node, length: Node, before: Node, *, continuous: bool) -> Node:
-        """The source as it was `length` ago, or `before` if that was before the start."""
+    def delay(self, source: Node, length: Node, before: Node | None, *, continuous: bool) -> Node:
+        """The source as it was `length` ago. Before the start it is `before`, or as at the start."""
         slots = DelaySlots(*_symbols(f"delay {len(self._delays)}", DelaySlots._fields))
         self._delays.append((slots, source, continuous))
-        self._initial |= {slots.value: before, slots.length: length}
+        self._initial[slots.length] = length
+        if before is not None:
+            self._initial[slots.value] = before
         return slots.value
 
     def clock(self, period: float, first: Node = ZERO) -> Node:
@@ -127,7 +129,13 @@ class HybridBuilder:
             bounds=tuple(self._bounds),
             tables=tuple(self._tables),
             delays=tuple(
-                Delay(slots, place[source], steady.issuperset(ex.names_in([source])), continuous)
+                Delay(
+                    slots,
+                    place[source],
+                    steady.issuperset(ex.names_in([source])),
+                    continuous,
+                    from_start=slots.value not in self._initial,
+                )
                 for (slots, _, continuous), source in zip(self._delays, sources, strict=True)
             ),
             clocks=tuple(self._clocks),
@@ -144,6 +152,7 @@ class HybridBuilder:
             switches=switching_functions([*rates, *signals], fixed, smooth=True),
         )
         initial = self._initial | {slot: entry.initial for slot, entry in held.items()}
+        initial |= self._delayed_at_start(system, initial)
         start = tuple(initial.get(symbol, ZERO) for symbol in (*states, *system.slots))
         used = ex.names_in([*start, *rates, *signals, *system.latch, *system.sample])
         places = [place[node] for node in (*finite, *others)] + list(
@@ -151,6 +160,17 @@ class HybridBuilder:
         )
         parameters = tuple(name for name in used if name in fixed)
         return dataclasses.replace(system, start=start, parameters=parameters), places
+
+    def _delayed_at_start(self, system: Hybrid, initial: dict[Node, Node]) -> dict[Node, Node]:
+        """At time zero such a delay passes its source on, which may close an algebraic loop."""
+        sources = {d.slots.value: system.shown[d.source] for d in system.delays if d.from_start}
+        if not sources:
+            return {}
+        known = {slot: initial.get(slot, ZERO) for slot in (*system.states, *system.slots)}
+        first = ex.fold(sources.values(), ex.rebuild, known | {slot: slot for slot in sources})
+        at_start = HybridBuilder()
+        at_start.formulas = {slot.value: node for slot, node in zip(sources, first, strict=True)}
+        return dict(zip(sources, at_start.link(sources), strict=True))
 
 
 def _symbols(owner: str, fields: Iterable[str]) -> list[Node]:

@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 
+from ..dead_time import cut_delays
 from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
 from ..loop.holding import Holds, all_finite, hold_rule
@@ -32,7 +33,7 @@ def in_fallback(law: Part) -> Node:
 def add_plant(builder: HybridBuilder, wiring: Wiring, shown: Iterable[str]) -> None:
     """`shown` are the outputs and definitions that are recorded or read."""
     plant, model = wiring.plant, wiring.plant.model
-    dynamics = _add_formulas(builder, plant)
+    dynamics = _add_formulas(builder, wiring, plant)
     if model.sample_time is None:
         for name, variable in model.states.items():
             builder.state(
@@ -72,7 +73,7 @@ def add_continuous_law(
 
     A result that is not finite is never held here: it ends the run, as the plant's would.
     """
-    dynamics = _add_formulas(builder, law)
+    dynamics = _add_formulas(builder, wiring, law)
     is_on = ex.symbol(law.switch_on) <= ex.TIME if law.switch_on else ONE
     holds = _holds(law, bad, lambda *_: ZERO) if bad else Holds({}, {})
     for name, variable in law.model.states.items():
@@ -101,7 +102,7 @@ def add_sampled_law(
     bad: Mapping[str, Node],
 ) -> Node:
     """Returns the condition that the law is due. What is not finite is never stored."""
-    model, dynamics = law.model, _add_formulas(builder, law)
+    model, dynamics = law.model, _add_formulas(builder, wiring, law)
     assert model.sample_time is not None
     due = builder.clock(model.sample_time, ex.symbol(law.switch_on) if law.switch_on else ZERO)
 
@@ -151,9 +152,14 @@ def _falls_back(law: Part) -> Node:
     return reduce(operator.or_, flags, ZERO)
 
 
-def _add_formulas(builder: HybridBuilder, part: Part) -> dict[str, Node]:
+def _add_formulas(builder: HybridBuilder, wiring: Wiring, part: Part) -> dict[str, Node]:
     """Defines the part's computed names, and returns its dynamics."""
-    model = part.model
+    cut = cut_delays(wiring.plant_at_values if part is wiring.plant else part.model)
+    model = cut.model
+    for delay in cut.delays:
+        (length,) = ex.substitute([delay.length], {n: part.symbol(n) for n in model.parameters})
+        delayed = builder.delay(part.symbol(delay.source), length, None, continuous=True)
+        builder.define(part.prefix + delay.name, delayed)
     nodes = [*model.formulas.values(), *(equation.node for equation in model.dynamics.values())]
     if part.prefix:
         nodes = ex.substitute(nodes, {name: part.symbol(name) for name in model.linked})

@@ -42,6 +42,7 @@ class Delay(NamedTuple):
     source: int  # its place among the states and signals
     stepwise: bool  # the source changes only at events
     continuous: bool  # it is read between events too
+    from_start: bool  # before time zero, the source had the value that it has at zero
 
 
 class Clock(NamedTuple):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...common.errors import InputError, ModelError, listing
+from ..dead_time import without_delays
 from ..entries import Equation, Variable
 from ..features import checks_features
 from ..graph import expression as ex
@@ -108,7 +109,13 @@ class Merger:
         sections, sample_time = self._sections(self.models), next(iter(timed), None)
         try:
             return self._model(sections, sample_time)
-        except CycleError:
+        except CycleError as cycle:
+            if any("delay" in model.features for model in self.models.values()):
+                raise InputError(
+                    f"one model cannot hold both a delay and the loop through "
+                    f"{listing(cycle.names)}, which passes no state. Simulate the loop, or put a "
+                    "lag in it."
+                ) from None
             values = {n: v.value for s in VARIABLE_SECTIONS for n, v in sections[s].items()}
             formulas = _formulas(sections)
             for name, node in solve_algebraic_loops(formulas, values).items():
@@ -240,6 +247,6 @@ def _formulas(sections: dict[str, dict[str, Any]]) -> dict[str, Node]:
 def _retimed(model: Model, sample_time: float | None) -> Model:
     """A model with the same equilibria, which is continuous unless `sample_time` is given."""
     if model.sample_time is None or sample_time is not None:
-        return model
+        return without_delays(model)
     rates = {n: (e.node - ex.symbol(n)) / model.sample_time for n, e in model.dynamics.items()}
     return model.replace(sample_time=None, dynamics=rates)

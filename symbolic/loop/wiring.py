@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ...common.errors import InputError, listing, located, suggest
+from ..dead_time import delay_lengths, undelayed
 from ..discretize import discretize
 from ..entries import Variable
 from ..evaluation import float_values
@@ -54,9 +55,10 @@ class Part:
 
     def initial(self, state: str) -> Node:
         """The setting with a law's initial state, which discretisation may have renamed."""
-        return self.symbol(
-            dict(zip(self.model.states, self.design.states, strict=True))[state] + ":value"
-        )
+        names = dict(zip(self.model.states, self.design.states, strict=False))
+        if state not in names:  # a place in the buffer of a delay
+            return ex.constant(self.model.states[state].value)
+        return self.symbol(names[state] + ":value")
 
     @cached_property
     def reads(self) -> dict[str, Variable]:
@@ -90,6 +92,7 @@ class Wiring:
         self._check_sources(given)
         self._check_option_names()
         self._declare_connections()
+        self._declare_dead_times()
         self._find_derivatives()
         for name in self.settings.given:
             self.settings.keys_of(name)
@@ -295,6 +298,23 @@ class Wiring:
         for name in self.differentiated:  # a value takes the place of the derivative
             self.settings.by_key[self.base_keys[name]].dependence = Dependence.ON_ITS_VALUE
 
+    def _declare_dead_times(self) -> None:
+        """A delay of zero is left out of the equations, so they depend on what sets it."""
+        for part in (self.plant, *self.laws):
+            for length in delay_lengths(part.model):
+                for name in ex.names_in([length]):
+                    if part is self.plant and name in self.loop.signals:
+                        raise InputError(
+                            f"'{name}' sets the time of a delay, which cannot change during a "
+                            "run. Give it a number in `values=`, in place of its signal."
+                        )
+                    key = self.base_keys[name] if part is self.plant else part.prefix + name
+                    setting = self.settings.by_key[key]
+                    if length.args:
+                        setting.dependence = Dependence.ON_ITS_VALUE
+                    elif setting.dependence is Dependence.NOT_AT_ALL:
+                        setting.dependence = Dependence.ON_BEING_ZERO
+
     def _check_sources(self, given: list[Model]) -> None:
         plant, loop = self.plant.model, self.loop
         for law in self.laws:
@@ -366,7 +386,7 @@ class Wiring:
         formulas = {}
         for name, reader in self._readings():
             if self.is_instant(name, reader) and (source := self.source(name)):
-                node = form(source.model.linked[name])
+                node = form(*undelayed([source.model.linked[name]]))
                 symbols = {n: source.symbol(n) for n in ex.names_in([node]) if n != "t"}
                 (node,) = ex.substitute([node], symbols)
                 actuator = self.actuator(name) if reader is self.plant else None

@@ -14,6 +14,7 @@ typedef struct {
     int source;     /* the signal that is delayed */
     int stepwise;   /* it changes only at events */
     int continuous; /* it is read between events too */
+    int from_start; /* before time zero it had the value that it has at zero */
 } Delay;
 
 typedef struct { double numerator, denominator; } Period; /* a ratio, so that the third tick of 0.3 is 0.9 */

@@ -100,3 +100,16 @@ static void start_delays(Simulation *sim, int lane) {
         if (delay->continuous && !delay->stepwise) AT(s->longest) = smaller(AT(slots[DELAY_LENGTH]), AT(s->longest));
     }
 }
+
+/* The first samples have changed the signals at time zero, and so the past of some lines. One may feed the next. */
+static void fill_delays(Simulation *sim, sl_mask lanes) {
+    Solver *s = &sim->solver;
+    for (int turn = 0; turn < s->system->delays && sl_any(lanes); ++turn) {
+        s->system->sources(s->k, &s->t, s->x, s->z, s->scratch);
+        for (int line = 0; line < s->system->delays; ++line) {
+            if (!s->system->delay[line].from_start) continue;
+            merge(lanes, s->scratch + line, delay_slots(s, line) + DELAY_VALUE, 1);
+            EACH_LANE_IN(lanes & s->active) sim->runs[lane].history[line].pieces[0] = constant_piece(-INFINITY, AT(s->scratch[line]), -1);
+        }
+    }
+}
