@@ -188,7 +188,7 @@ def _samples(delay: float, step: float) -> int:
 
 
 def _with_delays_outside(plant: Block) -> tuple[Block, list[float]]:
-    """The plant with its own delays moved to further inputs and outputs, and each output's delay."""
+    """The plant with its delays moved to further inputs and outputs, and the outputs' delays."""
     system, size = plant.system, plant.system.order
     lines = [
         (k, name, time) for k, (name, time) in enumerate(plant.inputs) if name in plant.outputs

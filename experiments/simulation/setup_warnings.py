@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array, Complexes
 from ...common.signals import Recording
+from ...symbolic.dead_time import cut_delays
 from ...symbolic.evaluation import float_jacobian
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from ...symbolic.model import Model
@@ -18,6 +19,7 @@ from ...symbolic.model import Model
 # of the delay margin is the usual rule of ten samples in a period of the crossover frequency.
 _SHARE_OF_MARGIN = 0.2
 _FREQUENCIES = np.geomspace(0.03, 1000, 100)  # radians a sample
+_PADE_ORDER = 4  # follows a delay well beyond the crossover of a stable loop
 _MOST_STATES = 200  # beyond these, the check would take longer than the run
 
 
@@ -82,6 +84,9 @@ class _LinearPart:
     """A model's linearisation, from its inputs and disturbances to some of its names."""
 
     def __init__(self, model: Model, outputs: Sequence[str]) -> None:
+        if "delay" in model.features:
+            cut = cut_delays(model)
+            model = cut.with_pade({delay.name: [_PADE_ORDER] for delay in cut.delays})
         self.inputs, self.outputs = [*model.inputs, *model.disturbances], list(outputs)
         self.order, self.sample_time = len(model.states), model.sample_time
         nodes = [*model.linked_dynamics, *(model.linked[name] for name in outputs)]

@@ -69,7 +69,7 @@ class HybridBuilder:
         return slots.value + slots.slope * (ex.TIME - slots.start)
 
     def delay(self, source: Node, length: Node, before: Node | None, *, continuous: bool) -> Node:
-        """The source as it was `length` ago. Before the start it is `before`, or as at the start."""
+        """The source as it was `length` ago. Until then it is `before`, or as at time zero."""
         slots = DelaySlots(*_symbols(f"delay {len(self._delays)}", DelaySlots._fields))
         self._delays.append((slots, source, continuous))
         self._initial[slots.length] = length

@@ -134,8 +134,10 @@ def add_sampled_law(
 
 
 def _holds(law: Part, bad: Mapping[str, Node], fails: Callable[[str, str], Node]) -> Holds:
-    rule = hold_rule(law.model)
-    symbols = {name: law.symbol(name) for name in law.model.variables}
+    cut = cut_delays(law.model)
+    rule = hold_rule(cut.model)
+    symbols = {name: law.symbol(name) for name in cut.model.variables}
+    bad = {**bad, **{delay.name: ~all_finite([symbols[delay.name]]) for delay in cut.delays}}
     outcomes = ex.substitute(rule.comparisons, symbols)
     return rule.holds(lambda name: bad.get(name, ZERO), fails, outcomes)
 
