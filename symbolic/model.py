@@ -6,24 +6,28 @@ import copy
 import dataclasses
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from ..common.arguments import as_float
-from ..common.errors import InputError, ModelError, located, suggest
+from ..common.errors import InputError, ModelError, suggest
 from ..common.files import write_text
 from ..common.result import Reported
-from .entries import Equation, Event, Expression, Variable, is_rate_equation
+from ..common.vector_names import ByName, entry_names, find_array, spread, spread_names
+from .entries import Equation, Event, Expression, Variable
 from .feature_rules import check_delays, check_features
 from .features import FEATURES
 from .graph import expression as ex
 from .graph.definitions import link, needed_by
 from .graph.expression import Node
+from .graph.linear_systems import LinearSystem
 from .modelfile.writer import model_toml
-from .names import checked_name
 from .sections import (
     LABELLED_SECTIONS,
     SECTIONS,
@@ -31,8 +35,11 @@ from .sections import (
     check_names,
     placed_nodes,
 )
+from .vectors.expansion import expand
+from .vectors.notation import VectorNotation
 
-Entry = TypeVar("Entry", Variable, Equation, Event)
+Variables: TypeAlias = "Mapping[str, Variable | ArrayLike | Mapping[str, Any]]"
+Equations: TypeAlias = "Mapping[str, Equation | Expression | Sequence[Any] | Mapping[str, Any]]"
 
 
 class Model(Reported, report="model"):
@@ -41,6 +48,9 @@ class Model(Reported, report="model"):
     A variable is a number or a `Variable`. An equation is text in the syntax of model files, a
     SymPy expression or an `Equation`. With a `sample_time`, `dynamics` gives each state's next
     value instead of its rate. The order of each mapping is the order of its vector.
+
+    A list, or a mapping of the fields of a model file's line, may stand for a vector or a matrix.
+    The model holds their entries, which are called `x_0`, `x_1` and so on.
 
     The `algebraic` unknowns keep the `equations` at zero. The `invariants` are zero at the start,
     and the dynamics keep them so.
@@ -65,6 +75,7 @@ class Model(Reported, report="model"):
     linked: Mapping[str, Node]
     """Every variable, definition and output in terms of the variables and time alone."""
     linked_dynamics: tuple[Node, ...]
+    _notation: VectorNotation
 
     def __init__(
         self,
@@ -72,37 +83,31 @@ class Model(Reported, report="model"):
         *,
         description: str = "",
         sample_time: float | None = None,
-        parameters: Mapping[str, Variable | float] | None = None,
-        states: Mapping[str, Variable | float] | None = None,
-        inputs: Mapping[str, Variable | float] | None = None,
-        disturbances: Mapping[str, Variable | float] | None = None,
-        definitions: Mapping[str, Equation | Expression] | None = None,
-        dynamics: Mapping[str, Equation | Expression] | None = None,
-        outputs: Mapping[str, Equation | Expression] | None = None,
-        algebraic: Mapping[str, Variable | float] | None = None,
-        equations: Mapping[str, Equation | Expression] | None = None,
-        invariants: Mapping[str, Equation | Expression] | None = None,
-        events: Mapping[str, Event] | None = None,
+        parameters: Variables | None = None,
+        states: Variables | None = None,
+        inputs: Variables | None = None,
+        disturbances: Variables | None = None,
+        definitions: Equations | None = None,
+        dynamics: Equations | None = None,
+        outputs: Equations | None = None,
+        algebraic: Variables | None = None,
+        equations: Equations | None = None,
+        invariants: Equations | None = None,
+        events: Mapping[str, Event | Mapping[str, Any]] | None = None,
+        _notation: VectorNotation | None = None,
     ) -> None:
         if not (isinstance(name, str) and name.strip() and isinstance(description, str)):
             raise ModelError("name and description must be text, and the name not empty")
+        given = locals()
+        sections, notation = expand({s: given[s] for s in SECTIONS}, _notation or VectorNotation())
         fields = vars(self)
         fields.update(
             name=name,
             description=description,
             sample_time=_checked_sample_time(sample_time),
-            parameters=_section("parameters", parameters, Variable),
-            states=_section("states", states, Variable),
-            inputs=_section("inputs", inputs, Variable),
-            disturbances=_section("disturbances", disturbances, Variable),
-            definitions=_section("definitions", definitions, Equation),
-            dynamics=_section("dynamics", dynamics, Equation),
-            outputs=_section("outputs", outputs, Equation),
-            algebraic=_section("algebraic", algebraic, Variable),
-            equations=_section("equations", equations, Equation),
-            invariants=_section("invariants", invariants, Equation),
-            events=_section("events", events, Event),
+            _notation=notation,
         )
+        fields.update({section: MappingProxyType(each) for section, each in sections.items()})
         check_names(self)
         fields["dynamics"] = MappingProxyType({name: self.dynamics[name] for name in self.states})
         fields.update(self._links())
@@ -140,7 +145,12 @@ class Model(Reported, report="model"):
     @property
     def values(self) -> dict[str, float]:
         """The value of every variable, by name."""
-        return {name: variable.value for name, variable in self.variables.items()}
+        return ByName({name: variable.value for name, variable in self.variables.items()})
+
+    @property
+    def linear_systems(self) -> list[LinearSystem]:
+        """The matrix, the right side and the solution of each `solve`, in the model's names."""
+        return [system for written in self._notation.written for system in written.systems]
 
     @property
     def linked_outputs(self) -> tuple[Node, ...]:
@@ -152,8 +162,8 @@ class Model(Reported, report="model"):
 
     @cached_property
     def fingerprint(self) -> str:
-        """The SHA-256 of the saved form: the same for equal models, on any machine."""
-        return hashlib.sha256(self.to_toml().encode()).hexdigest()
+        """The SHA-256 of the saved form in scalars: the same for equal models, on any machine."""
+        return hashlib.sha256(model_toml(self, vectors=False).encode()).hexdigest()
 
     def entry(self, name: str) -> Variable | Equation:
         """The output, variable or definition of that name, for its unit and doc."""
@@ -170,12 +180,12 @@ class Model(Reported, report="model"):
 
     def replace(self, **changes: Any) -> Model:
         """A model with some of the constructor's arguments changed."""
-        return Model(**(self._arguments() | changes))
+        return Model(**(self._arguments() | changes), _notation=self._notation)
 
-    def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Model:
+    def with_values(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
         """The same equations with other values for any variables, within their min and max."""
         sections = {section: dict(getattr(self, section)) for section in VARIABLE_SECTIONS}
-        for name, value in {**(values or {}), **named}.items():
+        for name, value in spread({**(values or {}), **named}, self.linked).items():
             entries = next((entries for entries in sections.values() if name in entries), None)
             if entries is None:
                 reason = "is computed by" if name in self.formulas else "is not a variable of"
@@ -233,6 +243,10 @@ class Model(Reported, report="model"):
     def renamed(self, names: Mapping[str, str]) -> Model:
         """The model with some names changed everywhere, from each key to its value."""
         self._chosen(names, self.linked, "name")
+        names = dict(names)
+        for old in list(names):
+            if array := find_array(old, self.linked):
+                names |= zip(array[1], entry_names(names.pop(old), array[0]), strict=True)
         if len({names.get(name, name) for name in self.linked}) < len(self.linked):
             raise InputError(
                 f"renaming {dict(names)} would give two things in {self.name} one name"
@@ -261,11 +275,12 @@ class Model(Reported, report="model"):
         return self._latex() or ""
 
     def _chosen(self, names: Iterable[str], known: Mapping[str, object], kind: str) -> list[str]:
-        chosen = [names] if isinstance(names, str) else list(names)
+        chosen = spread_names(names, known)
+        counts = Counter(chosen)
         for name in chosen:
             if name not in known:
                 raise InputError(f"{self.name} has no {kind} '{name}'. {suggest(name, known)}")
-            if chosen.count(name) > 1:
+            if counts[name] > 1:
                 raise InputError(f"the {kind} '{name}' is chosen twice")
         return chosen
 
@@ -298,7 +313,7 @@ class Model(Reported, report="model"):
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Model, **self._arguments()), ()
+        return partial(Model, **self._arguments(), _notation=self._notation), ()
 
     def __repr__(self) -> str:
         counts = (f"{len(getattr(self, s))} {s}" for s in ("states", "inputs", "outputs"))
@@ -306,23 +321,6 @@ class Model(Reported, report="model"):
 
     def _repr_latex_(self) -> str:
         return f"$${self.to_latex()}$$"
-
-
-def _section(title: str, given: Mapping[str, Any] | None, kind: type[Entry]) -> Mapping[str, Entry]:
-    if given is not None and not isinstance(given, Mapping):
-        raise ModelError(f"{title} must be a mapping from names, not a {type(given).__name__}")
-    entries: dict[str, Entry] = {}
-    for key, entry in (given or {}).items():
-        with located(f"[{title}] {key}"):
-            name = checked_name(key)
-            if name in entries:
-                raise ModelError("the name stands twice, with its accents encoded in two ways")
-            if title == "dynamics" and is_rate_equation(entry):
-                raise ModelError("give the rate itself. from_sympy and Builder solve an Eq for it.")
-            if kind is Event and not isinstance(entry, Event):
-                raise ModelError(f"expected an Event, not a {type(entry).__name__}")
-            entries[name] = entry if isinstance(entry, kind) else kind(entry)  # type: ignore[call-arg]
-    return MappingProxyType(entries)
 
 
 def _checked_sample_time(given: float | None) -> float | None:

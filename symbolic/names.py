@@ -39,6 +39,11 @@ def checked_name(name: str) -> str:
     return name
 
 
+def is_plain_name(name: object) -> bool:
+    """A quick test that most names pass. `checked_name` decides for the others."""
+    return isinstance(name, str) and name.isascii() and name.isidentifier() and name not in RESERVED
+
+
 def to_name(text: str) -> str:
     """The nearest valid name to any text."""
     letters = unicodedata.normalize("NFKC", text)

@@ -1,6 +1,6 @@
 """Symbolic determinants, and small linear systems solved with no pivot that could vanish alone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 
 from ...common.errors import DesignError
@@ -60,12 +60,17 @@ class Minors:
             solved[j] = name(j, remainder(i) / matrix[i][j])
             rows.remove(i)
             columns.remove(j)
-        rest = {i: remainder(i) for i in rows}
-        divisor = self.determinant([[matrix[i][j] for j in columns] for i in rows])
-        for unknown in columns:
-            swapped = [[rest[i] if j == unknown else matrix[i][j] for j in columns] for i in rows]
-            solved[unknown] = name(unknown, self.determinant(swapped) / divisor)
+        coupled = [[matrix[i][j] for j in columns] for i in rows]
+        rest = self.solve_coupled(coupled, [remainder(i) for i in rows])
+        solved |= {j: name(j, x) for j, x in zip(columns, rest, strict=True)}
         return [solved[j] for j in sorted(solved)]
+
+    def solve_coupled(self, matrix: Matrix, right: Sequence[Node]) -> Iterable[Node]:
+        """Cramer's rule."""
+        divisor = self.determinant(matrix)
+        for j in range(len(matrix)):
+            swapped = [[*row[:j], b, *row[j + 1 :]] for row, b in zip(matrix, right, strict=True)]
+            yield self.determinant(swapped) / divisor
 
     def _expand(self, rows: tuple[tuple[Node, ...], ...]) -> Node:
         sparsest = max(range(len(rows)), key=lambda i: rows[i].count(ZERO))

@@ -3,14 +3,15 @@
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ...common.errors import ModelError, located, suggest
 from ...common.files import read_text
-from ..entries import Equation, Event, Variable, as_node
+from ..entries import as_node
 from ..evaluation import float_values
 from ..graph import expression as ex
 from ..limits import MAX_FILE_BYTES
@@ -75,6 +76,8 @@ def _syntax_message(problem: str, text: str) -> str:
         advice = "That name is a duplicate: rename or remove one of the two."
     elif re.search("[\u201c\u201d\u2018\u2019]", line):
         advice = 'Use straight quotes, ", in place of curly ones.'
+    elif re.match(r"\w+\[.*\]\s*=", line):
+        advice = 'An entry or a range goes in quotes: "x[0]" = "...".'
     elif line.startswith("```"):
         advice = "Remove the ``` lines that came with the pasted text."
     else:
@@ -125,27 +128,33 @@ def _fields(entry: object, main: str, *others: str) -> dict[str, Any]:
     if main not in fields:
         raise ModelError(f"'{main}' is missing: write {{ {main} = ... }}")
     if "period" in fields:
-        fields["period"] = _number(fields["period"], "period")
+        fields["period"] = _each(partial(_number, meaning="period"), fields["period"])
     return fields
 
 
-def _variable(entry: object) -> Variable:
-    fields = _fields(entry, "value", "min", "max", "unit", "doc", "period")
-    fields |= {key: _number(fields[key], key) for key in ("value", "min", "max") if key in fields}
-    return Variable(**fields)
+def _variable(entry: object) -> dict[str, Any]:
+    fields = _fields(entry, "value", "min", "max", "unit", "doc", "period", "size")
+    for key in fields.keys() & {"value", "min", "max"}:
+        fields[key] = _each(partial(_number, meaning=key), fields[key])
+    return fields
 
 
-def _equation(entry: object) -> Equation:
+def _equation(entry: object) -> dict[str, Any]:
     fields = _fields(entry, "expr", "unit", "doc", "period")
-    return Equation(_expression(fields.pop("expr")), **fields)
+    return fields | {"expr": _each(_expression, fields["expr"])}
 
 
-def _event(entry: object) -> Event:
+def _event(entry: object) -> dict[str, Any]:
     fields = _fields(entry, "when", "set", "doc")
-    values = fields.get("set")
-    if isinstance(values, dict):
-        values = {state: _expression(value) for state, value in values.items()}
-    return Event(_expression(fields["when"]), values or {}, fields.get("doc", ""))
+    if isinstance(values := fields.get("set"), dict):
+        fields["set"] = {state: _each(_expression, value) for state, value in values.items()}
+    return fields | {"when": _expression(fields["when"])}
+
+
+def _each(read: Callable[[object], object], given: object, depth: int = 2) -> Any:
+    """One thing read, or each in a list or a list of lists."""
+    is_list = isinstance(given, list) and depth > 0
+    return [_each(read, item, depth - 1) for item in given] if is_list else read(given)  # type: ignore[attr-defined]
 
 
 def _expression(given: object) -> str | float:

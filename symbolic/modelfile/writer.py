@@ -18,6 +18,7 @@ from ..graph.traversal import postorder
 from ..limits import MAX_FILE_BYTES, MAX_NESTING, MAX_WRITTEN_SIZE
 from ..sections import SECTIONS, equation_nodes
 from ..sharing import compacted
+from ..vectors.gathering import gathered
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -25,30 +26,37 @@ if TYPE_CHECKING:
 NEWEST_FORMAT = 2
 
 
-def model_toml(model: Model, *, readable_back: bool = False) -> str:
+def model_toml(model: Model, *, readable_back: bool = False, vectors: bool = True) -> str:
     """The file's text, in the oldest format that can hold the model.
 
     Equations that inlining has blown up get definitions for their repeated parts. With
-    `readable_back`, a model beyond the reader's limits is refused.
+    `readable_back`, a model beyond the reader's limits is refused. Without `vectors`, they
+    are written entry by entry.
     """
     model = compacted(model, MAX_WRITTEN_SIZE)
+    sections = {section: dict(getattr(model, section)) for section in SECTIONS}
+    sections = gathered(sections, model._notation) if vectors else sections
+    has_vectors = any(isinstance(e, dict) for own in sections.values() for e in own.values())
     used = {node.op for node in postorder(equation_nodes(model))}
     formats = (function.format for name, function in FUNCTIONS.items() if name in used)
     periods = any(
         entry.period for entry in (*model.variables.values(), *model.definitions.values())
     )
-    version = NEWEST_FORMAT if model.features or periods else max(formats, default=1)
+    version = NEWEST_FORMAT if model.features or periods or has_vectors else max(formats, default=1)
     lines = [f"format = {version}", f"name = {_value(model.name)}"]
     if model.description:
         lines.append(f"description = {_value(model.description)}")
     if model.sample_time is not None:
         lines.append(f"sample_time = {_value(model.sample_time)}")
-    for section in SECTIONS:
-        if entries := getattr(model, section):
+    for section, entries in sections.items():
+        if entries:
             lines += ["", f"[{section}]"]
         for name, entry in entries.items():
-            fields = _fields(entry)
-            if readable_back and len(text := str(fields.get("expr"))) > MAX_NESTING:
+            fields = entry if isinstance(entry, dict) else _fields(entry)
+            if fields.get("period") == math.tau:
+                fields = fields | {"period": "2*pi"}
+            is_checked = readable_back and isinstance(entry, Equation)
+            if is_checked and len(text := fields["expr"]) > MAX_NESTING:
                 with located(f"cannot save [{section}] {name}"):
                     parse(text)
             lines.append(f"{_key(name)} = {_entry(fields)}")
@@ -74,8 +82,6 @@ def _fields(entry: Variable | Equation | Event) -> dict[str, Any]:
         for field in dataclasses.fields(entry)
         if getattr(entry, field.name) != field.default
     }
-    if entry.period == math.tau:
-        fields["period"] = "2*pi"
     return {"expr": to_text(fields.pop("node")), **fields} if "node" in fields else fields
 
 
@@ -84,10 +90,12 @@ def _entry(fields: dict[str, Any]) -> str:
 
 
 def _key(name: str) -> str:
-    return name if name.isascii() else _value(name)
+    return name if name.isascii() and name.isidentifier() else _value(name)
 
 
-def _value(value: str | float | dict[str, Any]) -> str:
+def _value(value: str | float | list[Any] | dict[str, Any]) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_key(key)} = {_value(v)}" for key, v in value.items()) + " }"
     if isinstance(value, str):

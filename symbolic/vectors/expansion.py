@@ -1,0 +1,347 @@
+"""Expands a model's sections, as they were written, to scalar entries."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any
+
+from ...common.errors import ModelError, listing, located, suggest
+from ...common.vector_names import Shape, entry_name, entry_names, flattened, shape_text
+from ..entries import Equation, Event, Variable, as_node, is_rate_equation
+from ..graph import expression as ex
+from ..graph.array_algebra import ArrayAlgebra, Value, array_of, entries_of, shape_of
+from ..graph.expression import Node
+from ..graph.parser import parse_array
+from ..limits import MAX_ARRAY_ENTRIES
+from ..names import NAME_PATTERN, checked_name, is_plain_name
+from ..sections import LABELLED_SECTIONS, SECTIONS, VARIABLE_SECTIONS, check_state_count
+from .notation import Sections, VectorNotation, Written
+from .subscripts import Subscripts, split_key
+from .variable_arrays import expand_variable
+
+_NAMING = ("definitions", "outputs")
+Lines = dict[str, tuple[Subscripts, Any]]  # by key
+
+
+def expand(given: Mapping[str, Any], earlier: VectorNotation) -> tuple[Sections, VectorNotation]:
+    """Sections of `Variable`, `Equation` and `Event`, and the notation that they came from.
+
+    The arrays of `earlier`, the notation of a model that is being changed, stay known.
+    """
+    if not (earlier.shapes or earlier.written) and (scalars := _if_scalar(given)) is not None:
+        return scalars, earlier
+    expansion = Expansion()
+    lines = {section: _lines_by_name(section, given.get(section)) for section in SECTIONS}
+    expansion.declare(lines, earlier.shapes)
+    naming = {(s, name): own for s in _NAMING for name, own in lines[s].items()}
+    others = [(s, n) for s in SECTIONS if s not in (*VARIABLE_SECTIONS, *_NAMING) for n in lines[s]]
+    done = {
+        (section, name): expansion.equations(section, name, lines[section][name])
+        for section, name in (*_in_order_of_use(naming), *others)
+    }
+    sections = expansion.sections
+    for written in done.values():
+        sections["definitions"] |= written.parts
+    for section in SECTIONS:
+        for name in lines[section] if section not in VARIABLE_SECTIONS else ():
+            expansion.add(section, name, done[section, name].entries)
+    kept = [written for written in earlier.written if written.holds_in(sections)]
+    new = [written for written in done.values() if written.lines]
+    return sections, VectorNotation(expansion.shapes, (*kept, *new))
+
+
+class Expansion(ArrayAlgebra):
+    """The state of one model's expansion: its arrays so far, and the entry that is being read."""
+
+    scalars: set[str]
+
+    def __init__(self) -> None:
+        super().__init__(set())
+        self.sections: Sections = {section: {} for section in SECTIONS}
+        self._owner, self._written = "", Written("")
+        self._counts: Counter[str] = Counter()
+        self._room = MAX_ARRAY_ENTRIES
+
+    def declare(self, lines: Mapping[str, dict[str, Lines]], earlier: Mapping[str, Shape]) -> None:
+        """Expands the variables, and learns the shapes that can be told without any expression."""
+        for section in VARIABLE_SECTIONS:
+            for name, own in lines[section].items():
+                for key, (subscripts, entry) in own.items():
+                    with located(f"[{section}] {key}"):
+                        if subscripts:
+                            raise ModelError(
+                                f"declare it whole: {name} = {{ value = 0, size = 3 }}"
+                            )
+                        entries = (
+                            {name: entry}
+                            if isinstance(entry, Variable)
+                            else self._variables(name, entry)
+                        )
+                    self.add(section, name, entries)
+                    self.scalars.update(entries)
+        check_state_count(len(self.sections["states"]))
+        for section in _NAMING:
+            for name, own in lines[section].items():
+                if all(subscripts for subscripts, _ in own.values()) and name not in self.shapes:
+                    with located(f"[{section}] {name}"):
+                        self._learn(name, _extent(own))
+        names = self.scalars.union(*(lines[section] for section in _NAMING))
+        for name, shape in earlier.items():
+            if name not in names and names.issuperset(entry_names(name, shape)):
+                self.shapes.setdefault(name, shape)
+        for name in self.shapes.keys() & self.scalars:
+            raise ModelError(f"'{name}' is both an array and a scalar. Rename one of the two.")
+        self._taken = names
+
+    def add(self, section: str, name: str, entries: Mapping[str, Any]) -> None:
+        if twice := [entry for entry in entries if entry in self.sections[section]]:
+            problem = "has two equations" if section == "dynamics" else "stands twice"
+            raise ModelError(f"[{section}] {name}: the entry {twice[0]} {problem}")
+        self.sections[section].update(entries)
+
+    def define(self, role: str, node: Node) -> Node:
+        if not node.args:
+            return node
+        stem = f"{self._owner}_{role}"
+        self._counts[stem] += 1
+        while (name := f"{stem}{self._counts[stem]}") in self._taken:
+            self._counts[stem] += 1
+        self._written.parts[name] = Equation(node)
+        return ex.symbol(name)
+
+    def equations(self, section: str, name: str, lines: Lines) -> Written:
+        """The entries that one name's lines in a section give."""
+        self._owner, self._written, self.is_used = name, Written(section), False
+        written = self._written
+        self.systems = written.systems
+        found: dict[tuple[int, ...], Any] = {}
+        for key, (subscripts, entry) in lines.items():
+            with located(f"[{section}] {key}"):
+                read = self._event if section == "events" else self._line
+                for index, equation in read(name, subscripts, entry):
+                    if found.setdefault(index, equation) is not equation:
+                        raise ModelError(f"the entry {name}{list(index)} has two equations")
+        if () in found and len(found) > 1:
+            raise ModelError(f"[{section}] {name}: it has an equation of its own, and entries too")
+        if section in _NAMING and name in self.shapes:
+            self._require_whole(section, name, found)
+        written.entries = {entry_name(name, index): found[index] for index in sorted(found)}
+        fields = {key: _fields(entry) for key, (_, entry) in lines.items()}
+        if (self.is_used or () not in found) and all(map(_is_text, fields.values())):
+            written.lines = fields
+        return written
+
+    def value(self, given: Any, indices: Mapping[str, int] | None = None) -> Value:
+        """A node or an array of them, from text, a list, or a SymPy expression or matrix."""
+        if isinstance(given, str):
+            return parse_array(given, self, indices or {})
+        if getattr(given, "is_Matrix", False):
+            from ..interop.sympy_matrices import array_from_sympy
+
+            return array_from_sympy(given, self)
+        shape, entries = flattened(given, ModelError)
+        if not shape or (len(entries) == 1 and not isinstance(given, list | tuple)):
+            return as_node(given)
+        values = [self.value(entry, indices) for entry in entries]
+        if any(map(shape_of, values)):
+            raise ModelError("each entry of a list must be a scalar")
+        return array_of(values, shape)
+
+    def _variables(self, name: str, entry: Any) -> dict[str, Variable]:
+        shape, variables = expand_variable(name, entry, self._room)
+        if shape:
+            self._learn(name, shape)
+        return variables
+
+    def _learn(self, name: str, shape: Shape) -> None:
+        self._room -= math.prod(shape)
+        if self._room < 0:
+            raise ModelError(
+                f"the vectors and matrices have over {MAX_ARRAY_ENTRIES:,} entries, which is the limit"
+            )
+        self.shapes[name] = shape
+
+    def _line(
+        self, name: str, subscripts: Subscripts, entry: Any
+    ) -> list[tuple[tuple[int, ...], Equation]]:
+        section = self._written.section
+        if isinstance(entry, Equation) and not subscripts and name not in self.shapes:
+            return [((), entry)]
+        details = _fields(entry)
+        expression = details.pop("expr", None)
+        if section == "dynamics" and is_rate_equation(expression):
+            raise ModelError("give the rate itself. from_sympy and Builder solve an Eq for it.")
+        if unknown := [key for key in details if key not in ("unit", "doc", "period")]:
+            raise ModelError(f"unknown key '{unknown[0]}'. Choose from expr, unit, doc, period.")
+        if section == "dynamics" and subscripts and name not in self.shapes:
+            raise ModelError(f"'{name}' is not a vector of states. {suggest(name, self.shapes)}")
+        shape = None if section in LABELLED_SECTIONS else self.shapes.get(name)
+        if shape is None and section == "dynamics" and name in self.scalars:
+            shape = ()
+        nodes = self._assigned(name, subscripts, shape, expression)
+        if section in _NAMING and shape is None and () not in nodes:
+            if name in self.scalars:
+                raise ModelError(f"'{name}' is both an array and a scalar. Rename one of the two.")
+            self._learn(name, tuple(last + 1 for last in max(nodes)))
+        elif section in _NAMING and () in nodes:
+            self.scalars.add(name)
+        return [(index, Equation(node, **details)) for index, node in nodes.items()]
+
+    def _assigned(
+        self, name: str, subscripts: Subscripts, shape: Shape | None, expression: Any
+    ) -> dict[tuple[int, ...], Node]:
+        """The node of each entry that a key stands for. `shape` is the name's, if known."""
+        if not subscripts:
+            value = self.value(expression)
+            shape = shape_of(value) if shape is None else shape
+            return dict(zip(product(*map(range, shape)), _fitted(value, shape), strict=True))
+        ranges = subscripts.ranges(name, shape)
+        indices = list(product(*ranges))
+        free = [axis for axis, part in enumerate(subscripts) if isinstance(part, slice)]
+
+        def at(index: tuple[int, ...]) -> Value:
+            return self.value(expression, dict(zip("ij", (index[a] for a in free), strict=False)))
+
+        before = self.spent
+        if shape_of(first := at(indices[0])):
+            fitted = _fitted(first, tuple(len(ranges[axis]) for axis in free))
+            if len(indices) > 1 and entries_of(at(indices[1])) != fitted:
+                raise ModelError("with the index i the expression must be a scalar")
+            return dict(zip(indices, fitted, strict=True))
+        # Each further entry is read anew, so its text costs as much again, and so do its arrays.
+        length = len(re.findall(r"\w+", expression)) if isinstance(expression, str) else 1
+        foreseen = (self.spent - before) * (len(indices) - 1)
+        self.spend(length * len(indices) + foreseen)
+        self.spent -= foreseen
+        return {indices[0]: first} | {index: _fitted(at(index), ())[0] for index in indices[1:]}
+
+    def _event(
+        self, name: str, subscripts: Subscripts, entry: Any
+    ) -> list[tuple[tuple[int, ...], Event]]:
+        if subscripts:
+            raise ModelError("an event has a plain name. Write one for each entry.")
+        if isinstance(entry, Event):
+            return [((), entry)]
+        if not isinstance(entry, Mapping) or "when" not in entry:
+            raise ModelError(f"expected an Event, not a {type(entry).__name__}")
+        with located("when"):
+            (when,) = _fitted(self.value(entry["when"]), ())
+        values: dict[str, Node] = {}
+        for key, expression in (
+            entry["set"].items() if isinstance(entry.get("set"), Mapping) else ()
+        ):
+            with located(f"set {key}"):
+                state, own = split_key(key)
+                nodes = self._assigned(state, own, self.shapes.get(state, ()), expression)
+                for index, node in nodes.items():
+                    if values.setdefault(entry_name(state, index), node) is not node:
+                        raise ModelError(f"{entry_name(state, index)} is set twice")
+                self.is_used |= () not in nodes
+        return [((), Event(**{**entry, "when": when, "set": values}))]
+
+    def _require_whole(self, section: str, name: str, found: Mapping[tuple[int, ...], Any]) -> None:
+        every = product(*map(range, self.shapes[name]))
+        if lacking := [f"{name}{list(index)}" for index in every if index not in found]:
+            raise ModelError(f"[{section}] {name}: there is no equation for {listing(lacking, 4)}")
+
+
+def _if_scalar(given: Mapping[str, Any]) -> Sections | None:
+    """The sections, if they need no expansion, as those of a model that is derived from another."""
+    sections: Sections = {section: {} for section in SECTIONS}
+    for section, entries in sections.items():
+        kind = (
+            Variable if section in VARIABLE_SECTIONS else Event if section == "events" else Equation
+        )
+        if not isinstance(own := {} if given.get(section) is None else given[section], Mapping):
+            return None
+        for name, entry in own.items():
+            entries[name] = (
+                Equation(entry) if kind is Equation and isinstance(entry, Node) else entry
+            )
+            if not (isinstance(entries[name], kind) and is_plain_name(name)):
+                return None
+    return sections
+
+
+def _lines_by_name(section: str, given: Any) -> dict[str, Lines]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(f"{section} must be a mapping from names, not a {type(given).__name__}")
+    lines: dict[str, Lines] = {}
+    for key, entry in (given or {}).items():
+        with located(f"[{section}] {key}"):
+            name, subscripts = split_key(key)
+            own = lines.setdefault(checked_name(name), {})
+            if (key := unicodedata.normalize("NFC", key)) in own:
+                raise ModelError("the name stands twice, with its accents encoded in two ways")
+            own[key] = subscripts, entry
+    return lines
+
+
+def _extent(lines: Lines) -> Shape:
+    """The shape of an array that is given entry by entry."""
+    ends = [[r.stop for r in subscripts.ranges("it", None)] for subscripts, _ in lines.values()]
+    if len(set(map(len, ends))) > 1:
+        raise ModelError("its entries have one index in one place and two in another")
+    return tuple(map(max, zip(*ends, strict=True)))
+
+
+def _in_order_of_use(naming: Mapping[tuple[str, str], Lines]) -> Iterable[tuple[str, str]]:
+    """Each after those whose names its text holds, since their shapes are then known."""
+    places = {name: (section, name) for section, name in reversed(list(naming))}
+
+    def used(place: tuple[str, str]) -> Iterable[tuple[str, str]]:
+        texts = [
+            _fields(entry)["expr"]
+            for _, entry in naming[place].values()
+            if not isinstance(entry, Equation)
+        ]
+        text = unicodedata.normalize(
+            "NFC", " ".join(str(t) for t in texts if isinstance(t, str | list))
+        )
+        return (places[word] for word in re.findall(NAME_PATTERN, text) if word in places)
+
+    order: list[tuple[str, str]] = []
+    seen: set[tuple[str, str]] = set()
+    stack: list[tuple[Any, Any]] = [(None, iter(naming))]
+    while stack:
+        if (place := next(stack[-1][1], None)) is None:
+            order.append(stack.pop()[0])
+        elif place not in seen:
+            seen.add(place)
+            stack.append((place, iter(used(place))))
+    return order[:-1]
+
+
+def _fields(entry: Any) -> dict[str, Any]:
+    if isinstance(entry, Equation):
+        return {"expr": entry.node, "unit": entry.unit, "doc": entry.doc, "period": entry.period}
+    return (
+        ({} if "when" in entry else {"expr": None}) | dict(entry)
+        if isinstance(entry, Mapping)
+        else {"expr": entry}
+    )
+
+
+def _is_text(given: Any) -> bool:
+    """Whether a model file can hold it as it is."""
+    if isinstance(given, Mapping | list):
+        return all(map(_is_text, given.values() if isinstance(given, Mapping) else given))
+    return type(given) in (str, int, float)
+
+
+def _fitted(value: Value, shape: Shape) -> list[Node]:
+    """The entries of a value that must have this shape. A plain number fills any."""
+    own = shape_of(value)
+    if not own and (value.op == "const" or math.prod(shape) == 1):
+        return [value] * math.prod(shape)
+    if own != shape and (*own, 1) != shape:
+        advice = ' For one equation an entry, give a range, as in "x[0:3]".' * (not own)
+        raise ModelError(
+            f"it is {shape_text(shape)}, but the expression is {shape_text(own)}.{advice}"
+        )
+    return entries_of(value)
