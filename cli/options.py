@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,7 +16,9 @@ ModelArgument = Annotated[
 ]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Change a value of the model. Repeatable."),
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Change a value, or a vector: w=[1,0,2]. Repeatable."
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 InputsOption = Annotated[
@@ -62,10 +64,10 @@ def name_list(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
-def assignments(items: list[str] | None, option: str = "--set") -> dict[str, float]:
-    """The numbers in repeated NAME=VALUE options."""
+def assignments(items: list[str] | None, option: str = "--set") -> dict[str, Any]:
+    """The numbers in repeated NAME=VALUE options. In square brackets a value is an array."""
     pairs = (split_assignment(item, option) for item in items or [])
-    return {name: read_number(value, f"{option} {name}") for name, value in pairs}
+    return {name: _read_value(value, f"{option} {name}") for name, value in pairs}
 
 
 def split_assignment(item: str, option: str, form: str = "NAME=VALUE") -> tuple[str, str]:
@@ -86,6 +88,16 @@ def read_number(text: str, place: str) -> float:
         return constant_value(text)
     except ModelError:
         raise InputError(f"{place}: '{text}' is not a finite number, like 0.5 or 1e-3") from None
+
+
+def _read_value(text: str, place: str) -> Any:
+    from ..common.errors import located
+    from ..symbolic.modelfile.reader import constant_array
+
+    if not text.startswith("["):
+        return read_number(text, place)
+    with located(place):
+        return constant_array(text)
 
 
 def read_range(item: str, option: str, form: str = "NAME=FROM:TO") -> tuple[str, list[float]]:

@@ -73,10 +73,9 @@ def spread_names(names: Iterable[str], known: Container[str]) -> list[str]:
 def spread(given: Mapping[str, Any], known: Container[str]) -> dict[str, Any]:
     """The values by scalar names. An array takes one for each entry, or one for all of them."""
     values: dict[str, Any] = {}
-    singles: dict[str, Any] = {}
     for key, value in given.items():
         if (found := find_array(name := _unsubscripted(key), known)) is None:
-            singles[name] = value
+            values[name] = value
             continue
         shape, names = found
         try:
@@ -84,12 +83,12 @@ def spread(given: Mapping[str, Any], known: Container[str]) -> dict[str, Any]:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         if not own_shape and len(names) == 1:  # a lone T_0 is no reason to accept T
-            singles[name] = value
+            values[name] = value
         elif own_shape and _squeezed(own_shape) != _squeezed(shape):
             raise InputError(f"{name} is {shape_text(shape)}, but is given {shape_text(own_shape)}")
         else:
             values.update(zip(names, entries if own_shape else entries * len(names), strict=True))
-    return values | singles
+    return values
 
 
 def gather(name: object, values: Mapping[str, Any]) -> Any:
@@ -109,6 +108,12 @@ class ByName(dict[str, Any]):
         if (array := gather(name, self)) is None:
             raise KeyError(name)
         return array
+
+
+def read_by_name(result: Any, fields: Iterable[str]) -> None:
+    """Lets these mappings of a frozen result give whole arrays."""
+    for field in fields:
+        object.__setattr__(result, field, ByName(getattr(result, field)))
 
 
 def _items(given: Any) -> list[Any] | None:

@@ -84,5 +84,5 @@ def warn(message: str) -> None:
     modules = (
         frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
     )
-    depth = sum(1 for _ in takewhile(lambda name: name.startswith("symloop.design"), modules))
+    depth = sum(1 for _ in takewhile(lambda name: name.startswith("symloop."), modules))
     warnings.warn(message, SymloopWarning, stacklevel=depth + 1)

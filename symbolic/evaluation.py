@@ -15,6 +15,7 @@ from ..common.arrays import Array
 from ..common.errors import AnalysisError
 from ..common.formatting import number
 from ..common.result import Result
+from ..common.vector_names import ByName
 from .features import checks_features
 from .graph import expression as ex
 from .graph.derivatives import gradients
@@ -139,7 +140,7 @@ def evaluate(model: Model, *, time: float = 0.0) -> Evaluation:
     results: dict[Node, float] = {}
 
     def named(names: Iterable[str], nodes: Iterable[Node]) -> dict[str, float]:
-        return dict(zip(names, float_values(nodes, values, results), strict=True))
+        return ByName(zip(names, float_values(nodes, values, results), strict=True))
 
     dynamics = named(model.states, model.linked_dynamics)
     outputs = named(model.outputs, model.linked_outputs)

@@ -17,6 +17,7 @@ EQUATION_SECTIONS = ("definitions", "equations", "dynamics", "invariants", "outp
 SECTIONS = (*VARIABLE_SECTIONS, *EQUATION_SECTIONS, "events")
 # The keys of these are labels for messages and results, and no expression can use them.
 LABELLED_SECTIONS = ("equations", "invariants", "events")
+NAMING_SECTIONS = ("definitions", "outputs")
 
 
 def equation_nodes(model: Model) -> list[ex.Node]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...codegen.simulator.interface import RunStatus, Statistic
 from ...common.arrays import Array
+from ...common.vector_names import read_by_name
 from ...runtime.job import Indices, Job
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from .diagnosis import failure_reason, fallback_warnings, limit_warnings, run_warnings
@@ -33,6 +34,9 @@ class Batch:
     end_time: Array
     failed: NDArray[np.bool_]
     reasons: dict[int, str]
+
+    def __post_init__(self) -> None:
+        read_by_name(self, _FIGURES)
 
     @classmethod
     def blank(cls, loop: HybridLoop, runs: int, *, statistics: bool) -> Batch:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ...codegen.kernels import native_lanes
 from ...common.errors import InputError, SymloopError, SymloopWarning
+from ...common.vector_names import ByName, spread
 from ...runtime.cache import say_no_compiler
 from ...runtime.driver import load_driver
 from ...runtime.job import Indices, Job
@@ -26,6 +27,7 @@ from ...symbolic.loop.elements import Actuator, Laws, TimeSignal
 from ...symbolic.loop.loop import Loop, loop_arguments
 from ...symbolic.loop.settings import Dependence
 from ...symbolic.model import Model
+from ...symbolic.vectors.expansion import by_entry
 from .outcome import Batch, enter_runs, make_trajectory, refuse_run
 from .runs import (
     Columns,
@@ -92,6 +94,8 @@ class Simulator:
         self.plant, given = loop_arguments(plant, options, RUN_OPTIONS)
         self.until = until
         self._run_options = {name: given.pop(name) for name in RUN_OPTIONS if name in given}
+        if isinstance(watch := self._run_options.get("watch"), Mapping):
+            self._run_options["watch"] = by_entry(watch, self.plant._notation.shapes, "watch")
         run = RunOptions(until=until, **self._run_options)
         self._hybrid = HybridLoop(Loop(self.plant, **given), run)
 
@@ -119,7 +123,7 @@ class Simulator:
         That copy is `controller.NAME`, or `<the law's name>.NAME`.
         """
         settings = self._hybrid.settings
-        return {name: settings[keys[0]] for name, keys in settings.keys.items()}
+        return ByName({name: settings[keys[0]] for name, keys in settings.keys.items()})
 
     def run(
         self,
@@ -177,6 +181,7 @@ class Simulator:
             ) from None
 
     def _with_values(self, values: Mapping[str, float]) -> HybridLoop:
+        values = spread(values, self._hybrid.settings.keys)
         for name in values:
             self._hybrid.settings.keys_of(name)
         return HybridLoop(self._hybrid.loop.replace(values=values), self._hybrid.options)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ...common.arrays import Array
 from ...common.errors import InputError, SimulationError, SymloopWarning, suggest
 from ...common.result import Result
+from ...common.vector_names import find_array, read_by_name, spread_names
 from ...data.csv_writer import data_frame, write_csv
 from .metrics import Metrics, measure
 from .step_finding import Prehistory
@@ -18,10 +19,14 @@ from .step_finding import Prehistory
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FIGURES = ("final", "min", "max", "mean", "variance", "travel", "iae")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Trajectory(Result, report="experiments.trajectory"):
     """Signals against time: `trajectory.time` and `trajectory["name"]` are arrays.
+
+    A vector's name gives a row for each time, and in the figures a whole vector.
 
     The figures (`min`, `max`, `mean`, `variance`, `travel`, `iae`) come from the integrator's own
     steps, so they do not depend on which times were recorded.
@@ -61,8 +66,11 @@ class Trajectory(Result, report="experiments.trajectory"):
     _prehistory: Prehistory
     time_unit: str = ""
 
+    def __post_init__(self) -> None:
+        read_by_name(self, ("signals", *_FIGURES))
+
     def __getitem__(self, name: str) -> Array:
-        if name not in self.signals:
+        if name not in self:
             raise InputError(
                 f"'{name}' was not recorded. {suggest(str(name), self.signals)} "
                 "To record a definition, name it in `watch=`."
@@ -70,16 +78,15 @@ class Trajectory(Result, report="experiments.trajectory"):
         return self.signals[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.signals
+        return name in self.signals or find_array(name, self.signals) is not None
 
     def to_dict(self) -> dict[str, Any]:
-        figures = ("final", "min", "max", "mean", "variance", "travel", "iae")
-        keys = (*figures, "held", "fallback_time", "noise_time", "method", "steps")
+        keys = (*_FIGURES, "held", "fallback_time", "noise_time", "method", "steps")
         return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
 
     def plot(self, names: Iterable[str] | None = None) -> Figure:
         """One panel a signal: by default the outputs, the inputs and the disturbances that vary."""
-        return self._figure(names)
+        return self._figure(None if names is None else spread_names(names, self.signals))
 
     def metrics(self, *, start: float | None = None, band: float = 0.02) -> Metrics:
         """Overshoot, settling time and the other figures of merit, from `start` or `measure_from`.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ...common.result import Result, json_pieces, jsonable
+from ...common.vector_names import read_by_name
 from ...data.csv_writer import data_frame, write_csv
 from ...symbolic.time_unit import time_unit
 from .record import STATISTICS, Record
@@ -50,6 +51,9 @@ class Sweep(Result, report="experiments.sweep"):
     outputs: tuple[str, ...]
     units: Mapping[str, str]
     time_unit: str
+
+    def __post_init__(self) -> None:
+        read_by_name(self, STATISTICS)
 
     @classmethod
     def from_record(cls, record: Record, simulator: Simulator, *, resumed: int) -> Sweep:

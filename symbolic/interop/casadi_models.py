@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import ModelError, listing, suggest
+from ...common.vector_names import entry_names, spread
 from ..entries import Variable
 from ..features import checks_features
 from ..model import Model
@@ -67,6 +68,7 @@ def from_casadi(
     time if `time=True`. It returns the dynamics and then, if they are named, the `outputs`.
 
     `values` gives values or `Variable`s by name. Parameters need one; the others default to 0.
+    A vector's name takes a list, or one value for all its entries.
     """
     import casadi
 
@@ -82,7 +84,7 @@ def from_casadi(
     else:
         function, names = _function_of(dynamics, outputs, groups, time)
     arguments = [*names.values(), *([] if time is None or time is False else [["t"]])]
-    results = [names.get("states", []), list(outputs or [])]
+    results = [names.get("states", []), _output_names(outputs or [])]
     _check_sizes(function, arguments, results)
     signals = [*names.get("inputs", []), *names.get("disturbances", [])]
     rates, *others = nodes_from_casadi(function, arguments, signals)
@@ -123,6 +125,12 @@ def _function_of(
     return function, {section: _symbol_names(vector) for section, vector in vectors.items()}
 
 
+def _output_names(outputs: Mapping[str, Any] | Sequence[str]) -> list[str]:
+    sizes = outputs if isinstance(outputs, Mapping) else dict.fromkeys(outputs)
+    counts = {name: each.numel() if hasattr(each, "numel") else 1 for name, each in sizes.items()}
+    return [e for name, n in counts.items() for e in entry_names(name, (n,) if n > 1 else ())]
+
+
 def _symbol_names(vector: Any) -> list[str]:
     """An MX symbol of several entries gets the names that SX would give: x_0, x_1 and so on."""
     parts = vector.primitives() if hasattr(vector, "primitives") else vector.nonzeros()
@@ -156,6 +164,7 @@ def _variables(
     everything = [name for group in names.values() for name in group]
     if repeated := [name for name in everything if everything.count(name) > 1]:
         raise ModelError(f"two different symbols are both called '{repeated[0]}'. Rename one.")
+    known = spread(known, set(everything))
     for name in known:
         if name not in everything:
             raise ModelError(f"values: unknown name '{name}'. {suggest(name, everything)}")

@@ -6,8 +6,15 @@ from typing import Any
 import sympy
 
 from ..graph import expression as ex
-from ..graph.array_algebra import ArrayAlgebra, Value, array_of, shape_of
+from ..graph.array_algebra import ArrayAlgebra, Value, array_of, entries_of, shape_of
 from .sympy_import import node_from_sympy
+
+
+def entries_in(matrix: Any) -> list[Any]:
+    """Row by row. Those of an expression with an `Inverse` are nodes, from a solve."""
+    if isinstance(matrix, sympy.MatrixExpr) and matrix.has(sympy.Inverse):
+        return entries_of(array_from_sympy(matrix, ArrayAlgebra()))
+    return list(matrix if isinstance(matrix, sympy.MatrixBase) else matrix.as_explicit())
 
 
 def array_from_sympy(

@@ -6,10 +6,14 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ...common.errors import ModelError, located
+from ...common.vector_names import flattened
 from ..entries import Equation, Variable, is_rate_equation
 from ..evaluation import float_values
 from ..graph import expression as ex
+from ..graph.array_algebra import ArrayAlgebra
 from ..graph.expression import Node
 from ..graph.functions import has_limited_domain
 from ..graph.text import brief
@@ -40,7 +44,7 @@ def from_sympy(
     0. `dynamics` maps from the states, or follows their order. An `Eq` in it is solved for the
     rates, in which it must be linear. Outputs in a list are called y1, y2 and so on. The derivative
     of q(t) may be a state, called q_dot. Time is the symbol named t, or the argument of the
-    variables that are functions.
+    variables that are functions. A key may be a matrix of symbols, and a named formula a matrix.
     """
     if parameters is not None and not isinstance(parameters, Mapping):
         raise ModelError("parameters need values: give a mapping such as {m: 1.5}")
@@ -56,6 +60,7 @@ def from_sympy(
         "dynamics": _keyed("dynamics", dynamics, list(variables["states"])),
         "outputs": _keyed("outputs", outputs, None),
     }
+    equations = {section: _by_entry(section, each) for section, each in equations.items()}
     sections, residuals = _by_name(variables, equations)
     model = Model(name, description=description, sample_time=sample_time, **sections)
     model = solve_for_rates(model, residuals)
@@ -65,11 +70,29 @@ def from_sympy(
 
 def _with_values(section: str, quantities: Quantities) -> dict[Any, Any]:
     if isinstance(quantities, Mapping):
-        return dict(quantities)
+        return _by_entry(section, quantities)
     listed = _listed(quantities)
     if repeated := [quantity for quantity in listed if listed.count(quantity) > 1]:
         raise ModelError(f"[{section}] {repeated[0]} is listed twice")
     return dict.fromkeys(listed, 0.0)
+
+
+def _by_entry(section: str, given: Mapping[Any, Any]) -> dict[Any, Any]:
+    """With each key that is a matrix replaced by its symbols. One value serves for all of them."""
+    entries = {}
+    for key, value in given.items():
+        if not getattr(key, "is_Matrix", False):
+            entries[key] = value
+            continue
+        keys = _listed(key)
+        is_sympy = getattr(value, "is_Matrix", False) or is_rate_equation(value)
+        shape, values = (True, _listed(value)) if is_sympy else flattened(value, ModelError)
+        if len(values := values if shape else values * len(keys)) != len(keys):
+            raise ModelError(
+                f"[{section}] {key!s:.60} has {len(keys)} entries, but is given {len(values)}"
+            )
+        entries.update(zip(keys, values, strict=True))
+    return entries
 
 
 def _keyed(section: str, formulas: Formulas, keys: list[Any] | None) -> dict[Any, Any]:
@@ -87,8 +110,12 @@ def _listed(items: Any) -> list[Any]:
         sides = zip(_listed(items.lhs), _listed(items.rhs), strict=True)
         return [items.func(left, right, evaluate=False) for left, right in sides]
     if getattr(items, "is_Matrix", False):
-        return list(items.as_explicit() if hasattr(items, "as_explicit") else items)
-    return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+        from .sympy_matrices import entries_in
+
+        return entries_in(items)
+    if not isinstance(items, Iterable) or isinstance(items, str):
+        return [items]
+    return [entry for item in items for entry in _listed(item)]
 
 
 def _by_name(
@@ -98,6 +125,7 @@ def _by_name(
     import sympy
 
     from .sympy_import import name_of, node_from_sympy, quoted, require_one_meaning
+    from .sympy_matrices import array_from_sympy
 
     owners = _time_of(variables, equations)
     sections: dict[str, Any] = {section: {} for section in (*variables, *equations)}
@@ -113,7 +141,11 @@ def _by_name(
             with located(f"[{section}] {name}"):
                 if section == "dynamics" and is_rate_equation(entry):
                     residuals[name], sections[section][name] = residual_of(entry, owners), 0
-                elif isinstance(entry, sympy.Basic | sympy.MatrixBase):
+                elif getattr(entry, "is_Matrix", False):
+                    sections[section][name] = np.asarray(
+                        array_from_sympy(entry, ArrayAlgebra(), owners)
+                    ).tolist()
+                elif isinstance(entry, sympy.Basic):
                     sections[section][name] = Equation(node_from_sympy(entry, owners))
     return sections, residuals
 

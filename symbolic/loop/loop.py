@@ -12,9 +12,11 @@ from typing import Any
 from ...common.arguments import require_mapping
 from ...common.errors import InputError, suggest
 from ...common.result import Result
+from ...common.vector_names import spread
 from ..discretize import METHODS as DISCRETIZATIONS
 from ..features import checks_features
 from ..model import Model
+from ..names import reference_name
 from .connections import Connection, delays_by_name
 from .elements import (
     Actuator,
@@ -27,7 +29,8 @@ from .elements import (
 )
 from .wiring import Wiring
 
-_BY_NAME = ("signals", "values", "parameters", "delay", "noise", "actuators")
+_OF_SIGNALS = ("signals", "values", "delay", "noise", "actuators")
+_BY_NAME = (*_OF_SIGNALS, "parameters")
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +49,7 @@ class Loop(Result, report="loop"):
     | noise, noise_time, seed | a standard deviation, or a signal, added to what the laws read |
     | actuators, clip | an `Actuator` for an input; clip all inputs to their min and max |
 
+    A vector's name takes a list with an item for each entry, or one item for all of them.
     Every function that takes a loop also takes a plant with these options, or a loop with changes.
     """
 
@@ -79,6 +83,9 @@ class Loop(Result, report="loop"):
                 object.__setattr__(self, name, MappingProxyType(dict(given)))
         if isinstance(self.controller, list):
             object.__setattr__(self, "controller", tuple(self.controller))
+        for name in _OF_SIGNALS:
+            if isinstance(given := getattr(self, name), Mapping):
+                object.__setattr__(self, name, MappingProxyType(self._by_entry(given)))
         for name, actuator in self.actuators.items():
             if not isinstance(actuator, Actuator):
                 raise InputError(
@@ -112,6 +119,17 @@ class Loop(Result, report="loop"):
     def __reduce__(self) -> tuple[Any, ...]:
         plant, options = loop_arguments(self, {})
         return partial(Loop, **options), (plant,)
+
+    def _by_entry(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """An option with each vector's entries in its place."""
+        if all(name in self.plant.linked for name in given):
+            return dict(given)
+        known = {*self.plant.linked, *map(reference_name, self.plant.linked), *self.parameters}
+        for law in (controller.law for controller in self.controllers):
+            known.update(
+                p + name for p in ("", "controller.", f"{law.name}.") for name in law.linked
+            )
+        return spread(given, known)
 
     @cached_property
     def _wiring(self) -> Wiring:
@@ -160,7 +178,7 @@ def loop_arguments(
         own["delay"] = delays_by_name(plant.delay, plant.plant, [c.law for c in plant.controllers])
     for key in _BY_NAME:
         if isinstance(own[key], Mapping) and isinstance(added := given.get(key, {}), Mapping):
-            given[key] = {**own[key], **added}
+            given[key] = {**own[key], **(plant._by_entry(added) if key in _OF_SIGNALS else added)}
     return plant.plant, own | given
 
 

@@ -9,11 +9,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...common.errors import ModelError, located, suggest
 from ...common.files import read_text
 from ..entries import as_node
 from ..evaluation import float_values
 from ..graph import expression as ex
+from ..graph.array_algebra import ArrayAlgebra, entries_of, shape_of
+from ..graph.parser import parse_array
 from ..limits import MAX_FILE_BYTES
 from ..model import Model
 from ..names import NAME_PATTERN
@@ -173,7 +177,18 @@ def _number(given: object, meaning: str) -> float:
 
 def constant_value(text: str) -> float:
     """The value of a number in quotes, or of arithmetic on numbers such as `pi/180`."""
-    node = as_node(text)
+    return _constant(as_node(text), text)
+
+
+def constant_array(text: str) -> Any:
+    """The numbers of a vector such as `[0, pi/2]`, or of a matrix, as lists."""
+    value = parse_array(text, ArrayAlgebra(), {})
+    return np.reshape(
+        [_constant(node, text) for node in entries_of(value)], shape_of(value)
+    ).tolist()
+
+
+def _constant(node: ex.Node, text: str) -> float:
     if names := ex.names_in([node]):
         raise ModelError(
             f"expected a number, but {text!r:.60} uses the name '{names[0]}'. "

@@ -17,14 +17,18 @@ from ..graph import expression as ex
 from ..graph.array_algebra import ArrayAlgebra, Value, array_of, entries_of, shape_of
 from ..graph.expression import Node
 from ..graph.parser import parse_array
-from ..limits import MAX_ARRAY_ENTRIES
 from ..names import NAME_PATTERN, checked_name, is_plain_name
-from ..sections import LABELLED_SECTIONS, SECTIONS, VARIABLE_SECTIONS, check_state_count
+from ..sections import (
+    LABELLED_SECTIONS,
+    NAMING_SECTIONS,
+    SECTIONS,
+    VARIABLE_SECTIONS,
+    check_state_count,
+)
 from .notation import Sections, VectorNotation, Written
 from .subscripts import Subscripts, split_key
-from .variable_arrays import expand_variable
+from .variable_arrays import check_entry_count, expand_variable
 
-_NAMING = ("definitions", "outputs")
 Lines = dict[str, tuple[Subscripts, Any]]  # by key
 
 
@@ -38,8 +42,13 @@ def expand(given: Mapping[str, Any], earlier: VectorNotation) -> tuple[Sections,
     expansion = Expansion()
     lines = {section: _lines_by_name(section, given.get(section)) for section in SECTIONS}
     expansion.declare(lines, earlier.shapes)
-    naming = {(s, name): own for s in _NAMING for name, own in lines[s].items()}
-    others = [(s, n) for s in SECTIONS if s not in (*VARIABLE_SECTIONS, *_NAMING) for n in lines[s]]
+    naming = {(s, name): own for s in NAMING_SECTIONS for name, own in lines[s].items()}
+    others = [
+        (s, n)
+        for s in SECTIONS
+        if s not in (*VARIABLE_SECTIONS, *NAMING_SECTIONS)
+        for n in lines[s]
+    ]
     done = {
         (section, name): expansion.equations(section, name, lines[section][name])
         for section, name in (*_in_order_of_use(naming), *others)
@@ -55,6 +64,21 @@ def expand(given: Mapping[str, Any], earlier: VectorNotation) -> tuple[Sections,
     return sections, VectorNotation(expansion.shapes, (*kept, *new))
 
 
+def by_entry(formulas: Mapping[str, Any], shapes: Mapping[str, Shape], kind: str) -> dict[str, Any]:
+    """Named expressions from outside a model, with its arrays in their text expanded."""
+    algebra = ArrayAlgebra()
+    algebra.shapes = dict(shapes)
+    entries = {}
+    for name, formula in formulas.items():
+        if shapes and isinstance(formula, str):
+            with located(f"{kind} {name}"):
+                value = parse_array(formula, algebra, {})
+            entries.update(zip(entry_names(name, shape_of(value)), entries_of(value), strict=True))
+        else:
+            entries[name] = formula
+    return entries
+
+
 class Expansion(ArrayAlgebra):
     """The state of one model's expansion: its arrays so far, and the entry that is being read."""
 
@@ -64,8 +88,9 @@ class Expansion(ArrayAlgebra):
         super().__init__(set())
         self.sections: Sections = {section: {} for section in SECTIONS}
         self._owner, self._written = "", Written("")
-        self._counts: Counter[str] = Counter()
-        self._room = MAX_ARRAY_ENTRIES
+        self._numbers: Counter[str] = Counter()
+        self._count = 0  # of the entries of all arrays
+        self._taken: set[str] = set()
 
     def declare(self, lines: Mapping[str, dict[str, Lines]], earlier: Mapping[str, Shape]) -> None:
         """Expands the variables, and learns the shapes that can be told without any expression."""
@@ -80,17 +105,17 @@ class Expansion(ArrayAlgebra):
                         entries = (
                             {name: entry}
                             if isinstance(entry, Variable)
-                            else self._variables(name, entry)
+                            else self.variables(name, entry)
                         )
                     self.add(section, name, entries)
                     self.scalars.update(entries)
         check_state_count(len(self.sections["states"]))
-        for section in _NAMING:
+        for section in NAMING_SECTIONS:
             for name, own in lines[section].items():
                 if all(subscripts for subscripts, _ in own.values()) and name not in self.shapes:
                     with located(f"[{section}] {name}"):
                         self._learn(name, _extent(own))
-        names = self.scalars.union(*(lines[section] for section in _NAMING))
+        names = self.scalars.union(*(lines[section] for section in NAMING_SECTIONS))
         for name, shape in earlier.items():
             if name not in names and names.issuperset(entry_names(name, shape)):
                 self.shapes.setdefault(name, shape)
@@ -108,9 +133,9 @@ class Expansion(ArrayAlgebra):
         if not node.args:
             return node
         stem = f"{self._owner}_{role}"
-        self._counts[stem] += 1
-        while (name := f"{stem}{self._counts[stem]}") in self._taken:
-            self._counts[stem] += 1
+        self._numbers[stem] += 1
+        while (name := f"{stem}{self._numbers[stem]}") in self._taken:
+            self._numbers[stem] += 1
         self._written.parts[name] = Equation(node)
         return ex.symbol(name)
 
@@ -128,7 +153,7 @@ class Expansion(ArrayAlgebra):
                         raise ModelError(f"the entry {name}{list(index)} has two equations")
         if () in found and len(found) > 1:
             raise ModelError(f"[{section}] {name}: it has an equation of its own, and entries too")
-        if section in _NAMING and name in self.shapes:
+        if section in NAMING_SECTIONS and name in self.shapes:
             self._require_whole(section, name, found)
         written.entries = {entry_name(name, index): found[index] for index in sorted(found)}
         fields = {key: _fields(entry) for key, (_, entry) in lines.items()}
@@ -152,18 +177,16 @@ class Expansion(ArrayAlgebra):
             raise ModelError("each entry of a list must be a scalar")
         return array_of(values, shape)
 
-    def _variables(self, name: str, entry: Any) -> dict[str, Variable]:
-        shape, variables = expand_variable(name, entry, self._room)
+    def variables(self, name: str, entry: Any) -> dict[str, Variable]:
+        """The entries of a variable, whose shape is known from then on."""
+        shape, variables = expand_variable(name, entry)
         if shape:
             self._learn(name, shape)
         return variables
 
     def _learn(self, name: str, shape: Shape) -> None:
-        self._room -= math.prod(shape)
-        if self._room < 0:
-            raise ModelError(
-                f"the vectors and matrices have over {MAX_ARRAY_ENTRIES:,} entries, which is the limit"
-            )
+        self._count += math.prod(shape)
+        check_entry_count(self._count)
         self.shapes[name] = shape
 
     def _line(
@@ -184,11 +207,11 @@ class Expansion(ArrayAlgebra):
         if shape is None and section == "dynamics" and name in self.scalars:
             shape = ()
         nodes = self._assigned(name, subscripts, shape, expression)
-        if section in _NAMING and shape is None and () not in nodes:
+        if section in NAMING_SECTIONS and shape is None and () not in nodes:
             if name in self.scalars:
                 raise ModelError(f"'{name}' is both an array and a scalar. Rename one of the two.")
             self._learn(name, tuple(last + 1 for last in max(nodes)))
-        elif section in _NAMING and () in nodes:
+        elif section in NAMING_SECTIONS and () in nodes:
             self.scalars.add(name)
         return [(index, Equation(node, **details)) for index, node in nodes.items()]
 

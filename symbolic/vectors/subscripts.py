@@ -8,7 +8,7 @@ import re
 from ...common.errors import ModelError
 from ...common.vector_names import Shape
 from ..graph.array_algebra import checked_subscripts
-from ..limits import MAX_ARRAY_ENTRIES
+from .variable_arrays import check_entry_count
 
 _KEY = re.compile(r"([^\[]*)\[(.*)\]\s*", re.DOTALL)
 _PART = re.compile(r"\s*([0-9]{1,15})?\s*(?:(:)\s*([0-9]{1,15})?\s*)?")
@@ -23,10 +23,7 @@ class Subscripts(tuple[int | slice, ...]):
             stops = [part.stop if isinstance(part, slice) else part + 1 for part in self]
             if None in stops:
                 raise ModelError("the size is not known here, so give the range its end")
-            if math.prod(shape := tuple(stops)) > MAX_ARRAY_ENTRIES:
-                raise ModelError(
-                    f"the range has over {MAX_ARRAY_ENTRIES:,} entries, which is the limit"
-                )
+            check_entry_count(math.prod(shape := tuple(stops)))
         if len(self) < len(shape):
             raise ModelError(f"{name} is a matrix, so it takes two indices, as in {name}[0, 0:2]")
         return checked_subscripts(name, shape, self)

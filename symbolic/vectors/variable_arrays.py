@@ -14,12 +14,10 @@ from ..limits import MAX_ARRAY_ENTRIES
 _DEFAULTS = {field.name: field.default for field in dataclasses.fields(Variable)}
 
 
-def expand_variable(
-    name: str, given: Any, room: int = MAX_ARRAY_ENTRIES
-) -> tuple[Shape, dict[str, Variable]]:
+def expand_variable(name: str, given: Any) -> tuple[Shape, dict[str, Variable]]:
     """The shape and entries of a number, a list, or a mapping of `Variable`'s fields and `size`.
 
-    Each field is given for all entries at once or for each. `room` is how many there may be.
+    Each field is given for all entries at once or for each.
     """
     fields = dict(given) if isinstance(given, Mapping) else {"value": given}
     size = fields.pop("size", None)
@@ -28,10 +26,7 @@ def expand_variable(
             raise ModelError(f"unknown key '{key}'. {suggest(key, [*_DEFAULTS, 'size'])}")
     columns = {key: flattened(v, ModelError) for key, v in ({"value": None} | fields).items()}
     shape = columns["value"][0] if size is None else _checked_size(size)
-    if (count := math.prod(shape)) > room and shape:
-        raise ModelError(
-            f"the vectors and matrices have over {MAX_ARRAY_ENTRIES:,} entries, which is the limit"
-        )
+    check_entry_count(count := math.prod(shape))
     for key, (own, _) in columns.items():
         if own and own != shape:
             raise ModelError(f"it is {shape_text(shape)}, but its {key} is {shape_text(own)}")
@@ -46,6 +41,13 @@ def expand_variable(
                 **{k: v[number * bool(own)] for k, (own, v) in columns.items()}
             )
     return shape, variables
+
+
+def check_entry_count(count: int) -> None:
+    if count > MAX_ARRAY_ENTRIES:
+        raise ModelError(
+            f"the arrays have {count:,} entries, and the limit is {MAX_ARRAY_ENTRIES:,}"
+        )
 
 
 def gathered_fields(variables: Sequence[Variable], shape: Shape) -> dict[str, Any] | None:
