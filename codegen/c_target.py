@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..symbolic import Model
+from .blocks import c_solvers
 from .escaping import note
 from .identifiers import Scope
 from .listing import Field, Line, Listing, renaming
@@ -87,6 +88,7 @@ class CCode:
             "u": model.inputs,
             "d": model.disturbances,
             "y": model.outputs,
+            "z": model.algebraic,
         }
         self.vectors = {
             letter: self._positions(letter, section) for letter, section in sections.items()
@@ -142,6 +144,9 @@ class CCode:
             "renamed": renaming(self.listing.renamed),
             "operations": plan.whole.operations,
             "helpers": [HELPERS[op] for op in HELPERS if op in plan.whole.operations],
+            "solvers": c_solvers(
+                self.listing.solvers, self.listing.describe, precision=self.precision
+            ),
             "init": self._init(),
             "functions": [self._function(name) for name in plan.functions],
         }
@@ -188,6 +193,8 @@ class CCode:
     def _target(self, entry: Entry) -> str:
         if entry.derived:
             return f"nonzeros[{entry.position}]"
+        if entry.function == "algebraic":
+            return f"y[{self.vectors['z'][entry.position].name}]"
         if entry.function == "branches":
             return f"y[{entry.position}]"
         array, letter = ("dx", "x") if entry.function == "dynamics" else ("y", "y")

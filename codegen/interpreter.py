@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..symbolic.evaluation import ARRAY_OPERATIONS
+from ..symbolic.evaluation import ARRAY_OPERATIONS, unknown_values
 from ..symbolic.graph.expression import CONDITIONS
 from ..symbolic.graph.functions import SWITCHES
 from .program import LEAVES, Program
@@ -32,6 +32,8 @@ def interpret(
         for (op, args, value), fixed in zip(program.instructions, program.fixed, strict=True):
             if op in LEAVES:
                 result = np.asarray(value if op == "constant" else values[value], dtype=dtype)
+            elif op == "implicit":
+                result = unknown_values(value, [computed[arg] for arg in args]).astype(dtype)
             else:
                 result = _OPERATIONS[op](*(computed[arg] for arg in args))
                 result = np.asarray(result, dtype=bool if op in CONDITIONS else dtype)

@@ -11,6 +11,8 @@ from ..symbolic import InputError, Model
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.expression import Node
 from ..symbolic.graph.functions import FUNCTIONS
+from ..symbolic.graph.implicit import EquationBlock
+from .blocks import blocks_in, c_solvers
 from .lowering import definition_labels, lower
 from .passes.divider import relieve_divider
 from .passes.splitting import in_stages
@@ -52,6 +54,8 @@ class Kernels:
     prepare: Kernel
     functions: Mapping[str, Kernel]
     operations: Mapping[str, int]
+    solvers: str
+    """The functions that the kernels call for algebraic equations."""
 
     @property
     def init(self) -> str:
@@ -95,17 +99,19 @@ def print_kernels(
     reads.update(slots)
     few_sines = sum(plan.whole.operations[op] for op in ("sin", "cos")) <= MOST_INLINED_SINES
     printer = KernelPrinter() if lanes == 1 else LanePrinter(inline_sines=few_sines)
+    solvers = {block: f"solve{number}" for number, block in enumerate(blocks_in(plan.whole))}
     programs = plan.functions
     if streaming and lanes == 8:
         programs = {name: relieve_divider(program) for name, program in programs.items()}
     return Kernels(
         constant_count=max(len(slots), 1),
-        prepare=_kernel(plan.init, printer, reads, slots),
+        prepare=_kernel(plan.init, printer, solvers, reads, slots),
         functions={
-            name: _kernel(program, printer, reads, {key: key[1] for key in keys[name]})
+            name: _kernel(program, printer, solvers, reads, {key: key[1] for key in keys[name]})
             for name, program in programs.items()
         },
         operations={name: program.operations.total() for name, program in plan.functions.items()},
+        solvers=c_solvers(solvers, lanes=lanes),
     )
 
 
@@ -140,24 +146,37 @@ def _indexed(**vectors: Sequence[str]) -> dict[str, str]:
 
 
 def _kernel(
-    program: Program, printer: Printer, reads: Mapping[Any, str], targets: Mapping[Any, str]
+    program: Program,
+    printer: Printer,
+    solvers: Mapping[EquationBlock, str],
+    reads: Mapping[Any, str],
+    targets: Mapping[Any, str],
 ) -> Kernel:
     is_long = len(program.instructions) > _LONGEST_WHOLE
     stages, carried = in_stages(program, _STAGE) if is_long else ([program], [])
     places = {key: f"carried[{position}]" for position, key in enumerate(carried)}
     reads, targets = {**reads, **places}, {**targets, **places}
-    return Kernel([_body(stage, printer, reads, targets) for stage in stages], len(carried))
+    return Kernel(
+        [_body(stage, printer, solvers, reads, targets) for stage in stages], len(carried)
+    )
 
 
 def _body(
-    program: Program, printer: Printer, reads: Mapping[Any, str], targets: Mapping[Any, str]
+    program: Program,
+    printer: Printer,
+    solvers: Mapping[EquationBlock, str],
+    reads: Mapping[Any, str],
+    targets: Mapping[Any, str],
 ) -> str:
     def leaf(instruction: Instruction) -> str:
         code = reads[instruction.value]
         return code if re.fullmatch(r"\w+((\.|->)\w+|\[[^]]*\])*", code) else f"({code})"
 
     declarations = {"number": "const sl_real ", "condition": "const sl_mask ", "result": ""}
-    statements = lay_out(program, printer, leaf=leaf, local="v{}".format, targets=targets)
+    declarations["solution"] = "const struct solution "
+    statements = lay_out(
+        program, printer, leaf=leaf, local="v{}".format, targets=targets, solvers=solvers
+    )
     return "".join(
         f"    {declarations[kind]}{target} = {code.text};\n"
         for kind, target, code, _, _ in statements

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..symbolic.graph.expression import COMPARISONS, CONDITIONS
+from ..symbolic.graph.implicit import EquationBlock
+from ..symbolic.graph.text import brief
+from .blocks import blocks_in
 from .escaping import note
 from .identifiers import Scope, suggest_name
 from .printers.base import Printer
@@ -57,6 +60,11 @@ class Listing:
             [*model.states, *model.inputs, *model.disturbances, *routines.definitions]
         )
         self._formulas, self._dynamics = model.formulas, list(model.dynamics.values())
+        whole = self._plan.whole
+        self.solvers = {
+            block: variables.claim(f"solve_{whole.owners[index].name}")
+            for block, index in blocks_in(whole).items()
+        }
         self.parameters = [
             Field(self._fields[name], note(parameter.unit, parameter.doc), parameter.value)
             for name, parameter in model.parameters.items()
@@ -89,6 +97,19 @@ class Listing:
             lines.append(Line(kind, target, code.text, comment, reads, code.call, code.updates))
         return lines
 
+    def describe(self, block: EquationBlock) -> str:
+        """What a solver's unknowns and arguments are, where it is first used."""
+        own = {
+            f: n for n, f in self._formulas.items() if f.op == "implicit" and f.value[0] == block
+        }
+        if not own:
+            return "g = 0 gives the derivatives z of algebraic unknowns. J is dg/dz."
+        args = next(iter(own)).args
+        unknowns = ", ".join(own[node] for node in block.nodes(args))
+        knowns = ", ".join(map(brief, args[: block.known_count]))
+        others = ", and alike for others" * (len(own) > block.size)
+        return f"g = 0 gives z = [{unknowns}] from a = [{knowns}]{others}. J is dg/dz."
+
     def _lay_out(
         self, program: Program, printer: Printer, targets: Mapping[Any, str], **options: bool
     ) -> list[Statement]:
@@ -103,7 +124,16 @@ class Listing:
             role = "case" if program.instructions[index].op in CONDITIONS else "term"
             return scope.claim(suggest_name(texts[index] or "") or f"{stem}_{role}")
 
-        return lay_out(program, printer, leaf=self._leaf, local=local, targets=targets, **options)
+        return lay_out(
+            program,
+            printer,
+            leaf=self._leaf,
+            local=local,
+            targets=targets,
+            solvers=self.solvers,
+            solution=lambda _: scope.claim("solved"),
+            **options,
+        )
 
     def _name_slots(self, fields: Scope) -> dict[int, Field]:
         whole = self._plan.whole
@@ -137,7 +167,7 @@ class Listing:
     def _comment(self, program: Program, statement: Statement) -> str:
         """The unit and doc, after the model's equation if the code no longer shows that."""
         source = statement.key or program.labels.get(statement.position)
-        if source is None:
+        if source is None or statement.kind == "solution":
             return ""
         if isinstance(source, Label) and source.origin:
             equation = self._equation(Label(source.origin))
@@ -158,7 +188,7 @@ class Listing:
             text = str(self._dynamics[source.position])
         else:
             text = str(self._formulas.get(source.name, ""))
-        return text if len(text) <= LONGEST else ""
+        return text if len(text) <= LONGEST and "implicit(" not in text else ""
 
 
 def renaming(renamed: Mapping[str, str]) -> str:

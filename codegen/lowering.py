@@ -8,6 +8,7 @@ from ..symbolic import Model
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.expression import Node
 from ..symbolic.graph.primitives import expand
+from ..symbolic.sections import formula_entries
 from .program import Label, Program, ProgramBuilder
 
 
@@ -27,7 +28,7 @@ def lower(
             )
         if (simpler := expand(node)) is not node:
             return ex.fold([simpler], visit, positions)[0]
-        return builder.emit(node.op, *args)
+        return builder.emit(node.op, *args, value=node.value)
 
     lowered = dict(zip(results, ex.fold(results.values(), visit, positions), strict=True))
     return builder.finish(
@@ -36,10 +37,10 @@ def lower(
 
 
 def definition_labels(model: Model) -> list[tuple[Node, Label]]:
-    """The definitions, and the outputs that other equations use, as linked nodes with labels."""
+    """Definitions, unknowns and outputs that other equations use, as linked nodes with labels."""
     equations = [*model.formulas.values(), *(equation.node for equation in model.dynamics.values())]
-    used = {*model.definitions, *ex.names_in(equations)}
-    entries = {**model.outputs, **model.definitions}
+    used = {*model.definitions, *model.algebraic, *ex.names_in(equations)}
+    entries = formula_entries(model)
     return [
         (model.linked[name], Label(name, entries[name].unit, entries[name].doc))
         for name in model.formulas

@@ -182,6 +182,8 @@ def _title(owner: Label | Entry) -> str:
         return f"the definition {owner.name}"
     if owner.derived:
         return f"the derivative {owner.name}"
+    if owner.function == "algebraic":
+        return f"the unknown {owner.name}"
     if owner.function == "outputs":
         return f"the output {owner.name}"
     return f"the dynamics of {owner.name.rpartition('_')[0]}"

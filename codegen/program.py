@@ -17,7 +17,10 @@ LIBRARY_CALLS = frozenset({"pow", *FUNCTIONS} - {"sqrt", *SWITCHES})
 
 
 class Instruction(NamedTuple):
-    """An operation on earlier instructions, by position. A leaf's `value` is a number or name."""
+    """An operation on earlier instructions, by position. A leaf's `value` is a number or name.
+
+    That of an `implicit` instruction is its block and its index there.
+    """
 
     op: str
     args: tuple[int, ...] = ()

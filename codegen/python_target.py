@@ -5,6 +5,7 @@ from types import ModuleType
 
 from ..symbolic import Equation, ExportError, Model, Variable
 from ..symbolic.graph.functions import FUNCTIONS
+from .blocks import block_operations, blocks_in, python_solvers
 from .escaping import note
 from .identifiers import Scope
 from .lifetimes import last_reads, recycle
@@ -19,6 +20,7 @@ from .templating import render
 
 _MATH = sorted({"pow", *(name for name, function in FUNCTIONS.items() if not function.python)})
 _ENUMS = {"x": "State", "u": "Input", "d": "Disturbance", "y": "Output"}
+_SOLVER_NAMES = ("solve_block", "solve_linear_block")
 _USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "pow")
 
 
@@ -29,17 +31,19 @@ def generate_python(model: Model, options: Options) -> Generated:
             "the Python target computes in double precision only. Export to C for single precision."
         )
     routines = build_routines(model, jacobians=options.jacobians, interpreted=True)
-    imports = [name for name in _MATH if name in routines.plan.whole.operations]
+    used = {*routines.plan.whole.operations, *block_operations(blocks_in(routines.plan.whole))}
+    imports = [name for name in _MATH if name in used]
     listing = Listing(
         routines,
         fields=Scope([*PYTHON_WORDS, "float"]),
-        variables=Scope([*PYTHON_WORDS, *_USED_IN_FUNCTIONS, *imports]),
+        variables=Scope([*PYTHON_WORDS, *_USED_IN_FUNCTIONS, *imports, *_SOLVER_NAMES]),
         access=".",
     )
     name = Scope(PYTHON_WORDS, PYTHON_FILES).claim(model.name)
     sections = {"x": model.states, "u": model.inputs, "d": model.disturbances}
     members = {letter: _members(section) for letter, section in sections.items()}
     members["y"] = _members(model.outputs)
+    members["z"] = _members(model.algebraic)
 
     def is_not_finite(vector: str, index: int) -> str:
         return f"bad_{vector}[{_ENUMS[vector]}.{members[vector][index].name}]"
@@ -75,6 +79,7 @@ def generate_python(model: Model, options: Options) -> Generated:
         },
         parameters=listing.parameters,
         constants=listing.constants,
+        solvers=python_solvers(listing.solvers, listing.describe, ArrayPrinter()),
         init=listing.init(ArrayPrinter()),
         functions=[_function(routines, listing, name) for name in routines.plan.functions],
     )

@@ -30,7 +30,8 @@ class Entry(NamedTuple):
 class Routines:
     """A model's dynamics, outputs and Jacobians, as written (`source`) and optimised (`plan`).
 
-    A step whose holds depend on the branches taken also has the function `branches`.
+    A step whose holds depend on the branches taken also has the function `branches`, and a model
+    with algebraic unknowns the function `algebraic`.
     """
 
     model: Model
@@ -90,6 +91,13 @@ def build_routines(model: Model, *, jacobians: bool = True, interpreted: bool = 
         }
         results |= branches
         functions["branches"] = list(branches)
+    if model.algebraic:
+        unknowns = {
+            Entry("algebraic", row, name, z.unit, z.doc): model.linked[name]
+            for row, (name, z) in enumerate(model.algebraic.items())
+        }
+        results |= unknowns
+        functions["algebraic"] = list(unknowns)
     source = lower(results, model.parameters, labels)
     return Routines(
         model,

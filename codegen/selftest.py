@@ -64,7 +64,7 @@ def selftest_cases(routines: Routines, precision: str) -> Cases | None:
 
 def _results(routines: Routines, computed: list[NDArray[Any]], shape: tuple[int, ...]) -> Array:
     results = routines.source.results
-    tested = [entry for entry in results if entry.function != "branches"]
+    tested = [entry for entry in results if entry.function in ("dynamics", "outputs")]
     entries = sorted(tested, key=lambda entry: (entry.derived, entry.function, entry.position))
     return np.array(
         [np.broadcast_to(computed[results[entry]], shape) for entry in entries]

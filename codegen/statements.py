@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from ..symbolic.graph.expression import CONDITIONS
+from ..symbolic.graph.implicit import EquationBlock
 from .printers.base import Code, Printer
 from .program import LEAVES, Instruction, Program
 
@@ -14,7 +15,7 @@ DEEPEST_EXPRESSION = 24  # compilers and Python's parser recurse on expressions
 class Statement(NamedTuple):
     """`target = code`, for the instruction at `position`. A result also has its `key`."""
 
-    kind: Literal["number", "condition", "result"]
+    kind: Literal["number", "condition", "solution", "result"]
     target: str
     code: Code
     position: int
@@ -29,11 +30,14 @@ def lay_out(
     local: Callable[[int], str],
     targets: Mapping[Any, str],
     reread_results: bool = False,
+    solvers: Mapping[EquationBlock, str] | None = None,
+    solution: Callable[[int], str] = "solved{}".format,
 ) -> list[Statement]:
     """The statements of a program.
 
     `leaf` prints what is read, `local` names a new variable, and `targets` says where each result
     goes. With `reread_results`, later statements read a result from its target, not a variable.
+    `solvers` names the function for each block of equations, and `solution` its result.
     """
     keys: defaultdict[int, list[Any]] = defaultdict(list)
     for key, index in program.results.items():
@@ -42,10 +46,19 @@ def lay_out(
     statements: list[Statement] = []
     codes: list[Code] = []
     depths: list[int] = []
+    solved: dict[object, str] = {}
     for index, instruction in enumerate(program.instructions):
         op, args, value = instruction
         if op in LEAVES:
             code = printer.literal(value) if op == "constant" else Code(leaf(instruction))
+        elif op == "implicit":
+            block, unknown = value
+            code = printer.solve((solvers or {})[block], [codes[arg] for arg in args])
+            if block.size > 1:
+                if (block, args) not in solved:
+                    solved[block, args] = solution(index)
+                    statements.append(Statement("solution", solved[block, args], code, index))
+                code = printer.unknown(solved[block, args], unknown)
         else:
             code = printer.operation(op, [codes[arg] for arg in args])
         depth = max((depths[arg] + 1 for arg in args), default=0)

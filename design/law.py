@@ -17,6 +17,7 @@ from ..symbolic.graph import expression as ex
 from ..symbolic.graph.definitions import needed_by
 from ..symbolic.graph.expression import Node, Operand
 from ..symbolic.names import reference_name, unique_name
+from ..symbolic.sections import formula_entries
 
 T = TypeVar("T")
 
@@ -41,9 +42,7 @@ class LawBuilder:
         self._dynamics: dict[str, Equation] = {}
         self._outputs: dict[str, Equation] = {}
         self._limits: dict[str, tuple[Node | None, Node | None]] = {}
-        self._definitions = {
-            name: plant.definitions.get(name) or plant.outputs[name] for name in plant.formulas
-        }
+        self._definitions = formula_entries(plant)
         self._taken = {*plant.linked, *map(reference_name, plant.outputs)}
 
     def note(self, sentence: str) -> None:
@@ -98,9 +97,9 @@ class LawBuilder:
 
     def include(self, model: Model) -> None:
         """Makes the further definitions of a model derived from the plant usable by name."""
-        for name in model.formulas:
+        for name, entry in formula_entries(model).items():
             if name not in self.plant.linked:
-                self._definitions[name] = model.definitions.get(name) or model.outputs[name]
+                self._definitions[name] = entry
         self._taken.update(model.linked)
 
     def limits(self, name: str) -> tuple[Node | None, Node | None]:

@@ -19,4 +19,6 @@ def _rows(result: Evaluation) -> list[tuple[str, float, str]]:
     model = result.model
     side = "next {}" if model.is_discrete else "d{}/dt"
     rates = [(side.format(n), v, model.dynamics[n].unit) for n, v in result.dynamics.items()]
-    return rates + [(n, v, model.entry(n).unit) for n, v in result.outputs.items()]
+    return rates + [
+        (n, v, model.entry(n).unit) for n, v in (result.algebraic | result.outputs).items()
+    ]

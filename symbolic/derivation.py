@@ -28,6 +28,8 @@ class Derivation:
         self._rates: dict[object, dict[Node, Node]] = {}
         self._parts: dict[str, dict[str, Node]] = {}
         self._links: dict[Node, Node] = {}
+        self._solved = {model.linked[name]: name for name in model.algebraic}
+        self._named = {f: n for n, f in model.formulas.items() if f.args} if self._solved else {}
 
     def reserve(self, wanted: str) -> str:
         """A name that nothing else has or will get: the wanted one if it is free."""
@@ -71,14 +73,29 @@ class Derivation:
         link(self.needed(nodes), self._links)
         return ex.fold(nodes, ex.rebuild, self._links)
 
+    def inline(self, nodes: Iterable[Node]) -> list[Node]:
+        """As `link`, but for reading: an unknown with no closed form keeps its name."""
+        names = {z: ex.symbol(name) for z, name in self._solved.items() if z.op == "implicit"}
+        linked = self.link(nodes)
+        return ex.fold(linked, ex.rebuild, names) if names else linked
+
+    def _by_name(self, node: Node, args: list[Node]) -> Node:
+        rebuilt = ex.rebuild(node, args)
+        name = self._named.get(node) or self._named.get(rebuilt)
+        return ex.symbol(name) if name else rebuilt
+
     def _named_rate(self, name: str, formula: Node, known: dict[Node, Node], label: str) -> Node:
         inner = ex.fold(formula.args or [formula], chain_rule, known)
         rate = chain_rule(formula, inner, ex.symbol(name)) if formula.args else inner[0]
+        if formula.op == "implicit":  # its rate has the equations with nothing named
+            (rate,) = ex.fold([rate], self._by_name)
         is_trivial = not (rate.args[0] if rate.op == "neg" else rate).args
         return rate if is_trivial else self.define(_rate_name(label, name), rate)
 
     def _parts_of(self, name: str) -> dict[str, Node]:
         """A formula, after names for the long arguments that its derivative would repeat."""
+        if self.formulas[name].op == "implicit":  # the unknowns of a block share their arguments
+            return {name: self.formulas[name]}
         if name not in self._parts:
             parts: dict[str, Node] = {}
 

@@ -15,12 +15,7 @@ if TYPE_CHECKING:
 
 
 def check_features(model: Model) -> None:
-    """Refuses unknowns without as many equations, and what has no meaning where it stands."""
-    if len(model.algebraic) != len(model.equations):
-        raise ModelError(
-            f"[algebraic] has {len(model.algebraic)} unknown(s) and [equations] has "
-            f"{len(model.equations)}. Give as many equations as unknowns."
-        )
+    """Refuses what has no meaning where it stands."""
     for section in ("equations", "dynamics", "invariants"):
         for name, equation in getattr(model, section).items():
             if equation.period:

@@ -47,7 +47,16 @@ FEATURES = {
         "algebraic unknowns",
         lambda model: list(model.algebraic),
         "Solve the equations for them, and write the solutions as definitions.",
-        methods="",
+        methods="""
+            accessibility adaptive_linearization adaptive_pi analyze band_control bifurcation
+            cascade check compare CompiledModel connect control_limits discretize envelope
+            evaluate export_c export_fmu export_python extended_kalman feedback_linearization
+            feedforward gain_schedule geometry high_gain hinf imc involutivity kalman
+            lie_bracket lie_derivative limit_cycle linearize Loop lqr luenberger margins
+            nonlinearity normal_form observability output_feedback pairings pid plan_step
+            rank_sensors relative_degree relative_gain scheduled simulate Simulator sliding_mode
+            smallest_output_sets sweep to_casadi to_control trim virtual_input with_manual
+        """,
     ),
     "invariants": Feature(
         "invariants",

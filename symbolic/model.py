@@ -20,6 +20,7 @@ from ..common.errors import InputError, ModelError, suggest
 from ..common.files import write_text
 from ..common.result import Reported
 from ..common.vector_names import ByName, entry_names, find_array, spread, spread_names
+from .algebraic import declared, solved_formulas
 from .entries import Equation, Event, Expression, Variable
 from .feature_rules import check_delays, check_features
 from .features import FEATURES
@@ -71,9 +72,9 @@ class Model(Reported, report="model"):
     invariants: Mapping[str, Equation]
     events: Mapping[str, Event]
     formulas: Mapping[str, Node]
-    """The definitions and outputs, each after those it uses."""
+    """The definitions, algebraic unknowns and outputs, each after those it uses."""
     linked: Mapping[str, Node]
-    """Every variable, definition and output in terms of the variables and time alone."""
+    """Every variable and formula in terms of the variables and time alone."""
     linked_dynamics: tuple[Node, ...]
     _notation: VectorNotation
 
@@ -108,6 +109,8 @@ class Model(Reported, report="model"):
             _notation=notation,
         )
         fields.update({section: MappingProxyType(each) for section, each in sections.items()})
+        while changed := declared({section: fields[section] for section in SECTIONS}):
+            fields.update({title: MappingProxyType(entries) for title, entries in changed.items()})
         check_names(self)
         fields["dynamics"] = MappingProxyType({name: self.dynamics[name] for name in self.states})
         fields.update(self._links())
@@ -116,9 +119,13 @@ class Model(Reported, report="model"):
     def _links(self) -> dict[str, object]:
         named = {name: equation.node for name, equation in self.definitions.items()}
         for name, equation in self.outputs.items():
-            if name not in named and name not in self.variables:
+            if not (name in named or name in self.variables or name in self.algebraic):
                 named[name] = equation.node
         formulas = needed_by(map(ex.symbol, named), named)
+        if self.algebraic or self.equations:
+            residuals = {label: equation.node for label, equation in self.equations.items()}
+            named |= solved_formulas(self.algebraic, residuals, formulas)
+            formulas = needed_by(map(ex.symbol, named), named)
         known: dict[Node, Node] = {}
         link(formulas, known)
         names = [*self.variables, *formulas]
@@ -132,8 +139,10 @@ class Model(Reported, report="model"):
 
     @cached_property
     def variables(self) -> Mapping[str, Variable]:
-        """The parameters, states, algebraic unknowns, inputs and disturbances together."""
-        sections = (getattr(self, section) for section in VARIABLE_SECTIONS)
+        """The parameters, states, inputs and disturbances: all that is given, not computed."""
+        sections = (
+            getattr(self, section) for section in VARIABLE_SECTIONS if section != "algebraic"
+        )
         return MappingProxyType({name: entry for s in sections for name, entry in s.items()})
 
     @cached_property
@@ -166,8 +175,9 @@ class Model(Reported, report="model"):
         return hashlib.sha256(model_toml(self, vectors=False).encode()).hexdigest()
 
     def entry(self, name: str) -> Variable | Equation:
-        """The output, variable or definition of that name, for its unit and doc."""
-        found = [s[name] for s in (self.outputs, self.variables, self.definitions) if name in s]
+        """The output, variable, unknown or definition of that name, for its unit and doc."""
+        sections = (self.outputs, self.variables, self.algebraic, self.definitions)
+        found = [section[name] for section in sections if name in section]
         if not found:
             raise InputError(
                 f"{self.name} has nothing named '{name}'. {suggest(name, self.linked)}"
@@ -183,7 +193,10 @@ class Model(Reported, report="model"):
         return Model(**(self._arguments() | changes), _notation=self._notation)
 
     def with_values(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
-        """The same equations with other values for any variables, within their min and max."""
+        """The same equations with other values for any variables, within their min and max.
+
+        The value of an algebraic unknown is the guess from which it is solved.
+        """
         sections = {section: dict(getattr(self, section)) for section in VARIABLE_SECTIONS}
         for name, value in spread({**(values or {}), **named}, self.linked).items():
             entries = next((entries for entries in sections.values() if name in entries), None)
@@ -197,6 +210,8 @@ class Model(Reported, report="model"):
                 entries[name] = dataclasses.replace(entries[name], value=value)
             except ModelError as error:
                 raise InputError(f"cannot set {name}: {error}") from None
+        if sections["algebraic"] != self.algebraic:
+            return self.replace(**sections)
         changed = copy.copy(self)
         vars(changed).update({key: MappingProxyType(entries) for key, entries in sections.items()})
         for stale in ("variables", "fingerprint"):

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from ..common.errors import ModelError, suggest
+from .entries import Equation
 from .graph import expression as ex
 from .limits import MAX_STATES
 
@@ -29,6 +30,18 @@ def placed_nodes(model: Model) -> list[tuple[str, str, ex.Node]]:
     """Every expression of the model, after its section and its name."""
     placed = [(s, n, e.node) for s in EQUATION_SECTIONS for n, e in getattr(model, s).items()]
     return placed + [("events", n, node) for n, e in model.events.items() for node in e.nodes]
+
+
+def solved_definitions(model: Model) -> dict[str, Equation]:
+    """The definitions, and one for each algebraic unknown, which stands for its equations too."""
+    solved = {n: Equation(model.formulas[n], z.unit, z.doc) for n, z in model.algebraic.items()}
+    return {**model.definitions, **solved}
+
+
+def formula_entries(model: Model) -> dict[str, Equation]:
+    """The entries that define each of the model's formulas in another model."""
+    entries = {**model.outputs, **solved_definitions(model)}
+    return {name: entries[name] for name in model.formulas}
 
 
 def check_names(model: Model) -> None:

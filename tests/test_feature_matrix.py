@@ -53,18 +53,20 @@ LAW = sl.Model("law", inputs={"y": 1, "y_ref": 1}, outputs={"u": "1 + y_ref - y"
 OBSERVER = sl.Model("observer", inputs={"y": 1}, outputs={"x_hat": "y"})
 STATE_LAW = sl.Model("state_law", inputs={"x": 1}, outputs={"u": "2 - x"})
 
+
+def _beside(model, **rates):
+    """The model with further states."""
+    states = {**model.states, **dict.fromkeys(rates, 0.1)}
+    return model.replace(states=states, dynamics={**model.dynamics, **rates})
+
+
 # How to call each method that needs more than the model.
 CALLS = {
     "Loop": lambda m: symbolic.Loop(m, LAW),
     "Simulator": lambda m: sl.Simulator(m, until=1),
     "adaptive_linearization": lambda m: sl.adaptive_linearization(m, bandwidth=1, unknown=["k"]),
     "bifurcation": lambda m: sl.bifurcation(m, "k", 1, 1.1),
-    "cascade": lambda m: design.cascade(
-        m.replace(states={**m.states, "far": 0}, dynamics={**m.dynamics, "far": "x - far"}),
-        outer="far",
-        inner="x",
-        bandwidth=0.2,
-    ),
+    "cascade": lambda m: sl.cascade(_beside(m, w="x - w"), bandwidth=0.2, outer="w", inner="x"),
     "compare": lambda m: sl.compare(m, {"law": LAW}, until=1),
     "connect": lambda m: sl.connect(m, LAW),
     "discretize": lambda m: sl.discretize(m, 0.1),
@@ -77,8 +79,9 @@ CALLS = {
     "gain_schedule": lambda m: design.gain_schedule([m, m], on="u", edges=[2], transfer_time=1),
     "lie_bracket": lambda m: analysis.lie_bracket(m, None, "u"),
     "lie_derivative": lambda m: analysis.lie_derivative(m, "y"),
+    "limit_cycle": lambda m: analysis.limit_cycle(_beside(m, a="b", b="(1 - a^2)*b - a")),
     "margins": lambda m: sl.margins(m, LAW),
-    "nonlinearity": lambda m: analysis.nonlinearity(m, LAW, steps={"y_ref": 0.1}, until=1),
+    "nonlinearity": lambda m: analysis.nonlinearity(m, LAW, steps={"y": 0.1}, until=1),
     "output_feedback": lambda m: sl.output_feedback(STATE_LAW, OBSERVER, plant=m),
     "scheduled": lambda m: design.scheduled(m, bandwidth=1, at={"y": [0.5, 0.7]}),
     "simulate": lambda m: sl.simulate(m, until=1),

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from ...common.units import Unit, UnknownUnit, parse_unit
 from ...symbolic import Model
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.definitions import needed_by
 from ...symbolic.sections import EQUATION_SECTIONS, VARIABLE_SECTIONS
 from .finding import Finding
 from .quantity import UNKNOWN, Inference, Quantity
@@ -24,7 +26,8 @@ class UnitCheck:
         self.model, self.checked = model, 0
         self.findings: list[Finding] = []
         self._declared = dict(self._read_units())
-        self._known = {name: self._declared.get(name, UNKNOWN) for name in model.variables}
+        given = [*model.variables, *model.algebraic]
+        self._known = {name: self._declared.get(name, UNKNOWN) for name in given}
         self._constants = {n: p.value for n, p in model.parameters.items() if n in self._declared}
         if self._declared:
             self._check_formulas()
@@ -44,12 +47,16 @@ class UnitCheck:
                     self.findings.append(Finding("warning", "unknown_unit", section, name, message))
 
     def _check_formulas(self) -> None:
-        for name in self.model.formulas:
-            section = "definitions" if name in self.model.definitions else "outputs"
+        model = self.model
+        formulas = {n: f for n, f in model.formulas.items() if n not in model.algebraic}
+        for name in needed_by(map(ex.symbol, formulas), formulas):
+            section = "definitions" if name in model.definitions else "outputs"
             self._known[name] = self._check_formula(section, name)
-        for name in self.model.outputs:
-            if name in self.model.definitions or name in self.model.variables:
+        for name in model.outputs:
+            if name in model.definitions or name not in formulas:
                 self._check_formula("outputs", name)
+        for label in model.equations:
+            self._check_formula("equations", label)
 
     def _infer(self, section: str, name: str) -> tuple[Inference, Quantity]:
         """An equation's unit, held against the one declared for it."""

@@ -11,6 +11,7 @@ from typing import Any
 from ...common.result import Result
 from ...symbolic import Model
 from ...symbolic.dead_time import undelayed
+from ...symbolic.evaluation import unsolved
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
@@ -50,7 +51,7 @@ def check(model: Model) -> CheckReport:
         tuple(finding for finding in findings if finding.severity == severity)
         for severity in ("error", "warning", "note")
     )
-    equations = len(model.definitions) + len(model.dynamics) + len(model.outputs)
+    equations = sum(map(len, (model.definitions, model.equations, model.dynamics, model.outputs)))
     return CheckReport(errors, warnings, notes, equations, units.checked)
 
 
@@ -62,14 +63,19 @@ def _undefined(model: Model) -> Iterator[Finding]:
     rates = zip(model.dynamics, values[len(model.formulas) :], strict=True)
     failing = [("dynamics", name) for name, value in rates if not math.isfinite(value)]
     failing += [("outputs", name) for name in model.outputs if name in bad]
+    failing += [("algebraic", name) for name in model.algebraic if name in bad]
     places: dict[tuple[str, str], None] = {}
     for section, name in failing:
-        needed = needed_by([getattr(model, section)[name].node], model.formulas)
+        node = model.dynamics[name].node if section == "dynamics" else ex.symbol(name)
+        needed = needed_by([node], model.formulas)
         cause = next((formula for formula in needed if formula in bad), None)
-        where = "definitions" if cause in model.definitions else "outputs"
+        where = next(
+            (s for s in ("definitions", "algebraic") if cause in getattr(model, s)), "outputs"
+        )
         places[(where, cause) if cause else (section, name)] = None
     for section, name in places:
-        message = "it has no finite value at the model's values, so no run can start from them"
+        problem = unsolved(model, name) if section == "algebraic" else "it has no finite value"
+        message = f"{problem} at the model's values, so no run can start from them"
         yield Finding("warning", "not_finite", section, name, message)
 
 

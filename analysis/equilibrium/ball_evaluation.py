@@ -1,17 +1,16 @@
 """A model's expressions at one point, in ball arithmetic at flint's working precision."""
 
-import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
 from flint import acb, arb, ctx
 
 from ...numerics.precise import Row, is_zero, perturbation, uncertain
+from ...symbolic.exact.ball_operations import ball_value
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.expression import Node
-from ...symbolic.graph.functions import FUNCTIONS
 from .rounding import relative_error
 
 
@@ -36,7 +35,7 @@ def ball_values(
             return ball(node.value, widen=widen)
         if node.op == "symbol":
             return arb(0) if node is ex.TIME else values[node.value]
-        value = _OPERATIONS[node.op](*args)
+        value = ball_value(node, args)
         return arb(0) if value.contains(0) and value.is_finite() else value
 
     return ex.fold(nodes, visit, results)
@@ -107,52 +106,3 @@ def _with_named_constants(
 
     named = tuple(ex.fold(nodes, visit)) if names else nodes
     return named, {name: constant.value for constant, name in names.items()}
-
-
-def _order(a: arb, b: arb) -> float:
-    """The sign of a - b, or NaN."""
-    difference = a - b
-    if not difference.is_finite():
-        return float("nan")
-    return 0 if difference.contains(0) else 1 if difference > 0 else -1
-
-
-def _comparison(op: str) -> Callable[[arb, arb], arb]:
-    return lambda a, b: arb(int(getattr(operator, op)(_order(a, b), 0)))
-
-
-def _choose(a: arb, b: arb, wanted: int) -> arb:
-    order = _order(a, b)
-    return a if order in (0, wanted) else b if order == -wanted else arb.nan()
-
-
-def _power(base: arb, exponent: arb) -> arb:
-    if exponent.is_integer():
-        return base ** exponent.unique_fmpz()
-    return base if base.is_zero() and exponent > 0 else base**exponent
-
-
-def _interpolate(x: arb, *entries: arb) -> arb:
-    xs, ys = entries[: len(entries) // 2], entries[len(entries) // 2 :]
-    x = _OPERATIONS["clip"](x, xs[0], xs[-1])
-    k = next((k for k in range(1, len(xs)) if x < xs[k]), len(xs) - 1)
-    return ys[k - 1] + (ys[k] - ys[k - 1]) * (x - xs[k - 1]) / (xs[k] - xs[k - 1])
-
-
-_OPERATIONS: dict[str, Callable[..., arb]] = {
-    **{name: function.on_balls for name, function in FUNCTIONS.items()},
-    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg")},
-    **{op: _comparison(op) for op in ex.COMPARISONS},
-    "div": operator.truediv,
-    "pow": _power,
-    "pi": arb.pi,
-    "sign": lambda x: arb(_order(x, arb(0))),
-    "min": lambda a, b: _choose(a, b, -1),
-    "max": lambda a, b: _choose(a, b, 1),
-    "clip": lambda x, low, high: _choose(_choose(x, low, 1), high, -1),
-    "and": lambda a, b: a * b,
-    "or": lambda a, b: a + b - a * b,
-    "not": lambda a: 1 - a,
-    "where": lambda condition, a, b: b if condition.is_zero() else a,
-    "interp": _interpolate,
-}

@@ -32,6 +32,10 @@ class OperatingPoint(Result, report="analysis.operating_point"):
         return {name: variable.value for name, variable in self.model.states.items()}
 
     @property
+    def algebraic(self) -> dict[str, float]:
+        return dict(self._evaluation.algebraic) if self.model.algebraic else {}
+
+    @property
     def inputs(self) -> dict[str, float]:
         return {name: variable.value for name, variable in self.model.inputs.items()}
 
@@ -50,7 +54,7 @@ class OperatingPoint(Result, report="analysis.operating_point"):
         return self.states | self.inputs | self.disturbances | freed
 
     def __getitem__(self, name: str) -> float:
-        known = self._evaluation.definitions | self.outputs | self.model.values
+        known = self._evaluation.definitions | self.algebraic | self.outputs | self.model.values
         if name not in known:
             raise InputError(
                 f"{self.model.name} has nothing named '{name}'. {suggest(name, known)}"
@@ -59,7 +63,7 @@ class OperatingPoint(Result, report="analysis.operating_point"):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "point": self.values,
+            "point": self.values | self.algebraic,
             "outputs": self.outputs,
             "family": self.family,
             "rests_on_rounding": self.rests_on_rounding,

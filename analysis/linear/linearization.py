@@ -298,7 +298,7 @@ class Linearization(Result, report="analysis.linearization"):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "point": self.point.values,
+            "point": self.point.values | self.point.algebraic,
             **{key: getattr(self, key) for key in _KEYS},
             "modes": [asdict(mode) for mode in self.modes],
             "doubts": [doubt.to_dict() for doubt in self.doubts],

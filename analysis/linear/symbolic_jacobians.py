@@ -57,7 +57,7 @@ def symbolic_jacobians(model: Model) -> SymbolicJacobians:
         for letter, (_, columns) in axis_names(model).items()
     }
     short: dict[str, Node] = {}
-    formulas = dict(model.formulas)
+    formulas = {name: f for name, f in model.formulas.items() if name not in model.algebraic}
     for name, formula in derivation.needed(_flat(entries)).items():
         if name not in model.formulas:
             (formulas[name],) = ex.substitute([formula], short)

@@ -24,7 +24,7 @@ def derivation_with(model: Model, definitions: Mapping[str, Node]) -> Derivation
 
 def readable(derivation: Derivation, node: Node) -> Node:
     """The node in the model's variables alone if that is short, else with its definitions named."""
-    plain = tidy(derivation.link([node])[0])
+    plain = tidy(derivation.inline([node])[0])
     return plain if written_size(plain) <= _SHORT else node
 
 

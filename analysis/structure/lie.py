@@ -140,7 +140,10 @@ def _expression(fields: Fields, entries: Mapping[str, Node], *, is_field: bool) 
     derivation = fields.derivation
     shown = {name: readable(derivation, node) for name, node in entries.items()}
     for name, node in shown.items():
-        if node is ex.symbol(name) and name in derivation.formulas:
+        if (
+            node is ex.symbol(name)
+            and name in derivation.formulas.keys() - fields.model.algebraic.keys()
+        ):
             shown[name] = derivation.formulas[name]
     definitions = new_definitions(derivation, fields.model, shown.values())
     return LieExpression(fields.model, shown, definitions, is_field)

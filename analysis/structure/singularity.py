@@ -47,7 +47,7 @@ def zero_conditions(node: Node, derivation: Derivation, moving: Sequence[str]) -
 
 def _factors(node: Node, derivation: Derivation) -> list[Node]:
     """Short factors in the variables if there are such, else in the names that the node uses."""
-    (linked,) = derivation.link([node])
+    (linked,) = derivation.inline([node])
     for forms in ([linked, *ex.fold([linked], _split_angles)], [node]):
         options = []
         for form in dict.fromkeys(forms):

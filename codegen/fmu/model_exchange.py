@@ -18,6 +18,7 @@ from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.functions import FUNCTIONS
 from ...symbolic.names import unique_name
+from ...symbolic.sections import solved_definitions
 from .variables import nominal
 
 
@@ -72,7 +73,9 @@ def exchange_form(model: Model) -> ExchangeForm:
     added = {symbol.value: Variable(0) for symbol in (*signs.values(), margin)}
     changed = model.replace(
         disturbances={**model.disturbances, **added},
-        definitions=rewritten(model.definitions),
+        algebraic={},
+        equations={},
+        definitions=rewritten(solved_definitions(model)),
         dynamics=rewritten(model.dynamics),
         outputs=rewritten(model.outputs) | indicators,
     )

@@ -7,6 +7,7 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import chain_rule
 from ...symbolic.graph.expression import Node
 from ...symbolic.names import unique_name
+from ...symbolic.sections import formula_entries
 
 
 def tangent_model(model: Model, name: str, knowns: Sequence[str]) -> Model:
@@ -27,7 +28,9 @@ def tangent_model(model: Model, name: str, knowns: Sequence[str]) -> Model:
         name=name,
         description=f"The directional derivatives of {model.name}.",
         disturbances={**model.disturbances, **{seed.value: Variable(0) for seed in seeds.values()}},
-        definitions={name: model.entry(name) for name in model.formulas},
+        algebraic={},
+        equations={},
+        definitions=formula_entries(model),
         dynamics=dict(zip(model.states, map(Equation, changes[:count]), strict=True)),
         outputs=dict(zip(map(claim, model.outputs), map(Equation, changes[count:]), strict=True)),
     )

@@ -66,6 +66,14 @@ class Printer:
         """The name of the function that computes an operation."""
         return op
 
+    def solve(self, solver: str, args: Sequence[Code]) -> Code:
+        """The call that solves a block of equations."""
+        return Code(f"{solver}({', '.join(arg.text for arg in args)})")
+
+    def unknown(self, solution: str, index: int) -> Code:
+        """One of several unknowns in the variable that holds a solver's result."""
+        return Code(f"{solution}[{index}]")
+
     def literal(self, value: float) -> Code:
         """A literal as an expression."""
         text = self.number(value)

@@ -12,7 +12,19 @@ from .base import Binding, Code, Printer
 HELPERS = {name: function for name, function in FUNCTIONS.items() if function.c_body}
 
 
-class CPrinter(Printer):
+class _CSolverCalls(Printer):
+    """Calls of the solvers in templates/c/newton.c.j2."""
+
+    real = "sl_real"
+
+    def solve(self, solver: str, args: Sequence[Code]) -> Code:
+        return Code(f"{solver}((const {self.real}[]){{{', '.join(arg.text for arg in args)}}})")
+
+    def unknown(self, solution: str, index: int) -> Code:
+        return Code(f"{solution}.z[{index}]")
+
+
+class CPrinter(_CSolverCalls):
     """Scalar C. In single precision every literal and function is a float's."""
 
     logic: ClassVar[dict[str, str]] = {"and": " && ", "or": " || "}
@@ -61,7 +73,7 @@ class KernelPrinter(CPrinter):
         return f"sl_{op}"
 
 
-class LanePrinter(Printer):
+class LanePrinter(_CSolverCalls):
     """Several lanes at once: both sides of a choice are computed, and a mask selects."""
 
     logic: ClassVar[dict[str, str]] = {"and": " & ", "or": " | "}

@@ -38,7 +38,7 @@ def formulas(
                 if instruction.op == "constant"
                 else Code(leaf(instruction))
             )
-        elif len(args) == len(instruction.args):
+        elif len(args) == len(instruction.args) and instruction.op != "implicit":
             code = printer.operation(instruction.op, args)
         code = code if code and len(code.text) <= LONGEST else None
         texts.append(code.text if code else None)

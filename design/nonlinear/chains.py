@@ -25,7 +25,7 @@ from .points import is_singular
 from .valves import InvertedValve, invertible_parts, replace_input
 
 MOST_DERIVED = 1000  # definitions; an approximation is not pursued beyond so many
-_SWITCHES = (*SWITCHES, *ex.COMPARISONS)
+_SWITCHES = (*SWITCHES, *ex.COMPARISONS, "implicit")  # whose equations may hold any of the others
 
 
 @dataclass(frozen=True)

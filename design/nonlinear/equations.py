@@ -4,12 +4,10 @@ Each equation is matched to an unknown and the system is sorted into blocks that
 turn. A block is solved if undoing its outer operations leaves it linear.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import reduce
-from graphlib import TopologicalSorter
 from operator import or_
-
-import numpy as np
 
 from ...common.errors import listing
 from ...symbolic import Model
@@ -18,6 +16,7 @@ from ...symbolic.graph.definitions import needed_by
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.minors import Minors
+from ...symbolic.graph.triangular import Unmatched, triangular_blocks
 from ..law import LawBuilder, value_of
 from .isolation import Isolation, NoClosedForm
 
@@ -53,21 +52,16 @@ def write_solution(
 
 def _blocks(
     equations: list[Equality], unknowns: list[str]
-) -> Iterator[tuple[list[Equality], list[str]]]:
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
-
+) -> list[tuple[list[Equality], list[str]]]:
     mentions = [set(ex.names_in(equation)) for equation in equations]
-    incidence = np.array([[name in used for name in unknowns] for used in mentions])
-    equation_for = maximum_bipartite_matching(csr_array(incidence), perm_type="row")
-    if len(equations) != len(unknowns) or (equation_for < 0).any():
-        raise NoClosedForm("the equations do not determine the unknowns one for one")
-    uses = incidence[equation_for]
-    count, labels = connected_components(csr_array(uses), connection="strong")
-    earlier = {k: sorted(set(labels[uses[labels == k].any(axis=0)]) - {k}) for k in range(count)}
-    for label in TopologicalSorter(earlier).static_order():
-        members = np.flatnonzero(labels == label)
-        yield [equations[equation_for[j]] for j in members], [unknowns[j] for j in members]
+    rows = [[j for j, name in enumerate(unknowns) if name in used] for used in mentions]
+    if len(equations) == len(unknowns):
+        with suppress(Unmatched):
+            return [
+                ([equations[i] for i, _ in pairs], [unknowns[j] for _, j in pairs])
+                for pairs in triangular_blocks(rows)
+            ]
+    raise NoClosedForm("the equations do not determine the unknowns one for one")
 
 
 def _solve_block(model: Model, equations: list[Equality], names: list[str]) -> dict[str, Node]:

@@ -99,6 +99,11 @@ def replace_input(
     if old not in model.inputs:
         raise InputError(f"{model.name} has no input '{old}'. {suggest(old, model.inputs)}")
     flow = _source(model, flow)
+    if flow in model.algebraic:
+        raise DesignError(
+            f"{flow} is an algebraic unknown, so it cannot stand in for {old}. "
+            "Write it as a definition, or leave `virtual=` out."
+        )
     if old not in upstream(model, [flow]):
         raise DesignError(f"{old} does not act on {flow}, so {flow} cannot stand in for it")
     nominal = Variable(value_of(model, ex.symbol(flow)), unit=model.entry(flow).unit)

@@ -44,6 +44,7 @@ def notes(point: OperatingPoint) -> Iterator[str]:
 def _rows(point: OperatingPoint) -> list[tuple[str, float, str, str]]:
     model = point.model
     roles = dict.fromkeys(model.outputs, "output") | dict.fromkeys(model.states, "state")
+    roles |= dict.fromkeys(model.algebraic, "algebraic")
     roles |= dict.fromkeys(model.inputs, "input")
     roles |= dict.fromkeys(model.disturbances, "disturbance")
     marks = dict.fromkeys(point.freed, ", freed") | dict.fromkeys(point.targets, ", target")
@@ -54,5 +55,5 @@ def _rows(point: OperatingPoint) -> list[tuple[str, float, str, str]]:
             model.entry(name).unit,
             roles.get(name, "parameter") + marks.get(name, ""),
         )
-        for name, value in (point.values | point.outputs).items()
+        for name, value in (point.values | point.algebraic | point.outputs).items()
     ]

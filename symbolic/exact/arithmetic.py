@@ -11,6 +11,8 @@ from typing import Any, Protocol
 import flint
 
 from ..graph.functions import FUNCTIONS
+from ..graph.implicit import EquationBlock
+from .ball_operations import unknown_ball
 
 # flint's scalars and polynomials share their operators but no base class.
 Number = Any
@@ -38,6 +40,8 @@ class Arithmetic(Protocol):
 
     def function(self, name: str, argument: Number, exponent: Fraction | None = None) -> Number: ...
 
+    def unknown(self, which: tuple[EquationBlock, int], args: Sequence[Number]) -> Number: ...
+
     def is_zero(self, value: Number) -> bool: ...
 
     def observe(self, values: Iterable[Number]) -> None: ...
@@ -62,7 +66,7 @@ class Residues:
             self.prime += 2
         self.exact = True
         self._random = random.Random(0)
-        self._atoms: dict[tuple[str, int, Fraction | None], Number] = {}
+        self._atoms: dict[object, Number] = {}
 
     def number(self, value: Fraction | int) -> Number:
         top = flint.nmod(value.numerator, self.prime)
@@ -79,9 +83,13 @@ class Residues:
         if name == "root" and argument == 0:
             return argument
         if name in ("sin", "cos"):
-            half = self._atom("tan of half", argument, None)
+            half = self._atom("tan of half", argument)
             return (2 * half if name == "sin" else 1 - half * half) / (1 + half * half)
-        return self._atom(name, argument, exponent)
+        return self._atom((name, exponent), argument)
+
+    def unknown(self, which: tuple[EquationBlock, int], args: Sequence[Number]) -> Number:
+        self.exact = False
+        return self._atom(which, *args)
 
     def is_zero(self, value: Number) -> bool:
         return not value
@@ -89,8 +97,8 @@ class Residues:
     def observe(self, values: Iterable[Number]) -> None:
         """Residues have no size to keep track of."""
 
-    def _atom(self, name: str, argument: Number, exponent: Fraction | None) -> Number:
-        key = (name, int(argument), exponent)
+    def _atom(self, function: object, *args: Number) -> Number:
+        key = (function, *map(int, args))
         if key not in self._atoms:
             self._atoms[key] = self.number(self._random.randrange(1, self.prime))
         return self._atoms[key]
@@ -136,6 +144,11 @@ class Balls:
         if not value.is_finite():
             if not _outside_domain(name, argument):
                 self.doubt = math.inf
+            raise NoValue
+        return value
+
+    def unknown(self, which: tuple[EquationBlock, int], args: Sequence[Number]) -> Number:
+        if not (value := unknown_ball(which, args)).is_finite():
             raise NoValue
         return value
 

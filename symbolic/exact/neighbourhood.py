@@ -16,6 +16,7 @@ from ..graph import expression as ex
 from ..graph.expression import Node
 from ..graph.functions import FUNCTIONS
 from .arithmetic import Arithmetic, Balls, NoValue, Number
+from .ball_operations import unknown_ball
 from .decide import FIRST_BITS, MOST_BITS, Undecided, decide
 from .tape import Tape
 
@@ -128,4 +129,6 @@ def _rough_value(node: Node, args: list[Number]) -> Number:
             return getattr(operator, node.op)(*args)
         case "div":
             return args[0] / args[1]
+        case "implicit":
+            return unknown_ball(node.value, args)
     return FUNCTIONS[node.op].on_balls(*args)

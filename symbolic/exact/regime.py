@@ -7,9 +7,12 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 
 from ...common.errors import listing
+from ..algebraic import solution
+from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
 from ..graph.functions import FUNCTIONS, SWITCHES
+from ..graph.implicit import residuals_at
 from ..graph.primitives import table_of
 from ..graph.text import brief
 from .decide import Undefined
@@ -46,12 +49,13 @@ class BranchSelector:
         self._formulas = formulas
         self._neighbourhood = neighbourhood
         self._done: dict[Node, Node] = {}
+        self._names = {f: name for name, f in formulas.items() if f.op == "implicit"}
         self._sides: dict[tuple[Node, Node], tuple[int, bool]] = {}
 
     @property
     def regime(self) -> Regime:
         texts = {
-            f"{brief(left)} {('<', '==', '>')[sign + 1]} {brief(right)}": on_edge
+            f"{brief(left)} {('<', '==', '>')[sign + 1]} {brief(right)}".replace("#", ""): on_edge
             for (left, right), (sign, on_edge) in self._sides.items()
         }
         return Regime(tuple(texts), tuple(text for text, on_edge in texts.items() if on_edge))
@@ -82,7 +86,33 @@ class BranchSelector:
         args = []
         for arg in node.args:
             args.append((yield arg))
+        if node.op == "implicit":
+            return (yield from self._unknown(node, args))
         return self._angle(node, *args) if node.op == "atan2" else self._within_domain(node, args)
+
+    def _unknown(self, node: Node, args: list[Node]) -> Visit:
+        """Solves the equations as they are written, and then keeps the branches that hold there."""
+        block = node.value[0]
+        siblings, found = block.nodes(node.args), block.nodes(args)
+        names = [
+            self._names.get(z, f"unknown{len(self._done) + i}") for i, z in enumerate(siblings)
+        ]
+        if not block.is_linear and self._sign(found[0]) is None:
+            raise Undefined(
+                f"the equations for {listing(names)} have no regular solution at or next to the "
+                "given values. Give other values, or a better guess."
+            )
+        symbols = [ex.symbol(f"#{name}") for name in names]
+        self._done |= zip(symbols, found, strict=True)
+        residuals = []
+        for residual in residuals_at(node, symbols):
+            residuals.append((yield residual))
+        if residuals != residuals_at(found[0], found):
+            point = {name: float(x) for name, x in self._neighbourhood.nearby.items()}
+            guesses = [0.0] * block.size if block.is_linear else float_values(found, point)
+            found = solution(residuals, found, list(map(ex.constant, guesses)))
+        self._done |= zip(siblings, found, strict=True)
+        return self._done[node]
 
     def _truth(self, node: Node) -> Visit:
         if node.op in ex.COMPARISONS:

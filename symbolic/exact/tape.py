@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from ..graph import expression as ex
+from ..graph.derivatives import block_jacobians
 from ..graph.expression import Node
 from ..graph.functions import FUNCTIONS
+from ..graph.implicit import EquationBlock, solve_exactly
 from .arithmetic import Arithmetic, NoValue, Number
 
 _BINARY = ("add", "sub", "mul")
@@ -23,6 +26,7 @@ class Tape:
     Beside const, symbol, add, sub and mul there are only functions of one step: inverse, pi, root,
     whose `second` is an exponent between 0 and 1, and the table's functions that have no identity.
     `slopes` maps each function that involves a name in `differentiate` to its derivative's step.
+    An implicit step has the steps of all its arguments as `first`, and `partials` for its slopes.
     """
 
     def __init__(self, nodes: Iterable[Node], differentiate: Iterable[str] = ()) -> None:
@@ -32,9 +36,14 @@ class Tape:
         self.results = ex.fold(nodes, self._lower)
         self.result_count = len(self.steps)
         self.slopes: dict[int, int] = {}
+        self.partials: dict[int, list[int]] = {}
         names = list(differentiate)
         while missing := [step for step in self.steps_that_use(names) if self._lacks_slope(step)]:
-            self.slopes |= {step: self._slope(step) for step in missing}
+            for step in missing:
+                if self.steps[step][0] != "implicit":
+                    self.slopes[step] = self._slope(step)
+                elif step not in self.partials:
+                    self._add_partials(step)
 
     @property
     def constants(self) -> list[Fraction]:
@@ -50,6 +59,8 @@ class Tape:
         for step, (op, first, second) in enumerate(self.steps if wanted else ()):
             if op in _LEAVES:
                 uses = op == "symbol" and first in wanted
+            elif op == "implicit":
+                uses = any(arg in found for arg in first)
             else:
                 uses = first in found or (op in _BINARY and second in found)
             if uses:
@@ -66,6 +77,8 @@ class Tape:
                 elif op in _BINARY:
                     a, b = values[first], values[second]
                     values.append(a * b if op == "mul" else a + b if op == "add" else a - b)
+                elif op == "implicit":
+                    values.append(arithmetic.unknown(second, [values[arg] for arg in first]))
                 elif op != "inverse":
                     values.append(arithmetic.function(op, values[first], second))
                 elif arithmetic.is_zero(values[first]):
@@ -103,6 +116,12 @@ class Tape:
         match op:
             case "neg":
                 return step("sub", self._zero, x)
+            case "implicit" if node.value[0].is_linear:
+                block, index = node.value
+                known = dict(zip(block.knowns, args, strict=False))
+                return ex.fold([_closed_form(block)[index]], self._lower, known)[0]
+            case "implicit":
+                return step(op, tuple(args), node.value)
             case "div":
                 return self._divide(x, args[1])
             case "pow" if node.args[1].op == "const":
@@ -129,7 +148,16 @@ class Tape:
         return result
 
     def _lacks_slope(self, step: int) -> bool:
-        return step not in self.slopes and self.steps[step][0] not in (*_LEAVES, *_BINARY)
+        is_done = step in self.slopes or step in self.partials
+        return not is_done and self.steps[step][0] not in (*_LEAVES, *_BINARY)
+
+    def _add_partials(self, own: int) -> None:
+        """Those of all the unknowns of a block, by the implicit function theorem."""
+        _, args, (block, _) = self.steps[own]
+        unknowns = [self._step("implicit", args, (block, i)) for i in range(block.size)]
+        known = dict(zip([*block.unknowns, *block.knowns], [*unknowns, *args], strict=False))
+        for index, step in enumerate(unknowns):
+            self.partials[step] = ex.fold((c[index] for c in _partials(block)), self._lower, known)
 
     def _slope(self, own: int) -> int:
         step, (op, x, exponent) = self._step, self.steps[own]
@@ -142,3 +170,20 @@ class Tape:
         slope = FUNCTIONS[op].derivative(value, [argument], [ex.ONE])
         # A power series does not exist at a cusp, so the guard that gives zero there is left out.
         return self._lower_formula(slope.args[2] if slope.op == "where" else slope, [x, own])
+
+
+@lru_cache(maxsize=64)
+def _closed_form(block: EquationBlock) -> list[Node]:
+    return solve_exactly(block_jacobians(block)[0], [[-offset for offset in block.offsets]])[0]
+
+
+@lru_cache(maxsize=64)
+def _partials(block: EquationBlock) -> list[list[Node]]:
+    """The slopes of a smooth block's unknowns by each known. Its only choices guard cusps."""
+
+    def unguarded(node: Node, args: list[Node]) -> Node:
+        return args[2] if node.op == "where" else ex.rebuild(node, args)
+
+    by_unknowns, by_knowns = block_jacobians(block)
+    rights = ([-entry for entry in column] for column in zip(*by_knowns, strict=True))
+    return [ex.fold(column, unguarded) for column in solve_exactly(by_unknowns, rights)]

@@ -60,6 +60,10 @@ class Taylor:
                     self._scale(gradients[second], self.terms[first]),
                 )
                 gradients[step] = _combine("add", *parts)
+            elif op == "implicit":
+                for arg, slope in zip(first, self.tape.partials[step], strict=False):
+                    part = self._scale(gradients[arg], self.terms[slope])
+                    gradients[step] = _combine("add", gradients[step], part)
             else:
                 gradients[step] = self._scale(gradients[first], self.terms[self.tape.slopes[step]])
         return gradients
@@ -81,6 +85,10 @@ class Taylor:
         op, first, second = self.tape.steps[step]
         if op == "symbol":
             return self._zero + self._coefficient(first, order)
+        if op == "implicit":
+            pairs = zip(first, self.tape.partials[step], strict=False)
+            moving = [(arg, slope) for arg, slope in pairs if len(self.terms[arg]) > 1]
+            return sum((self._chained(*pair, order) for pair in moving), self._zero)
         left = self.terms[first]
         if op in ("add", "sub"):
             right = self.terms[second]
@@ -94,9 +102,14 @@ class Taylor:
         if op == "inverse":
             own = self.terms[step]
             return -own[0] * sum(map(mul, left[1:], reversed(own)))
-        # w = f(a) gives w' = f'(a) a', which needs f'(a) only up to the order before.
-        slope = self.terms[self.tape.slopes[step]]
-        return sum(j * left[j] * slope[order - j] for j in range(1, order + 1)) / order
+        return self._chained(first, self.tape.slopes[step], order)
+
+    def _chained(self, argument: int, slope: int, order: int) -> Number:
+        """w = f(a) gives w' = f'(a) a', which needs f'(a) only up to the order before."""
+        inner, outer = self.terms[argument], self.terms[slope]
+        if len(outer) == 1:
+            return inner[order] * outer[0]
+        return sum(j * inner[j] * outer[order - j] for j in range(1, order + 1)) / order
 
 
 def _combine(op: str, left: Gradient, right: Gradient) -> Gradient:

@@ -5,10 +5,12 @@ exactly zero has slope zero, so `sqrt(max(x, 0))` is clean to every order at x <
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from . import expression as ex
 from .expression import ONE, ZERO, Node
 from .functions import FUNCTIONS
+from .implicit import EquationBlock, Matrix, linear_solution
 from .primitives import expand, zero_at
 
 
@@ -58,9 +60,37 @@ def chain_rule(node: Node, rates: Sequence[Node], value: Node | None = None) -> 
             return _power_rule(args[0], args[1], value, rates)
         case "where":
             return ex.where(args[0], rates[1], rates[2])
+        case "implicit":
+            block, index = node.value
+            return _implicit_rates(block, args, tuple(rates[: block.known_count]))[index]
         case "clip" | "interp":
             return ex.fold([expand(node)], chain_rule, dict(zip(args, rates, strict=True)))[0]
     return FUNCTIONS[op].derivative(value, args, rates)
+
+
+@lru_cache(maxsize=1024)
+def block_jacobians(block: EquationBlock) -> tuple[Matrix, Matrix]:
+    """The derivatives of its residuals by its unknowns, and by its knowns."""
+    rows = jacobian(block.residuals, [symbol.value for symbol in (*block.unknowns, *block.knowns)])
+    return [row[: block.size] for row in rows], [row[block.size :] for row in rows]
+
+
+@lru_cache(maxsize=64)
+def _bound_jacobians(block: EquationBlock, args: tuple[Node, ...]) -> list[Matrix]:
+    bound = block.bind(args, block.nodes(args))
+    return [[ex.fold(row, ex.rebuild, bound) for row in rows] for rows in block_jacobians(block)]
+
+
+@lru_cache(maxsize=1024)
+def _implicit_rates(
+    block: EquationBlock, args: tuple[Node, ...], rates: tuple[Node, ...]
+) -> list[Node]:
+    """By the implicit function theorem: the rates of the unknowns that keep the residuals zero."""
+    by_unknowns, by_knowns = _bound_jacobians(block, args)
+    found = linear_solution(by_unknowns, [-ex.dot(row, rates) for row in by_knowns])
+    if block.is_tracked and block.size == 1:  # a run goes on at q |q| = 0, as at a root of zero
+        return [zero_at(by_unknowns[0][0], found[0])]
+    return found
 
 
 def _power_rule(base: Node, exponent: Node, value: Node, rates: Sequence[Node]) -> Node:

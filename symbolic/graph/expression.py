@@ -14,6 +14,7 @@ Nodes hash by identity, so never let the order of a set of them reach any output
 | where | condition, value if true, value if false |
 | clip | x, low, high |
 | interp | x, then the table's xs, then its ys |
+| implicit | an unknown of the equations in `value`, as `implicit.py` describes |
 | delay | x, and how much earlier its value is taken |
 """
 
@@ -308,6 +309,11 @@ def interp(x: Operand, xs: Sequence[Operand], ys: Sequence[Operand]) -> Node:
     return apply("interp", x, *xs, *ys)
 
 
+def implicit(unknown: tuple[Any, int], args: Iterable[Node]) -> Node:
+    """One unknown, given by its block and its index there."""
+    return _node("implicit", *map(as_number, args), value=unknown)
+
+
 # Shorthand for derivations. `apply` reaches every function.
 sin, cos, tan = partial(apply, "sin"), partial(apply, "cos"), partial(apply, "tan")
 asin, acos, atan = partial(apply, "asin"), partial(apply, "acos"), partial(apply, "atan")
@@ -341,7 +347,9 @@ def names_in(nodes: Iterable[Node]) -> list[str]:
 
 def rebuild(node: Node, args: Sequence[Node]) -> Node:
     """The same operation on other arguments."""
-    return node if tuple(args) == node.args else apply(node.op, *args)
+    if tuple(args) == node.args:
+        return node
+    return implicit(node.value, args) if node.op == "implicit" else apply(node.op, *args)
 
 
 def substitute(nodes: Iterable[Node], replacements: Mapping[str, Operand]) -> list[Node]:

@@ -35,6 +35,8 @@ def _enclose(node: Node, args: list[Enclosure]) -> Enclosure:
         return function.bounds(function, intervals.within(args[0], low, high), *args[1:])
     if op in ("mul", "eq", "ne") and node.args[0] is node.args[1]:
         return _with_itself(op, args[0])
+    if op == "implicit":
+        return Enclosure(-ex.INFINITY, ex.INFINITY)
     if op == "interp":
         return _table(node, args)
     return _RULES[op](*args)

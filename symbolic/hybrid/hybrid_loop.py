@@ -86,7 +86,14 @@ class HybridLoop:
         tracked = [referenced_signal(name) for name in self.wiring.outside]
         extra = [name for name in (*signals, *tracked) if name in plant.linked]
         for name in dict.fromkeys(
-            [*plant.states, *plant.inputs, *plant.disturbances, *plant.outputs, *extra]
+            [
+                *plant.states,
+                *plant.algebraic,
+                *plant.inputs,
+                *plant.disturbances,
+                *plant.outputs,
+                *extra,
+            ]
         ):
             self._record(name, self._joined.signal(name), plant.entry(name).unit)
         for name in self.references:

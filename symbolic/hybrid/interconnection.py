@@ -114,6 +114,7 @@ class Interconnection:
         wanted = dict.fromkeys(
             [
                 *plant.model.outputs,
+                *plant.model.algebraic,
                 *read,
                 *tracked,
                 *ex.names_in(equation.node for equation in self.watched.values()),

@@ -18,6 +18,7 @@ from ..graph import expression as ex
 from ..graph.expression import Node
 from ..graph.functions import FUNCTIONS
 from ..graph.primitives import as_choice, to_primitives
+from .casadi_blocks import block_function
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(casadi, function.casadi) for name, function in FUNCTIONS.items()},
@@ -42,6 +43,7 @@ def to_sx(
     """
     roots = to_primitives(nodes)
     always = _always_evaluated(roots) if differentiable else set()
+    calls: dict[object, casadi.SX] = {}
 
     def visit(node: Node, args: list[_Lowered]) -> _Lowered:
         if node.op == "symbol":
@@ -49,6 +51,12 @@ def to_sx(
         if not node.args:
             return _Lowered(casadi.SX(math.pi if node.op == "pi" else float(node.value)))
         values, flags = [arg.value for arg in args], [arg.undefined for arg in args]
+        if node.op == "implicit":
+            block, index = node.value
+            if (key := (block, node.args)) not in calls:
+                known = values if not differentiable else map(_with_nan, args)
+                calls[key] = block_function(block, len(args), to_sx)(casadi.vertcat(*known))
+            return _Lowered(calls[key][index])
         if not differentiable:
             return _Lowered(_operate(node, values))
         if node.op in ex.CONDITIONS:  # a comparison sees NaN, as it does in every other target

@@ -2,12 +2,15 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import count, islice
 
 import casadi
 
 from ...common.errors import ModelError
+from ..algebraic import solution
+from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..graph.functions import FUNCTIONS, has_limited_domain
@@ -65,41 +68,94 @@ _BY_NAME: dict[str, Callable[..., Node]] = {
     "IF_ELSE_ZERO": lambda condition, x: ex.where(condition, x, 0),
     "COPYSIGN": lambda x, y: ex.where(y < 0, -abs(x), abs(x)),
 }
+_ROOT_FINDERS = ("Newton", "FastNewton", "KinsolInterface", "ImplicitToNlp", "Bisection")
 _NAMES = {getattr(casadi, name): name[3:] for name in dir(casadi) if name.startswith("OP_")}
 
 
 def nodes_from_casadi(
-    function: casadi.Function, names: Sequence[Sequence[str]], signals: Iterable[str] = ()
+    function: casadi.Function,
+    names: Sequence[Sequence[str]],
+    signals: Iterable[str] = (),
+    values: Mapping[str, float] | None = None,
 ) -> list[list[Node]]:
     """The entries of each dense result, given a name for each entry of each argument.
 
-    Of all the names, only the `signals` may be NaN, as when a sensor fails.
+    Of all the names, only the `signals` may be NaN, as when a sensor fails. The guess of a
+    root finder is taken at the `values`.
     """
     if function.has_free():
         raise ModelError(
             f"the expressions use {', '.join(function.get_free())}, which is not among the "
             "states, inputs, disturbances or parameters"
         )
-    flat = _flattened(function)
-    results = [[ex.ZERO] * flat.nnz_out(index) for index in range(flat.n_out())]
-    work: dict[int, Node] = {}
-    nans = dict.fromkeys(map(ex.symbol, signals), True)
-    for step in range(flat.n_instructions()):
-        op = _NAMES[flat.instruction_id(step)]
-        sources, targets = flat.instruction_input(step), flat.instruction_output(step)
-        if op == "INPUT":
-            work[targets[0]] = ex.symbol(names[sources[0]][sources[1]])
-        elif op == "OUTPUT":
-            results[targets[0]][targets[1]] = work[sources[0]]
-        elif op == "CONST":
-            work[targets[0]] = _constant(flat.instruction_constant(step))
-        elif op in ("FMIN", "FMAX"):
-            work[targets[0]] = _extremum(op[1:].lower(), work[sources[0]], work[sources[1]], nans)
-        elif op in _BY_NAME:
-            work[targets[0]] = _BY_NAME[op](*(work[source] for source in sources))
-        else:
-            raise ModelError(_unsupported(f"CasADi's operation '{op.lower()}'"))
-    return results
+    replay = _Replay(signals, values or {})
+    return replay.results(function, [list(map(ex.symbol, group)) for group in names])
+
+
+class _Replay:
+    def __init__(self, signals: Iterable[str], values: Mapping[str, float]) -> None:
+        self._nans = dict.fromkeys(map(ex.symbol, signals), True)
+        self._values, self._numbers = dict(values), count()
+
+    def results(
+        self, function: casadi.Function, arguments: Sequence[Sequence[Node]]
+    ) -> list[list[Node]]:
+        flat = _flattened(function)
+        results = [[ex.ZERO] * flat.nnz_out(index) for index in range(flat.n_out())]
+        work: dict[int, Node] = {}
+        called = _called_functions(flat)
+        for step in range(flat.n_instructions()):
+            op = _NAMES[flat.instruction_id(step)]
+            sources, targets = flat.instruction_input(step), flat.instruction_output(step)
+            if op == "INPUT":
+                work[targets[0]] = arguments[sources[0]][sources[1]]
+            elif op == "OUTPUT":
+                results[targets[0]][targets[1]] = work[sources[0]]
+            elif op == "CONST":
+                work[targets[0]] = _constant(flat.instruction_constant(step))
+            elif op == "CALL":
+                work |= zip(
+                    targets, self._call(next(called), [work[s] for s in sources]), strict=True
+                )
+            elif op in ("FMIN", "FMAX"):
+                a, b = work[sources[0]], work[sources[1]]
+                work[targets[0]] = _extremum(op[1:].lower(), a, b, self._nans)
+            elif op in _BY_NAME:
+                work[targets[0]] = _BY_NAME[op](*(work[source] for source in sources))
+            else:
+                raise ModelError(_unsupported(f"CasADi's operation '{op.lower()}'"))
+        return results
+
+    def _call(self, function: casadi.Function, entries: Sequence[Node]) -> list[Node]:
+        """The entries of all the results of a function that CasADi cannot write out itself."""
+        if function.class_name() not in _ROOT_FINDERS:
+            raise ModelError(
+                _unsupported(f"the call of CasADi's {function.class_name()} '{function.name()}'")
+            )
+        stream = iter(entries)
+        arguments = [list(islice(stream, function.nnz_in(i))) for i in range(function.n_in())]
+        return [node for result in self._roots(function, arguments) for node in result]
+
+    def _roots(self, finder: casadi.Function, arguments: list[list[Node]]) -> list[list[Node]]:
+        """A root finder names its guess and its root otherwise than its equations do."""
+        equations = finder.oracle()
+        guessed = _first_difference(finder.name_in(), equations.name_in())
+        solved = _first_difference(finder.name_out(), equations.name_out())
+        guesses = float_values(arguments[guessed], self._values)
+        unknowns = arguments[guessed] = [ex.symbol(f"#root{next(self._numbers)}") for _ in guesses]
+        self._values |= {z.value: guess for z, guess in zip(unknowns, guesses, strict=True)}
+        results = self.results(equations, arguments)
+        roots = solution(results[solved], unknowns, list(map(ex.constant, guesses)))
+        results[solved], known = unknowns, dict(zip(unknowns, roots, strict=True))
+        return [ex.fold(result, ex.rebuild, known) for result in results]
+
+
+def _called_functions(flat: casadi.Function) -> Iterator[casadi.Function]:
+    yield from (n.which_function() for n in flat.instructions_sx().nonzeros() if n.is_call())
+
+
+def _first_difference(names: Sequence[str], others: Sequence[str]) -> int:
+    return next((i for i, name in enumerate(names) if name != others[i]), 0)
 
 
 def _constant(value: float) -> Node:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import ModelError, listing, suggest
 from ...common.vector_names import entry_names, spread
 from ..entries import Variable
 from ..features import checks_features
+from ..graph import expression as ex
+from ..graph.definitions import link, needed_by
+from ..graph.expression import Node
 from ..model import Model
 from ..names import to_name
 from ..sharing import name_repeats
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
     import casadi
 
 _VECTORS = {"x": "states", "u": "inputs", "d": "disturbances", "p": "parameters"}
+_DAE_KEYS = ("ode", "alg", "x", "z", "u", "p", "t")
 
 
 @checks_features
@@ -24,13 +29,14 @@ def to_casadi(model: Model, *, parameters: bool = False) -> casadi.Function:
     """The SX function `(x, u, d, t) -> (dynamics, outputs)`, each vector in the model's order.
 
     Parameters take their values, or with `parameters=True` are a fifth argument, `p`. CasADi's
-    derivatives of it are zero, not NaN, in closed branches.
+    derivatives of it are zero, not NaN, in closed branches. Algebraic unknowns are a last argument,
+    `z`, and their equations a last result, `alg`.
     """
     import casadi
 
     from .casadi_expressions import to_sx
 
-    symbols = {name: casadi.SX.sym(name) for name in [*model.variables, "t"]}
+    symbols = {name: casadi.SX.sym(name) for name in [*model.variables, *model.algebraic, "t"]}
     layout = {key: list(getattr(model, section)) for key, section in _VECTORS.items()}
     held = layout.pop("p")
     layout["t"] = ["t"]
@@ -38,34 +44,47 @@ def to_casadi(model: Model, *, parameters: bool = False) -> casadi.Function:
         layout["p"] = held
     else:
         symbols |= {name: casadi.SX(model.parameters[name].value) for name in held}
+    layout |= {"z": list(model.algebraic)} if model.algebraic else {}
     vectors = [casadi.vertcat(casadi.SX(0, 1), *map(symbols.get, v)) for v in layout.values()]
-    both = to_sx([*model.linked_dynamics, *model.linked_outputs], symbols)
-    results = casadi.vertsplit(both, [0, len(model.states), both.numel()])
-    return casadi.Function("model", vectors, results, list(layout), ["dynamics", "outputs"])
+    sections = {"dynamics": model.dynamics, "outputs": model.outputs}
+    sections |= {"alg": model.equations} if model.equations else {}
+    known: dict[Node, Node] = {}
+    explicit = {name: f for name, f in model.formulas.items() if name not in model.algebraic}
+    link(needed_by(map(ex.symbol, explicit), explicit), known)
+    nodes = ex.fold((e.node for s in sections.values() for e in s.values()), ex.rebuild, known)
+    ends = [0, *accumulate(map(len, sections.values()))]
+    results = casadi.vertsplit(to_sx(nodes, symbols), ends)
+    return casadi.Function("model", vectors, results, list(layout), list(sections))
 
 
 def from_casadi(
     dynamics: Any,
     *,
-    states: Any,
+    states: Any = None,
     inputs: Any = None,
     disturbances: Any = None,
     parameters: Any = None,
     time: Any = None,
+    algebraic: Any = None,
+    equations: Any = None,
     outputs: Mapping[str, Any] | Sequence[str] | None = None,
     values: Mapping[str, Variable | float] | None = None,
     name: str = "model",
     description: str = "",
     sample_time: float | None = None,
 ) -> Model:
-    """A model from SX or MX expressions, or from a `Function`.
+    """A model from SX or MX expressions, from a `Function`, or from an integrator's dictionary.
 
     With expressions, `states` and its like are symbolic vectors or lists of symbols, which give
-    the names, and `outputs` maps names to expressions.
+    the names, and `outputs` maps names to expressions. The `algebraic` unknowns keep as many
+    `equations` at zero. A root finder becomes further unknowns and equations.
 
     With a `Function`, `states` and its like are lists of names, or mappings from names to values.
-    It takes those that are given, in the order states, inputs, disturbances, parameters, and then
-    time if `time=True`. It returns the dynamics and then, if they are named, the `outputs`.
+    It takes those that are given, in the order states, algebraic, inputs, disturbances, parameters,
+    and then time if `time=True`. It returns the dynamics, the equations if there are unknowns, and
+    the `outputs` if they are named.
+
+    A dictionary has the keys x, ode and any of z, alg, u, p and t, as for `casadi.integrator`.
 
     `values` gives values or `Variable`s by name. Parameters need one; the others default to 0.
     A vector's name takes a list, or one value for all its entries.
@@ -74,33 +93,52 @@ def from_casadi(
 
     from .casadi_import import nodes_from_casadi
 
-    given = zip(_VECTORS.values(), (states, inputs, disturbances, parameters), strict=True)
-    groups = {section: group for section, group in given if group is not None}
+    if isinstance(dynamics, Mapping):
+        dae = dynamics
+        if strange := [key for key in dae if key not in _DAE_KEYS]:
+            raise ModelError(
+                f"the dictionary has '{strange[0]}', which is none of {listing(_DAE_KEYS)}"
+            )
+        passed = (None, equations, states, algebraic, inputs, parameters, time)
+        dynamics, equations, states, algebraic, inputs, parameters, time = (
+            dae.get(key) if own is None else own for key, own in zip(_DAE_KEYS, passed, strict=True)
+        )
+    if states is None:
+        raise ModelError("from_casadi needs the symbols of the states, or a dictionary with x")
+    given = {"states": states, "algebraic": algebraic, "inputs": inputs}
+    given |= {"disturbances": disturbances, "parameters": parameters}
+    groups = {section: group for section, group in given.items() if group is not None}
     known = dict(values or {})
     if isinstance(dynamics, casadi.Function):
         function, names = dynamics, {section: list(group) for section, group in groups.items()}
         for group in groups.values():
             known = {**group, **known} if isinstance(group, Mapping) else known
     else:
-        function, names = _function_of(dynamics, outputs, groups, time)
+        function, names = _function_of(dynamics, equations, outputs, groups, time)
     arguments = [*names.values(), *([] if time is None or time is False else [["t"]])]
-    results = [names.get("states", []), _output_names(outputs or [])]
+    results = {"dynamics": names["states"]}
+    if "algebraic" in names or equations is not None:
+        results["equations"] = [f"equation{i + 1}" for i in range(len(names.get("algebraic", [])))]
+    results["outputs"] = _output_names(outputs or [])
     _check_sizes(function, arguments, results)
     signals = [*names.get("inputs", []), *names.get("disturbances", [])]
-    rates, *others = nodes_from_casadi(function, arguments, signals)
+    sections = _variables(names, known)
+    guesses = {n: getattr(v, "value", v) for group in sections.values() for n, v in group.items()}
+    nodes = iter(
+        n for group in nodes_from_casadi(function, arguments, signals, guesses) for n in group
+    )
+    sections |= {section: dict(zip(keys, nodes, strict=False)) for section, keys in results.items()}
     model = Model(
         name,
         description=description,
         sample_time=sample_time,
-        dynamics=dict(zip(results[0], rates, strict=True)),
-        outputs=dict(zip(results[1], (node for nodes in others for node in nodes), strict=False)),
-        **_variables(names, known),
+        **sections,
     )
     return name_repeats(model)
 
 
 def _function_of(
-    dynamics: Any, outputs: Any, groups: Mapping[str, Any], time: Any
+    dynamics: Any, equations: Any, outputs: Any, groups: Mapping[str, Any], time: Any
 ) -> tuple[casadi.Function, dict[str, list[str]]]:
     import casadi
 
@@ -109,12 +147,16 @@ def _function_of(
 
     if outputs is not None and not isinstance(outputs, Mapping):
         raise ModelError('outputs must map names to expressions, as in {"angle": x[0]}')
+    results = [dynamics]
+    if "algebraic" in groups or equations is not None:
+        results.append([] if equations is None else equations)
+    results += [list(outputs.values())] if outputs else []
     try:
         vectors = {section: stacked(group) for section, group in groups.items()}
         function = casadi.Function(
             "model",
             [*vectors.values(), *([] if time is None else [time])],
-            [stacked(dynamics), *([stacked(list(outputs.values()))] if outputs else [])],
+            list(map(stacked, results)),
             {"allow_free": True},
         )
     except (RuntimeError, NotImplementedError, TypeError):
@@ -142,20 +184,27 @@ def _symbol_names(vector: Any) -> list[str]:
 
 
 def _check_sizes(
-    function: casadi.Function, arguments: list[list[str]], results: list[list[str]]
+    function: casadi.Function, arguments: list[list[str]], results: Mapping[str, list[str]]
 ) -> None:
     sizes = [function.nnz_in(index) for index in range(function.n_in())]
     if sizes != list(map(len, arguments)):
         raise ModelError(
             f"the function takes vectors of sizes {sizes}, but the names given make "
-            f"{list(map(len, arguments))}. Its order must be states, inputs, disturbances, "
-            "parameters, time."
+            f"{list(map(len, arguments))}. Its order must be states, algebraic, inputs, "
+            "disturbances, parameters, time."
         )
+    labels = results.get("equations", [])
     rates, *others = (function.numel_out(index) for index in range(function.n_out()))
-    if rates != len(results[0]):
-        raise ModelError(f"there are {len(results[0])} states but {rates} entries in dynamics")
-    if results[1] and sum(others) != len(results[1]):
-        raise ModelError(f"{len(results[1])} outputs are named, but there are {sum(others)}")
+    if rates != len(results["dynamics"]):
+        raise ModelError(
+            f"there are {len(results['dynamics'])} states but {rates} entries in dynamics"
+        )
+    if "equations" in results and (count := others.pop(0) if others else 0) != len(labels):
+        raise ModelError(f"there are {len(labels)} algebraic unknowns but {count} equations")
+    if results["outputs"] and sum(others) != len(results["outputs"]):
+        raise ModelError(
+            f"{len(results['outputs'])} outputs are named, but there are {sum(others)}"
+        )
 
 
 def _variables(

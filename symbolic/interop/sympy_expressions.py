@@ -66,6 +66,11 @@ def node_to_sympy(node: Node) -> sympy.Expr:
             return sympy.Rational(node.value.numerator, node.value.denominator)
         if node.op == "symbol":
             return sympy_symbol(node.value)
+        if node.op == "implicit":
+            raise ModelError(
+                "SymPy has no form for the solution of algebraic equations. Convert the model's "
+                "equations and definitions, in which each unknown is a symbol."
+            )
         if node.op in ("clip", "interp"):
             return ex.fold([expand(node)], visit, dict(zip(node.args, args, strict=True)))[0]
         if function := FUNCTIONS.get(node.op):

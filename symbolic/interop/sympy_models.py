@@ -34,6 +34,8 @@ def from_sympy(
     disturbances: Quantities = (),
     parameters: Mapping[Any, Variable | float] | None = None,
     definitions: Mapping[Any, Any] | None = None,
+    algebraic: Quantities = (),
+    equations: Formulas = (),
     name: str = "model",
     description: str = "",
     sample_time: float | None = None,
@@ -45,23 +47,28 @@ def from_sympy(
     rates, in which it must be linear. Outputs in a list are called y1, y2 and so on. The derivative
     of q(t) may be a state, called q_dot. Time is the symbol named t, or the argument of the
     variables that are functions. A key may be a matrix of symbols, and a named formula a matrix.
+
+    `algebraic` gives unknowns with their guesses, and `equations` as many `Eq`s, or expressions
+    that are zero. In a list they are called equation1, equation2 and so on.
     """
     if parameters is not None and not isinstance(parameters, Mapping):
         raise ModelError("parameters need values: give a mapping such as {m: 1.5}")
     given = {
         "parameters": parameters or {},
         "states": states,
+        "algebraic": algebraic,
         "inputs": inputs,
         "disturbances": disturbances,
     }
     variables = {section: _with_values(section, each) for section, each in given.items()}
-    equations = {
+    formulas = {
         "definitions": dict(definitions or {}),
+        "equations": _keyed("equations", equations, "equation"),
         "dynamics": _keyed("dynamics", dynamics, list(variables["states"])),
-        "outputs": _keyed("outputs", outputs, None),
+        "outputs": _keyed("outputs", outputs, "y"),
     }
-    equations = {section: _by_entry(section, each) for section, each in equations.items()}
-    sections, residuals = _by_name(variables, equations)
+    formulas = {section: _by_entry(section, each) for section, each in formulas.items()}
+    sections, residuals = _by_name(variables, formulas)
     model = Model(name, description=description, sample_time=sample_time, **sections)
     model = solve_for_rates(model, residuals)
     _refuse_complex_magnitudes(model)
@@ -95,11 +102,12 @@ def _by_entry(section: str, given: Mapping[Any, Any]) -> dict[Any, Any]:
     return entries
 
 
-def _keyed(section: str, formulas: Formulas, keys: list[Any] | None) -> dict[Any, Any]:
+def _keyed(section: str, formulas: Formulas, keys: list[Any] | str) -> dict[Any, Any]:
+    """A list gets the `keys`, or names that are numbered after that stem."""
     if isinstance(formulas, Mapping):
         return dict(formulas)
     listed = _listed(formulas)
-    keys = [f"y{number}" for number in range(1, len(listed) + 1)] if keys is None else keys
+    keys = [f"{keys}{i + 1}" for i in range(len(listed))] if isinstance(keys, str) else keys
     if len(listed) != len(keys):
         raise ModelError(f"there are {len(keys)} states but {len(listed)} entries in {section}")
     return dict(zip(keys, listed, strict=True))
@@ -141,6 +149,8 @@ def _by_name(
             with located(f"[{section}] {name}"):
                 if section == "dynamics" and is_rate_equation(entry):
                     residuals[name], sections[section][name] = residual_of(entry, owners), 0
+                elif section == "equations" and is_rate_equation(entry):
+                    sections[section][name] = Equation(residual_of(entry, owners))
                 elif getattr(entry, "is_Matrix", False):
                     sections[section][name] = np.asarray(
                         array_from_sympy(entry, ArrayAlgebra(), owners)

@@ -3,6 +3,7 @@
 Limits on the way are allowed, since every real controller has them. For v = clip(K(v)), where
 v - K(v) rises with v, the solution is that of v = K(v), clipped. That it rises, whichever of the
 other limits are reached, is the condition that all the linear pieces have positive determinants.
+A loop through algebraic unknowns needs no such form: it becomes a part of their equations.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 
 from ...common.errors import InputError, listing
+from ..algebraic import solved_again
 from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.definitions import CycleError, link, needed_by
@@ -40,7 +42,12 @@ def solve_algebraic_loops(
     """Equivalent formulas without a cycle. Given `values`, the solution must be unique there."""
     solved, loops = dict(formulas), []
     while cycle := find_cycle(solved):
-        loops.append(loop := _AlgebraicLoop(_coupled_with(cycle[0], solved)))
+        coupled = _coupled_with(cycle[0], solved)
+        explicit = {name: node for name, node in coupled.items() if node.op != "implicit"}
+        if len(explicit) < len(coupled) and not find_cycle(explicit):
+            solved |= solved_again(coupled, solved)
+            continue
+        loops.append(loop := _AlgebraicLoop(coupled))
         solved |= loop.solution
     for loop in loops if values is not None else ():
         known = dict(values or {})

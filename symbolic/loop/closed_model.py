@@ -15,7 +15,7 @@ from ..graph.definitions import CycleError
 from ..graph.expression import Node
 from ..model import Model
 from ..names import to_name, unique_name
-from ..sections import SECTIONS, VARIABLE_SECTIONS
+from ..sections import LABELLED_SECTIONS, SECTIONS, VARIABLE_SECTIONS
 from .algebraic_loops import find_cycle, solve_algebraic_loops
 from .connections import reads, unsupplied
 from .elements import as_controllers, limited
@@ -219,6 +219,8 @@ class Merger:
                         claimed.add(name)
                         if name in wiring.outside:
                             entry = dataclasses.replace(entry, value=wiring.value(name))
+                    if section in LABELLED_SECTIONS:
+                        name = unique_name(name, sections[section])
                     # A model that only passes a signal on must not hide its source's equation.
                     is_passed_on = section == "outputs" and name in reads(model)
                     if not (is_passed_on and name in sections[section]):

@@ -32,7 +32,8 @@ k = { value = -1.5, unit = "°C", doc = "stays − as × typed" }
 def test_saving_loses_nothing(name, case, tmp_path):
     case(name).save(tmp_path / "copy.toml")
     assert load(tmp_path / "copy.toml") == case(name)
-    assert (tmp_path / "copy.toml").read_text(encoding="utf-8").startswith("format = 1\n")
+    header = f"format = {2 if case(name).features else 1}\n"
+    assert (tmp_path / "copy.toml").read_text(encoding="utf-8").startswith(header)
 
 
 def test_any_text_and_any_float_survive():
