@@ -21,7 +21,7 @@ from .templating import render
 _MATH = sorted({"pow", *(name for name, function in FUNCTIONS.items() if not function.python)})
 _ENUMS = {"x": "State", "u": "Input", "d": "Disturbance", "y": "Output"}
 _SOLVER_NAMES = ("solve_block", "solve_linear_block")
-_USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "pow")
+_USED_IN_FUNCTIONS = ("k", "p", "t", "x", "u", "d", "out", "np", "pow", "round")
 
 
 def generate_python(model: Model, options: Options) -> Generated:

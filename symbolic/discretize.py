@@ -18,6 +18,7 @@ from .graph import expression as ex
 from .graph.derivatives import jacobian
 from .graph.elimination import factor_nodes, plan_elimination, solve_nodes
 from .graph.expression import ONE, ZERO, Node
+from .graph.functions import JUMPING
 from .model import Model
 from .names import unique_name
 
@@ -108,7 +109,7 @@ class _Stepper:
         names = ex.names_in(entry for row in self.matrix for entry in row)
         moving = [name for name in names if name not in self.model.parameters]
         nodes = list(ex.postorder(self.model.linked_dynamics))
-        branching = ex.names_in(node for node in nodes if node.op in (*ex.COMPARISONS, "sign"))
+        branching = ex.names_in(node for node in nodes if node.op in (*ex.COMPARISONS, *JUMPING))
         moving += [name for name in branching if name in self.states]
         return list(dict.fromkeys(moving + ["t"] * (ex.TIME in set(nodes))))
 

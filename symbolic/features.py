@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import wraps
-from typing import TYPE_CHECKING, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from ..common.errors import ModelError, listing
 from .graph.text import brief
@@ -34,7 +34,7 @@ class Feature:
 
 
 def _periodic(model: Model) -> list[str]:
-    entries = [*model.states.items(), *model.outputs.items()]
+    entries: list[tuple[str, Any]] = [*model.states.items(), *model.outputs.items()]
     return list(dict.fromkeys(name for name, entry in entries if entry.period))
 
 

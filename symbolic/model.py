@@ -95,7 +95,7 @@ class Model(Reported, report="model"):
         equations: Equations | None = None,
         invariants: Equations | None = None,
         events: Mapping[str, Event | Mapping[str, Any]] | None = None,
-        _notation: VectorNotation | None = None,
+        _notation: Any = None,
     ) -> None:
         if not (isinstance(name, str) and name.strip() and isinstance(description, str)):
             raise ModelError("name and description must be text, and the name not empty")

@@ -64,7 +64,7 @@ def _local(node: Node, args: list[_Local], values: Mapping[Node, arb]) -> _Local
         return _Local(True, (*merged.kinks, node))
     if op in ("min", "max"):
         return args[0] if (numbers[0] > numbers[1]) == (op == "max") else args[1]
-    return _Local(False) if op in (*ex.COMPARISONS, "sign") else merged
+    return _Local(False) if op in (*ex.COMPARISONS, "sign", "floor", "ceil", "round") else merged
 
 
 def _product_with_zero(args: list[_Local], numbers: list[arb]) -> _Local:
@@ -93,6 +93,10 @@ def _is_on_switch(node: Node, numbers: list[arb]) -> bool:
         return numbers[0].is_zero() and bool(numbers[1] < 1)
     if node.op in ("abs", "sign"):
         return numbers[0].is_zero()
+    if node.op in FUNCTIONS and (stair := FUNCTIONS[node.op].stair):
+        named = dict(zip("ab", numbers, strict=False))
+        (level,) = ball_values([stair(*map(ex.symbol, named))], named)
+        return not abs(level - (level.mid() + 0.5).floor()) > 10 * FLOAT_ERROR * abs(level)
     cusps = FUNCTIONS[node.op].cusps if node.op in FUNCTIONS else ()
     return any(all(map(arb.contains, numbers, cusp)) for cusp in cusps)
 

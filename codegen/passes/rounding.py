@@ -19,7 +19,8 @@ def rounding_sensitive(program: Program) -> set[int]:
         if (op, frozenset(args)) in ties:
             continue
         ends = [end for end, _, _ in FUNCTIONS[op].ends] if op in FUNCTIONS else []
-        if (op in COMPARISONS and not _is_zero_test(program, args)) or any(ends):
+        has_stairs = op in FUNCTIONS and FUNCTIONS[op].stair
+        if (op in COMPARISONS and not _is_zero_test(program, args)) or any(ends) or has_stairs:
             exact.update(args)
         elif op in COMPARISONS or op == "sign":
             exact.update(arg for arg in args if program.instructions[arg].op in ("add", "sub"))

@@ -134,10 +134,27 @@ class BranchSelector:
             case "interp":
                 return (yield from self._segment(node))
         function, signs = FUNCTIONS[node.op], []
+        if function.stair and function.piece:
+            return function.piece((yield from self._floor(function.stair(*node.args))), *node.args)
         for left, right in function.boundaries(*node.args):
             signs.append((yield from self._compare(left, right)))
         assert function.piece is not None
         return function.piece(*signs, *node.args)
+
+    def _floor(self, x: Node) -> Visit:
+        """By bisection on exact comparisons, since a float may be on the wrong side of a jump."""
+        below, above = -1, 1
+        while (yield from self._compare(x, ex.constant(below), record=False)) < 0:
+            below *= 2
+        while (yield from self._compare(x, ex.constant(above), record=False)) >= 0:
+            above *= 2
+        while above - below > 1:
+            middle = (below + above) // 2
+            sign = yield from self._compare(x, ex.constant(middle), record=False)
+            below, above = (middle, above) if sign >= 0 else (below, middle)
+        for end in (below, above):
+            yield from self._compare(x, ex.constant(end))
+        return ex.constant(below)
 
     def _segment(self, node: Node) -> Visit:
         x, xs, ys = table_of(node)

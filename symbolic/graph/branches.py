@@ -108,7 +108,9 @@ def switching_functions(
             continue
         timed.add(node)
         for pair in boundaries(node) or _centres(node, ("tanh", "atan", "cosh", "pow") * smooth):
-            if unknown.isdisjoint(pair) and not timed.isdisjoint(pair):
+            # A stair's boundary is a new expression, in all of its arguments.
+            compared = pair if pair[0] in node.args else node.args
+            if unknown.isdisjoint(compared) and not timed.isdisjoint(compared):
                 found[pair[0] - pair[1]] = None
         if node.op == "tan" and node not in unknown:  # atan(tan(t)) is a sawtooth
             found[ex.cos(node.args[0])] = None

@@ -244,6 +244,12 @@ def _compare(op: str, a: Node, b: Node) -> Node:
     return _node(op, a, b)
 
 
+def _rounded(op: str, rule: Callable[..., Any], *args: Node) -> Node:
+    """Of constants it is a constant, so that it can serve as an index."""
+    is_exact = all(arg.op == "const" for arg in args) and ZERO not in args[1:]
+    return constant(rule(*(arg.value for arg in args))) if is_exact else _node(op, *args)
+
+
 def _logic(op: str, *conditions: Node) -> Node:
     if op == "not":
         (a,) = conditions
@@ -277,6 +283,10 @@ _CONSTRUCTORS: dict[str, Callable[..., Node]] = {
     "pow": _power,
     "neg": _negate,
     "interp": _table,
+    "floor": partial(_rounded, "floor", math.floor),
+    "ceil": partial(_rounded, "ceil", math.ceil),
+    "round": partial(_rounded, "round", round),
+    "mod": partial(_rounded, "mod", operator.mod),
     "delay": _delay,
     **{op: partial(_compare, op) for op in COMPARISONS},
 }

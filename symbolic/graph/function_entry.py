@@ -39,6 +39,9 @@ class Function:
     """The pairs of values whose order decides which of its smooth pieces holds."""
     piece: Callable[..., Node] | None = None
     """That piece, from the sign of each pair's difference and then the arguments."""
+    stair: Callable[..., Node] | None = None
+    """For a function with endless pieces: what is a whole number at each of its jumps. Its `piece`
+    is then told by the floor of that, in place of the signs."""
     identity: Callable[..., Node] | None = None
     """The same in other functions, for exact arithmetic, which then knows how they are related.
     Without one, its power series follows from `ball` and `derivative`."""
@@ -47,7 +50,8 @@ class Function:
 
     sympy: str | None = ""
     """Its path in SymPy. With None, SymPy is given the `identity`."""
-    casadi: str = ""
+    casadi: str | None = ""
+    """With None, CasADi lacks it, and the conversions spell it out."""
     numpy: str | None = ""
     """With None, NumPy lacks it, and the function of `math` is applied to each element."""
     python: str = ""

@@ -7,11 +7,12 @@ it. Operators, `where`, `clip` and `interp` are the graph's notation, and have n
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import Any
 
 from . import expression as ex
 from .expression import PI, ZERO, Node
 from .function_entry import Derivative, Function
-from .intervals import angle, decreasing, even, increasing, magnitude, tangent, wave
+from .intervals import angle, decreasing, even, increasing, magnitude, sawtooth, tangent, wave
 from .primitives import as_choice, zero_at
 
 
@@ -53,6 +54,37 @@ def _extremum(name: str, c: str, beats: str, loses: str) -> Function:
         c_body=f"isnan(b) ? b : b {beats} a ? b : a",
         vectorised=True,
     )
+
+
+def _staircase(
+    name: str, stair: Callable[..., Node], piece: Callable[..., Node], **fields: Any
+) -> Function:
+    """A function that jumps wherever `stair` is whole, which is where a sine of it changes sign."""
+    defaults = {"derivative": _slope(lambda x, y: ZERO), "bounds": increasing}
+    return Function(
+        name=name,
+        format=2,
+        stair=stair,
+        piece=piece,
+        boundaries=lambda *args: [(ex.sin(PI * stair(*args)), ZERO)],
+        identity=lambda *args: piece(ex.apply("floor", stair(*args)), *args),
+        **defaults | fields,
+    )
+
+
+def _ball_floor(x: Any) -> Any:
+    """A ball around one whole number counts as that number, as in any comparison of balls."""
+    whole = x.unique_fmpz()
+    return x.floor() if whole is None else type(x)(whole)
+
+
+def _ball_round(x: Any) -> Any:
+    above = _ball_floor(x + 0.5)
+    return 2 * _ball_floor(above / 2) if (x + 0.5).overlaps(above) else above
+
+
+def _remainder_rate(_: Node, args: Sequence[Node], rates: Sequence[Node]) -> Node:
+    return rates[0] - ex.apply("floor", args[0] / args[1]) * rates[1]
 
 
 _TABLE = (
@@ -249,6 +281,49 @@ _TABLE = (
         bounds=increasing,
         numpy=None,
     ),
+    _staircase(
+        "floor",
+        stair=lambda x: x,
+        piece=lambda n, x: n,
+        ball=_ball_floor,
+        python="{0} // 1.0",  # math.floor gives an int, and fails on NaN
+        latex=(r"\left\lfloor ", r"\right\rfloor "),
+    ),
+    _staircase(
+        "ceil",
+        stair=lambda x: -x,
+        piece=lambda n, x: -n,
+        ball=lambda x: -_ball_floor(-x),
+        sympy="ceiling",
+        python="0.0 - -{0} // 1.0",
+        latex=(r"\left\lceil ", r"\right\rceil "),
+    ),
+    _staircase(
+        "round",  # a half goes to the even neighbour, as in IEEE 754
+        stair=lambda x: x + 0.5,
+        piece=lambda n, x: ex.where(ex.equal(x + 0.5, n), 2 * ex.apply("floor", n / 2), n),
+        ball=_ball_round,
+        sympy=None,
+        casadi=None,
+        numpy="rint",
+        python="round({0}, 0)",
+        c="rint",
+    ),
+    _staircase(
+        "mod",
+        arity=2,
+        stair=lambda a, b: a / b,
+        piece=lambda n, a, b: a - b * n,
+        derivative=_remainder_rate,
+        bounds=sawtooth,
+        degree=1,
+        ball=lambda a, b: a - b * _ball_floor(a / b),
+        sympy="Mod",
+        casadi=None,
+        python="{0} % {1}",
+        c="modulo",
+        c_body="fmod{f}(a, b) + (fmod{f}(a, b) * copysign{f}(1.0{f}, b) < 0.0{f} ? b : 0.0{f})",
+    ),
 )
 FUNCTIONS = {function.name: function for function in _TABLE}
 
@@ -257,6 +332,8 @@ NOTATION = ("where", "clip", "interp")
 RESERVED_CALLS = (*(f.name for f in _TABLE if f.format == 1), *NOTATION)
 SWITCHES = (*(f.name for f in _TABLE if f.piece), *NOTATION)
 """The operations that choose among smooth pieces."""
+JUMPING = ("sign", *(f.name for f in _TABLE if f.stair))
+"""The functions whose derivative does not show all that their value does."""
 
 
 def has_limited_domain(node: Node) -> bool:

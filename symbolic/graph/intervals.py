@@ -104,6 +104,15 @@ def angle(f: Operation, y: Enclosure, x: Enclosure) -> Enclosure:
     return select(is_continuous, at_corners(f, y, x), Enclosure(-PI, PI))
 
 
+def sawtooth(f: Operation, a: Enclosure, b: Enclosure) -> Enclosure:
+    """For mod, which is linear between its jumps. Rounding may hide one, but not the fall at it."""
+    first, last = (ex.apply("floor", end) for end in divide(a, b))
+    is_linear = ex.equal(first, last)
+    for divisor in dict.fromkeys(b):
+        is_linear &= f(a.lower, divisor) <= f(a.upper, divisor)
+    return select(is_linear, at_corners(f, a, b), hull([ZERO, *b]))
+
+
 def multiply(a: Enclosure, b: Enclosure) -> Enclosure:
     if a.is_point or b.is_point:
         factor, x = (a.lower, b) if a.is_point else (b.lower, a)

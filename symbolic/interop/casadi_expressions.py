@@ -21,7 +21,15 @@ from ..graph.primitives import as_choice, to_primitives
 from .casadi_blocks import block_function
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(casadi, function.casadi) for name, function in FUNCTIONS.items()},
+    **{
+        name: getattr(casadi, function.casadi)
+        for name, function in FUNCTIONS.items()
+        if function.casadi
+    },
+    "round": lambda x: x - casadi.remainder(x, 1),
+    "mod": lambda a, b: (
+        casadi.fmod(a, b) + casadi.if_else(casadi.fmod(a, b) * casadi.sign(b) < 0, b, 0)
+    ),
     **{op: getattr(operator, op) for op in ("add", "sub", "mul", "pow", "neg", *ex.COMPARISONS)},
     **{op: getattr(casadi, f"logic_{op}") for op in ("and", "or", "not")},
     "div": operator.truediv,
@@ -89,12 +97,12 @@ def _with_nan(lowered: _Lowered) -> casadi.SX:
 
 def _keep_in_domain(node: Node, values: list[casadi.SX]) -> casadi.SX | None:
     """Swaps an argument that is out of the domain for a harmless one, and returns when it does."""
-    position = 1 if node.op == "div" else 0
+    position = 1 if node.op in ("div", "mod") else 0
     x = values[position]
     if node.op == "pow" and not ex.is_integer(node.args[1]):
         fractional = casadi.floor(values[1]) != values[1]
         outside = (x < 0) * fractional + (x == 0) * (values[1] < 0)
-    elif node.op == "div" or (node.op == "pow" and node.args[1].value < 0):
+    elif node.op in ("div", "mod") or (node.op == "pow" and node.args[1].value < 0):
         outside = x == 0
     elif node.op in FUNCTIONS and (ends := FUNCTIONS[node.op].ends):
         beyond = (

@@ -12,8 +12,12 @@ from ...common.errors import ModelError
 from ..algebraic import solution
 from ..evaluation import float_values
 from ..graph import expression as ex
+from ..graph.array_algebra import array_of
 from ..graph.expression import Node
 from ..graph.functions import FUNCTIONS, has_limited_domain
+from ..graph.linear_systems import solve_linear
+from .casadi_calls import BSPLINE, SOLVE, expandable
+from .casadi_tables import read_table
 
 
 def _add(a: Node, b: Node) -> Node:
@@ -54,10 +58,15 @@ def _may_be_nan(node: Node, inner: list[bool]) -> bool:
     return divides or inverts or has_limited_domain(node) or any(inner)
 
 
+def _size(x: Node) -> Node:
+    return ex.constant(abs(x.value)) if x.op == "const" else abs(x)
+
+
+_mod = FUNCTIONS["mod"]
 _SAME = ("sub", "mul", "div", "neg", "pow", "lt", "eq", "ne", "and", "or", "not")
 _BY_NAME: dict[str, Callable[..., Node]] = {
     **{op.upper(): partial(ex.apply, op) for op in _SAME},
-    **{function.casadi.upper(): function for function in FUNCTIONS.values()},
+    **{function.casadi.upper(): function for function in FUNCTIONS.values() if function.casadi},
     "ADD": _add,
     "LE": _less_or_equal,
     "ASSIGN": lambda x: x,
@@ -66,6 +75,8 @@ _BY_NAME: dict[str, Callable[..., Node]] = {
     "TWICE": lambda x: 2 * x,
     "INV": lambda x: 1 / x,
     "IF_ELSE_ZERO": lambda condition, x: ex.where(condition, x, 0),
+    "FMOD": lambda a, b: ex.where(a < 0, -_mod(-a, _size(b)), _mod(a, _size(b))),
+    "REMAINDER": lambda a, b: a - b * ex.apply("round", a / b),
     "COPYSIGN": lambda x, y: ex.where(y < 0, -abs(x), abs(x)),
 }
 _ROOT_FINDERS = ("Newton", "FastNewton", "KinsolInterface", "ImplicitToNlp", "Bisection")
@@ -100,6 +111,16 @@ class _Replay:
     def results(
         self, function: casadi.Function, arguments: Sequence[Sequence[Node]]
     ) -> list[list[Node]]:
+        """Every entry of each result, column by column."""
+        dense = [[ex.ZERO] * function.numel_out(index) for index in range(function.n_out())]
+        for index, stored in enumerate(self._stored(function, arguments)):
+            for place, node in zip(function.sparsity_out(index).find(), stored, strict=True):
+                dense[index][place] = node
+        return dense
+
+    def _stored(
+        self, function: casadi.Function, arguments: Sequence[Sequence[Node]]
+    ) -> list[list[Node]]:
         flat = _flattened(function)
         results = [[ex.ZERO] * flat.nnz_out(index) for index in range(flat.n_out())]
         work: dict[int, Node] = {}
@@ -127,14 +148,19 @@ class _Replay:
         return results
 
     def _call(self, function: casadi.Function, entries: Sequence[Node]) -> list[Node]:
-        """The entries of all the results of a function that CasADi cannot write out itself."""
-        if function.class_name() not in _ROOT_FINDERS:
-            raise ModelError(
-                _unsupported(f"the call of CasADi's {function.class_name()} '{function.name()}'")
-            )
+        """The stored entries of all the results of a function that CasADi has not written out."""
+        kind = function.class_name()
+        if "Interpolant" in kind or function.name() == BSPLINE:
+            return read_table(function)(entries)
         stream = iter(entries)
         arguments = [list(islice(stream, function.nnz_in(i))) for i in range(function.n_in())]
-        return [node for result in self._roots(function, arguments) for node in result]
+        if function.name() == SOLVE:
+            matrix, right = (array_of(arguments[i], function.size_in(i)[::-1]).T for i in (0, 1))
+            return [x for column in right.T for x in solve_linear(matrix.tolist(), list(column))]
+        if kind not in ("SXFunction", *_ROOT_FINDERS):
+            raise ModelError(_unsupported(f"the call of CasADi's {kind} '{function.name()}'"))
+        replay = self._stored if kind == "SXFunction" else self._roots
+        return [node for result in replay(function, arguments) for node in result]
 
     def _roots(self, finder: casadi.Function, arguments: list[list[Node]]) -> list[list[Node]]:
         """A root finder names its guess and its root otherwise than its equations do."""
@@ -166,9 +192,7 @@ def _constant(value: float) -> Node:
 
 def _flattened(function: casadi.Function) -> casadi.Function:
     try:
-        arguments = [casadi.SX.sym("a", function.sparsity_in(i)) for i in range(function.n_in())]
-        results = [casadi.densify(result) for result in function.call(arguments)]
-        return casadi.Function("flat", arguments, results)
+        return function if function.is_a("SXFunction") else expandable(function).expand()
     except RuntimeError as error:
         cause = str(error).strip().splitlines()[-1].rpartition(": ")[2]
         raise ModelError(_unsupported(f"a part of the CasADi graph ({cause})")) from None
@@ -176,6 +200,6 @@ def _flattened(function: casadi.Function) -> casadi.Function:
 
 def _unsupported(what: str) -> str:
     return (
-        f"{what} has no counterpart in a model. Use elementary functions, if_else, fmin and fmax; "
-        "write a table with pw_lin and a linear system with an explicit inverse."
+        f"{what} has no counterpart in a model. Use elementary functions, if_else, fmin, fmax, "
+        "solve and interpolants."
     )

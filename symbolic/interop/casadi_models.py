@@ -168,7 +168,7 @@ def _function_of(
 
 
 def _output_names(outputs: Mapping[str, Any] | Sequence[str]) -> list[str]:
-    sizes = outputs if isinstance(outputs, Mapping) else dict.fromkeys(outputs)
+    sizes: Mapping[str, Any] = outputs if isinstance(outputs, Mapping) else dict.fromkeys(outputs)
     counts = {name: each.numel() if hasattr(each, "numel") else 1 for name, each in sizes.items()}
     return [e for name, n in counts.items() for e in entry_names(name, (n,) if n > 1 else ())]
 

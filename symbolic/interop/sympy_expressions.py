@@ -17,7 +17,7 @@ from ..graph.traversal import is_blown_up
 from ..limits import MAX_WRITTEN_SIZE
 
 
-class delay(sympy.Function):  # type: ignore[misc]
+class delay(sympy.Function):
     """The value of an expression some time earlier. SymPy prints a function by its class's name."""
 
     nargs = 2

@@ -29,6 +29,7 @@ _REWRITTEN: dict[str, Callable[..., Node]] = {
     "coth": lambda x: 1 / ex.tanh(x),
     "sech": lambda x: 1 / ex.cosh(x),
     "csch": lambda x: 1 / ex.sinh(x),
+    "frac": lambda x: ex.apply("mod", x, 1),
     "acot": lambda x: ex.atan(1 / x),
     "sinc": lambda x: ex.where(ex.equal(x, 0), 1, ex.sin(x) / x),
     "Heaviside": lambda x, at_zero: ex.where(x > 0, 1, ex.where(x < 0, 0, at_zero)),

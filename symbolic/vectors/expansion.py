@@ -68,7 +68,7 @@ def by_entry(formulas: Mapping[str, Any], shapes: Mapping[str, Shape], kind: str
     """Named expressions from outside a model, with its arrays in their text expanded."""
     algebra = ArrayAlgebra()
     algebra.shapes = dict(shapes)
-    entries = {}
+    entries: dict[str, Any] = {}
     for name, formula in formulas.items():
         if shapes and isinstance(formula, str):
             with located(f"{kind} {name}"):

@@ -23,7 +23,16 @@ abs({v})*{0};  sign({v})*{0};  sign(zero) + {0};  min({v}, a)*{0};  max({v}, x1/
 clip({v}, -0.5, a)*{0};  where({v} > 0, {0}, {1});  where({v} > 0, 1, 0)*{0}
 where(zero > 0, {0}/zero, {1});  where({v} > 0, sqrt({v}), {0});  where(t < 0.5, {0}, t*{1})
 interp({v}, [-1, 0, 0.5, 1], [a, -1, 2, 0])*{0};  36893488147419103232*{0}/2^65
+floor(3*{v})*{0} + ceil({v}/a);  mod({v}, a)*{0};  mod(5*t + 1, {v} - 3)
 """
+
+
+def flat(name):
+    """A function of `math` that SymPy is to take as having no slope."""
+    return type(name, (sympy.Function,), {"fdiff": lambda *_: sympy.S.Zero, "is_real": True})
+
+
+FLOOR = flat("floor")
 SYMPY = {
     "where": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
     "clip": lambda x, low, high: sympy.Piecewise((low, x < low), (high, x > high), (x, True)),
@@ -35,6 +44,9 @@ SYMPY = {
         ),
         (ys[-1], True),
     ),
+    "floor": FLOOR,
+    "ceil": flat("ceil"),
+    "mod": lambda x, y: x - y * FLOOR(x / y),
     "min": sympy.Min,
     "max": sympy.Max,
     "log10": lambda x: sympy.log(x, 10),

@@ -34,7 +34,7 @@ from symloop.symbolic.interop.sympy_expressions import node_to_sympy, sympy_symb
 from symloop.symbolic.interop.sympy_import import node_from_sympy
 
 # Exact in single precision. The tiny one shows a form that cancels, such as exp(x) - 1.
-CANDIDATES = [-2.75, -0.625, 2.0**-40, 0.375, 0.875, 1.25, 6.5]
+CANDIDATES = [-2.75, -0.625, 2.0**-40, 0.375, 0.875, 1.25, 6.625]
 SECOND = [0.75, -1.5, 3.0]
 POINTS = 8
 ARGUMENTS = {name: [f"{name}_{i}" for i in range(f.arity)] for name, f in FUNCTIONS.items()}
@@ -45,7 +45,11 @@ each_function = pytest.mark.parametrize("name", FUNCTIONS)
 
 
 def reference(name):
-    return getattr(mpmath, name, None) or getattr(builtins, name)
+    return (
+        {"round": mpmath.nint, "mod": mpmath.fmod}.get(name)
+        or getattr(mpmath, name, None)
+        or getattr(builtins, name)
+    )
 
 
 def points(name):
@@ -119,7 +123,7 @@ def test_the_domain_and_its_cusps(name):
 @each_function
 def test_the_degree_is_that_of_its_scaling(name):
     f, degree = reference(name), FUNCTIONS[name].degree
-    inside = [point for point in points(name) if abs(point[0]) > 1e-3]
+    inside = [point for point in points(name) if abs(point[0]) > 1e-3 and f(*point)]
     powers = {round(float(mpmath.log(abs(f(*(p * 0.9)) / f(*p)), 0.9)), 9) for p in inside}
     assert powers == {degree} if degree is not None else len(powers) > 1
 
@@ -161,7 +165,10 @@ def test_casadi_in_both_directions():
     assert_values([ours(row)[0].nonzeros() for row in U])
     gradients = np.transpose([ours(row)[1].full().sum(axis=0) for row in U])
     np.testing.assert_allclose(gradients, np.vstack(list(map(slopes, FUNCTIONS))), rtol=1e-10)
-    own = [getattr(casadi, f.casadi)(*map(symbols.get, ARGUMENTS[n])) for n, f in FUNCTIONS.items()]
+    own = [
+        getattr(casadi, f.casadi)(*map(symbols.get, ARGUMENTS[name])) if f.casadi else lowered[row]
+        for row, (name, f) in enumerate(FUNCTIONS.items())
+    ]
     (nodes,) = nodes_from_casadi(casadi.Function("f", [vector], [casadi.vertcat(*own)]), [NAMES])
     assert_values(values_of(nodes))
 

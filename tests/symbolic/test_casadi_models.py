@@ -105,10 +105,11 @@ def test_a_long_recurrence_saves_and_a_sparse_result_keeps_its_place(tmp_path):
 
 def test_what_cannot_be_a_model_is_refused():
     x, p = ca.MX.sym("x"), ca.MX.sym("p")
-    table = ca.interpolant("table", "bspline", [[0, 1, 2, 3, 4]], [0, 1, 4, 9, 16])
+    flow = ca.integrator("flow", "cvodes", {"x": x, "ode": -x})
     for arguments, words in [
-        ({"dynamics": ca.floor(x)}, "'floor'"),
-        ({"dynamics": table(x)}, "no counterpart"),
+        ({"dynamics": ca.erfinv(x)}, "'erfinv'"),
+        ({"dynamics": flow(x0=x)["xf"]}, "no counterpart"),
+        ({"dynamics": ca.Function("f", [x], [2 * x], {"never_inline": True})(x)}, "MXFunction 'f'"),
         ({"dynamics": x * p}, "use p, which is not among"),
         ({"dynamics": x * p, "parameters": p}, "p have no value"),
         ({"dynamics": x, "inputs": ca.MX.sym("x")}, "both called 'x'"),

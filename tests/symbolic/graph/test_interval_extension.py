@@ -12,6 +12,7 @@ from symloop.symbolic.graph.parser import parse
 
 BOX = {ex.symbol(n): (ex.symbol(f"{n}_low"), ex.symbol(f"{n}_high")) for n in "ab"}
 CALLS = [f"{name}({', '.join('ab'[: f.arity])})" for name, f in FUNCTIONS.items()]
+CALLS[CALLS.index("mod(a, b)")] = "mod(a, k)"  # no grid reaches the ends of so many teeth
 # Each symbol stands once, so that nothing excuses a loose bound.
 TIGHT = [
     *CALLS,
@@ -21,7 +22,13 @@ TIGHT = [
     *("interp(a, [-2, 0, 1, 2, 4], [1, 3, 3, -1, 0])", "interp(a, [-2, 0, 1], [1, k, 2])"),
 ]
 LOOSE = [
-    *("a^b", "a*sin(a*b) - a/(1 + b^2)", "interp(a, [-1, 0, 1], [b, 2, -b])", "tanh(a*(1/b))"),
+    *(
+        "mod(a, b)",
+        "a^b",
+        "a*sin(a*b) - a/(1 + b^2)",
+        "interp(a, [-1, 0, 1], [b, 2, -b])",
+        "tanh(a*(1/b))",
+    ),
     *("where(a > 0, sqrt(a), -sqrt(-a))", "where(a != a, b, a)", "sin(a)*log(abs(b))"),
 ]
 CONDITIONS = [
