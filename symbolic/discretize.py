@@ -24,6 +24,11 @@ from .names import unique_name
 
 METHODS = ("auto", "zoh", "tustin", "rk4", "euler")
 
+# A model marks by these docs, which last through files and renaming, the states for which it has
+# a step of its own, and the definition that this step is written in.
+OWN_STEP = "its rate is the mean over one sampling step"
+STEP_LENGTH = "the sampling step, once the model is discretized"
+
 Point = Mapping[str, Node]
 Matrix = list[list[Node]]
 
@@ -50,6 +55,7 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
     three states: they become definitions. Under tustin the states are half a sample behind
     the outputs, so a state that is also an output is renamed to `<name>_stored`. A delay becomes
     a shift register, which starts filled with the signal at the model's values.
+    A Kalman filter's covariance has a step of its own, which keeps it positive under every method.
     """
     if method not in METHODS:
         raise InputError(f"there is no discretization {method!r}. {suggest(str(method), METHODS)}")
@@ -63,6 +69,8 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
     sampled = model.replace(sample_time=sample_time)
     if not model.states:
         return sampled
+    if own := [name for name, state in model.states.items() if state.doc == OWN_STEP]:
+        return _with_own_steps(model, own, sample_time, method)
     stepper = _Stepper(model, sample_time)
     if method == "auto":
         method = "tustin" if stepper.substeps() > _MOST_SUBSTEPS else "rk4"
@@ -70,6 +78,28 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
     if method == "tustin":
         stepper = _Stepper(_with_outputs_apart(model), sample_time)
     return stepper.as_model(getattr(stepper, method)())
+
+
+def _with_own_steps(model: Model, own: Sequence[str], sample_time: float, method: str) -> Model:
+    """Those states move by their mean rates, and are held while the method steps the others."""
+    step = Equation(sample_time, doc=STEP_LENGTH)
+    definitions = {n: step if e.doc == STEP_LENGTH else e for n, e in model.definitions.items()}
+    rates = {name: unique_name(f"{name}_mean_rate", model.linked) for name in own}
+    others = [name for name in model.states if name not in rates]
+    held = model.replace(
+        states={name: model.states[name] for name in others},
+        dynamics={name: model.dynamics[name] for name in others},
+        inputs={**model.inputs, **{name: model.states[name] for name in own}},
+        definitions=definitions | {rate: model.dynamics[name] for name, rate in rates.items()},
+    )
+    stepped = discretize(held, sample_time, method)
+    names = dict(zip(others, stepped.states, strict=True))
+    moved = {name: ex.symbol(name) + step.node * ex.symbol(rate) for name, rate in rates.items()}
+    return stepped.replace(
+        states={names.get(name, name): state for name, state in model.states.items()},
+        dynamics={**stepped.dynamics, **moved},
+        inputs=model.inputs,
+    )
 
 
 def _with_outputs_apart(model: Model) -> Model:

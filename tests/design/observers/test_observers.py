@@ -1,4 +1,5 @@
 from functools import partial
+from pathlib import Path
 
 import control
 import numpy as np
@@ -16,6 +17,7 @@ from symloop.design import (
     luenberger,
     output_feedback,
 )
+from symloop.experiments import simulate
 from symloop.symbolic import (
     DesignError,
     InputError,
@@ -23,6 +25,7 @@ from symloop.symbolic import (
     SymloopWarning,
     Variable,
     connect,
+    discretize,
     evaluate,
     load,
 )
@@ -79,6 +82,44 @@ def test_extended_kalman_covariance_follows_the_riccati_equation():
     assert result["P_x_x"] * result["x_scale"] ** 2 == pytest.approx(
         2 * np.tanh(2 * result["t"]), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("method", ["euler", "tustin"])
+@pytest.mark.parametrize("size", [1e-3, 1, 1e6])
+def test_a_sampled_covariance_takes_a_positive_step_however_stiff(method, size):
+    plant = Model(
+        states={"a": 0.3, "b": 0.5, "c": -1},
+        dynamics={"a": "b - a", "b": "c - sin(a) - b", "c": "40*a*b - 90*c"},
+        outputs={"y": "a + c", "z": "b^2 + b"},
+    )
+    P, Q, R = size * (np.diag([2, 1, 3]) + 0.9), np.diag([0.1, 0, 0.3]), np.diag([0.3, 0.4])
+    observer = extended_kalman(plant, process_noise=Q, measurement_noise=R, initial_covariance=P)
+    rows, columns = np.triu_indices(3)
+    scales = np.array([observer.values[f"{x}_scale"] for x in "abc"])
+
+    def right_side(model):
+        found, matrix = evaluate(model).dynamics, np.zeros((3, 3))
+        entries = [found[f"P_{'abc'[i]}_{'abc'[j]}"] for i, j in zip(rows, columns, strict=True)]
+        matrix[rows, columns] = matrix[columns, rows] = entries
+        return matrix * np.outer(scales, scales)
+
+    F = np.array([[-1, 1, 0], [-np.cos(0.3), -1, 1], [20, 12, -90]])
+    H = np.array([[1, 0, 1], [0, 2, 0]])
+    riccati = F @ P + P @ F.T + Q - P @ H.T @ np.linalg.solve(R, H @ P)
+    assert right_side(observer) == pytest.approx(riccati)
+    step = 1e-7 / max(size, 1)
+    assert (right_side(discretize(observer, step, method)) - P) / step == pytest.approx(
+        riccati, rel=1e-2
+    )
+    assert np.linalg.eigvalsh(right_side(discretize(observer, 5, method))).min() > 0
+
+
+def test_a_continuous_filter_that_is_sampled_keeps_its_variances_positive():
+    well = load(Path(__file__).with_name("gas_lift.toml"))
+    observer = extended_kalman(well, bandwidth=0.01, outputs=["PT_wh"])
+    result = simulate(well, controller=observer, signals={"u": 0.28}, until=1e4, sample_time=10)
+    assert min(result[f"P_{name}_{name}"].min() for name in well.states) > 0
+    assert result.final["m_ot_hat"] == pytest.approx(6634, rel=0.02)  # by SciPy's Radau
 
 
 def test_discrete_extended_kalman_step_is_the_textbook_one():
