@@ -33,7 +33,7 @@ InnerBandwidthOption = Annotated[
 ]
 FallbackOption = Annotated[
     float | None,
-    typer.Option(metavar="SHARE", help="Hold the nominal input below this share of its gain."),
+    typer.Option(metavar="SHARE", help="Fall back this near a singularity; 0 never does."),
 ]
 UnstableOption = Annotated[
     bool, typer.Option("--allow-unstable", help="Accept unstable zero dynamics.")

@@ -16,6 +16,7 @@ from ..common.formatting import roots_text
 from ..numerics.spectrum import Spectrum
 from ..symbolic import DesignError, Loop, Model, SymloopError
 from ..symbolic.graph import expression as ex
+from ..symbolic.names import FALLBACK_FLAG
 from .findings import Findings, Law
 from .law import value_of, with_states_held
 from .specification import warn
@@ -51,7 +52,7 @@ def check_loop(
     checked = stand_in or law
     found: dict[str, Any]
     try:
-        loop = Loop(point.model, checked if trim else _unlimited(checked))
+        loop = Loop(point.model, checked if trim else _unlimited(_acting(checked)))
         if (order := len(loop.plant.states) + len(checked.states)) > _MOST_STATES:
             reason = f"the margins of its {order} states are left to margins(), which takes a while"
             found = {"spectrum": linearize_loop(loop, trim=trim).spectrum, "unchecked": reason}
@@ -63,10 +64,11 @@ def check_loop(
     return Law._of(law, replace(findings, **found))
 
 
-def check_observer(observer: Model, findings: Findings) -> Law:
+def check_observer(observer: Model, findings: Findings, stand_in: Model | None = None) -> Law:
     """The observer with the poles of its error. At a zero residual these are its own poles."""
-    error = linearize(with_states_held(observer, gain_states(observer)), trim=False)
-    return Law._of(observer, replace(findings, spectrum=error.spectrum))
+    checked = with_states_held(stand_in or observer, gain_states(observer))
+    spectrum = linearize(checked, trim=False).spectrum
+    return Law._of(observer, replace(findings, spectrum=spectrum), stand_in)
 
 
 def gain_states(observer: Model) -> list[str]:
@@ -133,6 +135,12 @@ def least_stable(spectrum: Spectrum) -> str:
     """The pole, or the pair, that decays least."""
     pole = spectrum.values[0]
     return roots_text([complex(pole.real, abs(pole.imag))], 3)
+
+
+def _acting(law: Model) -> Model:
+    """The law without its fallback, which is idle at the design point and costly to linearise."""
+    flags = {name: 0 for name in law.definitions if FALLBACK_FLAG in name}
+    return law.replace(definitions={**law.definitions, **flags}).pruned() if flags else law
 
 
 def _unlimited(law: Model) -> Model:

@@ -23,6 +23,8 @@ CaveatKind = Literal[
     "approximated_delay",
     "assumed_bias",
     "assumed_constant",
+    "assumed_input_weight",
+    "assumed_load",
     "assumed_uncertainty",
     "drifting_integrator",
     "ignored_reference",
@@ -122,9 +124,11 @@ class Law(Model):
     findings: Findings
     _as_built: Model
     _unchecked: Model
+    _stand_in: Model | None
+    """A smaller model with the same linearisation at the design point."""
 
     @classmethod
-    def _of(cls, model: Model, findings: Findings) -> Law:
+    def _of(cls, model: Model, findings: Findings, stand_in: Model | None = None) -> Law:
         """The model with the findings, which its description then ends with."""
         description = f"{model.description} {findings}".strip()
         law = object.__new__(cls)
@@ -132,6 +136,7 @@ class Law(Model):
             vars(model.replace(description=description)),
             findings=findings,
             _as_built=model,
+            _stand_in=stand_in,
             _unchecked=model.replace(description=lasting_description(description)),
         )
         return law

@@ -5,12 +5,13 @@ its tuning in parameters, so that it stays adjustable in generated code and in s
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeVar, overload
 
 from ..common.arguments import positive
 from ..common.errors import suggest
 from ..symbolic import Equation, InputError, Model, Variable
+from ..symbolic.derivation import Derivation
 from ..symbolic.discretize import discretize
 from ..symbolic.evaluation import float_values
 from ..symbolic.graph import expression as ex
@@ -18,6 +19,7 @@ from ..symbolic.graph.definitions import needed_by
 from ..symbolic.graph.expression import Node, Operand
 from ..symbolic.names import reference_name, unique_name
 from ..symbolic.sections import formula_entries
+from ..symbolic.sharing import compacted
 
 T = TypeVar("T")
 
@@ -138,8 +140,7 @@ class LawBuilder:
         return float_values([node], known)[0]
 
     def build(self) -> Model:
-        supplied = {*self._signals, *self._states, *self._outputs}
-        formulas = {n: e.node for n, e in self._definitions.items() if n not in supplied}
+        supplied, formulas = {*self._signals, *self._states, *self._outputs}, self._formulas()
         roots = [e.node for section in (self._dynamics, self._outputs) for e in section.values()]
         needed = needed_by(roots, formulas)
         used = set(ex.names_in([*roots, *needed.values()])) - supplied
@@ -149,7 +150,7 @@ class LawBuilder:
         read = [n for n in self.plant.linked if n in self._signals and n not in self._states]
         signals = {name: self._signals[name] for name in read}
         parameters = {**self._parameters, **self.plant.parameters}
-        return Model(
+        model = Model(
             self.name,
             description=" ".join(self._notes),
             sample_time=self.sample_time,
@@ -160,11 +161,46 @@ class LawBuilder:
             dynamics=self._dynamics,
             outputs=self._outputs,
         )
+        return compacted(model)
+
+    def _formulas(self) -> dict[str, Node]:
+        supplied = {*self._signals, *self._states, *self._outputs}
+        return {name: e.node for name, e in self._definitions.items() if name not in supplied}
 
     def _claim(self, wanted: str) -> str:
         name = unique_name(wanted, self._taken)
         self._taken.add(name)
         return name
+
+
+def signals_in(law: LawBuilder, node: Node) -> list[str]:
+    """What a node of the law so far depends on, other than parameters."""
+    formulas = needed_by([node], law._formulas())
+    fixed = {*formulas, *law._parameters, *law.plant.parameters}
+    return [name for name in ex.names_in([node, *formulas.values()]) if name not in fixed]
+
+
+def varied(
+    law: LawBuilder, nodes: Sequence[Node], changes: Mapping[str, Node], label: str
+) -> list[Node]:
+    """The nodes with variables changed, through named copies of the definitions they touch."""
+    symbols = dict(changes)
+    formulas = {name: node for name, node in law._formulas().items() if name not in changes}
+    for name, formula in needed_by(nodes, formulas).items():
+        (changed,) = ex.substitute([formula], symbols)
+        if changed is not formula:
+            symbols[name] = law.define(f"{name}_{label}", changed)
+    return ex.substitute(nodes, symbols)
+
+
+def rate_along(law: LawBuilder, node: Node, rates: Mapping[str, Node], label: str) -> Node:
+    """The derivative of a node of the law so far, when its signals change at these rates."""
+    derivation = Derivation(law.plant)
+    derivation.formulas, derivation.taken = law._formulas(), law._taken
+    rate = derivation.along(node, rates, label)
+    for name, formula in derivation.formulas.items():
+        law._definitions.setdefault(name, Equation(formula))
+    return rate
 
 
 def sampled(law: Model, sample_time: float | None) -> Model:

@@ -80,7 +80,7 @@ def one_of(option: str, value: object, choices: Sequence[str]) -> None:
 
 
 def warn(message: str) -> None:
-    """Warns at the line that called the design method, however deep this call is."""
+    """Warns at the line that called the library, however deep this call is."""
     modules = (
         frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
     )

@@ -17,8 +17,9 @@ def register(app: typer.Typer) -> None:
         bandwidth: BandwidthOption = None,
         peak: Annotated[float, typer.Option(help="The wanted peak of S and T.")] = 2.0,
         load: Annotated[
-            float, typer.Option(help="A disturbance at the input, relative to the reference.")
-        ] = 1.0,
+            float | None,
+            typer.Option(help="At the input, relative to the reference; 1 with a bandwidth."),
+        ] = None,
         error_weight: Annotated[
             str | None, typer.Option(metavar="NUM[:DEN]", help="On S, like 0.5,1:1,0.001.")
         ] = None,

@@ -13,7 +13,7 @@ from ...symbolic.features import checks_features
 from ..checking import require_stable, warn_unless_robust
 from ..findings import Law
 from ..law import LawBuilder, per_name
-from ..specification import Names, Target, checked_bandwidth, loops
+from ..specification import Names, Target, checked_bandwidth, loops, warn
 from .design_point import DesignPoint, design_point
 from .pairing import best_pairing
 from .pid_law import PidLoop, given_gains, write_pid
@@ -22,6 +22,8 @@ from .robustness import robust_law
 
 PerOutput = float | Mapping[str, float] | None
 Pairs = Sequence[tuple[int, Gains]]
+
+_FAR_CROSSOVER = 2.0  # times the bandwidth, either way
 
 
 @checks_features
@@ -87,7 +89,22 @@ def tuned_law(
         return point.checked(write(pairs)) if pairs else None
 
     method = "PI" if derivative is False else "PID"
-    return robust_law(design, bandwidth, point, method, "use lqr or hinf, or other outputs")
+    law = robust_law(design, bandwidth, point, method, "use lqr or hinf, or other outputs")
+    _warn_of_far_crossover(law, bandwidth)
+    return law
+
+
+def _warn_of_far_crossover(law: Law, bandwidth: float) -> None:
+    """The tuning gives a gain of one at the bandwidth, but it may rise above one again."""
+    loop = law.findings.margins
+    for name, (frequencies, gains) in loop.curves.items() if loop else ():
+        last = frequencies[abs(gains) >= 1].max(initial=0.0)
+        if not 1 / _FAR_CROSSOVER < last / bandwidth < _FAR_CROSSOVER:
+            warn(
+                f"the loop at {name} last crosses over near {last:.2g}, not at the bandwidth of "
+                f"{bandwidth:g}: an unstable pole, a resonance, the derivative or another loop "
+                "sets its speed"
+            )
 
 
 def tuned_pairs(point: DesignPoint, bandwidth: float, derivative: bool | None) -> Pairs | None:

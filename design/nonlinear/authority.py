@@ -1,10 +1,7 @@
-"""The safe fallback for where the inputs lose their effect.
-
-The measure is the determinant of the decoupling matrix over its value at the design point, which
-no change of units alters.
-"""
+"""The fallback of a law near a singularity, where the determinant that it divides by vanishes."""
 
 import math
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -12,55 +9,117 @@ from ...common.formatting import rounded
 from ...symbolic import Model
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, Node
-from ..law import LawBuilder
+from ...symbolic.names import FALLBACK_FLAG
+from ..law import LawBuilder, rate_along, signals_in, varied
 
 Signs = frozenset[int]
 _ANY, _POSITIVE = frozenset({-1, 0, 1}), frozenset({1})
 
-_CLOSING_BRANCH, _SMOOTH_ZERO, _LAST_RESORT = 0.05, 1e-3, 1e-12  # see default_threshold
+_CLOSING_BRANCH, _SMOOTH_ZERO = 0.05, 1e-3  # see default_threshold
 _ROUNDING = 1e-11  # what rounding may leave of the authority at a singular point
-
-
-def default_threshold(model: Model, determinant: Node) -> float | None:
-    """How small the determinant may get, by how it can vanish. None if it is constant.
-
-    A branch that closes takes the model's validity with it, so the law gives way early. A smooth
-    gain stays exact until it is nearly zero, and one that cannot vanish needs only a last resort.
-    """
-    (linked,) = model.link([determinant])
-    if all(name in model.parameters for name in ex.names_in([linked])):
-        return None
-    if 0 not in _signs(model, linked):
-        return _LAST_RESORT
-    switches = ("min", "max", "clip", "lt", "le", "gt", "ge")
-    if any(node.op in switches for node in ex.postorder([linked])):
-        return rounded(_CLOSING_BRANCH ** min(len(model.outputs), 2))
-    return _SMOOTH_ZERO
-
-
-def threshold_below(authority: float, usual: float) -> float:
-    """The usual threshold, lowered if the law would not act at the plant's own values.
-
-    An authority so small that it may be rounding marks a singular point, and changes nothing.
-    """
-    return rounded(authority / 10, 1) if _ROUNDING < authority < 2 * usual else usual
+_MOST_OPERATIONS = 150  # of a gain with branches whose derivative a law takes at every step
+_RAMP = 0.25  # the law acts fully from this share above its threshold
+HIGHEST_THRESHOLD = 1 / (1 + _RAMP)  # it must do so at the design point
 
 
 class Authority(NamedTuple):
-    trust: Node
-    """0 below the threshold and 1 from a quarter above it: a ramp, so that nothing chatters."""
-    excess: Node
+    trust: Node = ONE
+    """0 below the threshold and 1 from a little above it: a ramp, so that nothing chatters."""
+    excess: Node = ONE
     """1, until the gain is as far above nominal as the threshold is below. Dividing by it keeps
     an integrator's rate finite where the gain is not, as at the edge of a square root."""
 
 
-def define_authority(law: LawBuilder, size: Node, nominal: float, threshold: float) -> Authority:
-    reference = law.parameter("nominal_gain", nominal, doc="the inputs' gain at the design point")
-    lowest = law.parameter("fallback_below", threshold, doc="as a share of the nominal gain")
-    authority = law.define("authority", abs(size / reference), doc="1 at the design point")
-    ramp = ex.where(authority > lowest, ex.minimum(4 * (authority / lowest - 1), 1), 0)
-    trust = law.define("trust", ramp, doc="1 where the law acts, 0 where it falls back")
-    return Authority(trust, ex.maximum(authority * lowest, 1))
+def default_threshold(model: Model, determinant: Node) -> float:
+    """How small the authority may get, by how the determinant can vanish; 0 if it cannot.
+
+    A branch that closes takes the model's validity with it, so the law gives way early. A smooth
+    gain stays exact until it is nearly zero.
+    """
+    (linked,) = model.link([determinant])
+    if not may_vanish(model, determinant):
+        return 0.0
+    if _has_branches(linked):
+        return rounded(_CLOSING_BRANCH ** min(len(model.outputs), 2))
+    return _SMOOTH_ZERO
+
+
+def is_costly_valve_gain(model: Model, determinant: Node) -> bool:
+    """Whether the law is to give way on the gain's size alone, rather than double its own cost."""
+    (linked,) = model.link([determinant])
+    return _has_branches(linked) and sum(1 for _ in ex.postorder([linked])) > _MOST_OPERATIONS
+
+
+def _has_branches(linked: Node) -> bool:
+    switches = ("min", "max", "clip", "lt", "le", "gt", "ge")
+    return any(node.op in switches for node in ex.postorder([linked]))
+
+
+def may_vanish(model: Model, node: Node) -> bool:
+    """Whether a node may be zero within the variables' min and max, erring towards yes."""
+    return 0 in _signs(model, model.link([node])[0])
+
+
+def define_authority(
+    law: LawBuilder,
+    determinant: Node,
+    point: Mapping[str, float],
+    threshold: float,
+    *,
+    must_act_at: Mapping[str, float] | None = None,
+    by_size_alone: bool = False,
+) -> Authority:
+    """Adds the test for a singularity. With a threshold of 0, only an exact one counts.
+
+    `point` is the design point. The threshold is lowered if the values `must_act_at` are regular
+    and yet fall short of it. `by_size_alone` spares the determinant's derivative.
+    """
+    if not signals_in(law, determinant):
+        return Authority()
+    gain = law.define("gain_determinant", determinant)
+    if not threshold:
+        return Authority(1 - _define_flag(law, abs(gain) > 0))
+    share, authority = _define_measure(law, gain, point, by_size_alone)
+    there = law.value(authority, must_act_at) if must_act_at else 1.0
+    if _ROUNDING < there < 2 * threshold:
+        threshold = rounded(there / 10, 1)
+    lowest = law.parameter("fallback_below", threshold, doc="of the authority; 0 turns it off")
+    active = _define_flag(law, authority >= (1 + _RAMP) * lowest)
+    ramp = ex.where(authority > lowest, (authority / lowest - 1) / _RAMP, 0)
+    doc = "1 where the law acts, 0 where it falls back"
+    trust = law.define("trust", ex.where(active > 0, ramp, 1), doc=doc)
+    return Authority(trust, ex.maximum(share * lowest, 1))
+
+
+def _define_measure(
+    law: LawBuilder, gain: Node, point: Mapping[str, float], by_size_alone: bool
+) -> tuple[Node, Node]:
+    """The gain as a share of the design point's, and the authority. Neither has a unit.
+
+    A small gain alone is no singularity: that of an arm falls a thousandfold as it stretches out.
+    So the authority is small only if a zero is near too. On the line from the design point through
+    the present one, Newton's method puts that zero gain / slope of the way further on.
+    """
+    nominals = {
+        name: law.parameter(f"{name}_nominal", law.value(ex.symbol(name), {"t": 0.0, **point}))
+        for name in signals_in(law, gain)
+    }
+    (nominal,) = varied(law, [gain], nominals, "nominal")
+    share = law.define("gain_share", abs(gain / nominal), doc="of the gain at the design point")
+    if by_size_alone:
+        return share, share
+    moves = {name: ex.symbol(name) - value for name, value in nominals.items()}
+    slope = rate_along(law, gain, moves, "slope")
+    # At most a half, so that the two measures never tie at the design point.
+    distance = ex.where(abs(gain) > 0, 0.5 / ex.sqrt(1 + (slope / gain) ** 2), 0)
+    distance = law.define("zero_distance", distance, doc="as a share of the way come")
+    doc = "1 at the design point, 0 at a singularity"
+    return share, law.define("authority", ex.maximum(share, distance), doc=doc)
+
+
+def _define_flag(law: LawBuilder, is_regular: Node) -> Node:
+    doc = "1 while a singularity keeps the law from acting fully"
+    return law.define(FALLBACK_FLAG, ex.where(is_regular, 0, 1), doc=doc)
 
 
 def blend(trust: Node, value: Node, fallback: Node) -> Node:

@@ -21,7 +21,7 @@ from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
 from .channels import Stage
 from .extension import Integrator, delay_early_input, integrate_input
-from .points import is_singular
+from .points import is_singular, with_holding_inputs
 from .valves import InvertedValve, invertible_parts, replace_input
 
 MOST_DERIVED = 1000  # definitions; an approximation is not pursued beyond so many
@@ -64,11 +64,10 @@ class Chains:
         inputs = [valves[u].formula if u in valves else ex.symbol(u) for u in self.model.inputs]
         return self.drift[output] + dot(self.decoupling[output], inputs)
 
-    def gains(self, changes: Mapping[str, float] | None = None) -> Array:
-        """The decoupling matrix at the design point, or with some of its values changed."""
+    def gains(self) -> Array:
+        """The decoupling matrix at the design point."""
         nodes = self.model.link(entry for row in self.decoupling.values() for entry in row)
-        values = {**self.model.values, **(changes or {})}
-        return NumericFunction(nodes, [], values)([]).reshape(len(self.drift), -1)
+        return NumericFunction(nodes, [], self.model.values)([]).reshape(len(self.drift), -1)
 
     def reaches(self) -> Array:
         return np.array([reach(variable) for variable in self.model.inputs.values()])
@@ -172,6 +171,7 @@ def _regular(chains: Chains, given: Model) -> Chains:
         "Choose a point where every input acts, with `with_values()` or `target=`."
         + "".join(f" {stage.summary}" for stage in chains.stages)
     )
+    holding: list[Node] = []
     while _is_singular(chains, list(chains.drift), given):
         vanishing = [y for y in chains.drift if _is_singular(chains, [y], given)]
         if not (vanishing and chains.at_rest and chains.internal_states > 0):
@@ -180,7 +180,10 @@ def _regular(chains: Chains, given: Model) -> Chains:
             raise singular
         try:
             _require_first_order_effect(chains.model)
-            chains = _differentiate_on(chains, vanishing[0])
+            if not holding:
+                model, holding = with_holding_inputs(chains.model)
+                chains = replace(chains, model=model)
+            chains = _differentiate_on(chains, vanishing[0], holding)
         except SymloopError:
             raise singular from None
     return chains
@@ -195,10 +198,15 @@ def _require_first_order_effect(model: Model) -> None:
         raise DesignError("the approximation does not apply")
 
 
-def _differentiate_on(chains: Chains, y: str) -> Chains:
-    """Neglects an output's input term and differentiates its drift until an input shows again."""
+def _differentiate_on(chains: Chains, y: str, holding: Sequence[Node]) -> Chains:
+    """Neglects an output's input term and differentiates the rest until an input shows again.
+
+    The term's gain is of first order about rest, and the input need not be small there. So only
+    gain * (input - holding input), which is of second order, is neglected.
+    """
+    kept = chains.drift[y] + dot(chains.decoupling[y], holding)
     name = unique_name(f"{y}_d{len(chains.lower[y])}", chains.model.linked)
-    model = chains.model.replace(definitions={**chains.model.definitions, name: chains.drift[y]})
+    model = chains.model.replace(definitions={**chains.model.definitions, name: kept})
     model = model.select(outputs=[name])
     degree = _defined_degree(model)
     if not degree.derivatives.affine or not degree.degrees[name]:

@@ -1,5 +1,6 @@
 """The stages that may stand between the inputs a law is designed for and the plant's own."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from ...symbolic.graph.expression import Node
@@ -28,8 +29,10 @@ class Stage(Protocol):
     @property
     def summary(self) -> str: ...
 
-    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
-        """The new input's channel, in a loop of this bandwidth."""
+    def channel(
+        self, law: LawBuilder, channels: Mapping[str, Channel], bandwidth: float
+    ) -> Channel:
+        """The new input's channel, from those of the inputs so far and the loop's bandwidth."""
 
     def realise(
         self, law: LawBuilder, commands: dict[str, Node], old: Channel, bandwidth: float

@@ -12,38 +12,52 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
 from ...symbolic.graph.minors import Matrix
 from ...symbolic.names import unique_name
-from ..law import LawBuilder, value_of
+from ..law import LawBuilder, between, value_of
 from .channels import Channel
 
 
 @dataclass(frozen=True)
 class Integrator:
-    """The law's `state` is the old input plus `mixed`, a combination of the other inputs."""
+    """The law's `state` is the old input plus some of the other inputs, each times its ratio."""
 
     name: str
     replaces: str
     state: str
     start: Variable
-    mixed: Node
+    ratios: dict[str, Node]
     depth: int
     summary: str
 
-    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
-        state = law.adopt(self.state, self.start)
-        if self.mixed is not ZERO:
-            return Channel(None, None, ZERO)
-        # The rate is limited so that the state closes on the old input's limits and never passes.
-        speed = self._speed(law, bandwidth)
-        low, high = (None if limit is None else speed * (limit - state) for limit in old[:2])
-        return Channel(low, high, speed * (old.fallback - state))
+    def channel(
+        self, law: LawBuilder, channels: Mapping[str, Channel], bandwidth: float
+    ) -> Channel:
+        """The rate is limited so that the state closes on what the inputs can give, and stops."""
+        state, speed = law.adopt(self.state, self.start), self._speed(law, bandwidth)
+        low, high, fallback, _ = channels[self.replaces]
+        for name, ratio in self.ratios.items():
+            other = channels[name]
+            fallback += ratio * other.fallback
+            if other.low is None or other.high is None:
+                low = high = None
+            else:
+                ends = ratio * other.low, ratio * other.high
+                low = None if low is None else low + ex.minimum(*ends)
+                high = None if high is None else high + ex.maximum(*ends)
+        slowest, fastest = (None if end is None else speed * (end - state) for end in (low, high))
+        return Channel(slowest, fastest, speed * (fallback - state))
 
     def realise(
         self, law: LawBuilder, commands: dict[str, Node], old: Channel, bandwidth: float
     ) -> Node:
+        """What the plant does not get of the command is taken off the state (back-calculation)."""
         state, rate = ex.symbol(self.state), commands[self.name]
-        command = state - ex.substitute([self.mixed], commands)[0]
-        if old.achieved is not None:
-            rate += self._speed(law, bandwidth) * (old.achieved - command)
+        command = state - ex.total(ratio * commands[name] for name, ratio in self.ratios.items())
+        achieved = old.achieved
+        if self.ratios:
+            command = law.define(f"{self.replaces}_needed", command)
+            achieved = between(command, old.low, old.high) if achieved is None else achieved
+        if achieved is not None and achieved is not command:
+            rate += self._speed(law, bandwidth) * (achieved - command)
         law.integrate(state, rate)
         return command
 
@@ -72,7 +86,7 @@ def integrate_input(
         },
     )
     summary = f"The law puts an integrator ahead of {old} (dynamic extension): {reason}."
-    return extended, Integrator(rate, old, state, start, mixed, depth, summary)
+    return extended, Integrator(rate, old, state, start, dict(ratios or {}), depth, summary)
 
 
 def delay_early_input(model: Model, decoupling: Matrix, depth: int) -> tuple[Model, Integrator]:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...common.arguments import positive
 from ...common.errors import listing
@@ -16,17 +14,22 @@ from ..checking import check_loop, findings_at, warn_unless_robust
 from ..findings import Caveat, Law
 from ..law import LawBuilder, between, sampled
 from ..specification import warn
-from .authority import Authority, blend, default_threshold, define_authority, threshold_below
+from .authority import (
+    HIGHEST_THRESHOLD,
+    Authority,
+    blend,
+    default_threshold,
+    define_authority,
+    is_costly_valve_gain,
+)
 from .chains import Chains, derive_chains
 from .channels import Channel
-from .points import design_points, volume
+from .points import design_points
 from .valves import InvertedValve, fallback_for
 from .zero_dynamics import advice_on_outputs, zero_dynamics
 
 # The relative error that rounding leaves in an equation solved for an input and evaluated again.
 _ROUNDING = 1e-12
-# The law acts fully from a quarter above the threshold, and must do so at the design point.
-_HIGHEST_THRESHOLD = 0.8
 
 
 def choose_loop(plant: Model, inputs: Iterable[str] | None, outputs: Iterable[str] | None) -> Model:
@@ -71,13 +74,8 @@ class Inverse:
             inner_bandwidth = positive("inner_bandwidth", inner_bandwidth)
             if not virtual:
                 raise InputError("an inner loop needs a virtual input: name one with `virtual=`")
-        if (
-            fallback_below is not None
-            and positive("fallback_below", fallback_below) > _HIGHEST_THRESHOLD
-        ):
-            raise InputError(
-                f"`fallback_below=` is a share of the usual gain: at most {_HIGHEST_THRESHOLD}"
-            )
+        if positive("fallback_below", fallback_below or 0, or_zero=True) > HIGHEST_THRESHOLD:
+            raise InputError(f"`fallback_below=` is a share, and at most {HIGHEST_THRESHOLD}")
         chosen = choose_loop(plant, inputs, outputs)
         self.point, self.chains = _first_regular(chosen, target, virtual or {}, inner_bandwidth)
         at_point = self.point.model
@@ -93,9 +91,7 @@ class Inverse:
             for name, variable in at_point.inputs.items()
         }
         for stage in self.chains.stages:
-            self._channels[stage.name] = stage.channel(
-                law, self._channels[stage.replaces], bandwidth
-            )
+            self._channels[stage.name] = stage.channel(law, self._channels, bandwidth)
         self._matrix = self._square_matrix()
         self.trust, self._excess = self._authority(fallback_below, chosen)
         self.caveats: list[Caveat] = []
@@ -241,30 +237,23 @@ class Inverse:
         return [[self.law.define("coupling", dot(a, b)) for b in rows] for a in weighted]
 
     def _authority(self, threshold: float | None, given: Model) -> Authority:
-        chains = self.chains
-        rows, gains = list(chains.decoupling.values()), chains.gains()
-        is_square = len(rows) == len(rows[0])
-        gram = rows if is_square else [[dot(a, b) for b in rows] for a in rows]
-        usual = default_threshold(chains.model, Minors(lambda _, node: node).determinant(gram))
-        if usual is None:
-            return Authority(ONE, ONE)
-        size = self._minors.determinant(self._matrix)
-        if is_square:
-            nominal = np.linalg.det(gains)
-        else:
-            gains = gains * chains.reaches()
-            size, nominal = ex.sqrt(abs(size)), np.sqrt(np.linalg.det(gains @ gains.T))
-        threshold = threshold or threshold_below(self._authority_at(given), usual)
-        return define_authority(self.law, size, nominal, threshold)
-
-    def _authority_at(self, given: Model) -> float:
-        """The inputs' gain at the plant's given values, as a share of that at the design point."""
-        chains = self.chains
+        if threshold == 0:
+            return Authority()
+        chains, size = self.chains, self._minors.determinant(self._matrix)
+        gram = rows = list(chains.decoupling.values())
+        if len(rows) < len(rows[0]):
+            gram, size = [[dot(a, b) for b in rows] for a in rows], ex.sqrt(abs(size))
+        point = self.point.model.values | chains.model.values
         signals = {name: given.values[name] for name in (*given.states, *given.disturbances)}
-        here, there = (
-            volume(gains * chains.reaches()) for gains in (chains.gains(), chains.gains(signals))
+        determinant = Minors().determinant(gram)
+        return define_authority(
+            self.law,
+            size,
+            point,
+            threshold or default_threshold(chains.model, determinant),
+            must_act_at=None if threshold else point | signals,
+            by_size_alone=is_costly_valve_gain(chains.model, determinant),
         )
-        return there / here
 
 
 def _first_regular(

@@ -49,6 +49,7 @@ def feedback_linearization(
     maps a definition to the input that it stands in for. Disturbances are measured and taken as
     constant. The findings say if the plant needed dynamic extension or an approximation.
     Unstable zero dynamics at the operating point, which `target` may choose, are refused.
+    Near a singularity the law holds the design point's inputs, unless `fallback_below` is 0.
     """
     lists = poles.values() if isinstance(poles, Mapping) else [] if poles is None else [poles]
     speeds = [abs(pole) for given in lists for pole in checked_poles(given)]

@@ -10,8 +10,11 @@ from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.equilibrium.trim import trim
 from ...common.arrays import Array
 from ...symbolic import Model, SymloopError, evaluate
+from ...symbolic.derivation import Derivation
+from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
-from ...symbolic.graph.derivatives import gradients
+from ...symbolic.graph.derivatives import gradients, jacobian
+from ...symbolic.graph.minors import Minors
 from ...symbolic.interop.numeric import NumericFunction
 from ..law import with_states_held
 
@@ -53,7 +56,7 @@ def _without_counters(plant: Model, keep: Iterable[str]) -> Model:
     return with_states_held(plant, plant.states.keys() - used)
 
 
-def volume(rows: Array) -> float:
+def _volume(rows: Array) -> float:
     """The volume that the rows span; NaN unless they are finite."""
     if not np.isfinite(rows).all():
         return math.nan
@@ -74,11 +77,40 @@ def is_singular(matrix: Sequence[Sequence[ex.Node]], model: Model, given: Model)
     function = NumericFunction((entry for row in matrix for entry in row), names, model.values)
 
     def volume_at(values: Array) -> float:
-        return volume(function(values).reshape(len(matrix), -1))
+        return _volume(function(values).reshape(len(matrix), -1))
 
     here = volume_at(point)
     nudges = np.diag(_NUDGE * np.maximum(sizes, abs(point)))
     return not here > 0 or any(abs(volume_at(point + nudge) - here) > here for nudge in nudges)
+
+
+def with_holding_inputs(model: Model) -> tuple[Model, list[ex.Node]]:
+    """Formulas in the states that equal the inputs at every equilibrium near the model's values.
+
+    They are one Newton step from the present inputs towards stopping the states that those drive.
+    """
+    derivation, exact, names = Derivation(model), ExactModel(model), list(model.inputs)
+    resting = upstream(model, model.outputs)  # a state that only adds something up need not rest
+    rates = [rate_of(model, state) for state in model.states if state in resting]
+    slopes = jacobian(model.link(rates), names)
+    rows = exact.independent_rows(slopes, at_point=True)
+    by_input = [[slopes[i][j] for i in rows] for j in range(len(names))]
+    moved = [names[j] for j in exact.independent_rows(by_input, at_point=True)]
+    present = {name: ex.constant(entry.value) for name, entry in model.inputs.items()}
+    equations = [[rates[i], *(derivation.partial(rates[i], u) for u in moved)] for i in rows]
+    symbols = dict(present)
+    for name, formula in derivation.needed(node for row in equations for node in row).items():
+        if (held := ex.substitute([formula], symbols)[0]) is not formula:
+            symbols[name] = derivation.define(f"{name}_held", held)
+    equations = [ex.substitute(row, symbols) for row in equations]
+    steps = Minors(derivation.define).solve(
+        [row[1:] for row in equations], [row[0] for row in equations], lambda _, node: node
+    )
+    for name, step in zip(moved, steps, strict=True):
+        holding = present[name] - step
+        present[name] = derivation.define(f"{name}_holding", holding) if holding.args else holding
+    added = {name: node for name, node in derivation.formulas.items() if name not in model.formulas}
+    return model.replace(definitions={**model.definitions, **added}), list(present.values())
 
 
 def upstream(model: Model, names: Iterable[str]) -> set[str]:

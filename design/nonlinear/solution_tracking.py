@@ -2,20 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...symbolic import DesignError, Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.minors import Minors
-from ...symbolic.interop.numeric import NumericFunction
 from ..law import LawBuilder
 from .authority import blend, define_authority
 from .points import is_singular
 from .tracking import define_rates
 
-_SINGULAR = 1e-6  # of the Jacobian's determinant at the operating point
+_SINGULAR = 1e-6  # of the authority: a search has no actuator to spare, so it gives way late
 
 
 def follow_solution(
@@ -34,7 +31,11 @@ def follow_solution(
     gaps = {name: law.define(f"{name}_gap", ex.symbol(name) - states[name]) for name in signals}
     matrix = [[derivation.partial(node, name) for name in unknowns] for node in residuals]
     right = [node + derivation.along(node, gaps, "shift") for node in residuals]
-    nominal = _determinant([derivation.link(row) for row in matrix], model, law.plant)
+    if is_singular([derivation.link(row) for row in matrix], model, law.plant):
+        raise DesignError(
+            "the steady-state equations are singular at the operating point. "
+            "Choose another with `with_values()` or `target=`."
+        )
     symbols = dict(states)
     for name, formula in derivation.needed([*right, *(e for row in matrix for e in row)]).items():
         (moved,) = ex.substitute([formula], symbols)
@@ -44,18 +45,8 @@ def follow_solution(
     right = [law.define("residual", -node) for node in ex.substitute(right, symbols)]
     minors = Minors(law.define)
     steps = minors.solve(matrix, right, lambda j, node: law.define(f"{unknowns[j]}_gap", node))
-    trust = define_authority(law, minors.determinant(matrix), nominal, _SINGULAR).trust
+    trust = define_authority(law, minors.determinant(matrix), model.values, _SINGULAR).trust
     (rate,) = define_rates(law, bandwidth, ["the search"]).values()
     for (name, state), step in zip(states.items(), [*steps, *gaps.values()], strict=True):
         law.integrate(state, rate * blend(trust, step, starts[name] - state))
     return states
-
-
-def _determinant(matrix: list[list[Node]], model: Model, given: Model) -> float:
-    if is_singular(matrix, model, given):
-        raise DesignError(
-            "the steady-state equations are singular at the operating point. "
-            "Choose another with `with_values()` or `target=`."
-        )
-    values = NumericFunction((entry for row in matrix for entry in row), [], model.values)([])
-    return float(np.linalg.det(values.reshape(len(matrix), -1)))

@@ -12,10 +12,9 @@ from ...symbolic import DesignError, InputError, Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact import ExactModel
 from ...symbolic.graph import expression as ex
-from ...symbolic.graph.definitions import needed_by
 from ...symbolic.graph.expression import Node
 from ...symbolic.interop.numeric import NumericFunction
-from ..law import between
+from ..law import between, varied
 from .chains import Chains
 from .inverse import Inverse
 
@@ -76,13 +75,13 @@ def drift_bounds(
         for name, spread in spreads.items()
     }
     highest = [chains.highest(y) for y in chains.lower]
-    nominal = _varied(inverse, highest, inputs, "nominal")
+    nominal = varied(law, highest, inputs, "nominal")
     errors = []
     for signs in product((-1, 1), repeat=len(widths)):
         corner = {n: ex.symbol(n) + s * w for s, (n, w) in zip(signs, widths.items(), strict=True)}
         label = "_".join("low" if sign < 0 else "high" for sign in signs)
-        varied = _varied(inverse, highest, inputs | corner, label)
-        errors.append([abs(a - b) for a, b in zip(varied, nominal, strict=True)])
+        moved = varied(law, highest, inputs | corner, label)
+        errors.append([abs(a - b) for a, b in zip(moved, nominal, strict=True)])
     return {y: reduce(ex.maximum, (row[i] for row in errors)) for i, y in enumerate(chains.lower)}
 
 
@@ -105,15 +104,3 @@ def gain_bounds(chains: Chains, spreads: Mapping[str, float]) -> Array:
         np.fill_diagonal(error, np.where(inverse.any(axis=0), 1 - passed.diagonal(), 0))
         worst = np.maximum(worst, error)
     return np.round(worst, _DIGITS)
-
-
-def _varied(
-    inverse: Inverse, nodes: Sequence[Node], changes: Mapping[str, Node], label: str
-) -> list[Node]:
-    """The nodes with variables changed, through named copies of the definitions they touch."""
-    symbols = dict(changes)
-    for name, formula in needed_by(nodes, inverse.chains.model.formulas).items():
-        (changed,) = ex.substitute([formula], symbols)
-        if changed is not formula:
-            symbols[name] = inverse.law.define(f"{name}_{label}", changed)
-    return ex.substitute(nodes, symbols)

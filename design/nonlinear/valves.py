@@ -1,6 +1,6 @@
 """Virtual inputs: a quantity such as a flow stands in for the input that sets it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -36,7 +36,9 @@ class InvertedValve:
     def summary(self) -> str:
         return f"The law chooses {self.name} and solves its equation for {self.replaces}."
 
-    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
+    def channel(
+        self, law: LawBuilder, channels: Mapping[str, Channel], bandwidth: float
+    ) -> Channel:
         return Channel(None, None, fallback_for(law, self.name, self.nominal), self.formula)
 
     def realise(
@@ -68,7 +70,9 @@ class InnerLoop:
             f"moves {self.replaces} until the measured {self.sensor} follows."
         )
 
-    def channel(self, law: LawBuilder, old: Channel, bandwidth: float) -> Channel:
+    def channel(
+        self, law: LawBuilder, channels: Mapping[str, Channel], bandwidth: float
+    ) -> Channel:
         fallback = fallback_for(law, self.name, self.nominal)
         return Channel(None, None, fallback, law.signal(self.sensor))
 

@@ -23,12 +23,13 @@ from ..findings import Law
 from ..law import sampled, value_of
 from ..linear.design_point import even_scales
 from ..linear.dynamic_law import product
+from ..nonlinear.authority import blend, define_authority, may_vanish
 from ..specification import Names, Target, checked_bandwidth, one_of
 from .luenberger import mirrored
 from .observer_problem import ObserverProblem, observer_problem
 from .plant_copy import PlantCopy, estimate_name
 
-# Where the map's determinant falls below this share of its design value, a constant gain acts.
+# Where a determinant that may vanish is below this share of its design value, a constant gain acts.
 _FALLBACK_BELOW = 0.01
 _MOST_STATES = 9
 _MOST_CHOICES = 500
@@ -70,12 +71,13 @@ def high_gain(
     if form == "direct" or replaces is not None:
         replaced = [replaces] if isinstance(replaces, str) else replaces
         built = _direct(problem, bandwidth, replaced, check)
-    else:
-        built = _from_map(problem, bandwidth)
-    return check_observer(sampled(built, sample_time), problem.findings)
+        return check_observer(sampled(built, sample_time), problem.findings)
+    built, constant_gain = (sampled(model, sample_time) for model in _from_map(problem, bandwidth))
+    return check_observer(built, problem.findings, constant_gain)
 
 
-def _from_map(problem: ObserverProblem, bandwidth: float) -> Model:
+def _from_map(problem: ObserverProblem, bandwidth: float) -> tuple[Model, Model]:
+    """The observer, and the one with a constant gain that equals it at the design point."""
     copy = PlantCopy(problem, "high_gain")
     if len(copy.states) > _MOST_STATES:
         raise DesignError(
@@ -112,19 +114,16 @@ def _from_map(problem: ObserverProblem, bandwidth: float) -> Model:
         for label, row in zip(labels, jacobian, strict=True)
     ]
     minors = Minors(law.define)
-    determinant = minors.determinant(named)
-    floor = law.parameter("least_determinant", _FALLBACK_BELOW * abs(np.linalg.det(slopes)))
-    regular = abs(determinant) > floor
+    threshold = _FALLBACK_BELOW * may_vanish(at_point, Minors().determinant(jacobian))
+    # The fallback still observes, and a further derivative of the map would triple the code.
+    trust, _ = define_authority(law, minors.determinant(named), {}, threshold, by_size_alone=True)
     solved = minors.solve(named, pushes, lambda _, node: node)
     fallback = product(law, "L", gain, copy.states, residuals)
     law.note(f"High-gain observer on the map ({listing(labels)}).")
     if not is_binomial:
         law.note("The plant's own poles outweigh binomial gains, so the gains allow for them.")
-    if not ex.names_in([determinant]):
-        return copy.finish(law, solved)
-    return copy.finish(
-        law, [ex.where(regular, *pair) for pair in zip(solved, fallback, strict=True)]
-    )
+    corrections = [blend(trust, *pair) for pair in zip(solved, fallback, strict=True)]
+    return copy.finish(law, corrections), copy.finish(law, fallback)
 
 
 def _at_point(copy: PlantCopy) -> Model:

@@ -16,6 +16,10 @@ _CAVEATS: dict[CaveatKind, str] = {
     ),
     "assumed_bias": "No unknown was named, so a bias on the highest derivative is estimated.",
     "assumed_constant": "Not measured, and taken to keep their values: {names}.",
+    "assumed_input_weight": (
+        "A free input would get an infinite gain, so a weight of {value:.3g} stands in for zero."
+    ),
+    "assumed_load": "The plant has undamped poles, so the problem includes a load at its input.",
     "assumed_uncertainty": (
         "No uncertainty was stated for {names}, so the switching covers {value:.0%} of the "
         "inputs' range."
@@ -24,8 +28,8 @@ _CAVEATS: dict[CaveatKind, str] = {
     "ignored_reference": "The same inputs hold any value of {names}: only feedback can set it.",
     "neglected_delay": "The design neglects {names}; the check includes it.",
     "neglected_input_term": (
-        "The linearization is approximate: the first input term of {names} vanishes at the "
-        "operating point and is neglected, so the law holds near that point."
+        "The linearization is approximate: the first input term of {names} is of second "
+        "order about rest and is neglected, so the law holds near rest."
     ),
     "neglected_lag": "The lag of {names} is neglected.",
     "no_feedback": "There is no feedback, so errors of the model stay.",

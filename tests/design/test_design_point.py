@@ -26,7 +26,7 @@ def joined(observer, plant, **options):
 
 
 METHODS = {
-    "pid": partial(design.pid, derivative=True),
+    "pid": partial(design.pid, proportional_weight=0.5),
     "imc": design.imc,
     "pidf": partial(design.imc, form="pidf"),
     "lqr": design.lqr,

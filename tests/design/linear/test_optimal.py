@@ -101,3 +101,23 @@ def test_hinf_refuses_an_ill_posed_problem(options):
     pytest.importorskip("slycot")
     with pytest.raises(InputError, match=next(iter(options))):
         hinf(MOTOR, bandwidth=1, **options)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("output_weight", [([1, 2], [0.1, 20]), 0])
+def test_hinf_with_given_weights_needs_no_bandwidth(output_weight):
+    pytest.importorskip("slycot")
+    plant, error = ([200], [0.025, 1.0025, 10.1, 1]), ([1 / 1.5, 10], [1, 1e-3])
+    law = hinf(
+        from_polynomials(*plant), error_weight=error, input_weight=1, output_weight=output_weight
+    )
+    weights = control.tf(*error), control.tf(1, 1), output_weight and control.tf(*output_weight)
+    least = control.mixsyn(control.tf(*plant), *(weight or None for weight in weights))[2][0]
+    assert law.findings.weighted_norm == pytest.approx(1.1 * least, rel=0.01)
+
+
+def test_hinf_says_what_stands_in_for_a_free_input():
+    pytest.importorskip("slycot")
+    law = hinf(MOTOR, error_weight=([0.5, 1], [1, 0.01]), input_weight=0, output_weight=0.5)
+    assert law.findings.stable
+    assert [c.kind for c in law.findings.caveats] == ["assumed_load", "assumed_input_weight"]

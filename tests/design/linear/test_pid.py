@@ -6,7 +6,7 @@ import pytest
 from design_plants import FREQUENCIES, MOTOR, from_polynomials, run, state_space
 
 from symloop.design import cascade, pid, pid_block
-from symloop.symbolic import DesignError, InputError, Model, Variable, connect
+from symloop.symbolic import DesignError, InputError, Model, SymloopWarning, Variable, connect
 
 s = control.tf("s")
 
@@ -50,6 +50,15 @@ def test_tuning_crosses_over_at_the_bandwidth_with_a_good_margin(plant, bandwidt
     )
     assert crossover == pytest.approx(bandwidth, rel=1e-3)
     assert phase_margin > 45
+
+
+@pytest.mark.filterwarnings("ignore:the loop is stable but fragile")
+def test_warns_when_an_unstable_pole_sets_the_crossover():
+    # The gain dips at the zeros near 0.1, and must be above one again at the unstable pair near 1.
+    plant = from_polynomials([1, 0.1, 0.01], np.polymul([1, -0.2, 1], [1, 0.3]))
+    with pytest.warns(SymloopWarning, match="not at the bandwidth of 0.3"):
+        law = pid(plant, bandwidth=0.3)
+    assert abs(state_space(plant, ["u"], ["y"])(1j) * state_space(law, ["y"], ["u"])(1j)) > 1
 
 
 def test_uses_a_derivative_only_where_it_is_needed():

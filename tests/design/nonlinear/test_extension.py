@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from symloop.design import feedback_linearization
+from symloop.analysis import margins
+from symloop.design import Caveat, feedback_linearization
 from symloop.design.nonlinear import chains
 from symloop.symbolic import DesignError, Model, Variable, evaluate
 
@@ -104,6 +105,40 @@ def test_ball_and_beam_is_linearized_approximately(case, run):
     assert "approximate" in law.description
     assert "degree 4" in law.description
     assert run(plant, law, 15, position_ref=-1)["position"][-1] == pytest.approx(-1, abs=1e-6)
+
+
+@pytest.mark.parametrize(("place", "mass"), [(0.5, 0.05), (-1, 0.2)])
+def test_an_approximation_is_exact_to_first_order_where_the_input_is_not_zero(place, mass):
+    beam = Model(
+        parameters={"M": 0.05},
+        states={"r": 0, "v": 0, "theta": 0, "w": 0},
+        inputs={"tau": 0},
+        dynamics={
+            "r": "v",
+            "v": "(r*w^2 - 9.81*sin(theta))/1.4",
+            "theta": "w",
+            "w": "(tau - 2*M*r*v*w - 9.81*M*r*cos(theta))/(M*r^2 + 0.02)",
+        },
+        outputs={"y": "r"},
+    )
+    law = feedback_linearization(beam, bandwidth=2, target={"y": 0.5})
+    assert law.findings.caveats == (Caveat("neglected_input_term", ("y",)),)
+    loop = margins(beam.with_values(M=mass), law.with_values(y_ref=place, M=mass))
+    assert np.poly(loop.poles) == pytest.approx(np.poly([-2] * 4))
+
+
+@pytest.mark.parametrize(("least", "most_excess"), [(0, 1e-6), (-np.inf, 5)])
+def test_extension_does_not_wind_up_against_the_rotors(run, least, most_excess):
+    plant = aircraft(0, ["x", "z"])
+    plant = plant.replace(
+        inputs=dict.fromkeys(("left", "right"), Variable(4.905, least, 8)),
+        definitions={"thrust": "left + right", "moment": "10*(right - left)"},
+    )
+    got = run(plant, feedback_linearization(plant, bandwidth=2), 12, height_ref=30)
+    assert got["left"].max() == pytest.approx(8, abs=0.1)
+    # The state is the thrust that the law counts on. Left free, it rises to 25.
+    assert got["left_state"].max() < 16 + most_excess
+    assert got["height"][-1] == pytest.approx(30, abs=0.01)
 
 
 def test_no_approximation_is_sought_where_the_linear_model_has_no_input(monkeypatch):

@@ -132,24 +132,6 @@ def test_names_of_the_plant_do_not_collide_with_the_laws(first_order, run):
     assert got["y"] == pytest.approx(2 - np.exp(-got["t"]))
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
-def test_fallback_is_finite_and_independent_of_units(first_order, unit):
-    plant = first_order(f"{unit} - {unit}*u*sqrt(max(x/{unit}, 0))", x=unit, u=1)
-    law = feedback_linearization(plant, bandwidth=1)
-    for x in (-1, 0, 1e-300, 0.04**2):
-        assert output(law, "u", x=x * unit) == pytest.approx(1)
-    assert output(law, "u", x=0.01 * unit) == pytest.approx((1 - 0.99) / 0.1)
-
-
-@pytest.mark.parametrize(
-    ("gain", "x", "value"),
-    [("exp(-x)", 15, np.exp(-15)), ("1/x^2", 300, 300.0**-2), ("x", 0.01, 0.01), ("x", -3, -3)],
-)
-def test_fallback_leaves_a_smooth_gain_alone(first_order, gain, x, value):
-    law = feedback_linearization(first_order(f"({gain})*u"), bandwidth=1)
-    assert output(law, "u", x=x, y_ref=x + 1) == pytest.approx(1 / value)
-
-
 @pytest.mark.filterwarnings("ignore::symloop.symbolic.SymloopWarning")
 @pytest.mark.parametrize(
     ("name", "opening", "bandwidth", "sample_time", "period"),
@@ -212,13 +194,12 @@ def test_command_refusals(cli, case, tmp_path):
     assert "angle_ref" in cli("design", "fbl", file, "--bandwidth", 1, "--set", "angel_ref=1").err
 
 
-def test_law_acts_at_given_values_far_below_the_nominal_gain():
-    tank = Model(
-        states={"h": 0.001},
-        inputs={"z": 0.1},
-        dynamics={"h": "0.2 - z*sqrt(max(h, 0))"},
-        outputs={"level": "h"},
+def test_a_law_of_degree_ten_stays_small():
+    levels = {f"h{k}": f"(sqrt(h{k - 1}) - sqrt(h{k}))/4" for k in range(1, 10)}
+    dynamics = {"h0": "q/2 - sqrt(h0)/4", **levels}
+    tanks = Model(
+        states=dict.fromkeys(dynamics, 1), inputs={"q": 0.5}, dynamics=dynamics, outputs={"y": "h9"}
     )
-    law = feedback_linearization(tank, bandwidth=0.5)
-    assert output(law, "z", level_ref=0.101) == pytest.approx((0.2 - 0.5 * 0.1) / 0.001**0.5)
-    assert output(law, "z", h=0) == 0.1
+    law = feedback_linearization(tanks, bandwidth=1)
+    assert len(law.to_toml()) < 100_000
+    assert np.poly(law.findings.poles) == pytest.approx(np.poly([-1] * 10), rel=1e-6)

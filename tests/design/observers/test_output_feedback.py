@@ -1,7 +1,8 @@
 import pytest
 
-from symloop.analysis import linearize
+from symloop.analysis import linearize, margins
 from symloop.design import (
+    Caveat,
     extended_kalman,
     feedback_linearization,
     high_gain,
@@ -25,10 +26,30 @@ LAW = feedback_linearization(CART, bandwidth=2)
 OBSERVER = luenberger(CART, poles=[-7, -9], linear=False)
 
 
-def test_a_disturbance_that_the_law_measures_does_not_bias_the_estimates():
-    loop = connect(CART, output_feedback(LAW, OBSERVER)).with_values(wind=3)
-    point = linearize(loop).point
+def test_a_disturbance_is_read_only_if_the_observer_measures_it():
+    blind = output_feedback(LAW, OBSERVER)
+    assert list(blind.inputs) == ["x", "x_ref"]
+    assert Caveat("assumed_constant", ("wind",)) in blind.findings.caveats
+    observer = luenberger(CART, poles=[-7, -9], linear=False, inputs=["force", "wind"])
+    point = linearize(connect(CART, output_feedback(LAW, observer)).with_values(wind=3)).point
     assert (point["x"], point["v_hat"]) == pytest.approx((0, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize("sample_time", [None, 0.02])
+def test_a_loop_with_an_extended_kalman_filter_is_checked_whatever_its_size(sample_time):
+    rates = {f"x{k}": f"x{k - 1} - sinh(x{k})" for k in range(1, 4)}
+    dynamics = {"x0": "u + tanh(x3) - x0/2", **rates}
+    plant = Model(
+        states=dict.fromkeys(dynamics, 0), inputs={"u": 0}, dynamics=dynamics, outputs={"y": "x3"}
+    )
+    law = feedback_linearization(plant, bandwidth=1, sample_time=sample_time)
+    extended, linear = (
+        output_feedback(law, design(plant, bandwidth=2, sample_time=sample_time), plant=plant)
+        for design in (extended_kalman, kalman)
+    )
+    # At rest, the extended filter has the steady one's gain.
+    expected = margins(plant, linear).phase_margin
+    assert extended.findings.margins.phase_margin == pytest.approx(expected, rel=1e-4)
 
 
 def test_one_parameter_retunes_both_the_law_and_the_observer():
