@@ -41,6 +41,9 @@ FreeOption = Annotated[
     ),
 ]
 NoTrimOption = Annotated[bool, typer.Option("--no-trim", help="Stay at the model's values.")]
+PrewarpOption = Annotated[
+    float | None, typer.Option(help="Discretise by tustin, exactly at this frequency (rad/time).")
+]
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Save a plot (.png, .svg or .pdf).")
 ]
@@ -108,3 +111,18 @@ def read_range(item: str, option: str, form: str = "NAME=FROM:TO") -> tuple[str,
     if text.count(":") != form.count(":"):
         raise InputError(f"{option} takes {form}, not '{item}'")
     return name, [read_number(part, f"{option} {name}") for part in text.split(":")]
+
+
+def discretized(
+    model: Model, sample_time: float | None, method: str, prewarp: float | None
+) -> Model:
+    """The model as --sample-time, --discretization and --prewarp ask for it."""
+    from ..symbolic import InputError
+    from ..symbolic.discretize import discretize
+
+    if sample_time is not None:
+        return discretize(model, sample_time, method, prewarp=prewarp)
+    if method != "auto" or prewarp is not None:
+        flag = "--discretization" if prewarp is None else "--prewarp"
+        raise InputError(f"{flag} needs --sample-time")
+    return model

@@ -15,10 +15,11 @@ from ..common.arrays import Complexes
 from ..common.formatting import roots_text
 from ..numerics.spectrum import Spectrum
 from ..symbolic import DesignError, Loop, Model, SymloopError
+from ..symbolic.fixed_states import with_states_held
 from ..symbolic.graph import expression as ex
 from ..symbolic.names import FALLBACK_FLAG
-from .findings import Findings, Law
-from .law import value_of, with_states_held
+from .findings import Caveat, Findings, Law
+from .law import value_of
 from .specification import warn
 
 FRAGILE_PEAK = 4.0  # twice the usual bound on S and T
@@ -34,6 +35,8 @@ def findings_at(point: OperatingPoint, given: Model, **found: Any) -> Findings:
     far = {
         n: value for n, value in values.items() if not math.isclose(value, point[n], rel_tol=_FAR)
     }
+    if point.rates:
+        found["caveats"] = (*found.get("caveats", ()), Caveat("steady_motion", tuple(point.rates)))
     return Findings(point, far, **found)
 
 

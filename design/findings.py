@@ -34,6 +34,8 @@ CaveatKind = Literal[
     "no_feedback",
     "no_reference",
     "no_sliding_guarantee",
+    "on_invariants",
+    "steady_motion",
     "unbounded_estimate",
     "unused_estimates",
 ]

@@ -5,12 +5,13 @@ its tuning in parameters, so that it stays adjustable in generated code and in s
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar, overload
 
 from ..common.arguments import positive
 from ..common.errors import suggest
 from ..symbolic import Equation, InputError, Model, Variable
+from ..symbolic.angles import period_of, short_way
 from ..symbolic.derivation import Derivation
 from ..symbolic.discretize import discretize
 from ..symbolic.evaluation import float_values
@@ -69,6 +70,19 @@ class LawBuilder:
         self._references[name] = Variable(value, unit=unit, doc=doc)
         self._taken.add(name)
         return ex.symbol(name)
+
+    def difference(self, name: str, first: Node, second: Node) -> Node:
+        """Of two values of a quantity of the plant: the short way round, if that is an angle."""
+        return short_way(first - second, period_of(self.plant, name))
+
+    def unwrapped(self, name: str, reference: Node, start: float, time: float) -> Node:
+        """A reference, without jumps of whole turns if it is an angle. A lag counts the turns."""
+        if period_of(self.plant, name) is None:
+            return reference
+        lagged = self.state(f"{name}_turns", start, doc="follows the reference without its jumps")
+        gap = self.define(f"{name}_turns_gap", self.difference(name, reference, lagged))
+        self.integrate(lagged, gap / max(time, self.sample_time or 0))
+        return lagged + gap
 
     def parameter(self, name: str, value: float, *, unit: str = "", doc: str = "") -> Node:
         name = self._claim(name)
@@ -213,16 +227,6 @@ def sampled(law: Model, sample_time: float | None) -> Model:
             "leave sample_time out"
         )
     return discretize(law, sample_time)
-
-
-def with_states_held(model: Model, names: Collection[str]) -> Model:
-    """The model with those states as parameters."""
-    moving = [name for name in model.states if name not in names]
-    return model.replace(
-        parameters={**model.parameters, **{n: v for n, v in model.states.items() if n in names}},
-        states={name: model.states[name] for name in moving},
-        dynamics={name: model.dynamics[name] for name in moving},
-    )
 
 
 def between(node: Node, low: Node | None, high: Node | None) -> Node:

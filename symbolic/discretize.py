@@ -7,8 +7,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..common.arguments import positive
 from ..common.arrays import Array
 from ..common.errors import InputError, listing, suggest
+from .angles import period_of
 from .dead_time import cut_delays
 from .derivation import Derivation
 from .entries import Equation
@@ -19,10 +21,12 @@ from .graph.derivatives import jacobian
 from .graph.elimination import factor_nodes, plan_elimination, solve_nodes
 from .graph.expression import ONE, ZERO, Node
 from .graph.functions import JUMPING
+from .invariants import require_kept, stabilized
+from .matched_poles import matched
 from .model import Model
 from .names import unique_name
 
-METHODS = ("auto", "zoh", "tustin", "rk4", "euler")
+METHODS = ("auto", "zoh", "tustin", "matched", "rk4", "euler")
 
 # A model marks by these docs, which last through files and renaming, the states for which it has
 # a step of its own, and the definition that this step is written in.
@@ -40,21 +44,25 @@ _SPARE_DOUBLINGS = 12  # with the terms above: exact to rounding until a pole is
 
 
 @checks_features
-def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
+def discretize(
+    model: Model, sample_time: float, method: str = "auto", *, prewarp: float | None = None
+) -> Model:
     """The model in discrete time, with the same names.
 
     | method | what it is |
     |---|---|
     | zoh | exact, for dynamics that are linear in the states with constant coefficients |
     | tustin | the bilinear rule; for nonlinear dynamics, its first Newton step (order 2) |
+    | matched | poles and zeros go to exp(s T), for a linear model with one output |
     | rk4 | Runge-Kutta, in up to 8 substeps, as the fastest pole at the model's values needs |
     | euler | forward Euler |
     | auto | zoh where it applies, else rk4, or tustin if the model is too stiff for that |
 
     Parameters stay adjustable, except that zoh fixes those in a coupled state matrix of more than
     three states: they become definitions. Under tustin the states are half a sample behind
-    the outputs, so a state that is also an output is renamed to `<name>_stored`. A delay becomes
-    a shift register, which starts filled with the signal at the model's values.
+    the outputs, so a state that is also an output is renamed to `<name>_stored`. With `prewarp`,
+    tustin keeps the response at that frequency, in radians per unit of time, exactly. A delay
+    becomes a shift register, which starts filled with the signal at the model's values.
     A Kalman filter's covariance has a step of its own, which keeps it positive under every method.
     """
     if method not in METHODS:
@@ -65,22 +73,51 @@ def discretize(model: Model, sample_time: float, method: str = "auto") -> Model:
         )
     if "delay" in model.features:
         cut = cut_delays(model)
-        return cut.with_buffers(discretize(cut.model, sample_time, method))
+        return cut.with_buffers(discretize(cut.model, sample_time, method, prewarp=prewarp))
     sampled = model.replace(sample_time=sample_time)
+    step = sample_time if prewarp is None else _warped(sample_time, prewarp, method)
     if not model.states:
         return sampled
     if own := [name for name, state in model.states.items() if state.doc == OWN_STEP]:
-        return _with_own_steps(model, own, sample_time, method)
+        return _with_own_steps(model, own, sample_time, method, prewarp)
+    if method == "matched":
+        return matched(model, sample_time)
     stepper = _Stepper(model, sample_time)
-    if method == "auto":
+    if prewarp is not None:
+        method = "tustin"
+    elif method == "auto":
         method = "tustin" if stepper.substeps() > _MOST_SUBSTEPS else "rk4"
         method = method if stepper.moving_coefficients() else "zoh"
     if method == "tustin":
         stepper = _Stepper(_with_outputs_apart(model), sample_time)
-    return stepper.as_model(getattr(stepper, method)())
+        stepper.step = ex.constant(step)
+    sampled = stepper.as_model(getattr(stepper, method)())
+    if not model.invariants:
+        return sampled
+    require_kept(model)
+    if method == "tustin":
+        raise InputError(
+            f"{model.name} has invariants ({listing(model.invariants)}), and the states of tustin "
+            "are off them. Use rk4, with a sample time that is short enough for it."
+        )
+    # No explicit rule keeps a curved invariant, so each sample halves its error instead.
+    return stabilized(sampled, 0.5 / sample_time)
 
 
-def _with_own_steps(model: Model, own: Sequence[str], sample_time: float, method: str) -> Model:
+def _warped(sample_time: float, frequency: float, method: str) -> float:
+    """The step with which the bilinear rule maps this frequency onto itself."""
+    if method not in ("auto", "tustin"):
+        raise InputError(f"`prewarp=` belongs to tustin, not to {method}")
+    if (angle := positive("prewarp", frequency) * sample_time) >= math.pi:
+        raise InputError(
+            f"`prewarp=` must be below the Nyquist frequency, {math.pi / sample_time:.6g}"
+        )
+    return 2 * math.tan(angle / 2) / frequency
+
+
+def _with_own_steps(
+    model: Model, own: Sequence[str], sample_time: float, method: str, prewarp: float | None
+) -> Model:
     """Those states move by their mean rates, and are held while the method steps the others."""
     step = Equation(sample_time, doc=STEP_LENGTH)
     definitions = {n: step if e.doc == STEP_LENGTH else e for n, e in model.definitions.items()}
@@ -92,7 +129,7 @@ def _with_own_steps(model: Model, own: Sequence[str], sample_time: float, method
         inputs={**model.inputs, **{name: model.states[name] for name in own}},
         definitions=definitions | {rate: model.dynamics[name] for name, rate in rates.items()},
     )
-    stepped = discretize(held, sample_time, method)
+    stepped = discretize(held, sample_time, method, prewarp=prewarp)
     names = dict(zip(others, stepped.states, strict=True))
     moved = {name: ex.symbol(name) + step.node * ex.symbol(rate) for name, rate in rates.items()}
     return stepped.replace(
@@ -114,7 +151,7 @@ def _with_outputs_apart(model: Model) -> Model:
     )
     return inner.replace(
         outputs={
-            name: Equation(ex.symbol(copies[name]), e.unit, e.doc)
+            name: Equation(ex.symbol(copies[name]), e.unit, e.doc, period_of(model, name))
             if name in copies
             else inner.outputs[name]
             for name, e in model.outputs.items()
@@ -199,7 +236,8 @@ class _Stepper:
         now = {name: state + half[name] for name, state in self.states.items()}
         outputs = self._at({name: e.node for name, e in self.outputs.items()}, now, ZERO, "now")
         self.outputs = {
-            name: Equation(outputs[name], e.unit, e.doc) for name, e in self.outputs.items()
+            name: Equation(outputs[name], e.unit, e.doc, e.period)
+            for name, e in self.outputs.items()
         }
         return {name: state + 2 * half[name] for name, state in self.states.items()}
 

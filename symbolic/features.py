@@ -62,13 +62,27 @@ FEATURES = {
         "invariants",
         lambda model: list(model.invariants),
         "Use each to eliminate a state, or leave them out with `replace()`.",
-        methods="",
+        methods="""
+            CompiledModel Loop Simulator analyze cascade check compare connect control_limits
+            discretize envelope evaluate export_c export_fmu export_python extended_kalman
+            feedback_linearization hinf imc kalman lie_bracket lie_derivative linearize lqr
+            luenberger margins observability output_feedback pairings pid rank_sensors
+            relative_degree relative_gain simulate sliding_mode sweep trim
+        """,
     ),
     "period": Feature(
         "angles with a period",
         _periodic,
         "Leave the period out if the angle stays within half a turn of its reference.",
-        methods="",
+        methods="""
+            CompiledModel Loop Simulator accessibility adaptive_linearization analyze bifurcation
+            cascade check compare connect control_limits discretize envelope evaluate export_c
+            export_fmu export_python extended_kalman feedback_linearization geometry high_gain
+            hinf imc involutivity kalman lie_bracket lie_derivative linearize lqr luenberger
+            margins normal_form observability output_feedback pairings pid rank_sensors
+            relative_degree relative_gain simulate sliding_mode smallest_output_sets sweep trim
+            virtual_input
+        """,
     ),
     "events": Feature(
         "events",

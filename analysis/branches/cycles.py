@@ -16,7 +16,7 @@ from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.interop.cvodes import Cvodes, Solution
 from ...symbolic.interop.numeric import NumericFunction
-from ..equilibrium.trim import trim
+from ..equilibrium.trim import equilibrium as find_equilibrium
 
 _SAMPLES = 3000
 _ROUNDS = 6
@@ -49,7 +49,7 @@ def limit_cycle(model: Model) -> LimitCycle:
     """The stable cycle that the plant falls into from its unstable equilibrium."""
     if model.is_discrete or "t" in ex.names_in(model.linked_dynamics):
         raise AnalysisError("limit cycles are computed for continuous models that do not use t")
-    equilibrium = np.array(list(trim(model).states.values()))
+    equilibrium = np.array(list(find_equilibrium(model).states.values()))
     cycle = CycleFinder(model).around(equilibrium)
     if cycle is None:
         raise AnalysisError(

@@ -13,7 +13,7 @@ from ...numerics.newton import TOLERANCE, least_change_inverse
 from ...numerics.tolerances import FLOAT_ERROR, RANK_TOLERANCE, SAME_VALUE
 from ...symbolic import AnalysisError, Model
 from ...symbolic.interop.numeric import NumericFunction
-from ..equilibrium.trim import trim
+from ..equilibrium.trim import equilibrium
 
 _SINGULAR = 1e-11  # of the equilibrated Jacobian: nearer to singular, the corrector cannot converge
 _NUDGES = (0.0, 1e-6, 1e-4)  # shares of the range by which the start may move off a branch point
@@ -71,7 +71,7 @@ class EquilibriumCurve:
         if own == first.z[-1] or not self.low <= own <= self.high:
             return None
         try:
-            z = np.array([*trim(self.model).states.values(), own])
+            z = np.array([*equilibrium(self.model).states.values(), own])
         except AnalysisError:
             return None
         points = (point for arc in arcs for point in arc.points)
@@ -102,7 +102,7 @@ class EquilibriumCurve:
         refusals = []
         for value in dict.fromkeys([*values, self.start + span / 2]):
             try:
-                states = trim(self.model.with_values({self.name: value})).states
+                states = equilibrium(self.model.with_values({self.name: value})).states
             except AnalysisError as error:
                 refusals.append(str(error))
                 continue

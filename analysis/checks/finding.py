@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Finding:
     severity: str  # "error", "warning" or "note"
-    kind: str  # "units", "unknown_unit", "unused", "unreached" or "not_finite"
+    kind: str  # "units", "unknown_unit", "unused", "unreached", "invariant" or "not_finite"
     section: str
     name: str
     message: str

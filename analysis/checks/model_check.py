@@ -16,6 +16,7 @@ from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
 from ...symbolic.interop.numeric import NumericFunction
+from ...symbolic.invariants import leak, off_start
 from .consistency import UnitCheck
 from .finding import Finding
 
@@ -47,6 +48,7 @@ def check(model: Model) -> CheckReport:
     """Units where the model gives them, unused names, unreached states and undefined values."""
     units = UnitCheck(model)
     findings = [*units.findings, *_undefined(model), *_unused(model), *_unreached(model)]
+    findings += _invariants(model)
     errors, warnings, notes = (
         tuple(finding for finding in findings if finding.severity == severity)
         for severity in ("error", "warning", "note")
@@ -77,6 +79,11 @@ def _undefined(model: Model) -> Iterator[Finding]:
         problem = unsolved(model, name) if section == "algebraic" else "it has no finite value"
         message = f"{problem} at the model's values, so no run can start from them"
         yield Finding("warning", "not_finite", section, name, message)
+
+
+def _invariants(model: Model) -> Iterator[Finding]:
+    if model.invariants and (fault := leak(model) or off_start(model)):
+        yield Finding("error", "invariant", "invariants", *fault)
 
 
 def _unused(model: Model) -> Iterator[Finding]:

@@ -22,6 +22,10 @@ class OperatingPoint(Result, report="analysis.operating_point"):
     """What can move along a family of equilibria; empty if this one is isolated."""
     rests_on_rounding: bool = False
     """Whether there is a family only if terms that cancel within rounding are taken to cancel."""
+    rates: dict[str, float] = field(default_factory=dict)
+    """In steady motion, the states that do not rest, with their change per unit of time."""
+    invariants: tuple[str, ...] = ()
+    """The labels of the declared invariants, and the equations of those found, that were kept."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -67,6 +71,8 @@ class OperatingPoint(Result, report="analysis.operating_point"):
             "outputs": self.outputs,
             "family": self.family,
             "rests_on_rounding": self.rests_on_rounding,
+            "rates": self.rates,
+            "invariants": self.invariants,
             "notes": self.notes,
         }
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from flint import ctx
@@ -14,21 +15,32 @@ from ...numerics.newton import Equations, least_squares
 from ...numerics.precise import perturbation
 from ...numerics.tolerances import FLOAT_ERROR
 from ...symbolic import InputError, Model, Variable
+from ...symbolic.angles import short_way
 from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import gradients
+from ...symbolic.graph.expression import Node
 from ...symbolic.interop.numeric import NumericFunction
+from ...symbolic.invariants import declaring, linked_invariants, require_kept, stabilized
 from .ball_evaluation import BallJacobian, ball, ball_values
 from .rounding import has_rounded_data, relative_error
 from .search import TrimSearch
+from .steady_motion import changes
 
 
 class TrimProblem:
-    """One equation a state, then one a target, in the states and the freed names."""
+    """One equation a state, target, invariant and total, in the states and the freed names.
+
+    A `running` state need not rest, and its equation holds it at its value instead.
+    """
 
     def __init__(
         self,
         model: Model,
         targets: Mapping[str, float] | None = None,
         free: Iterable[str] | None = None,
+        invariants: Mapping[str, Node] | None = None,
+        running: Iterable[str] = (),
+        totals: Iterable[Node] = (),
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(
@@ -40,13 +52,22 @@ class TrimProblem:
         }
         self.freed = _freed(model, free) if free is not None else [*model.inputs] if targets else []
         self.unknowns = [*model.states, *self.freed]
-        rates = zip(model.states, model.linked_dynamics, strict=True)
+        self.invariants = linked_invariants(model) | dict(invariants or {})
+        self.running = tuple(running)
         self.residuals = [
-            rate - ex.symbol(name) if model.is_discrete else rate for name, rate in rates
+            model.states[name].value - ex.symbol(name) if name in self.running else change
+            for name, change in changes(_returning(model, self.invariants)).items()
         ]
-        self.residuals += [model.linked[name] - value for name, value in self.targets.items()]
+        self.residuals += [_miss(model, name, value) for name, value in self.targets.items()]
+        self.residuals += [*self.invariants.values(), *totals]
         self.jacobian = BallJacobian(self.residuals, self.unknowns)
         self.typical = [_typical(model.variables[name]) for name in self.unknowns]
+
+    def replace(self, **given: Any) -> "TrimProblem":
+        """The problem with other arguments."""
+        own = {key: getattr(self, key) for key in ("model", "targets", "invariants", "running")}
+        arguments: dict[str, Any] = own | {"free": self.freed} | given
+        return TrimProblem(**arguments)
 
     @property
     def guess(self) -> Array:
@@ -85,6 +106,25 @@ class TrimProblem:
             for row, r in zip(rows, found, strict=True)
             if r.is_finite() and not r.is_zero()
         }
+
+    def is_contradictory(self) -> bool:
+        """Whether substitution from equations that are linear in one unknown meets a conflict."""
+        if self.is_rounded:  # the conflict could be one of rounding
+            return False
+        unknown, values = set(self.unknowns), self.model.values
+        nodes = ex.substitute(self.residuals, {n: x for n, x in values.items() if n not in unknown})
+        while not any(node.op == "const" and node.value for node in nodes):
+            slopes = gradients(nodes, unknown)
+            solved = {
+                name: -ex.substitute([node], {name: 0})[0] / slope
+                for node, row in zip(nodes, slopes, strict=True)
+                for name, slope in row.items()
+                if slope.op == "const" and len(ex.names_in([node])) == 1
+            }
+            if not solved:
+                return False
+            nodes = ex.substitute(nodes, solved)
+        return True
 
     @cached_property
     def equations(self) -> Equations:
@@ -128,6 +168,20 @@ class TrimProblem:
         return TrimSearch(
             equations, guess, np.arange(len(self.unknowns)), len(self.model.states), effort
         )
+
+
+def _returning(model: Model, invariants: Mapping[str, Node]) -> Model:
+    """On an invariant one rate is redundant, often as a multiple root. This takes its place."""
+    if not invariants:
+        return model
+    require_kept(model)
+    return stabilized(declaring(model, invariants.values()), 0.5 / (model.sample_time or 1))
+
+
+def _miss(model: Model, name: str, target: float) -> Node:
+    """An `atan2` has one turn only, and a target beyond it means the same direction."""
+    node = model.linked[name]
+    return node - (short_way(target, math.tau) if node.op == "atan2" else target)
 
 
 def _typical(variable: Variable) -> float:

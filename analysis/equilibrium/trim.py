@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -11,17 +11,19 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.formatting import rounded
 from ...common.progress import progress
-from ...numerics.newton import TOLERANCE
+from ...numerics.newton import TOLERANCE, newton
 from ...numerics.precise import with_enough_precision
 from ...numerics.tolerances import FLOAT_ERROR, SAME_VALUE
 from ...symbolic import AnalysisError, Model, evaluate
 from ...symbolic.dead_time import without_delays
 from ...symbolic.features import checks_features
+from .conservation import at_their_levels, conserved
 from .denominators import guesses_across_singularities
 from .families import keeping_totals, nearer
 from .operating_point import OperatingPoint
 from .problem import TrimProblem
 from .refinement import PROBE, WIDE_REACH, family, is_at_infinity, refine, rests_on_rounding
+from .steady_motion import may_run, running_rates
 from .trim_errors import not_found, outside_bounds
 
 _EFFORT = 12_000  # evaluations of the model and its Jacobian
@@ -39,15 +41,43 @@ def trim(
     parameters named in `free`. Newton's method is tried first, then implicit Euler steps, a
     homotopy and scattered starts; what they find counts only if it converges in high precision too.
     The search is not exhaustive, so a refusal does not prove that there is no equilibrium.
+
+    The point lies on the model's invariants, declared or found. If not all states can rest, those
+    that nothing depends on may run at constant `rates`.
     """
     if "delay" in model.features:
         point = trim(without_delays(model), target=target, free=free)
         return replace(point, model=model.with_values(point.model.values))
     problem = TrimProblem(model, target, free)
+    if not (running := may_run(model, problem.targets)):
+        return _trimmed(problem)
+    at_rest, in_motion = problem, problem.replace(running=running)
+    # A search that must fail takes far longer than one that succeeds.
+    if problem.is_contradictory():
+        with suppress(AnalysisError):
+            return _trimmed(in_motion)
+        return _trimmed(at_rest)
+    try:
+        return _trimmed(at_rest)
+    except AnalysisError:
+        with suppress(AnalysisError):
+            return _trimmed(in_motion)
+        raise
+
+
+def equilibrium(model: Model, *, target: Mapping[str, float] | None = None) -> OperatingPoint:
+    """As `trim`, for methods that need every state at rest."""
+    point = _trimmed(TrimProblem(without_delays(model), target))
+    return replace(point, model=model.with_values(point.model.values))
+
+
+def _trimmed(problem: TrimProblem) -> OperatingPoint:
     with np.errstate(all="ignore"), progress("Trimming"):
         solution, moving = _solve(problem)
+        if problem.running:
+            problem, (solution, moving) = _fewest_running(problem, solution, moving)
         if moving:
-            solution, moving = _best_of_family(problem, solution, moving)
+            problem, (solution, moving) = _best_of_family(problem, solution, moving)
     return _operating_point(problem, solution, moving)
 
 
@@ -78,7 +108,7 @@ def _starts(problem: TrimProblem) -> Iterator[tuple[dict[str, float], float]]:
     def candidates() -> Iterator[Array]:
         yield from problem.search(_EFFORT).candidates()
         for change in islice(guesses_across_singularities(problem.model), 3):
-            moved = TrimProblem(problem.model.with_values(change), problem.targets, problem.freed)
+            moved = problem.replace(model=problem.model.with_values(change))
             yield from moved.search(_EFFORT).candidates()
         # An equilibrium on a jump, as under dry friction, has no slope that leads to it.
         if problem.closest is not None:
@@ -94,23 +124,51 @@ def _starts(problem: TrimProblem) -> Iterator[tuple[dict[str, float], float]]:
     yield given, math.inf
 
 
+def _fewest_running(
+    problem: TrimProblem, solution: dict[str, float], moving: list[str]
+) -> tuple[TrimProblem, Solution]:
+    """Stops what the given values have at rest, as far as the targets leave that open."""
+    at_guess = running_rates(problem.model, problem.running)
+    for name in (name for name in problem.running if moving and name not in at_guess):
+        trial = problem.replace(running=[other for other in problem.running if other != name])
+        point, solved = newton(trial.equations, np.array(list(solution.values())))
+        if solved and (proven := _first_proven(trial, [point])):
+            problem, (solution, moving) = trial, proven
+    return problem, (solution, moving)
+
+
 def _best_of_family(
     problem: TrimProblem, solution: dict[str, float], moving: list[str]
-) -> Solution:
-    guess = problem.guess
+) -> tuple[TrimProblem, Solution]:
+    """The member on the model's invariants that keeps its totals, or else a near one."""
+    model, guess, best = problem.model, problem.guess, (solution, moving)
     if guess.tolist() == list(solution.values()):
-        return solution, moving
-    for choose in (
-        partial(nearer, moving=np.isin(problem.unknowns, moving)),
-        partial(keeping_totals, states=len(problem.model.states)),
-    ):
-        candidates = choose(problem.equations, guess, np.array(list(solution.values())))
-        for start in (start for candidate in candidates for start in _tidied(problem, candidate)):
-            proven = _prove(problem, start, PROBE)
-            if proven and (inside := _within_bounds(problem, proven[0])):
-                solution, moving = inside, proven[1]
-                break
-    return solution, moving
+        return problem, best
+
+    def near(problem: TrimProblem, best: Solution) -> Solution:
+        found = np.array(list(best[0].values()))
+        candidates = nearer(problem.equations, guess, found, np.isin(problem.unknowns, best[1]))
+        return _first_proven(problem, candidates) or best
+
+    best = near(problem, best)
+    found = conserved(model, best[0], problem.unknowns)
+    # A total only chooses among equilibria. A point off a geometric invariant is none at all.
+    if geometric := at_their_levels((each for each in found if each.is_geometric), model.values):
+        problem = problem.replace(invariants=geometric)
+        best = near(problem, _solve(problem))
+    if totals := at_their_levels((each for each in found if not each.is_geometric), model.values):
+        keeping = problem.replace(totals=totals.values())
+        candidates = keeping_totals(keeping.equations, guess, np.array(list(best[0].values())))
+        best = _first_proven(problem, candidates) or best
+    return problem, best
+
+
+def _first_proven(problem: TrimProblem, candidates: Iterable[Array]) -> Solution | None:
+    for start in (start for candidate in candidates for start in _tidied(problem, candidate)):
+        proven = _prove(problem, start, PROBE)
+        if proven and (inside := _within_bounds(problem, proven[0])):
+            return inside, proven[1]
+    return None
 
 
 def _prove(problem: TrimProblem, start: Mapping[str, float], reach: float) -> Solution | None:
@@ -161,4 +219,6 @@ def _operating_point(
         freed=tuple(problem.freed),
         family=tuple(moving),
         rests_on_rounding=bool(moving) and rests_on_rounding(problem, solution),
+        rates=running_rates(model, problem.running),
+        invariants=tuple(problem.invariants),
     )

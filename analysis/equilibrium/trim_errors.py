@@ -70,12 +70,16 @@ def _reached_without_targets(problem: TrimProblem) -> str | None:
 
 def _opening(problem: TrimProblem) -> str:
     wanted = listing(f"{name} = {number(value)}" for name, value in problem.targets.items())
-    return f"no equilibrium of {problem.model.name}{f' with {wanted}' if wanted else ''} was found"
+    wanted = f" with {wanted}" if wanted else ""
+    kept = f" that keeps {listing(problem.invariants)}" if problem.invariants else ""
+    return f"no equilibrium of {problem.model.name}{wanted}{kept} was found"
 
 
 def _finding(problem: TrimProblem, row: int, residual: float, closest: Array) -> str:
     model = problem.model
-    name = [*model.states, *problem.targets][row]
+    name = [*model.states, *problem.targets, *problem.invariants][row]
+    if row >= len(model.states) + len(problem.targets):
+        return f"the invariant '{name}' was still off by {number(residual, 4)}"
     if row >= len(model.states):
         return f"the closest that '{name}' came was {number(problem.targets[name] + residual)}"
     rate = f"the {'change per sample' if model.is_discrete else 'rate'} of '{name}'"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...numerics.spectrum import Spectrum
 from ...numerics.tolerances import SAME_VALUE
 from ...symbolic.dead_time import CutModel, DeadTime, cut_delays
 from ...symbolic.entries import Variable
+from ...symbolic.fixed_states import with_states_held
 from ...symbolic.graph import expression as ex
 from ...symbolic.loop.closed_model import Merger, dynamic_obstacles
 from ...symbolic.loop.loop import Loop, wiring_of
@@ -22,6 +24,7 @@ from ...symbolic.loop.wiring import Part, Wiring
 from ...symbolic.model import Model
 from ...symbolic.names import reference_name
 from ..equilibrium.operating_point import OperatingPoint
+from ..equilibrium.steady_motion import may_run
 from ..equilibrium.trim import trim as find_equilibrium
 from ..linear.frequencies import frequency_grid
 from ..linear.linearization import Linearization, linearize
@@ -45,6 +48,8 @@ def linearize_loop(loop: Loop, *, trim: bool = True) -> LinearLoop:
     is_exact &= not any("delay" in model.features for model in merger.models.values())
     model = merger.exact() if is_exact else merger.at_rest()
     point = loop_equilibrium(wiring, model) if trim else OperatingPoint(model, is_equilibrium=False)
+    if not trim and may_run(model):
+        point = replace(point, rates=linearize(model, trim=False).point.rates)
     return LinearLoop(merger, point, sample_time, is_exact=is_exact)
 
 
@@ -62,7 +67,9 @@ class LinearLoop:
     def spectrum(self) -> Spectrum:
         """The closed loop's poles, in the z-plane if it is sampled."""
         if self._is_exact:
-            return linearize(self.point.model, trim=False).spectrum
+            model = self.point.model
+            model = with_states_held(model, self.point.rates) if self.point.rates else model
+            return linearize(model, trim=False).spectrum
         network = self.network
         delayed = [] if self.sample_time else network.delayed_signals
         reach = max((critical_frequency(*self.curve(name)) for name in delayed), default=0.0)
@@ -126,6 +133,8 @@ class LinearLoop:
         for part, model in merger.models.items():
             own = [*model.states, *model.inputs, *model.disturbances]
             model = _unbounded(model, {n: self.point[merger.names[part].get(n, n)] for n in own})
+            running = [n for n in model.states if merger.names[part].get(n, n) in self.point.rates]
+            model = with_states_held(model, running) if running else model
             commands = merger.commands if part is wiring.plant else {}
             model = model.select(
                 inputs=[commands.get(name, name) for name in self._fed(part)],

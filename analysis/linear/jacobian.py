@@ -2,14 +2,28 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
-from flint import ctx
+import numpy as np
+from flint import acb, ctx
 
-from ...numerics.precise import perturbation
+from ...common.arrays import Array
+from ...numerics.precise import (
+    Row,
+    decide,
+    eliminate,
+    largest,
+    perturbation,
+    to_floats,
+    with_enough_precision,
+)
 from ...numerics.reduction import SystemMatrix, SystemSource
 from ...numerics.tolerances import SAME_VALUE
 from ...symbolic import AnalysisError
+from ...symbolic.graph.expression import Node
+from ...symbolic.invariants import linked_invariants
 from ..equilibrium.ball_evaluation import BallJacobian, ball
+from ..equilibrium.conservation import constraints_at
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.problem import TrimProblem
 from ..equilibrium.refinement import Balls, refine
@@ -18,13 +32,14 @@ from ..equilibrium.refinement import Balls, refine
 class PreciseJacobian:
     """The derivatives of the dynamics and outputs by the states, inputs and disturbances.
 
-    An equilibrium is refined first, so that terms which cancel there cancel exactly.
+    An equilibrium is refined first, so that terms which cancel there cancel exactly. Each
+    constraint eliminates one state, and `states` are those that remain.
     """
 
     def __init__(self, point: OperatingPoint) -> None:
         self.model = model = point.model
         self.signals = [*model.inputs, *model.disturbances]
-        self._problem = TrimProblem(model, point.targets, point.freed)
+        self._problem = TrimProblem(model, point.targets, point.freed, running=point.rates)
         self._nodes = [*model.linked_dynamics, *model.linked_outputs]
         self._jacobian = BallJacobian(self._nodes, [*model.states, *self.signals])
         self._points: dict[int, tuple[Balls, bool]] = {}
@@ -36,6 +51,57 @@ class PreciseJacobian:
         positions = {name: row for row, name in enumerate(self.model.outputs)}
         rows = [positions[name] for name in outputs]
         return lambda: self._system().select(columns, rows)
+
+    @cached_property
+    def constraints(self) -> dict[str, Node]:
+        is_steady = with_enough_precision(self.point)[1]
+        return (constraints_at if is_steady else linked_invariants)(self.model)
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        fixed = self._pivots.values()
+        return tuple(name for index, name in enumerate(self.model.states) if index not in fixed)
+
+    @cached_property
+    def tangent(self) -> Array:
+        """How all the model's states move with those that remain."""
+        size = len(self.model.states)
+        if not self._pivots:
+            return np.eye(size)
+        rows = with_enough_precision(lambda: self._restricted([{j: acb(1)} for j in range(size)]))
+        return to_floats(rows, len(self.states))
+
+    @cached_property
+    def _pivots(self) -> dict[int, int]:
+        """The state that each constraint fixes: the one on which it depends most."""
+
+        def choose() -> dict[int, int]:
+            rows, pivots = self._normals(), {}
+            for index, row in enumerate(rows):
+                if row:
+                    pivots[index] = largest(row, sorted(row))
+                    eliminate(row, pivots[index], rows[index + 1 :])
+            return pivots
+
+        return with_enough_precision(lambda: decide(choose)).value if self.constraints else {}
+
+    def _normals(self) -> list[Row]:
+        values, is_refined = self.point()
+        jacobian = BallJacobian(list(self.constraints.values()), list(self.model.states))
+        try:
+            return jacobian.at(values, self._problem.errors(is_solved=is_refined))
+        except FloatingPointError as error:
+            label = list(self.constraints)[error.args[0]]
+            raise AnalysisError(f"the invariant '{label}' has no slope at this point") from None
+
+    def _restricted(self, rows: list[Row]) -> list[Row]:
+        """The rows on the constraints, without the columns of the eliminated states."""
+        normals = self._normals()
+        for index, pivot in self._pivots.items():
+            eliminate(normals[index], pivot, [*normals[index + 1 :], *rows])
+        kept = [j for j in range(len(self._jacobian.names)) if j not in self._pivots.values()]
+        moved = {old: new for new, old in enumerate(kept)}
+        return [{moved[j]: entry for j, entry in row.items()} for row in rows]
 
     def point(self) -> tuple[Balls, bool]:
         """The point at the working precision, and whether it is an equilibrium."""
@@ -70,5 +136,7 @@ class PreciseJacobian:
                 f"{self.model.name} has no linearization at this point: the derivative of the "
                 f"equation for '{equation}' by '{name}' is not finite. Choose another point."
             ) from None
-        size = len(self.model.states)
+        if fixed := self._pivots.values():
+            rows = self._restricted([row for i, row in enumerate(rows) if i not in fixed])
+        size = len(self.states)
         return SystemMatrix(rows[:size], rows[size:])

@@ -25,8 +25,10 @@ from ...numerics.state_space import StateSpace
 from ...numerics.tolerances import FLOAT_DIGITS
 from ...symbolic import AnalysisError, InputError, Model, SymloopWarning, evaluate
 from ...symbolic.features import checks_features
+from ...symbolic.fixed_states import with_states_held
 from ...symbolic.graph import expression as ex
 from ..equilibrium.operating_point import OperatingPoint
+from ..equilibrium.steady_motion import may_run, running_rates
 from ..equilibrium.trim import trim as find_equilibrium
 from . import conversion, gain
 from .delays import LinearDelays
@@ -46,7 +48,7 @@ _GAIN_MARGIN = 100  # rounding in the data may move a gain by 1 % before the res
 _KEYS = (
     *("states", "inputs", "disturbances", "outputs", "sample_time", "A", "B", "C", "D", "Bd", "Dd"),
     *("poles", "zeros", "rhp_poles", "rhp_zeros", "stable", "stabilizable", "detectable"),
-    *("normal_rank", "gain", "delay", "notes"),
+    *("normal_rank", "gain", "delay", "constraints", "notes"),
 )
 
 
@@ -71,10 +73,7 @@ def linearize(
     else:
         point = OperatingPoint(model, is_equilibrium=False)
         evaluate(model)  # refuses a point outside the model's domain
-    linear = linearized_at(point)
-    if not trim:
-        is_at_rest = with_enough_precision(linear._jacobian.point)[1]
-        linear = replace(linear, point=replace(point, is_equilibrium=is_at_rest))
+    linear = linearized_at(point) if trim else _as_given(point)
     if not all(np.isfinite(matrix).all() for matrix in (linear.A, linear.B, linear.C, linear.D)):
         raise AnalysisError(
             f"a derivative of {model.name} overflows at this point: rescale the model"
@@ -112,7 +111,18 @@ class Linearization(Result, report="analysis.linearization"):
 
     @property
     def states(self) -> tuple[str, ...]:
-        return tuple(self._jacobian.model.states)
+        """Those of the model, but for one that each constraint fixes."""
+        return self._jacobian.states
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The invariants on which the linear model lives."""
+        return tuple(self._jacobian.constraints)
+
+    @property
+    def tangent(self) -> Array:
+        """How each state of the model moves with `states`: the identity, without constraints."""
+        return self._jacobian.tangent.copy()
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -284,6 +294,16 @@ class Linearization(Result, report="analysis.linearization"):
         delayed = {d.name: ex.apply("delay", ex.symbol(d.source), d.time) for d in cut.delays}
         return cut.joined(opened, delayed)
 
+    def minimal(self) -> Model:
+        """A minimal realisation: `to_model` without the modes that no signal moves or shows."""
+        if self._delays:
+            return self._without_delay().minimal()
+        signals = [*self.inputs, *self.disturbances]
+        B, D = np.hstack([self.B, self.Bd]), np.hstack([self.D, self.Dd])
+        system = StateSpace(self.A, B, self.C, D, self.sample_time)
+        source = self._jacobian.source(signals, self.outputs)
+        return conversion.realized(self, system.with_source(source).minimal())
+
     def to_control(self) -> control.StateSpace:
         """python-control's `StateSpace` from the inputs to the outputs, with their names."""
         return conversion.to_state_space(self._without_delay())
@@ -413,6 +433,27 @@ class Linearization(Result, report="analysis.linearization"):
     ) -> Decision[T]:
         source = self._jacobian.source(inputs, outputs)
         return with_enough_precision(lambda: decide(lambda: question(source()), digits=digits))
+
+
+def _as_given(point: OperatingPoint) -> Linearization:
+    """The linearization at a point that may or may not be at rest, or in steady motion."""
+
+    def is_steady(linear: Linearization) -> bool:
+        return with_enough_precision(linear._jacobian.point)[1]
+
+    linear = linearized_at(point)
+    if not is_steady(linear) and (rates := running_rates(point.model, may_run(point.model))):
+        moving = linearized_at(replace(point, rates=rates))
+        linear = moving if is_steady(moving) else linear
+    return replace(linear, point=replace(linear.point, is_equilibrium=is_steady(linear)))
+
+
+def without_running(linear: Linearization) -> Linearization:
+    """The same point, with the running states that no output shows held as parameters."""
+    shown = ex.names_in(linear.model.linked_outputs)
+    if unseen := [name for name in linear.point.rates if name not in shown]:
+        return linearized_at(replace(linear.point, model=with_states_held(linear.model, unseen)))
+    return linear
 
 
 def _verdict(spectrum: Spectrum) -> Spectrum:

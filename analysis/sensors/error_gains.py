@@ -11,7 +11,9 @@ from ...common.arguments import positive
 from ...common.arrays import Array
 from ...numerics.spectrum import matrix_zeros
 from ...symbolic import AnalysisError, Model
+from ...symbolic.graph import expression as ex
 from ...symbolic.interop.numeric import NumericFunction
+from ...symbolic.invariants import linked_invariants
 from ..linear.frequencies import corner_frequencies
 from ..linear.linearization import Linearization
 from ..linear.modes import continuous_equivalent
@@ -78,13 +80,16 @@ class ScaledPlant:
             raise AnalysisError(
                 f"the slope by {name} is infinite here: name other uncertain constants"
             )
+        if linear.constraints:
+            jacobian = _on_constraints(linear, jacobian, constants)
+            free, size = [*linear.states, *constants], len(linear.states)
         self.scales = {name: given.get(name, _own_scale(model, name)) for name in free}
         jacobian *= list(self.scales.values())
         for (name, value), row in zip(linear.point.outputs.items(), jacobian[size:], strict=True):
             slope = float(np.abs(row[:size]).max())
             own = abs(value) if abs(value) > _ZERO_READING * slope else slope or 1.0
             self.scales.setdefault(name, given.get(name, own))
-        jacobian /= [[self.scales[name]] for name in [*model.states, *model.outputs]]
+        jacobian /= [[self.scales[name]] for name in [*linear.states, *model.outputs]]
         self.dynamics = jacobian[:size]
         self.readings = dict(zip(model.outputs, jacobian[size:], strict=True))
 
@@ -123,6 +128,19 @@ class ScaledPlant:
                 converges = bool(growth < -_MARGINAL * np.abs(poles).max())
                 found.append(Correction(self.linear.states[index], complex(poles[0]), converges))
         return tuple(found)
+
+
+def _on_constraints(linear: Linearization, jacobian: Array, constants: list[str]) -> Array:
+    """The Jacobian in the states that the constraints leave."""
+    model = linear.model
+    if tied := [n for n in ex.names_in(linked_invariants(model).values()) if n in constants]:
+        raise AnalysisError(
+            f"an invariant of {model.name} depends on '{tied[0]}', so that cannot be uncertain. "
+            "Name the other constants with `uncertain=`."
+        )
+    by_states, by_constants = np.hsplit(jacobian, [len(model.states)])
+    fixed = [row for row, name in enumerate(model.states) if name not in linear.states]
+    return np.delete(np.hstack([by_states @ linear.tangent, by_constants]), fixed, axis=0)
 
 
 def _own_scale(model: Model, name: str) -> float:

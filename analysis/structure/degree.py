@@ -18,6 +18,7 @@ from ...symbolic.exact.flow import ExactSolution, Flow
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.invariants import degrees_of_freedom, require_kept
 from .closed_forms import ClosedForms, closed_forms
 from .formulas import HIGHEST_DEGREE, derivation_with
 from .output_derivatives import OutputDerivatives, output_derivatives
@@ -63,7 +64,7 @@ class RelativeDegree(Result, report="analysis.degree"):
     def internal_states(self) -> int | None:
         """The order of the dynamics that the outputs do not show; None unless decouplable."""
         shown = sum(degree or 0 for degree in self.degrees.values())
-        return len(self.model.states) - shown if self.decouplable else None
+        return degrees_of_freedom(self.model) - shown if self.decouplable else None
 
     @cached_property
     def derivatives(self) -> OutputDerivatives:
@@ -129,6 +130,7 @@ def relative_degree(model: Model) -> RelativeDegree:
     """
     if not model.outputs:
         raise AnalysisError(f"{model.name} has no outputs. Choose a state or a definition as one.")
+    require_kept(model)
     with progress("Finding the relative degree"):
         sides = [_search(exact) for exact in ExactModel.around(model)]
         flow, found = max(sides, key=lambda side: side[1].rank)

@@ -14,6 +14,8 @@ from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow
 from ...symbolic.features import checks_features
+from ...symbolic.invariants import require_kept
+from ...symbolic.names import unique_name
 from .spans import Span, exhaust, first_orders, order_limit
 
 
@@ -132,6 +134,12 @@ def observed_flows(model: Model, unknown: tuple[str, ...], constant_inputs: bool
     """The model prepared for the rank test, in each regime that touches its values."""
     if not model.outputs:
         raise AnalysisError(f"{model.name} has no outputs. Choose a state or a definition as one.")
+    require_kept(model)
+    if model.invariants:  # each is known to be zero, as if it were measured
+        known = {
+            unique_name(f"{n}_invariant", model.linked): e for n, e in model.invariants.items()
+        }
+        model = model.replace(outputs={**model.outputs, **known}, invariants={})
     varying = [] if constant_inputs else known_signals(model, unknown)
     return [Flow(exact, unknown, varying) for exact in ExactModel.around(model, vary=unknown)]
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..model_options import ModelOptions
+from ..options import PrewarpOption, discretized
 from ..output import show
 from ..shared_options import with_shared_options
 
@@ -26,8 +27,11 @@ def register(app: typer.Typer) -> None:
         ] = None,
         discretization: Annotated[
             str,
-            typer.Option(metavar="auto|zoh|tustin|rk4|euler", help="The method for --sample-time."),
+            typer.Option(
+                metavar="auto|zoh|tustin|matched|rk4|euler", help="The method for --sample-time."
+            ),
         ] = "auto",
+        prewarp: PrewarpOption = None,
         jacobians: Annotated[bool, typer.Option(help="Include the Jacobians.")] = True,
         bare: Annotated[
             bool, typer.Option("--bare", help="No CMake files, example or self-test.")
@@ -39,15 +43,8 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Write a plant or a control law as code."""
         from ...codegen import export
-        from ...symbolic import InputError
 
-        found = given.open()
-        if sample_time is not None:
-            from ...symbolic.discretize import discretize
-
-            found = discretize(found, sample_time, method=discretization)
-        elif discretization != "auto":
-            raise InputError("--discretization needs --sample-time")
+        found = discretized(given.open(), sample_time, discretization, prewarp)
         written = export(
             found,
             out,

@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.linear.linearization import Linearization, linearize, linearized_at
+from ...analysis.equilibrium.conservation import at_their_levels, conserved
+from ...analysis.linear.linearization import (
+    Linearization,
+    linearize,
+    linearized_at,
+    without_running,
+)
 from ...common.arguments import positive
 from ...common.errors import listing
 from ...common.formatting import number, roots_text
@@ -16,6 +22,7 @@ from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.dead_time import without_delays
 from ...symbolic.graph import expression as ex
+from ...symbolic.invariants import declaring, linked_invariants
 from ..checking import check_loop, findings_at
 from ..findings import Caveat, CaveatKind, Law
 from ..law import LawBuilder, value_of
@@ -75,16 +82,28 @@ class DesignPoint:
         """Any quantity of the plant at the design point."""
         return value_of(self.plant, ex.symbol(name))
 
+    def keeping_totals(self) -> DesignPoint:
+        """The point with the totals that no signal can change as invariants of its plant."""
+        if self.linear.stabilizable or "delay" in self.plant.features:
+            return self
+        plant = self.plant
+        totals = [c for c in conserved(plant, plant.values) if len(c.weights) > 1]
+        nodes = linked_invariants(plant) | at_their_levels(totals, plant.values)
+        point = replace(self.linear.point, model=declaring(plant, nodes.values()))
+        return replace(self, linear=linearized_at(point))
+
     def new_law(self, method: str) -> LawBuilder:
         return LawBuilder(self.plant, method, sample_time=self.sample_time)
 
     def checked(self, law: Model, *caveats: Caveat, **found: Any) -> Law:
         """The law with its findings at this point."""
-        if self.may_drift and not self.plant.states.keys() <= law.inputs.keys():
+        if self.may_drift and not set(self.linear.states) <= law.inputs.keys():
             caveats += (Caveat("drifting_integrator"),)
         if "delay" in self.plant.features:
             kind: CaveatKind = "approximated_delay" if self.linear._delays else "neglected_delay"
             caveats += (Caveat(kind, tuple(self.plant.features["delay"])),)
+        if self.linear.constraints:
+            caveats += (Caveat("on_invariants", self.linear.constraints),)
         return check_loop(law, findings_at(self.linear.point, self.given, caveats=caveats, **found))
 
     @property
@@ -170,8 +189,12 @@ def design_point(
     outputs: Names = None,
     target: Target = None,
     sample_time: float | None = None,
+    outputs_may_run: bool = False,
 ) -> DesignPoint:
-    """Trims and linearises; an integrating plant out of balance is trimmed at its outputs."""
+    """Trims and linearises; an integrating plant out of balance is trimmed at its outputs.
+
+    In steady motion, the running states that no output shows are no part of the design.
+    """
     plant = chosen(plant, inputs, outputs)
     if not plant.states:
         raise DesignError(f"{plant.name} has no states, so there are no dynamics to design for")
@@ -185,13 +208,13 @@ def design_point(
                 "leave sample_time out"
             )
     try:
-        linear = linearize(plant, target=target or None)
+        linear = _steady(plant, target or None, outputs_may_run and bool(target))
     except AnalysisError as error:
         held = list(plant.outputs)[: len(plant.inputs)]
         if target or not held:
             raise
         try:
-            linear = linearize(plant, target={y: value_of(plant, ex.symbol(y)) for y in held})
+            linear = _steady(plant, {y: value_of(plant, ex.symbol(y)) for y in held}, False)
         except AnalysisError:
             raise error from None
     if "delay" in plant.features:
@@ -203,6 +226,18 @@ def design_point(
             f"doubles every {np.log(2) / growth:.3g}: sample faster than that"
         )
     return DesignPoint(plant, linear, sample_time or plant.sample_time)
+
+
+def _steady(plant: Model, target: Target, outputs_may_run: bool) -> Linearization:
+    linear = without_running(linearize(plant, target=target))
+    if not outputs_may_run and (
+        shown := [x for x in linear.point.rates if x in linear.model.states]
+    ):
+        raise AnalysisError(
+            f"{listing(shown)} runs on at this point, so no reference can hold an output that "
+            "shows it. Choose its rate with `outputs=`, or a point at rest with `target=`."
+        )
+    return linear
 
 
 def even_scales(gains: Matrix) -> tuple[Matrix, Matrix]:

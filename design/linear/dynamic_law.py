@@ -44,7 +44,9 @@ def write_controller(
     """
     outputs, inputs = channels
     errors = {
-        y: law.define(f"{y}_error", law.reference(y, point.value(y)) - law.signal(y))
+        y: law.define(
+            f"{y}_error", law.difference(y, law.reference(y, point.value(y)), law.signal(y))
+        )
         for y in outputs
     }
     labels = [f"{tag}{index + 1}" for index in range(controller.order)]

@@ -12,6 +12,7 @@ from ...numerics.feedback_gains import riccati
 from ...numerics.state_space import Matrix, StateSpace
 from ...numerics.tolerances import TINY
 from ...symbolic import DesignError, InputError, Model
+from ...symbolic.angles import period_of
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
@@ -58,6 +59,7 @@ def lqr(
     point = design_point(
         loops(plant, None, outputs, square=False), target=target, sample_time=sample_time
     ).neglecting_delays()
+    point = point.keeping_totals()
     point.require_stabilizable()
     if Q is None or bandwidth is not None:
         bandwidth = checked_bandwidth(bandwidth, point.sample_time, "the weights Q and R")
@@ -75,7 +77,7 @@ def lqr(
     loop = (_with_integrals(system) if integral else system).closed(gain)
     law = point.new_law("lqr")
     rate = bandwidth or float(np.median(np.abs(loop.poles)))
-    _write(law, point, gain, tracks and feedforward, rate)
+    _write(law, point, gain, tracks, tracks and feedforward, rate)
     law.note(f"Linear-quadratic regulator {'with' if integral else 'without'} integral action.")
     caveats = [] if tracks else [Caveat("no_reference", tuple(point.outputs))]
     advice = (
@@ -108,9 +110,10 @@ def _weights(
     system, states = point.system, list(point.plant.states)
     if Q is not None:
         effort = weight_matrix("R", 1.0 if R is None else R, point.inputs, definite=True)
+        tangent = point.linear.tangent
         if not isinstance(Q, Mapping):
-            return weight_matrix("Q", Q, states), effort
-        rows = dict(zip([*point.outputs, *states], [*system.C, *np.eye(len(states))], strict=True))
+            return tangent.T @ weight_matrix("Q", Q, states) @ tangent, effort
+        rows = dict(zip([*point.outputs, *states], [*system.C, *tangent], strict=True))
         picked = np.array(list(rows.values()))
         return picked.T @ weight_matrix("Q", Q, list(rows)) @ picked, effort
     if R is not None or bandwidth is None:
@@ -173,8 +176,15 @@ def _reference_gain(system: StateSpace, gain: Matrix) -> Matrix:
     return np.asarray(np.linalg.pinv(steady / rows) / rows.T)
 
 
+def _resting_states(system: StateSpace, gain: Matrix) -> Matrix:
+    """How far each state comes to rest from the design point, per unit of each reference."""
+    to_states = replace(system, C=np.eye(system.order), D=np.zeros_like(system.B))
+    steady = to_states.closed(gain).balanced().transfer(0.0)[0].real
+    return np.asarray(steady @ _reference_gain(system, gain))
+
+
 def _write(
-    law: LawBuilder, point: DesignPoint, gain: Matrix, feedforward: bool, rate: float
+    law: LawBuilder, point: DesignPoint, gain: Matrix, tracks: bool, feedforward: bool, rate: float
 ) -> None:
     def nominal(name: str) -> Node:
         if name not in nominals:
@@ -185,10 +195,25 @@ def _write(
     nominals: dict[str, Node] = {}
     system, inputs = point.system, point.inputs
     state_gain, integral_gain = gain[:, : system.order], -gain[:, system.order :]
-    offsets = {name: law.signal(name) - nominal(name) for name in point.plant.states}
+    offsets = {name: law.signal(name) - nominal(name) for name in point.linear.states}
+    follows = feedforward or bool(tracks and integral_gain.size)
+    angles = [name for name in offsets if period_of(point.plant, name)]
+    moves = {}
+    for y in point.outputs if feedforward or (follows and angles) else ():
+        reference = law.reference(y, point.value(y))
+        moves[y] = (
+            law.difference(y, reference, nominal(y))
+            if feedforward
+            else law.unwrapped(y, reference, point.value(y), 1 / rate) - nominal(y)
+        )
+    # An angle is taken the short way round from where the references will have it.
+    aims = dict.fromkeys(angles, ex.ZERO)
+    if follows and angles:
+        rest = _resting_states(system, state_gain)[[list(offsets).index(x) for x in angles]]
+        aims = dict(zip(angles, product(law, "S", rest, angles, moves), strict=True))
+    offsets |= {x: aim + law.difference(x, offsets[x], aim) for x, aim in aims.items()}
     terms = [[-term for term in product(law, "K", state_gain, inputs, offsets)]]
     if feedforward:
-        moves = {y: law.reference(y, point.value(y)) - nominal(y) for y in point.outputs}
         terms.append(product(law, "F", _reference_gain(system, state_gain), inputs, moves))
     integrals = {y: law.state(f"{y}_integral") for y in point.outputs if integral_gain.size}
     if integrals:
@@ -201,4 +226,5 @@ def _write(
         tracking = np.linalg.pinv(integral_gain) * min(rate, 1 / (law.sample_time or TINY))
         unwinding = product(law, "L", tracking, point.outputs, excess)
         for (name, state), back in zip(integrals.items(), unwinding, strict=True):
-            law.integrate(state, law.reference(name, point.value(name)) - law.signal(name) + back)
+            error = law.difference(name, law.reference(name, point.value(name)), law.signal(name))
+            law.integrate(state, error + back)

@@ -46,7 +46,12 @@ def write_pid(
     measured = law.signal(loop.measured)
     if reference is None:
         reference = law.reference(loop.measured, loop.reference)
-    error = law.define(f"error{tail}", reference - measured)
+    error = law.define(f"error{tail}", law.difference(loop.measured, reference, measured))
+    if loop.proportional_weight != 1 or loop.derivative_weight not in (0, 1):
+        quick = gains.filter_time or (
+            default_tracking_time(gains) / FILTER_RATIO if gains.ki else 1
+        )
+        reference = law.unwrapped(loop.measured, reference, loop.reference, quick)
     weighted = error
     if loop.proportional_weight != 1:
         weight = law.parameter(f"proportional_weight{tail}", loop.proportional_weight)
@@ -73,7 +78,8 @@ def _derivative(law: LawBuilder, loop: PidLoop, source: Node) -> Node:
     time = law.parameter(f"filter_time{tail}", loop.gains.filter_time, doc="of the derivative")
     start = (loop.derivative_weight - 1) * loop.reference
     filtered = law.state(f"filtered{tail}", start, doc="the derivative's filter")
-    slope = law.define(f"slope{tail}", (source - filtered) / (time + (law.sample_time or 0) / 2))
+    gap = law.difference(loop.measured, source, filtered)
+    slope = law.define(f"slope{tail}", gap / (time + (law.sample_time or 0) / 2))
     law.integrate(filtered, slope)
     return gain * slope
 

@@ -18,6 +18,7 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node, dot
 from ...symbolic.graph.functions import SWITCHES
 from ...symbolic.interop.numeric import NumericFunction
+from ...symbolic.invariants import degrees_of_freedom
 from ...symbolic.names import unique_name
 from .channels import Stage
 from .extension import Integrator, delay_early_input, integrate_input
@@ -44,7 +45,7 @@ class Chains:
 
     @property
     def internal_states(self) -> int:
-        return len(self.model.states) - sum(map(len, self.lower.values()))
+        return degrees_of_freedom(self.model) - sum(map(len, self.lower.values()))
 
     @property
     def valves(self) -> dict[str, InvertedValve]:

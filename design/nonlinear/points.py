@@ -7,16 +7,16 @@ from contextlib import suppress
 import numpy as np
 
 from ...analysis.equilibrium.operating_point import OperatingPoint
-from ...analysis.equilibrium.trim import trim
+from ...analysis.equilibrium.trim import equilibrium
 from ...common.arrays import Array
 from ...symbolic import Model, SymloopError, evaluate
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact import ExactModel
+from ...symbolic.fixed_states import with_states_held
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients, jacobian
 from ...symbolic.graph.minors import Minors
 from ...symbolic.interop.numeric import NumericFunction
-from ..law import with_states_held
 
 # A share of each value that is well above the rounding of a trimmed point.
 _NUDGE = 1e-10
@@ -30,13 +30,13 @@ def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[
     """
     core = _without_counters(plant, keep=target or ())
     if target:
-        yield OperatingPoint(plant.with_values(trim(core, target=target).values))
+        yield OperatingPoint(plant.with_values(equilibrium(core, target=target).values))
         return
     given_outputs = evaluate(plant).outputs
     for targets in (None, given_outputs) if core.states else ():
         values = None
         with suppress(SymloopError):
-            values = trim(core, target=targets).values
+            values = equilibrium(core, target=targets).values
         if values is not None:
             yield OperatingPoint(plant.with_values(values))
     yield OperatingPoint(plant, is_equilibrium=not core.states)

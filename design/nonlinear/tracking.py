@@ -78,13 +78,15 @@ def track(
         for order in range(1, len(lower) + 1):
             references.append(law.reference(output, 0, order) if tracking else ZERO)
     errors = [
-        law.define(f"{output}_error" + (f"_d{order}" if order else ""), actual - references[order])
+        law.define(f"{output}_error_d{order}", actual - references[order])
+        if order
+        else law.define(f"{output}_error", law.difference(output, actual, references[0]))
         for order, actual in enumerate(lower)
     ]
     if not integral:
         return Tracking(errors, errors[0] if errors else ZERO, references[-1])
     # At relative degree 0 the model's output is the demand itself: only a sensor shows an error.
-    error = errors[0] if errors else law.signal(output) - references[0]
+    error = errors[0] if errors else law.difference(output, law.signal(output), references[0])
     state = law.state(f"{output}_integral", doc=f"integral of the error of {output}")
     return Tracking([state, *errors], error, references[-1], state)
 

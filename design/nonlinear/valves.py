@@ -8,11 +8,12 @@ import numpy as np
 
 from ...common.errors import listing, suggest
 from ...symbolic import DesignError, Equation, InputError, Model, Variable
+from ...symbolic.fixed_states import with_states_held
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
 from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
-from ..law import LawBuilder, between, value_of, with_states_held
+from ..law import LawBuilder, between, value_of
 from .channels import Channel
 from .equations import solve, write_solution
 from .isolation import NoClosedForm

@@ -48,6 +48,7 @@ def extended_kalman(
         estimate=estimate,
         target=target,
         sample_time=sample_time,
+        bandwidth=bandwidth,
     )
     states = list(problem.model.states)
     if len(states) > _MOST_STATES:

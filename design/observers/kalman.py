@@ -59,6 +59,7 @@ def kalman(
         estimate=estimate,
         target=target,
         sample_time=sample_time,
+        bandwidth=bandwidth,
     )
     steady = steady_filter(problem, bandwidth, process_noise, measurement_noise)
     return PlantCopy(problem, "kalman").with_constant_gain(

@@ -45,6 +45,7 @@ def luenberger(
         estimate=estimate,
         target=target,
         sample_time=sample_time,
+        bandwidth=bandwidth,
     )
     if poles is None:
         gain = mirrored(

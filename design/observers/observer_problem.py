@@ -7,13 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.equilibrium.conservation import constraints_at
 from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
 from ...common.errors import listing, suggest
 from ...numerics.state_space import Matrix, StateSpace
-from ...symbolic import AnalysisError, DesignError, InputError, Model
+from ...symbolic import AnalysisError, DesignError, InputError, Model, Variable
 from ...symbolic.discretize import discretize
+from ...symbolic.fixed_states import with_states_held
+from ...symbolic.graph import expression as ex
+from ...symbolic.invariants import declaring, linked_invariants, stabilized
+from ...symbolic.names import unique_name
 from ..checking import findings_at, least_stable
 from ..findings import Caveat, Findings
 from ..linear.design_point import DesignPoint, design_point
@@ -64,6 +69,7 @@ def observer_problem(
     estimate: Names,
     target: Target,
     sample_time: float | None = None,
+    bandwidth: float | None = None,
 ) -> ObserverProblem:
     """The design point is an equilibrium; a nonlinear observer may use the given values instead."""
     plant = chosen(plant, inputs, None)
@@ -84,14 +90,14 @@ def observer_problem(
     caveats = (Caveat("assumed_constant", unknown),) if unknown else ()
     for place in _design_points(sensed, target, at_rest=linear):
         values = place.model.values
-        at_point = widened.with_values(values)
-        model = linearize(at_point, trim=False).to_model() if linear else widened
+        copy, kept = _on_invariants(_seen(widened, place), place, bandwidth, sample_time)
+        model = linearize(copy.with_values(values), trim=False).to_model() if linear else copy
         if sample_time is not None and not plant.is_discrete:
             model = _sampled(model, values, positive("sample_time", sample_time), linear)
         problem = model.select(outputs=measured).replace(name=plant.name)
         linearization = linearize(_set(problem, values), trim=False)
         point = DesignPoint(_set(problem, widened.values), linearization, model.sample_time)
-        findings = findings_at(place, sensed, caveats=caveats)
+        findings = findings_at(place, sensed, caveats=caveats + kept)
         candidates.append(ObserverProblem(plant.name, _set(model, values), point, findings))
         if linearization.detectable:
             return candidates[-1]
@@ -114,6 +120,35 @@ def _refuse_estimates(
     )
 
 
+def _seen(model: Model, place: OperatingPoint) -> Model:
+    """Without the running states that no measurement shows, and the outputs that need them."""
+    if not (unseen := {name for name in place.rates if name not in place.model.states}):
+        return model
+    kept = [y for y in model.outputs if unseen.isdisjoint(ex.names_in([model.linked[y]]))]
+    return with_states_held(model.select(outputs=kept), unseen)
+
+
+def _on_invariants(
+    model: Model, place: OperatingPoint, bandwidth: float | None, sample_time: float | None
+) -> tuple[Model, tuple[Caveat, ...]]:
+    """A copy whose estimates return to the invariants, which need then not be measured."""
+    constraints = (constraints_at if place.is_equilibrium else linked_invariants)(place.model)
+    if not constraints:
+        return model, ()
+    if bandwidth is None:
+        rate = abs(linearize(place.model, trim=False).state_space.poles).max(initial=0) or 1.0
+    else:
+        rate = 2 * positive("bandwidth", bandwidth)
+    if step := sample_time or model.sample_time:
+        rate = min(rate, 0.5 / positive("sample_time", step))
+    name = unique_name("invariant_rate", model.linked)
+    rates = {name: Variable(rate, doc="of return to the invariants")}
+    declared = declaring(
+        model.replace(parameters={**model.parameters, **rates}), constraints.values()
+    )
+    return stabilized(declared, ex.symbol(name)), (Caveat("on_invariants", tuple(constraints)),)
+
+
 def _set(model: Model, values: dict[str, float]) -> Model:
     return model.with_values({n: value for n, value in values.items() if n in model.variables})
 
@@ -121,7 +156,7 @@ def _set(model: Model, values: dict[str, float]) -> Model:
 def _design_points(plant: Model, target: Target, *, at_rest: bool) -> Iterator[OperatingPoint]:
     """The equilibrium, and then the given values if the observer can do without one."""
     try:
-        yield design_point(plant, target=target).linear.point
+        yield design_point(plant, target=target, outputs_may_run=True).linear.point
     except AnalysisError:
         if at_rest or target:
             raise

@@ -14,10 +14,11 @@ from ...common.errors import listing, suggest
 from ...symbolic import DesignError, InputError, Model, connect, evaluate
 from ...symbolic.discretize import discretize
 from ...symbolic.features import checks_features
+from ...symbolic.fixed_states import with_states_held
 from ...symbolic.names import unique_name
 from ..checking import check_loop, findings_at, gain_states, warn_unless_robust
 from ..findings import Caveat, Law, lasting_description
-from ..law import sampled, with_states_held
+from ..law import sampled
 from ..specification import Names
 from .plant_copy import estimate_name
 

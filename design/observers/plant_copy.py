@@ -71,8 +71,10 @@ class PlantCopy:
         for name, entry in self.model.states.items():
             law.adopt(name, Variable(entry.value, unit=entry.unit, doc=entry.doc))
         residuals = {
-            name: law.define(f"{name}_residual", law.signal(name) - ex.symbol(estimate_name(name)))
-            for name in self.measured
+            name: law.define(
+                f"{name}_residual", law.difference(estimate, law.signal(name), ex.symbol(estimate))
+            )
+            for name, estimate in zip(self.measured, map(estimate_name, self.measured), strict=True)
         }
         return law, residuals
 

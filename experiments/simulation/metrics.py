@@ -12,6 +12,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ...common.result import Result
+from ...symbolic.angles import period_of, short_way
 from ...symbolic.names import reference_name
 from .step_finding import Prehistory, response_of
 from .step_response import RESOLUTION, held
@@ -66,7 +67,7 @@ def measure(
     targets = {name: run[reference_name(name)] for name in run.iae} or {
         name: np.full_like(run.time, run[name][-1]) for name in run.outputs or run.states
     }
-    errors = {name: np.abs(run[name] - target)[kept] for name, target in targets.items()}
+    errors = {name: _error(run, prehistory, name, target)[kept] for name, target in targets.items()}
     iae = {name: points.integral(error) for name, error in errors.items()}
     variance = {name: points.variance(run[name][kept]) for name in [*targets, *run.inputs]}
     travel = {name: _travel(run[name][kept]) for name in run.inputs}
@@ -80,7 +81,7 @@ def measure(
         for name, target in targets.items()
     }
     coarse = {
-        name: [] if start is None else [*_coarse_integrals(run, name, points.is_held)]
+        name: [] if start is None else [*_coarse_integrals(run, prehistory, name, points.is_held)]
         for name in variance
     }
     for name, response in responses.items():
@@ -105,6 +106,10 @@ def measure(
     )
 
 
+def _error(run: Trajectory, prehistory: Prehistory, name: str, target: Array) -> Array:
+    return np.abs(short_way(run[name] - target, period_of(prehistory.plant, name)))
+
+
 def _misses_a_peak(run: Trajectory, name: str) -> bool:
     """The integrator's own extremes show what lies between the points."""
     values = run[name][run.time >= run.measure_from]
@@ -114,7 +119,9 @@ def _misses_a_peak(run: Trajectory, name: str) -> bool:
     return bool(missed > allowed)
 
 
-def _coarse_integrals(run: Trajectory, name: str, is_held: bool) -> Iterator[str]:
+def _coarse_integrals(
+    run: Trajectory, prehistory: Prehistory, name: str, is_held: bool
+) -> Iterator[str]:
     """Those that the points get wrong over the span for which the integrator has them."""
     kept = run.time >= run.measure_from
     points, values = _Quadrature(run.time[kept], is_held), run[name][kept]
@@ -123,7 +130,7 @@ def _coarse_integrals(run: Trajectory, name: str, is_held: bool) -> Iterator[str
     scale = RESOLUTION * np.abs(values).max()
     pairs = {"variance": (points.variance(values), run.variance[name], scale**2)}
     if name in run.iae:
-        error = np.abs(values - run[reference_name(name)][kept])
+        error = _error(run, prehistory, name, run[reference_name(name)])[kept]
         pairs["iae"] = points.integral(error), run.iae[name], scale * np.ptp(points.time)
     if name in run.inputs:
         pairs["travel"] = _travel(values), run.travel[name], scale

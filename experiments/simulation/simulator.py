@@ -39,6 +39,7 @@ from .runs import (
     plan_run,
 )
 from .setup_warnings import setup_warnings
+from .starts import refused_starts, require_start
 from .trajectory import Trajectory
 
 RUN_OPTIONS = tuple(each.name for each in dataclasses.fields(RunOptions))
@@ -154,6 +155,8 @@ class Simulator:
         streams = checked_seeds(self._hybrid.loop.seed if seeds is None else seeds, runs)
         batch = Batch.blank(self._hybrid, runs, statistics=statistics)
         self._refuse_out_of_range(columns, batch)
+        for run, reason in refused_starts(self._hybrid, columns, np.flatnonzero(~batch.failed)):
+            refuse_run(batch, run, reason)
         for loop, members in self._loops_for(columns, batch):
             part = {name: column[members] for name, column in columns.items()}
             job, refusals = plan_job(loop, part, streams[members], statistics=statistics)
@@ -169,6 +172,7 @@ class Simulator:
     ) -> Trajectory:
         loop = self._with_values(values) if values else self._hybrid
         try:
+            require_start(loop)
             job = plan_run(
                 loop, loop.loop.seed if seed is None else seed, checked_times(times, loop)
             )

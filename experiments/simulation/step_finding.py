@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...symbolic.angles import period_of, short_way
 from ...symbolic.evaluation import float_values
 from ...symbolic.graph import expression as ex
 from ...symbolic.model import Model
@@ -63,6 +64,10 @@ def response_of(
         before = prehistory.value(name, run[name][0])
         aim = prehistory.value(reference_name(name), target[0]) if name in run.iae else target[0]
     time, values, target = run.time[first:stop], run[name][first:stop], target[first:stop]
+    if turn := period_of(prehistory.plant, name):
+        path, goal = (np.unwrap([a, *b], period=turn) for a, b in ((before, values), (aim, target)))
+        goal += path[-1] + short_way(goal[-1] - path[-1], turn) - goal[-1]
+        values, aim, target = path[1:], goal[0], goal[1:]
     before = before if is_step else math.nan
     period = prehistory.plant.sample_time
     has_all_samples = period and np.diff(time).max(initial=0) <= period * (1 + RESOLUTION)
@@ -113,7 +118,8 @@ def _steps_at_zero(run: Trajectory, prehistory: Prehistory, name: str, drive: st
     if name not in run.iae:
         return bool(new != old)
     before = prehistory.value(name, run[name][0])
-    return bool(abs(before - old) < abs(before - new))
+    turn = period_of(prehistory.plant, name)
+    return bool(abs(short_way(before - old, turn)) < abs(short_way(before - new, turn)))
 
 
 def _changes(drives: Array) -> list[int]:

@@ -12,6 +12,7 @@ from ...analysis.linear.modes import Mode
 from ...common.errors import listing
 from ...common.formatting import roots_text, unstable_region
 from ...common.result import as_figure, as_latex, as_text
+from ...symbolic.invariants import off_start
 from ..tables import latex_matrix, latex_table, table
 
 if TYPE_CHECKING:
@@ -60,6 +61,14 @@ def notes(linear: Linearization) -> Iterator[str]:
     if not linear.point.is_equilibrium:
         yield "The point is not an equilibrium, so the poles do not decide stability."
     yield from delay_notes(linear)
+    if linear.constraints:
+        fixed = [name for name in linear.model.states if name not in linear.states]
+        yield (
+            f"The linear model lives on {listing(linear.constraints)}, where "
+            f"{listing(fixed) or 'nothing'} can be worked out from the other states."
+        )
+    if off := off_start(linear.model):
+        yield f"The point is off the invariant '{off[0]}': {off[1]}"
     if linear.kinks:
         yield (
             f"The point sits on a kink, a switch or an infinite slope in {listing(linear.kinks)}: "

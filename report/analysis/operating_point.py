@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...common.errors import listing
+from ...common.formatting import number
 from ...common.result import as_latex, as_text
 from ...symbolic.graph import expression as ex
 from ..tables import latex_table, table
@@ -12,6 +13,7 @@ from ..tables import latex_table, table
 @as_text.register
 def point_text(point: OperatingPoint) -> str:
     kind = "An equilibrium" if point.is_equilibrium else "The given point"
+    kind = "Steady motion" if point.rates else kind
     return "\n\n".join([f"{kind} of {point.model.name}", table(_rows(point)), *point.notes])
 
 
@@ -21,6 +23,14 @@ def point_latex(point: OperatingPoint) -> str:
 
 
 def notes(point: OperatingPoint) -> Iterator[str]:
+    if point.rates:
+        rates = listing(f"{name} at {number(rate)}" for name, rate in point.rates.items())
+        yield (
+            f"This is steady motion: no rate depends on {listing(point.rates)}, and all other "
+            f"states rest. Running on, per unit of time: {rates}."
+        )
+    if point.invariants:
+        yield f"The point was kept on the invariants: {listing(point.invariants)}."
     if point.family:
         cause = (
             "the targets leave a choice, which more targets or fewer freed inputs would settle"

@@ -35,6 +35,8 @@ _CAVEATS: dict[CaveatKind, str] = {
     "no_feedback": "There is no feedback, so errors of the model stay.",
     "no_reference": "It has no reference, since the inputs cannot set {names} at steady state.",
     "no_sliding_guarantee": "A dead zone or a filter voids the guarantee of sliding: simulate it.",
+    "on_invariants": "The design holds on the invariants, where the plant must start: {names}.",
+    "steady_motion": "The design point is steady motion, in which these run on: {names}.",
     "unbounded_estimate": "Bound {names} if noise could make it drift.",
     "unused_estimates": "The law reads only what is measured, so the estimates do not act on it.",
 }

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 
 from ...common.errors import InputError, listing, located
+from ..angles import period_of, short_way
 from ..evaluation import explain_non_finite, float_values
 from ..graph import expression as ex
 from ..graph.branches import differences_in
@@ -58,7 +59,7 @@ class HybridLoop:
             if in_fallback(law).value in joined.builder.formulas
         }
         errors = {
-            n: node - self._nodes[reference_name(n)]
+            n: short_way(node - self._nodes[reference_name(n)], period_of(self.plant, n))
             for n, node in self._nodes.items()
             if reference_name(n) in self._nodes
         }

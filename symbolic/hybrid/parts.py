@@ -9,6 +9,7 @@ from functools import reduce
 from ..dead_time import cut_delays
 from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
+from ..invariants import stabilized
 from ..loop.holding import Holds, all_finite, hold_rule
 from ..loop.wiring import Part, Wiring
 from ..names import FALLBACK_FLAG
@@ -158,6 +159,8 @@ def _add_formulas(builder: HybridBuilder, wiring: Wiring, part: Part) -> dict[st
     """Defines the part's computed names, and returns its dynamics."""
     cut = cut_delays(wiring.plant_at_values if part is wiring.plant else part.model)
     model = cut.model
+    if model.invariants and not model.is_discrete:  # a discrete model drifts by rounding alone
+        model = stabilized(model)
     for delay in cut.delays:
         (length,) = ex.substitute([delay.length], {n: part.symbol(n) for n in model.parameters})
         delayed = builder.delay(part.symbol(delay.source), length, None, continuous=True)

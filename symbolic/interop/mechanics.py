@@ -32,7 +32,8 @@ def from_mechanics(
 
     The states are the coordinates and then the speeds; `states` gives their values, 0 otherwise.
     The mass matrix is eliminated step by step into named definitions, so the model grows with
-    the cube of its size at most. Constraints are kept on the level of accelerations.
+    the cube of its size at most. The constraints become the invariants `position_1`,
+    `velocity_1` and so on.
     """
     from .sympy_import import name_of
 
@@ -48,10 +49,11 @@ def from_mechanics(
         raise ModelError(f"{strangers[0]} is not a coordinate or a speed. These are: {quantities}")
     size = range(mass.rows)
     entries = {f"mass_{i + 1}_{j + 1}": mass[i, j] for i in size for j in size}
+    constraints = _constraints(method)
     implicit = from_sympy(
         states={quantity: (states or {}).get(quantity, 0.0) for quantity in quantities},
         dynamics=[0] * len(quantities),
-        definitions=entries | {f"forcing_{i + 1}": forcing[i] for i in size},
+        definitions=entries | {f"forcing_{i + 1}": forcing[i] for i in size} | constraints,
         outputs=outputs,
         inputs=inputs,
         disturbances=disturbances,
@@ -67,7 +69,26 @@ def from_mechanics(
     rates = eliminate(derivation, augmented, unknowns, implicit.values, _SMALLEST_PIVOT)
     definitions = {n: node for n, node in derivation.formulas.items() if n not in implicit.outputs}
     dynamics = dict(zip(implicit.states, rates, strict=False))
-    return implicit.replace(definitions=definitions, dynamics=dynamics).pruned()
+    invariants = {label: derivation.formulas[label] for label in constraints}
+    return implicit.replace(
+        definitions=definitions,
+        dynamics=dynamics,
+        invariants={label.removesuffix("_constraint"): node for label, node in invariants.items()},
+    ).pruned()
+
+
+def _constraints(method: Any) -> dict[str, Any]:
+    """SymPy has no public name for most of these, and solves them in accelerations only."""
+    if hasattr(method, "coneqs"):
+        positions, velocities = method._hol_coneqs, method.coneqs
+    else:
+        positions = method._f_h
+        velocities = method._k_nh * method.u + method._f_nh if method._k_nh else ()
+    return {
+        f"{kind}_{count}_constraint": constraint
+        for kind, constraints in (("position", positions), ("velocity", velocities))
+        for count, constraint in enumerate(constraints, start=1)
+    }
 
 
 def _briefest(derivation: Derivation, name: str) -> Node:

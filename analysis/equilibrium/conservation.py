@@ -1,0 +1,243 @@
+"""Finds the linear and quadratic functions of the states that a model's dynamics conserve.
+
+A weighted sum of monomials is conserved if the gradients of their rates cancel everywhere, since
+the rates themselves are zero at an equilibrium. So the weights are the left null space of those
+gradients at random points, which is found in ball arithmetic with the one test for zero.
+"""
+
+import random
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations_with_replacement
+from operator import mul
+
+import numpy as np
+from flint import acb
+
+from ...common.formatting import rounded
+from ...numerics.precise import Row, add_multiple, decide, is_zero, largest, with_enough_precision
+from ...numerics.tolerances import FLOAT_DIGITS
+from ...symbolic import Model
+from ...symbolic.evaluation import float_values
+from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import gradients
+from ...symbolic.graph.expression import Node
+from ...symbolic.invariants import START_TOLERANCE, linked_invariants
+from .ball_evaluation import BallJacobian, ball
+from .rounding import relative_error
+
+Monomial = tuple[str, ...]
+Values = Mapping[str, float]
+
+_MOST_COUPLED = 12  # states in a quadratic; the work grows with the sixth power of their number
+_OFFSET = 0.01  # of a random point, relatively: small, so that it stays in the model's domain
+_CLEARLY_REGULAR = 1e-7  # a singular value of an equilibrated matrix that no rounding explains
+
+
+@dataclass(frozen=True)
+class Conserved:
+    """A polynomial in the states, as the weight of each monomial."""
+
+    weights: Mapping[Monomial, float]
+
+    @property
+    def node(self) -> Node:
+        return ex.total(weight * _product(names) for names, weight in self.weights.items())
+
+    @property
+    def is_geometric(self) -> bool:
+        """Whether it is a scalar product, as a quaternion's length is, and not an amount."""
+        return all(len(names) == 2 and weight == 1 for names, weight in self.weights.items())
+
+    def level(self, values: Values) -> float:
+        """Its value, or zero if its terms cancel as far as a typed start can make them."""
+        terms = [w * np.prod([values[n] for n in names]) for names, w in self.weights.items()]
+        if self.is_geometric and abs(sum(terms)) <= START_TOLERANCE * sum(map(abs, terms)):
+            return 0.0
+        return rounded(float(sum(terms)), FLOAT_DIGITS)
+
+
+def at_their_levels(found: Iterable[Conserved], values: Values) -> dict[str, Node]:
+    """Invariants that are zero at these values, each under its equation as a label."""
+    return {f"{c.node} = {c.level(values):.9g}": c.node - c.level(values) for c in found}
+
+
+def constraints_at(model: Model) -> dict[str, Node]:
+    """The declared invariants, and the geometric ones through the model's values, if at rest."""
+    found = conserved(model, model.values, only_curved=True)
+    geometric = [each for each in found if each.is_geometric]
+    return linked_invariants(model) | at_their_levels(geometric, model.values)
+
+
+def conserved(
+    model: Model,
+    rest: Values,
+    varied: Sequence[str] | None = None,
+    *,
+    only_curved: bool = False,
+) -> list[Conserved]:
+    """What is conserved between the model's values and an equilibrium, and is regular at that.
+
+    Totals need only be kept while the names in `varied` move, by default all states and signals.
+    What follows from the declared invariants, or from earlier ones in the list, is left out.
+    """
+    signals = [*model.states, *model.inputs, *model.disturbances]
+    search = _Search(model, {**model.values, **rest})
+    known = list(linked_invariants(model).values())
+    found: list[Conserved] = []
+
+    def extend(candidates: Iterable[Conserved]) -> None:
+        for each in sorted(candidates, key=lambda each: not each.is_geometric):
+            if search.is_independent(each.node, [*known, *(other.node for other in found)]):
+                found.append(each)
+
+    with suppress(FloatingPointError):  # the model has no slope there
+        if only_curved and not search.coupled(signals, known):
+            return []
+        extend(search.null_space([(x,) for x in model.states], varied or signals))
+        # The rate of a length may be another invariant, and be zero only because that one is.
+        while names := search.coupled(signals, known):
+            count = len(found)
+            products = list(combinations_with_replacement(names, 2))
+            zero = [c.node for c in found if c.is_geometric and not c.level(model.values)]
+            curved = search.null_space([*((x,) for x in names), *products], signals, zero)
+            extend(each for each in curved if any(len(m) == 2 for m in each.weights))
+            fresh = [c.node for c in found[count:] if c.is_geometric and not c.level(model.values)]
+            if not fresh:
+                break
+            known += fresh
+    return found
+
+
+class _Search:
+    def __init__(self, model: Model, rest: Values) -> None:
+        self.model, self.rest = model, rest
+        self.dynamics = dict(zip(model.states, model.linked_dynamics, strict=True))
+
+    def rate(self, node: Node) -> Node:
+        if self.model.is_discrete:
+            return ex.substitute([node], self.dynamics)[0] - node
+        (slopes,) = gradients([node], self.dynamics)
+        return ex.total(slope * self.dynamics[name] for name, slope in slopes.items())
+
+    def coupled(self, signals: Sequence[str], known: Sequence[Node]) -> list[str]:
+        """The states that a quadratic could have: most models show at once that there is none.
+
+        At rest its gradient is an integrator that no signal moves. The terms of a product's rate
+        cancel only among states that act on each other.
+        """
+        states = list(self.dynamics)
+        uses = {x: set(ex.names_in([node])) for x, node in self.dynamics.items()}
+        rates = [self.rate(ex.symbol(x)) for x in states]
+        rows = self._float_slopes([*rates, *known], signals)
+        if not np.isfinite(rows).all() or not states:
+            return []
+        rows /= _or_one(np.abs(rows).max(axis=0))
+        rows /= _or_one(np.abs(rows).max(axis=1))[:, None]
+        directions, values, _ = np.linalg.svd(rows)
+        loose = directions[: len(states), np.count_nonzero(values > _CLEARLY_REGULAR) :]
+        seeds = np.abs(loose).max(axis=1, initial=0) > _CLEARLY_REGULAR
+        names = {x for x, is_seed in zip(states, seeds, strict=True) if is_seed}
+        for _ in range(2):
+            names |= {x for name in names for x in uses[name] if name in uses.get(x, ())}
+        names = {x for x in names if not uses[x].isdisjoint(states)}
+        if not 1 < len(names) <= _MOST_COUPLED:
+            return []
+        return [x for x in states if x in names]
+
+    def is_independent(self, node: Node, others: Sequence[Node]) -> bool:
+        """Whether its gradient at rest is no combination of the others' gradients."""
+        jacobian = BallJacobian([*others, node], list(self.dynamics))
+
+        def calculate() -> bool:
+            rows = self._slopes(jacobian, self.rest)
+            units = [{index: acb(1)} for index in range(len(rows))]
+            return not any(len(others) in weights for weights in _cancelling(units, rows))
+
+        return with_enough_precision(lambda: decide(calculate)).value
+
+    def null_space(
+        self, monomials: Sequence[Monomial], varied: Sequence[str], zero: Sequence[Node] = ()
+    ) -> list[Conserved]:
+        """The sums of monomials whose rate is a constant combination of the nodes in `zero`."""
+        jacobian = BallJacobian([*zero, *(self.rate(_product(m)) for m in monomials)], varied)
+
+        def calculate() -> list[Row]:
+            basis = [{index: acb(1)} for index in range(len(jacobian.nodes))]
+            draw, tried, confirmed = random.Random(0), 0, 0
+            # What holds at three further points, from the guess to the equilibrium, holds there.
+            while basis and confirmed < 3:
+                tried += 1
+                try:
+                    rows = self._slopes(jacobian, self._sample(varied, tried % 3 / 2, draw))
+                except FloatingPointError:
+                    if tried > 3 * len(monomials):
+                        raise
+                    continue
+                before, basis = len(basis), _cancelling(basis, rows)
+                confirmed = confirmed + 1 if len(basis) == before else 1
+            return basis
+
+        found = []
+        for row in with_enough_precision(lambda: decide(calculate)).value:
+            if kept := {j - len(zero): row[j] for j in sorted(row) if j >= len(zero)}:
+                unit = kept[largest(kept, kept)]
+                weights = {monomials[j]: float((w / unit).real) for j, w in kept.items()}
+                found.append(Conserved({m: rounded(w, FLOAT_DIGITS) for m, w in weights.items()}))
+        return found
+
+    def _sample(self, varied: Sequence[str], share: float, draw: random.Random) -> Values:
+        point = dict(self.rest)
+        for name in varied:
+            v = self.model.variables[name]
+            centre = v.value + share * (point[name] - v.value)
+            offset = _OFFSET * (abs(centre) or 1.0) * draw.uniform(0.1, 1)
+            point[name] = centre + (offset if centre + offset <= v.max else -offset)
+        return {name: rounded(x, 10) if name in varied else x for name, x in point.items()}
+
+    def _slopes(self, jacobian: BallJacobian, point: Values) -> list[Row]:
+        errors = {name: error for name, x in point.items() if (error := relative_error(x))}
+        rows = jacobian.at({name: ball(x) for name, x in point.items()}, errors)
+        return [{j: entry for j, entry in row.items() if not is_zero(entry)} for row in rows]
+
+    def _float_slopes(self, nodes: Sequence[Node], names: Sequence[str]) -> np.ndarray:
+        rows = BallJacobian(nodes, names).gradients
+        column = {name: index for index, name in enumerate(names)}
+        entries = {(i, column[name]): row[name] for i, row in enumerate(rows) for name in row}
+        matrix = np.zeros((len(nodes), len(names)))
+        for place, value in zip(entries, float_values(entries.values(), self.rest), strict=True):
+            matrix[place] = value
+        return matrix
+
+
+def _cancelling(basis: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
+    """A basis of those combinations of the given weights under which the rows add up to zero."""
+    pivots: list[tuple[int, Row, Row]] = []
+    found = []
+    for weights in map(dict, basis):
+        total: Row = {}
+        for index, weight in weights.items():
+            add_multiple(total, weight, rows[index])
+        for column, other_total, other_weights in pivots:
+            if column in total:
+                factor = -total[column] / other_total[column]
+                add_multiple(total, factor, other_total)
+                add_multiple(weights, factor, other_weights)
+                total.pop(column, None)
+        if total:
+            pivots.append((largest(total, total), total, weights))
+        else:
+            found.append(weights)
+    return found
+
+
+def _product(names: Monomial) -> Node:
+    if len(names) == 2 and names[0] == names[1]:
+        return ex.symbol(names[0]) ** 2
+    return reduce(mul, map(ex.symbol, names))
+
+
+def _or_one(sizes: np.ndarray) -> np.ndarray:
+    return np.where(sizes > 0, sizes, 1.0)
