@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,14 +22,17 @@ def run_design(design: Callable[..., Law], shared: LawOptions, /, **own: Any) ->
     `--set` changes the plant where it has the name, and else the law: a reference or a gain.
     """
     from ..common.errors import suggest
-    from ..design.checking import with_settings
+    from ..design.checking import LOOP_WARNING, with_settings
     from ..symbolic import InputError
     from .model_source import find_model
 
     plant, values = find_model(shared.model), assignments(shared.settings)
     for_law = {name: values.pop(name) for name in list(values) if name not in plant.linked}
     plant = plant.with_values(values).select(inputs=name_list(shared.inputs))
-    law = design(plant, **shared.arguments(), **own)
+    with warnings.catch_warnings():
+        if for_law:  # the loop is checked again once these are set
+            warnings.filterwarnings("ignore", LOOP_WARNING)
+        law = design(plant, **shared.arguments(), **own)
     for name in for_law:
         if name not in law.variables:
             raise InputError(

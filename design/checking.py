@@ -22,6 +22,7 @@ from .findings import Caveat, Findings, Law
 from .law import value_of
 from .specification import warn
 
+LOOP_WARNING = "the loop.* is (unstable|stable but fragile)"  # matches those of warn_unless_robust
 FRAGILE_PEAK = 4.0  # twice the usual bound on S and T
 _FAR = 0.2  # of a value; a guess that is nearer than this names the same operating point
 _NO_LIMIT = 1e300
@@ -45,8 +46,8 @@ def check_loop(
 ) -> Law:
     """The law with the poles and margins of its loop, or with the reason why it has none.
 
-    The loop is linearised at the design point, or with `trim` at its own equilibrium nearby. A law
-    that varies in time gives a `stand_in` that does not.
+    The loop is linearised at the design point, or with `trim` at its own equilibrium, which
+    takes that point's place. A law that varies in time gives a `stand_in` that does not.
     """
     point = findings.point
     if findings.unchecked or not (point.is_equilibrium or trim):
@@ -58,10 +59,14 @@ def check_loop(
         loop = Loop(point.model, checked if trim else _unlimited(_acting(checked)))
         if (order := len(loop.plant.states) + len(checked.states)) > _MOST_STATES:
             reason = f"the margins of its {order} states are left to margins(), which takes a while"
-            found = {"spectrum": linearize_loop(loop, trim=trim).spectrum, "unchecked": reason}
+            linear = linearize_loop(loop, trim=trim)
+            rest, found = linear.point, {"spectrum": linear.spectrum, "unchecked": reason}
         else:
             result = margins(loop, trim=trim)
-            found = {"spectrum": result.spectrum, "margins": result}
+            rest, found = result.point, {"spectrum": result.spectrum, "margins": result}
+        if trim:
+            moved = findings_at(_plant_at(point, rest), point.model.with_values(findings.far_from))
+            found |= {"point": moved.point, "far_from": moved.far_from}
     except SymloopError as error:
         found = {"unchecked": str(error)}
     return Law._of(law, replace(findings, **found))
@@ -138,6 +143,13 @@ def least_stable(spectrum: Spectrum) -> str:
     """The pole, or the pair, that decays least."""
     pole = spectrum.values[0]
     return roots_text([complex(pole.real, abs(pole.imag))], 3)
+
+
+def _plant_at(point: OperatingPoint, loop: OperatingPoint) -> OperatingPoint:
+    """The plant at the equilibrium of its loop, where rounding may put a value past its limit."""
+    signals = {**point.model.states, **point.model.inputs}
+    values = {name: min(max(loop[name], v.min), v.max) for name, v in signals.items()}
+    return OperatingPoint(point.model.with_values(values))
 
 
 def _acting(law: Model) -> Model:

@@ -85,6 +85,14 @@ def test_the_command_checks_a_gain_that_is_set_afterwards(cli, tmp_path):
     assert "not stable" in run.json["description"]
 
 
+def test_the_command_checks_at_a_reference_that_is_set_afterwards(cli, tmp_path):
+    PENDULUM.save(file := tmp_path / "pendulum.toml")
+    words = ["design", "fbl", file, "--bandwidth=30", "--sample-time=0.1", "--json"]
+    run = cli(*words, "--set", "bandwidth=2", "--set", "y_ref=1")
+    assert not run.err
+    assert run.json["findings"]["point"]["torque"] == pytest.approx(4 * np.sin(1))
+
+
 def test_a_design_point_far_from_the_given_values_is_named():
     law = design.pid(PENDULUM.with_values(theta=0.5), bandwidth=5)
     assert law.findings.far_from == {"theta": 0.5}
