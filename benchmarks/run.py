@@ -8,6 +8,7 @@ BENCHMARKS = [
     "evaluation",
     "simulation",
     "sweep",
+    "algebraic",
     "observability",
     "compile_time",
     "growth",

@@ -11,7 +11,7 @@ Residuals = Callable[[Floats], tuple[list[float], list[list[float]]]]
 
 STARTS = 20  # the guess, then points ever further from it
 EVALUATIONS = 100  # from each start
-CONVERGED = 1e-12  # a correction below this share of each unknown is the last
+CONVERGED = 1e-10  # a correction below this share of each unknown is the last, and leaves far less
 NOISE = 1e-9  # a step below this share of the scale that gains nothing is rounding error
 LONGEST_STEP = 10.0  # in scales, for a slope that is all but flat
 LONGEST_TRACKING_STEP = 0.25  # short enough not to reach another branch

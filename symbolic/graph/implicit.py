@@ -66,6 +66,11 @@ class EquationBlock:
         """Each unknown, for these arguments."""
         return [ex.implicit((self, index), args) for index in range(self.size)]
 
+    def spelled_out(self, node: Node) -> list[Node]:
+        """What is printed for one of its nodes: its own unknown, and then the residuals."""
+        unknowns = [ex.symbol(f"ζ{index}") for index in range(self.size)]
+        return [unknowns[node.value[1]], *residuals_at(node, unknowns)]
+
     def guesses(self, args: Sequence[Node]) -> Sequence[Node]:
         return args[self.known_count : self.known_count + self.size]
 

@@ -133,6 +133,8 @@ def layout(node: Node) -> Layout:
 
 def arguments(call: Node) -> list[Piece]:
     """What stands between a function's brackets."""
+    if call.op == "implicit":
+        return _listed(call.value[0].spelled_out(call))
     if call.op != "interp":
         return _listed(call.args)
     x, *entries = call.args
