@@ -96,7 +96,11 @@ def against_idas() -> str:
 
 def growth() -> str:
     rows = []
-    for words in (["eval"], ["simulate", "--until", "200"], ["export", "--lang", "c", "--out", "c"]):
+    for words in (
+        ["eval"],
+        ["simulate", "--until", "200"],
+        ["export", "--lang", "c", "--out", "c"],
+    ):
         (seconds, memory), (more_seconds, more_memory) = (
             measure([words[0], "m.toml", *words[1:]], {"m.toml": column(n)}) for n in (100, 1000)
         )

@@ -55,6 +55,8 @@ def to_model(linear: Linearization) -> Model:
         definitions=eliminated,
         dynamics={name: affine(rates[name], row, model.dynamics[name]) for name, row in state_rows},
         invariants={},
+        algebraic={},
+        equations={},
         outputs={
             name: entry
             if name in values

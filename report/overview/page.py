@@ -75,7 +75,14 @@ def page(report: Report, word: Wording = str) -> str:
 
 def _equations(model: Model) -> Iterator[EquationGroup]:
     """The dynamics, the outputs and the definitions nearest to them; the others folded away."""
-    roots = [equation.node for equation in [*model.dynamics.values(), *model.outputs.values()]]
+    roots = [
+        equation.node
+        for equation in [
+            *model.dynamics.values(),
+            *model.equations.values(),
+            *model.outputs.values(),
+        ]
+    ]
     names = [name for name in ex.names_in(roots) if name in model.definitions]
     for name in names:  # breadth first: the list grows as it is read
         if len(names) < _MAIN_DEFINITIONS:
@@ -84,6 +91,7 @@ def _equations(model: Model) -> Iterator[EquationGroup]:
     main = names[:_MAIN_DEFINITIONS]
     groups = {
         "Dynamics": list(model.dynamics.items()),
+        "Algebraic equations": list(model.equations.items()),
         "Outputs": list(model.outputs.items()),
         "Main definitions": [(name, model.definitions[name]) for name in main],
         "Other definitions": [item for item in model.definitions.items() if item[0] not in main],
@@ -91,7 +99,7 @@ def _equations(model: Model) -> Iterator[EquationGroup]:
     rate = "<mfrac><mrow><mi>d</mi>{}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
     state = "<msup>{}<mo>+</mo></msup>" if model.is_discrete else rate
     for title, entries in groups.items():
-        side = state if title == "Dynamics" else "{}"
+        side = {"Dynamics": state, "Algebraic equations": "<mn>0</mn>"}.get(title, "{}")
         rows = [_row(side, name, equation) for name, equation in entries[:_MOST_EQUATIONS]]
         if rows:
             yield EquationGroup(title, rows, len(entries), title != "Other definitions")

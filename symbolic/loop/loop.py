@@ -86,6 +86,10 @@ class Loop(Result, report="loop"):
         for name in _OF_SIGNALS:
             if isinstance(given := getattr(self, name), Mapping):
                 object.__setattr__(self, name, MappingProxyType(self._by_entry(given)))
+        if guesses := {n: value for n, value in self.values.items() if n in self.plant.algebraic}:
+            others = {n: value for n, value in self.values.items() if n not in guesses}
+            object.__setattr__(self, "plant", self.plant.with_values(guesses))
+            object.__setattr__(self, "values", MappingProxyType(others))
         for name, actuator in self.actuators.items():
             if not isinstance(actuator, Actuator):
                 raise InputError(

@@ -13,7 +13,7 @@ from symloop.symbolic import Model, SimulationError
 
 def test_the_flash_drum_follows_radau_and_brent(case):
     # The expected values are those of SciPy's Radau, with Brent's method for the temperature.
-    final = sl.simulate(case("flash").with_values(T=0), until=15).final
+    final = sl.simulate(case("flash"), values={"T": 0}, until=15).final
     assert final["x"] == pytest.approx(0.3914063852562251, rel=1e-7)
     assert final["T"] == final["temperature"] == pytest.approx(368.11738064442534, rel=1e-9)
 

@@ -228,3 +228,11 @@ def test_nested_root_finders_become_one_system():
     outer = casadi.rootfinder("outer", "newton", {"x": b, "p": x, "g": b + cube_root(1, b) - x})
     model = sl.from_casadi(-outer(5, x), states=x, values={"x": 10})
     assert sorted(sl.evaluate(model).algebraic.values()) == pytest.approx([2, 8])
+
+
+def test_a_linear_observer_keeps_nothing_of_the_equations(case):
+    observer = sl.kalman(case("flash_drum"), bandwidth=1)
+    assert not observer.algebraic
+    assert sl.evaluate(observer).outputs["temperature_hat"] == pytest.approx(
+        bubble_point(observer.values["x_hat"])
+    )
