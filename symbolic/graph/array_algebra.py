@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.errors import ModelError
 from ...common.vector_names import Shape, entry_names, shape_text
-from ..limits import MAX_EXPANSION
+from ..limits import MAX_COUPLED, MAX_EXPANSION
 from . import expression as ex
 from .expression import Node
 from .linear_systems import LinearSystem, solve_linear
@@ -159,9 +159,10 @@ class ArrayAlgebra:
         shapes = shape_of(matrix), shape_of(right)
         if not shapes[1] or shapes[0] != (shapes[1][0],) * 2:
             raise ModelError(f"solve takes a square matrix and as many rows, not {_listed(shapes)}")
+        self.spend(matrix.size)
         size = len(matrix)
         filled = sum(entry is not ex.ZERO for entry in matrix.flat)
-        self.spend(4 * filled * right.size)
+        self.spend(max(4 * filled, 2 * min(size, MAX_COUPLED) ** 2) * right.size)
         rows = tuple(tuple(self.define("matrix", ex.as_number(e)) for e in row) for row in matrix)
         columns = []
         for column in right.reshape(size, -1).T:

@@ -161,6 +161,7 @@ class _Parser:
         shapes = set(map(shape_of, rows))
         if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
             self.fail("a list holds scalars, or rows that are equally long", "", bracket)
+        self.placed(bracket, self.algebra.spend, sum(row.size for row in rows if shape))
         return array_of((entry for row in rows for entry in entries_of(row)), (len(rows), *shape))
 
     def subscripted(self, value: Value, first: _Token) -> Value:

@@ -19,6 +19,7 @@ from ..graph.expression import Node
 from ..graph.parser import parse_array
 from ..names import NAME_PATTERN, checked_name, is_plain_name
 from ..sections import (
+    EQUATION_SECTIONS,
     LABELLED_SECTIONS,
     NAMING_SECTIONS,
     SECTIONS,
@@ -112,9 +113,10 @@ class Expansion(ArrayAlgebra):
         check_state_count(len(self.sections["states"]))
         for section in NAMING_SECTIONS:
             for name, own in lines[section].items():
-                if all(subscripts for subscripts, _ in own.values()) and name not in self.shapes:
+                ranges = [subscripts for subscripts, _ in own.values() if subscripts]
+                if ranges and name not in self.shapes:
                     with located(f"[{section}] {name}"):
-                        self._learn(name, _extent(own))
+                        self._learn(name, _extent(ranges))
         names = self.scalars.union(*(lines[section] for section in NAMING_SECTIONS))
         for name, shape in earlier.items():
             if name not in names and names.issuperset(entry_names(name, shape)):
@@ -122,6 +124,22 @@ class Expansion(ArrayAlgebra):
         for name in self.shapes.keys() & self.scalars:
             raise ModelError(f"'{name}' is both an array and a scalar. Rename one of the two.")
         self._taken = names
+        for section in EQUATION_SECTIONS:
+            for name, own in lines[section].items():
+                for key, (subscripts, entry) in own.items():
+                    if subscripts:
+                        with located(f"[{section}] {key}"):
+                            self._foresee(
+                                name, subscripts, entry, is_label=section in LABELLED_SECTIONS
+                            )
+
+    def _foresee(self, name: str, subscripts: Subscripts, entry: Any, *, is_label: bool) -> None:
+        """A range's text is read anew for each entry. That is counted before any line is read."""
+        if not (is_label or name in self.shapes):
+            raise ModelError(f"'{name}' is not a vector of states. {suggest(name, self.shapes)}")
+        ranges = subscripts.ranges(name, None if is_label else self.shapes[name])
+        words = re.findall(r"\w+", text) if isinstance(text := _fields(entry)["expr"], str) else []
+        self.spend((len(words) + 2) * math.prod(map(len, ranges)))
 
     def add(self, section: str, name: str, entries: Mapping[str, Any]) -> None:
         if twice := [entry for entry in entries if entry in self.sections[section]]:
@@ -201,8 +219,6 @@ class Expansion(ArrayAlgebra):
             raise ModelError("give the rate itself. from_sympy and Builder solve an Eq for it.")
         if unknown := [key for key in details if key not in ("unit", "doc", "period")]:
             raise ModelError(f"unknown key '{unknown[0]}'. Choose from expr, unit, doc, period.")
-        if section == "dynamics" and subscripts and name not in self.shapes:
-            raise ModelError(f"'{name}' is not a vector of states. {suggest(name, self.shapes)}")
         shape = None if section in LABELLED_SECTIONS else self.shapes.get(name)
         if shape is None and section == "dynamics" and name in self.scalars:
             shape = ()
@@ -222,6 +238,7 @@ class Expansion(ArrayAlgebra):
         if not subscripts:
             value = self.value(expression)
             shape = shape_of(value) if shape is None else shape
+            self.spend(2 * math.prod(shape) * bool(shape))
             return dict(zip(product(*map(range, shape)), _fitted(value, shape), strict=True))
         ranges = subscripts.ranges(name, shape)
         indices = list(product(*ranges))
@@ -236,10 +253,8 @@ class Expansion(ArrayAlgebra):
             if len(indices) > 1 and entries_of(at(indices[1])) != fitted:
                 raise ModelError("with the index i the expression must be a scalar")
             return dict(zip(indices, fitted, strict=True))
-        # Each further entry is read anew, so its text costs as much again, and so do its arrays.
-        length = len(re.findall(r"\w+", expression)) if isinstance(expression, str) else 1
         foreseen = (self.spent - before) * (len(indices) - 1)
-        self.spend(length * len(indices) + foreseen)
+        self.spend(foreseen)  # to refuse now what the other entries would come to
         self.spent -= foreseen
         return {indices[0]: first} | {index: _fitted(at(index), ())[0] for index in indices[1:]}
 
@@ -260,6 +275,8 @@ class Expansion(ArrayAlgebra):
         ):
             with located(f"set {key}"):
                 state, own = split_key(key)
+                if own:
+                    self._foresee(state, own, expression, is_label=False)
                 nodes = self._assigned(state, own, self.shapes.get(state, ()), expression)
                 for index, node in nodes.items():
                     if values.setdefault(entry_name(state, index), node) is not node:
@@ -305,9 +322,9 @@ def _lines_by_name(section: str, given: Any) -> dict[str, Lines]:
     return lines
 
 
-def _extent(lines: Lines) -> Shape:
+def _extent(keys: Iterable[Subscripts]) -> Shape:
     """The shape of an array that is given entry by entry."""
-    ends = [[r.stop for r in subscripts.ranges("it", None)] for subscripts, _ in lines.values()]
+    ends = [[r.stop for r in subscripts.ranges("it", None)] for subscripts in keys]
     if len(set(map(len, ends))) > 1:
         raise ModelError("its entries have one index in one place and two in another")
     return tuple(map(max, zip(*ends, strict=True)))
