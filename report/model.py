@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
+from typing import Any
 
 from ..common.formatting import number
 from ..common.result import as_latex, as_text
 from ..symbolic.entries import Equation, Event, Variable
 from ..symbolic.model import Model
 from ..symbolic.sections import EQUATION_SECTIONS, VARIABLE_SECTIONS
+from ..symbolic.vectors.gathering import gathered
 from .latex import latex_name, to_latex
 from .tables import table
 
+_UNSET = (None, math.inf, -math.inf)
 _SIDES = {"equations": "{}: 0", "invariants": "{}: 0"}
 
 
@@ -22,12 +25,13 @@ def model_text(model: Model) -> str:
     title = f"{model.name}: {model.description}" if model.description else model.name
     sampling = f"\nSampled every {number(model.sample_time)}" if model.sample_time else ""
     blocks = [title + sampling]
+    sections = gathered(model)
     for section in VARIABLE_SECTIONS:
-        if entries := getattr(model, section):
+        if entries := sections[section]:
             rows = [_variable_row(name, variable) for name, variable in entries.items()]
             blocks.append(f"{section}\n{textwrap.indent(table(rows), '  ')}")
     for section in EQUATION_SECTIONS:
-        if entries := getattr(model, section):
+        if entries := sections[section]:
             state = "next {}" if model.is_discrete else "d{}/dt"
             side = _SIDES.get(section, state if section == "dynamics" else "{}")
             lines = [_equation_line(side.format(name), e) for name, e in entries.items()]
@@ -85,10 +89,24 @@ def equation_note(equation: Equation) -> str:
     )
 
 
-def _variable_row(name: str, variable: Variable) -> list[str]:
-    bounds = {"min": variable.min, "max": variable.max, "period": variable.period or math.inf}
-    limits = ", ".join(f"{key} {number(b)}" for key, b in bounds.items() if math.isfinite(b))
-    return [name, f"= {number(variable.value)} {variable.unit}".rstrip(), limits, variable.doc]
+def _variable_row(name: str, variable: Variable | dict[str, Any]) -> list[str]:
+    """A vector or a matrix comes as the fields of its line in a model file."""
+    fields = vars(variable) if isinstance(variable, Variable) else variable
+    texts = {key: _listed(value) for key, value in fields.items() if value not in _UNSET}
+    limits = ", ".join(f"{key} {texts[key]}" for key in ("min", "max", "period") if key in texts)
+    name += f"[{texts['size'].strip('[]')}]" if "size" in texts else ""
+    return [
+        name,
+        f"= {texts['value']} {texts.get('unit', '')}".rstrip(),
+        limits,
+        texts.get("doc", ""),
+    ]
+
+
+def _listed(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_listed, value))}]"
+    return value if isinstance(value, str) else number(value)
 
 
 def _event_line(name: str, event: Event) -> str:
@@ -96,6 +114,10 @@ def _event_line(name: str, event: Event) -> str:
     return f"{name}: when {event.when}, set {values}" + (f"    # {event.doc}" if event.doc else "")
 
 
-def _equation_line(side: str, equation: Equation) -> str:
+def _equation_line(side: str, equation: Equation | dict[str, Any]) -> str:
+    text: object = equation
+    if isinstance(equation, dict):
+        details = dict(equation)
+        text, equation = _listed(details.pop("expr")), Equation(0, **details)
     note = equation_note(equation)
-    return f"{side} = {equation}" + (f"    # {note}" if note else "")
+    return f"{side} = {text}" + (f"    # {note}" if note else "")

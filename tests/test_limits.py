@@ -7,10 +7,17 @@ import sys
 
 import pytest
 
-from symloop.symbolic.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_STATES
+from symloop.symbolic.limits import (
+    MAX_ARRAY_ENTRIES,
+    MAX_EXPANSION,
+    MAX_FILE_BYTES,
+    MAX_NESTING,
+    MAX_STATES,
+)
 
 resource = pytest.importorskip("resource", reason="needs a Unix system")
 SMALL = "[states]\nx = 1\n[parameters]\nk = 1\nm = 1\n[dynamics]\nx = '{}'\n"
+VECTOR = "[states]\nx = { value = 0, size = 10000 }\n[dynamics]\n"
 MANY = range(MAX_STATES + 1)
 PAST_A_LIMIT = {
     "file": ("#" * (MAX_FILE_BYTES + 1), "eval", "5,000,000 bytes"),
@@ -18,6 +25,8 @@ PAST_A_LIMIT = {
     "tower": (SMALL.format("9^9^9^9"), "eval", "largest floating-point number"),
     "exponent": (SMALL.format("1e999999999"), "eval", "too many digits"),
     "states": ("[states]\n" + "".join(f"x{n} = 0\n" for n in MANY), "eval", f"{MAX_STATES:,}"),
+    "size": ("[states]\nx = { value = 0, size = 1000000000000 }", "eval", f"{MAX_ARRAY_ENTRIES:,}"),
+    "range": (VECTOR + "'x[0:]' = 'sum(x)'", "eval", f"{MAX_EXPANSION:,}"),
     "points": (SMALL.format("-x"), "simulate --until 1 --points 10000000000", "times to record"),
     "samples": ("sample_time = 1e-9\n" + SMALL.format("x"), "simulate --until 100", "samples"),
     "runs": (

@@ -73,6 +73,8 @@ class ArrayAlgebra:
 
     def __init__(self, scalars: Container[str] = ()) -> None:
         self.scalars = scalars
+        self.names: Container[str] = ()
+        """All that the model declares, also where its shape is not yet known."""
         self.shapes: dict[str, Shape] = {}
         self.spent = 0
         self.is_used = False

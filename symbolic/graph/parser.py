@@ -137,7 +137,7 @@ class _Parser:
 
     def named(self, name: str) -> Value:
         """Outside square brackets, a model's own i comes before the index of a range."""
-        is_own = name in self.algebra.scalars or name in self.algebra.shapes
+        is_own = name in self.algebra.names or name in self.algebra.shapes
         if name in self.indices and (self.is_in_subscript or not is_own):
             return ex.constant(self.indices[name])
         return self.algebra.named(name)

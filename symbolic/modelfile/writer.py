@@ -34,8 +34,7 @@ def model_toml(model: Model, *, readable_back: bool = False, vectors: bool = Tru
     are written entry by entry.
     """
     model = compacted(model, MAX_WRITTEN_SIZE)
-    sections = {section: dict(getattr(model, section)) for section in SECTIONS}
-    sections = gathered(sections, model._notation) if vectors else sections
+    sections = gathered(model) if vectors else {s: getattr(model, s) for s in SECTIONS}
     has_vectors = any(isinstance(e, dict) for own in sections.values() for e in own.values())
     used = {node.op for node in postorder(equation_nodes(model))}
     formats = (function.format for name, function in FUNCTIONS.items() if name in used)

@@ -91,7 +91,6 @@ class Expansion(ArrayAlgebra):
         self._owner, self._written = "", Written("")
         self._numbers: Counter[str] = Counter()
         self._count = 0  # of the entries of all arrays
-        self._taken: set[str] = set()
 
     def declare(self, lines: Mapping[str, dict[str, Lines]], earlier: Mapping[str, Shape]) -> None:
         """Expands the variables, and learns the shapes that can be told without any expression."""
@@ -123,7 +122,7 @@ class Expansion(ArrayAlgebra):
                 self.shapes.setdefault(name, shape)
         for name in self.shapes.keys() & self.scalars:
             raise ModelError(f"'{name}' is both an array and a scalar. Rename one of the two.")
-        self._taken = names
+        self.names = names
         for section in EQUATION_SECTIONS:
             for name, own in lines[section].items():
                 for key, (subscripts, entry) in own.items():
@@ -152,7 +151,7 @@ class Expansion(ArrayAlgebra):
             return node
         stem = f"{self._owner}_{role}"
         self._numbers[stem] += 1
-        while (name := f"{stem}{self._numbers[stem]}") in self._taken:
+        while (name := f"{stem}{self._numbers[stem]}") in self.names:
             self._numbers[stem] += 1
         self._written.parts[name] = Equation(node)
         return ex.symbol(name)

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...common.errors import ModelError
 from ...common.vector_names import entry_names
-from ..sections import VARIABLE_SECTIONS
+from ..sections import SECTIONS, VARIABLE_SECTIONS
 from .expansion import expand
 from .notation import Sections, VectorNotation
 from .variable_arrays import gathered_fields
 
+if TYPE_CHECKING:
+    from ..model import Model
 
-def gathered(scalars: Sections, notation: VectorNotation) -> Sections:
-    """Sections that expand to exactly these. What was gathered is a mapping of a line's fields."""
+
+def gathered(model: Model) -> Sections:
+    """Sections that expand to exactly the model's. What is gathered is a line's fields."""
+    scalars = {section: dict(getattr(model, section)) for section in SECTIONS}
+    notation = model._notation
     sections = dict(scalars)
     for section in VARIABLE_SECTIONS:
         entries = scalars[section]

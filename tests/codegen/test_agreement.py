@@ -6,6 +6,7 @@ import casadi
 import numpy as np
 import pytest
 import sympy
+from scipy.interpolate import RectBivariateSpline
 
 from symloop.codegen.kernels import native_lanes, prelude, print_kernels
 from symloop.codegen.python_target import load_python
@@ -52,6 +53,7 @@ SYMPY = {
     "log10": lambda x: sympy.log(x, 10),
 }
 POINTS = 8
+RING = np.roll(np.eye(5), 1, axis=1)  # couples five unknowns with few entries
 
 
 def random_model(seed):
@@ -185,6 +187,41 @@ def test_random_models(seed, everywhere):
     uniform = np.random.default_rng(seed).uniform
     point = [uniform(0, 1, POINTS), *(uniform(-1.2, 1.2, (size, POINTS)) for size in (3, 2, 1))]
     assert_agree(everywhere(model, point), by_sympy(model, point))
+
+
+def test_vectors_solves_and_tables(everywhere):
+    random = np.random.default_rng(5)
+    A, Z, grid = random.normal(size=(5, 5)), random.normal(size=(4, 4)), [-1, -0.25, 0.5, 1]
+    model = Model(
+        parameters={"A": A, "Z": Z},
+        states={"x": np.zeros(5)},
+        inputs={"u": np.zeros(3)},
+        dynamics={"x": f"solve(A*{RING.tolist()} + x[0]*{np.eye(5).tolist()}, A[0])"},
+        outputs={
+            "turn": "solve(A[:3, :3], cross(u, A[4, 2:]))",
+            "flat": f"interp2(x[0], u[0], {grid}, {grid}, Z)",
+            "smooth": f"spline2(x[1], u[1], {grid}, {grid}, {Z.tolist()})",
+            "steps": "round(3*x[2])*norm(u)",
+        },
+    )
+
+    def by_scipy(v):
+        x, u, held = v[:5], v[5:], np.clip(v, -1, 1)
+        return np.r_[
+            np.linalg.solve(A * RING + x[0] * np.eye(5), A[0]),
+            np.linalg.solve(A[:3, :3], np.cross(u, A[4, 2:])),
+            RectBivariateSpline(grid, grid, Z, kx=1, ky=1).ev(held[0], held[5]),
+            RectBivariateSpline(grid, grid, Z).ev(held[1], held[6]),
+            np.round(3 * x[2]) * np.linalg.norm(u),
+        ]
+
+    points = random.uniform(-1.2, 1.2, (POINTS, 8))
+    results = everywhere(model, [np.zeros(POINTS), *np.split(points.T, [5, 8])])
+    assert_agree(results, results["CasADi"])
+    for v, result in zip(points, results["CasADi"], strict=True):
+        slopes = [(by_scipy(v + step) - by_scipy(v - step)) / 2e-6 for step in 1e-6 * np.eye(8)]
+        np.testing.assert_allclose(result[:, 0], by_scipy(v), rtol=1e-10)
+        np.testing.assert_allclose(result[:, 1:].T, slopes, rtol=1e-5, atol=1e-7)
 
 
 def test_closed_branches_and_kinks_have_the_values_of_theory(everywhere):

@@ -57,8 +57,16 @@ def test_ranges_give_an_equation_for_each_index():
 
 
 def test_a_models_own_i_is_the_index_only_in_brackets():
-    model = Model(parameters={"i": 7, "a": a}, outputs={"y[0:3]": "i*a[i]"})
-    assert evaluate(model).outputs["y"].tolist() == (7 * a).tolist()
+    for own in ({"inputs": {"i": 7}}, {"definitions": {"i": sl.Equation(7)}}):
+        model = Model(parameters={"a": a}, outputs={"y[0:3]": "i*a[i]"}, **own)
+        assert evaluate(model).outputs["y"].tolist() == (7 * a).tolist()
+
+
+def test_a_model_prints_as_it_was_written(case):
+    lines = [" ".join(line.split()) for line in str(case("column")).splitlines()]
+    assert "x[41] = 0.5 min 0, max 1" in lines
+    assert "dx[40]/dt = V*(y[39] - x[40])/M" in lines
+    assert len(lines) < 35
 
 
 def test_format_1_keeps_the_new_functions_names(case):
@@ -165,6 +173,12 @@ def test_a_solve_keeps_its_matrix_and_right_side(case):
         ('x = "solve(A, x)"', "square matrix and as many rows"),
         ('x = "x*solve([[k, 0], [1, 0]], A[0])[0]"', "singular"),
         ('x = "cross(x, A[0])"', "two vectors of 3"),
+        ('x = "0"\n[outputs]\n"y[0:999999999999]" = "i"', "the limit is 100,000"),
+        ('x = "0"\n[invariants]\n"y[0:99999]" = "i"', "over 250,000 operations"),
+        (
+            'x = "0"\n[inputs]\nB = {value=1, size=[31, 31]}\n[outputs]\ny = "solve(B, B[0])"',
+            "31 coupled",
+        ),
         ('x = "transpose(x)"', "takes a matrix"),
         ('x = "[1, A[0], 3]"', "equally long"),
         (
