@@ -22,18 +22,20 @@ def run_design(design: Callable[..., Law], shared: LawOptions, /, **own: Any) ->
     `--set` changes the plant where it has the name, and else the law: a reference or a gain.
     """
     from ..common.errors import suggest
+    from ..common.vector_names import spread
     from ..design.checking import LOOP_WARNING, with_settings
     from ..symbolic import InputError
     from .model_source import find_model
 
     plant, values = find_model(shared.model), assignments(shared.settings)
+    values = spread(values, plant.linked)
     for_law = {name: values.pop(name) for name in list(values) if name not in plant.linked}
     plant = plant.with_values(values).select(inputs=name_list(shared.inputs))
     with warnings.catch_warnings():
         if for_law:  # the loop is checked again once these are set
             warnings.filterwarnings("ignore", LOOP_WARNING)
         law = design(plant, **shared.arguments(), **own)
-    for name in for_law:
+    for name in (for_law := spread(for_law, law.variables)):
         if name not in law.variables:
             raise InputError(
                 f"--set {name}: neither {plant.name} nor its law has that name. "

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...common.errors import suggest
 from ...common.result import Result
+from ...common.vector_names import gather
 from ...symbolic import InputError, Model, evaluate
 from ...symbolic.evaluation import Evaluation
 
@@ -57,8 +58,10 @@ class OperatingPoint(Result, report="analysis.operating_point"):
         freed = {name: self.model.variables[name].value for name in self.freed}
         return self.states | self.inputs | self.disturbances | freed
 
-    def __getitem__(self, name: str) -> float:
+    def __getitem__(self, name: str) -> Any:
         known = self._evaluation.definitions | self.algebraic | self.outputs | self.model.values
+        if (array := gather(name, known)) is not None:
+            return array
         if name not in known:
             raise InputError(
                 f"{self.model.name} has nothing named '{name}'. {suggest(name, known)}"

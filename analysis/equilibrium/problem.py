@@ -11,6 +11,7 @@ from flint import ctx
 from ...common.arguments import distinct_names, finite
 from ...common.arrays import Array
 from ...common.errors import suggest
+from ...common.vector_names import spread, spread_names
 from ...numerics.newton import Equations, least_squares
 from ...numerics.precise import perturbation
 from ...numerics.tolerances import FLOAT_ERROR
@@ -48,7 +49,8 @@ class TrimProblem:
             )
         self.model = model
         self.targets = {
-            name: _target(model, name, value) for name, value in (targets or {}).items()
+            name: _target(model, name, value)
+            for name, value in spread(targets or {}, model.linked).items()
         }
         self.freed = _freed(model, free) if free is not None else [*model.inputs] if targets else []
         self.unknowns = [*model.states, *self.freed]
@@ -199,7 +201,7 @@ def _target(model: Model, name: str, value: float) -> float:
 
 
 def _freed(model: Model, names: Iterable[str]) -> list[str]:
-    freed = distinct_names(names)
+    freed = distinct_names(spread_names(distinct_names(names), model.linked))
     known = [*model.inputs, *model.disturbances, *model.parameters]
     for name in freed:
         if name not in known:

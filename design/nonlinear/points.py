@@ -9,6 +9,7 @@ import numpy as np
 from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.equilibrium.trim import equilibrium
 from ...common.arrays import Array
+from ...common.vector_names import spread_names
 from ...symbolic import Model, SymloopError, evaluate
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact import ExactModel
@@ -28,7 +29,7 @@ def design_points(plant: Model, target: Mapping[str, float] | None) -> Iterator[
     They are the equilibrium at the given inputs, the one at the given outputs, and for a plant
     that has neither or is singular at rest, the given values themselves.
     """
-    core = _without_counters(plant, keep=target or ())
+    core = _without_counters(plant, keep=spread_names(target or (), plant.linked))
     if target:
         yield OperatingPoint(plant.with_values(equilibrium(core, target=target).values))
         return

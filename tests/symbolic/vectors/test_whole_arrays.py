@@ -132,6 +132,11 @@ def test_set_takes_arrays(cli):
     )
 
 
+def test_a_target_may_be_a_vector(case):
+    point = sl.trim(case("spinning_body"), target={"w": [1, 2, 3]}, free="torque")
+    np.testing.assert_allclose(point["torque"], np.cross([1, 2, 3], J @ [1, 2, 3]))
+
+
 def test_the_column_has_skogestads_purities(case):
     point = sl.trim(case("column"))
     assert [point["bottom"], point["top"]] == pytest.approx([0.01, 0.99], abs=1e-5)
