@@ -1,7 +1,6 @@
 """`generate` and `export`: choose a target, and write its files without harming any other."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,10 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..common.errors import listing, suggest
+from ..common.errors import listing, suggest, warn
 from ..common.files import replacing
 from ..common.result import Result
-from ..symbolic import ExportError, InputError, Model, SymloopWarning
+from ..symbolic import ExportError, InputError, Model
 from ..symbolic.features import require_handled
 from .c_target import generate_c
 from .fmu import generate_fmu, is_our_fmu
@@ -128,7 +127,7 @@ def _generate(model: Model, lang: str, options: Options) -> Generated:
         )
     generated = _target(lang).generate(model, options)
     for warning in generated.warnings:
-        warnings.warn(warning, SymloopWarning, stacklevel=3)
+        warn(warning)
     return generated
 
 

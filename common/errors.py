@@ -1,8 +1,15 @@
 """The one family of exceptions, and the wording that their messages share."""
 
 import difflib
+import sys
+import traceback
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
+
+# The frames between a user's call and a warning: ours, and those of decorators that we use.
+_LIBRARY = ("symloop.", "contextlib", "functools")
 
 
 class SymloopError(Exception):
@@ -35,6 +42,14 @@ class SimulationError(SymloopError):
 
 class SymloopWarning(UserWarning):
     """The answer stands, with a caveat."""
+
+
+def warn(message: str, category: type[Warning] = SymloopWarning) -> None:
+    """Warns at the line that called the library, however deep this call is."""
+    frames = traceback.walk_stack(sys._getframe())
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    depth = sum(1 for _ in takewhile(lambda name: name.startswith(_LIBRARY), modules))
+    warnings.warn(message, category, stacklevel=depth + 1)
 
 
 def suggest(name: str, candidates: Iterable[str]) -> str:

@@ -5,13 +5,12 @@ import os
 import secrets
 import shutil
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-from .errors import InputError, SymloopWarning, suggest
+from .errors import InputError, suggest, warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -162,11 +161,9 @@ def _decode(data: bytes, path: str | PathLike[str]) -> str:
                 f"{path}, line {line}: not a text file in UTF-8, UTF-16 or Windows-1252. "
                 "Save it as UTF-8."
             ) from None
-        warnings.warn(
+        warn(
             f"{path} is not UTF-8, so it was read as Windows-1252, with "
-            f"'{text[error.start]}' in line {line}. If that is wrong, save it as UTF-8.",
-            SymloopWarning,
-            stacklevel=2,
+            f"'{text[error.start]}' in line {line}. If that is wrong, save it as UTF-8."
         )
     if "\0" in text:
         raise InputError(f"{path}: not a text file")

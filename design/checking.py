@@ -12,6 +12,7 @@ from ..analysis.limits.linear_loop import linearize_loop
 from ..analysis.limits.margins import margins
 from ..analysis.linear.linearization import linearize
 from ..common.arrays import Complexes
+from ..common.errors import warn
 from ..common.formatting import roots_text
 from ..numerics.spectrum import Spectrum
 from ..symbolic import DesignError, Loop, Model, SymloopError
@@ -20,7 +21,6 @@ from ..symbolic.graph import expression as ex
 from ..symbolic.names import FALLBACK_FLAG
 from .findings import Caveat, Findings, Law
 from .law import value_of
-from .specification import warn
 
 LOOP_WARNING = "the loop.* is (unstable|stable but fragile)"  # matches those of warn_unless_robust
 FRAGILE_PEAK = 4.0  # twice the usual bound on S and T

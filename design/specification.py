@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import sys
-import traceback
-import warnings
 from collections.abc import Mapping, Sequence
-from itertools import takewhile
 
 import numpy as np
 
 from ..common.arguments import positive
-from ..common.errors import listing
-from ..symbolic import DesignError, InputError, Model, SymloopWarning
+from ..common.errors import listing, warn
+from ..symbolic import DesignError, InputError, Model
 
 Names = str | Sequence[str] | None
 Target = Mapping[str, float] | None
@@ -77,12 +73,3 @@ def checked_bandwidth(
 def one_of(option: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise InputError(f"{option} must be one of {listing(choices)}, not {value!r}")
-
-
-def warn(message: str) -> None:
-    """Warns at the line that called the library, however deep this call is."""
-    modules = (
-        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
-    )
-    depth = sum(1 for _ in takewhile(lambda name: name.startswith("symloop."), modules))
-    warnings.warn(message, SymloopWarning, stacklevel=depth + 1)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import located
+from ..common.errors import located, warn
 from ..common.progress import progress
 from ..common.signals import Recording
-from ..symbolic import InputError, Model, SymloopWarning
+from ..symbolic import InputError, Model
 from ..symbolic.features import checks_features
 from ..symbolic.loop.elements import Laws, as_controllers
 from ..symbolic.loop.loop import LOOP_OPTIONS, Loop, loop_arguments
@@ -69,7 +69,7 @@ def compare(
                 if trajectory is not None and not reason:
                     metrics[name] = trajectory.metrics(band=band)
             for caveat in caveats:
-                warnings.warn(f"{name}: {caveat.message}", caveat.category, stacklevel=2)
+                warn(f"{name}: {caveat.message}", caveat.category)
             if trajectory is not None:
                 trajectories[name] = trajectory
             if reason:
@@ -158,7 +158,7 @@ def _warn_of_unlike_references(
         ):
             each = ", ".join(f"{key} {value:g}" for key, value in defaults.items())
             message = f"the laws start from different values of {name} ({each}). Set it for all."
-            warnings.warn(message, SymloopWarning, stacklevel=3)
+            warn(message)
 
 
 def _run(plant: Model, **options: Any) -> tuple[Trajectory | None, str | None]:

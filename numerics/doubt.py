@@ -1,10 +1,9 @@
 """`Doubt`: the record that an answer depends on how rounded numbers are read."""
 
-import warnings
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from ..common.errors import SymloopWarning
+from ..common.errors import warn
 
 _MESSAGES = {
     "rounded": "In the {subject}, terms cancel to within the rounding of the model's numbers, and "
@@ -40,8 +39,7 @@ class Doubt:
     def warn(self) -> None:
         """Issues a `SymloopWarning` if a verdict rests on the doubt."""
         if self.changes_verdict:
-            # From one place, so that Python shows it once however many verdicts are read.
-            warnings.warn(str(self), SymloopWarning, stacklevel=1)
+            warn(str(self))
 
     def __str__(self) -> str:
         message = _MESSAGES[self.kind].format(subject=self.subject)

@@ -6,7 +6,6 @@ minimal realisations.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -18,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import block_diag, expm, matrix_balance
 
 from ..common.arrays import Array, Complexes
-from ..common.errors import SymloopWarning
+from ..common.errors import warn
 from .precise import Decision, as_written, decide, from_floats, to_floats, with_enough_precision
 from .precise_response import error_bound, precise_flow, precise_transfer
 from .reduction import SystemMatrix, SystemSource, observable_basis, observable_part, stacked
@@ -260,11 +259,9 @@ class StateSpace:
 
         rough = np.flatnonzero(is_rough & np.isfinite(flat)).tolist() if self._source else []
         if rough and np.count_nonzero(self.A) ** 2 > _MOST_OPERATIONS * self.order:
-            warnings.warn(
+            warn(
                 f"at {len(rough)} of {len(flat)} points the response may have fewer than nine "
-                "correct digits: too many states are densely coupled to redo it in high precision",
-                SymloopWarning,
-                stacklevel=4,
+                "correct digits: too many states are densely coupled to redo it in high precision"
             )
             rough = []
         for index in rough:

@@ -1,6 +1,5 @@
 """`nonlinearity`: how far a closed loop's input is from what a linear model predicts."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -10,9 +9,9 @@ import numpy as np
 
 from ...common.arguments import positive
 from ...common.arrays import Array
-from ...common.errors import located
+from ...common.errors import located, warn
 from ...common.result import Result
-from ...symbolic import AnalysisError, InputError, Model, SymloopWarning
+from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.entries import reach
 from ...symbolic.features import checks_features
 from ...symbolic.interop.casadi_expressions import to_sx
@@ -92,7 +91,7 @@ def nonlinearity(
     if controllers or options.get("controller"):
         if bandwidth is not None:
             message = "`bandwidth=` has no effect, since a controller is given."
-            warnings.warn(message, SymloopWarning, stacklevel=2)
+            warn(message)
         loops = dict.fromkeys(sizes, as_loop(subject, *controllers, **options))
     else:
         values = options.pop("values", {})

@@ -16,7 +16,7 @@ from ...analysis.linear.linearization import (
     without_running,
 )
 from ...common.arguments import positive
-from ...common.errors import listing
+from ...common.errors import listing, warn
 from ...common.formatting import number, roots_text
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model
@@ -26,7 +26,7 @@ from ...symbolic.invariants import declaring, linked_invariants
 from ..checking import check_loop, findings_at
 from ..findings import Caveat, CaveatKind, Law
 from ..law import LawBuilder, value_of
-from ..specification import Names, Target, chosen, warn
+from ..specification import Names, Target, chosen
 
 # An unstable mode may grow by e to this power within one sample.
 _MOST_GROWTH = 20.0

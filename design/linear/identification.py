@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from ...common.arguments import finite
 from ...common.arrays import Complexes
+from ...common.errors import warn
 from ...common.result import Result
 from ...numerics.state_space import Matrix
 from ...symbolic import DesignError, InputError, Model, Variable
 from ...symbolic.graph import expression as ex
 from ..law import LawBuilder
-from ..specification import warn
 from .step_fit import first_order_misfit, fit_step, step_basis
 
 if TYPE_CHECKING:

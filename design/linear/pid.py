@@ -8,12 +8,13 @@ from functools import partial
 from typing import Any
 
 from ...common.arguments import finite, positive
+from ...common.errors import warn
 from ...symbolic import InputError, Model
 from ...symbolic.features import checks_features
 from ..checking import require_stable, warn_unless_robust
 from ..findings import Law
 from ..law import LawBuilder, per_name
-from ..specification import Names, Target, checked_bandwidth, loops, warn
+from ..specification import Names, Target, checked_bandwidth, loops
 from .design_point import DesignPoint, design_point
 from .pairing import best_pairing
 from .pid_law import PidLoop, given_gains, write_pid

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...common.arguments import positive
-from ...common.errors import listing
+from ...common.errors import listing, warn
 from ...symbolic import DesignError, InputError, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, Node, dot
@@ -13,7 +13,6 @@ from ...symbolic.graph.minors import Minors
 from ..checking import check_loop, findings_at, warn_unless_robust
 from ..findings import Caveat, Law
 from ..law import LawBuilder, between, sampled
-from ..specification import warn
 from .authority import (
     HIGHEST_THRESHOLD,
     Authority,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...common.arguments import distinct_names, positive
-from ...common.errors import listing, suggest
+from ...common.errors import listing, suggest, warn
 from ...symbolic import DesignError, InputError, Model
 from ...symbolic.exact import ExactModel
 from ...symbolic.features import checks_features
@@ -15,7 +15,6 @@ from ...symbolic.names import reference_name
 from ..checking import check_loop, findings_at
 from ..findings import Caveat, Law
 from ..law import LawBuilder, sampled, value_of
-from ..specification import warn
 from .equations import Equality, solve, write_solution
 from .isolation import NoClosedForm
 from .points import design_points, rate_of, upstream

@@ -11,7 +11,7 @@ from ...analysis.equilibrium.conservation import constraints_at
 from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...analysis.linear.linearization import linearize
 from ...common.arguments import distinct_names, positive
-from ...common.errors import listing, suggest
+from ...common.errors import listing, suggest, warn
 from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model, Variable
 from ...symbolic.discretize import discretize
@@ -22,7 +22,7 @@ from ...symbolic.names import unique_name
 from ..checking import findings_at, least_stable
 from ..findings import Caveat, Findings
 from ..linear.design_point import DesignPoint, design_point
-from ..specification import Names, Target, chosen, warn
+from ..specification import Names, Target, chosen
 
 # A predictor that grows this much faster in a sample than the plant is numerically unstable.
 _SPURIOUS_GROWTH = 1.05

@@ -10,7 +10,6 @@ import os
 import pickle
 import shutil
 import time
-import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -18,11 +17,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ...common.errors import warn
 from ...common.files import WriteError, check_writable, replacing
 from ...common.signals import Signal
 from ...common.version import VERSION
 from ...runtime.cache import cache_folder
-from ...symbolic import Model, SymloopWarning
+from ...symbolic import Model
 from .record import Chunk
 from .samples import Plan
 
@@ -68,9 +68,7 @@ class Checkpoint:
                 self._write(self._unsaved.pop())
         except WriteError as error:
             self._save_from = math.inf
-            warnings.warn(
-                f"The sweep goes on, but cannot be resumed from here: {error}", SymloopWarning, 2
-            )
+            warn(f"The sweep goes on, but cannot be resumed from here: {error}")
 
     def finish(self) -> None:
         """Clear the cache of this sweep, and of all but the latest that were never resumed."""

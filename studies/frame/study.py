@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import shutil
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...common.errors import listing
+from ...common.errors import listing, warn
 from ...common.files import WriteError, replacing, write_or_rescue
 from ...report import save_figure
-from ...symbolic import InputError, Model, SymloopWarning
+from ...symbolic import InputError, Model
 from .records import SOURCES, Claim, Constant, Source, constants_of, decide
 from .tolerances import Tolerance
 
@@ -138,4 +137,4 @@ class Study:
         if folder is None:
             raise WriteError(failure)
         if failure:
-            warnings.warn(failure, SymloopWarning, stacklevel=2)
+            warn(failure)
