@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,10 +95,14 @@ def read_number(text: str, place: str) -> float:
 
 
 def _read_value(text: str, place: str) -> Any:
-    from ..common.errors import located
+    from ..common.errors import InputError, located
     from ..symbolic.modelfile.reader import constant_array
 
     if not text.startswith("["):
+        if re.fullmatch(r"[^(]*,.*", text):
+            raise InputError(
+                f"{place}: '{text}' is not a finite number, like 0.5, or a vector, like [1,0,2]"
+            )
         return read_number(text, place)
     with located(place):
         return constant_array(text)

@@ -13,7 +13,7 @@ from .errors import InputError, SymloopError
 
 Shape = tuple[int, ...]
 
-_SUBSCRIPTED = re.compile(r"(\w+)\[\s*(\d+)\s*(?:,\s*(\d+)\s*)?\](\w*)")
+_SUBSCRIPTED = re.compile(r"(\w+)\[\s*(\d+)\s*(?:,\s*(\d+)\s*)?\]")
 
 
 def entry_name(name: str, index: Iterable[object], suffix: str = "") -> str:
@@ -50,8 +50,7 @@ def find_array(name: object, known: Container[str]) -> tuple[Shape, list[str]] |
     """The shape and entries of the array of that name among the known scalars, if there is one."""
     if not isinstance(name, str) or name in known:
         return None
-    for cut in (len(name), *(i for i in reversed(range(len(name))) if name[i] == "_")):
-        head, suffix = name[:cut], name[cut:]
+    for head, suffix in _splits(name):
 
         def length(index: Callable[[int], Shape], head: str = head, suffix: str = suffix) -> int:
             return next(n for n in count() if entry_name(head, index(n), suffix) not in known)
@@ -66,7 +65,9 @@ def find_array(name: object, known: Container[str]) -> tuple[Shape, list[str]] |
 
 def spread_names(names: Iterable[str], known: Container[str]) -> list[str]:
     """The names, with each array replaced by its entries, and `x[1]` by `x_1`."""
-    scalars = [_unsubscripted(name) for name in ([names] if isinstance(names, str) else names)]
+    scalars = [
+        _unsubscripted(name, known) for name in ([names] if isinstance(names, str) else names)
+    ]
     return [n for name in scalars for n in (find_array(name, known) or ((), [name]))[1]]
 
 
@@ -74,7 +75,8 @@ def spread(given: Mapping[str, Any], known: Container[str]) -> dict[str, Any]:
     """The values by scalar names. An array takes one for each entry, or one for all of them."""
     values: dict[str, Any] = {}
     for key, value in given.items():
-        if (found := find_array(name := _unsubscripted(key), known)) is None:
+        name = key if key in known else _unsubscripted(key, known)
+        if (found := find_array(name, known)) is None:
             values[name] = value
             continue
         shape, names = found
@@ -122,9 +124,19 @@ def _items(given: Any) -> list[Any] | None:
     return given.tolist() if getattr(given, "shape", ()) and hasattr(given, "tolist") else None
 
 
-def _unsubscripted(name: str) -> str:
-    match = _SUBSCRIPTED.fullmatch(name) if isinstance(name, str) else None
-    return entry_name(match[1], filter(None, match.groups()[1:3]), match[4]) if match else name
+def _unsubscripted(name: str, known: Container[str]) -> str:
+    """`x_1` for `x[1]`, and `x_1_ref` for `x_ref[1]`."""
+    if not (match := isinstance(name, str) and _SUBSCRIPTED.fullmatch(name)):
+        return name
+    index = list(filter(None, match.groups()[1:]))
+    entries = [entry_name(head, index, suffix) for head, suffix in _splits(match[1])]
+    return next((entry for entry in entries if entry in known), entries[0])
+
+
+def _splits(name: str) -> list[tuple[str, str]]:
+    """Each way to read a name as an array's and a suffix, the shortest suffix first."""
+    cuts = (len(name), *(i for i in reversed(range(len(name))) if name[i] == "_"))
+    return [(name[:cut], name[cut:]) for cut in cuts]
 
 
 def _squeezed(shape: Shape) -> Shape:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common.errors import ModelError, located, suggest
 from ...common.files import read_text
-from ..entries import as_node
+from ..entries import Equation, Variable, as_node
 from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.array_algebra import ArrayAlgebra, entries_of, shape_of
@@ -49,8 +49,10 @@ def from_toml(text: str, *, name: str = "model") -> Model:
     fields.pop("format", None)
     if "sample_time" in fields:
         fields["sample_time"] = _number(fields["sample_time"], "sample_time")
+    # Without arrays each line stands by itself, and the model has nothing to expand.
+    is_scalar = not re.search(r"\[|size", repr(fields), re.IGNORECASE)
     for section in SECTIONS:
-        fields[section] = _section(section, fields.get(section, {}))
+        fields[section] = _section(section, fields.get(section, {}), is_scalar=is_scalar)
     if not (fields["states"] or fields["dynamics"] or fields["outputs"]):
         raise ModelError("there is no model here: it needs [states] and [dynamics], or [outputs]")
     return Model(fields.pop("name", name), **fields)
@@ -112,7 +114,7 @@ def _known_keys(table: Mapping[str, Any], known: tuple[str, ...]) -> dict[str, A
     return fields
 
 
-def _section(section: str, table: object) -> dict[str, object]:
+def _section(section: str, table: object, *, is_scalar: bool) -> dict[str, object]:
     if not isinstance(table, dict):
         raise ModelError(f"{section} must be a section: [{section}], then one name = ... a line")
     if section == "states":
@@ -123,7 +125,13 @@ def _section(section: str, table: object) -> dict[str, object]:
     )
     for name, entry in table.items():
         with located(f"[{section}] {name}"):
-            entries[name] = read(entry)
+            entries[name] = fields = read(entry)
+            if is_scalar and section != "events":
+                entries[name] = (
+                    Variable(**fields)
+                    if read is _variable
+                    else Equation(fields.pop("expr"), **fields)
+                )
     return entries
 
 

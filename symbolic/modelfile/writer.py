@@ -38,7 +38,7 @@ def model_toml(model: Model, *, readable_back: bool = False, vectors: bool = Tru
     has_vectors = any(isinstance(e, dict) for own in sections.values() for e in own.values())
     used = {node.op for node in postorder(equation_nodes(model))}
     formats = (function.format for name, function in FUNCTIONS.items() if name in used)
-    periods = any(model.entry(name).period for name in model.linked)
+    periods = any(getattr(e, "period", None) for own in sections.values() for e in own.values())
     version = NEWEST_FORMAT if model.features or periods or has_vectors else max(formats, default=1)
     lines = [f"format = {version}", f"name = {_value(model.name)}"]
     if model.description:

@@ -22,7 +22,7 @@ def gathered(model: Model) -> Sections:
     scalars = {section: dict(getattr(model, section)) for section in SECTIONS}
     notation = model._notation
     sections = dict(scalars)
-    for section in VARIABLE_SECTIONS:
+    for section in VARIABLE_SECTIONS if notation.shapes else ():
         entries = scalars[section]
         places = {name: place for place, name in enumerate(entries)}
         arrays = []

@@ -106,7 +106,9 @@ def test_references_and_signals_go_by_the_vectors_name():
         states={"x": [0, 0]}, inputs={"u": [0, 0]}, dynamics={"x": "u"}, outputs={"x": "x"}
     )
     law = sl.feedback_linearization(plant, bandwidth=2)
-    run = sl.simulate(plant, controller=law, until=1, signals={"x_ref": [sl.Step(to=1), "3"]})
+    run = sl.simulate(
+        plant, controller=law, until=1, signals={"x_ref": [sl.Step(to=1), "5"], "x_ref[1]": "3"}
+    )
     np.testing.assert_allclose(run.final["x"], np.array([1, 3]) * (1 - np.exp(-2)), rtol=1e-6)
     assert run["x_ref"][-1].tolist() == [1, 3]
 
