@@ -17,10 +17,11 @@ FLAGS = {
     "constraints=": "--constraint",
     "scales=": "--scale",
     "times=": "--points",
+    "columns=": "--map",
 }
 # The settings of `read_csv`, which all stand behind --csv.
 CSV_SETTINGS = {"time", "delimiter", "decimal", "dates", "time_unit", "order", "gaps"}
-CSV_SETTINGS |= {"timezone", "units"}
+CSV_SETTINGS |= {"timezone", "units", "sheet", "tag", "good"}
 # The command has nothing like these, so they stay as they are.
 PYTHON_ONLY = {"differentiable=", "parameters="}
 ARGUMENT = re.compile(r"`([a-z_]+=|(?:with_values|to_dict|discretize)\(\))([^`]*)`")

@@ -7,13 +7,18 @@ import io
 import re
 import unicodedata
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import SupportsIndex
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..common.errors import InputError
+
+Rows = NDArray[np.intp]
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 _PREAMBLE_ROWS = 200
@@ -56,6 +61,12 @@ class Column:
     unit: str
     cells: list[str]
     rows: array[int]
+
+    def part(self, indices: Iterable[int]) -> Column:
+        """Some of the cells."""
+        kept = list(indices)
+        rows = array("l", (self.rows[index] for index in kept))
+        return replace(self, cells=[self.cells[index] for index in kept], rows=rows)
 
     def error(self, index: SupportsIndex, problem: str) -> InputError:
         """An error that points at one cell. The problem continues a sentence about the cell."""
@@ -216,7 +227,7 @@ def _described(
     lines_above: int,
     first_row: list[str],
 ) -> Layout:
-    names, units = map(list, zip(*map(_name_and_unit, header), strict=True))
+    names, units = map(list, zip(*map(name_and_unit, header), strict=True))
     if between:
         # Of several rows between header and data, units are the one with the shortest cells.
         unit_row = min(
@@ -230,7 +241,7 @@ def _described(
     return Layout(source, delimiter, header, names, units, time, lines_above, first_row)
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
+def name_and_unit(cell: str) -> tuple[str, str]:
     cell = cell.lstrip("#%' ")[:_LONGEST_NAME]
     if match := _UNIT_IN_HEADER.fullmatch(cell) or _UNIT_AFTER_TIME.fullmatch(cell):
         return match[1], (match[match.lastindex or 2]).strip()
@@ -242,7 +253,7 @@ def _time_columns(row: list[str], chosen: str | None) -> tuple[int, ...]:
     filled = [cell for cell in row if cell]
     if len(filled) < 2 or all(TIMESTAMP.fullmatch(cell[:_LONGEST_NAME]) for cell in filled[1:]):
         return ()  # such as `Date,2024-03-01` among the notes above a table
-    names = [_name_and_unit(cell)[0] for cell in row]
+    names = [name_and_unit(cell)[0] for cell in row]
     keys = [loose(name) for name in names]
 
     def among(spellings: Sequence[str]) -> tuple[int, ...]:
@@ -251,7 +262,7 @@ def _time_columns(row: list[str], chosen: str | None) -> tuple[int, ...]:
     if chosen:
         if chosen in row:
             return (row.index(chosen),)
-        return among([loose(_name_and_unit(chosen)[0])])
+        return among([loose(name_and_unit(chosen)[0])])
     if clock := among(_CLOCK_NAMES):
         return among(_DATE_NAMES) + clock
     if "t" in names:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import product
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import InputError, SymloopWarning
+from ..common.errors import InputError, warn
 from ..common.units.vocabulary import DAY
-from .layout import Column
+from .layout import Column, Rows
 from .timeline import JITTER
 
 EPOCH = datetime(1970, 1, 1)
@@ -35,17 +35,26 @@ _WEEK = 7 * int(DAY)  # no zone changes twice within one
 _ADVICE = "Name the zone as in `timezone='{}'`, or say `timezone='UTC'` for a clock that is fixed."
 
 
-def elapsed(column: Column, seconds: Array, starts: Sequence[float], timezone: str | None) -> Array:
+def elapsed(
+    column: Column,
+    seconds: Array,
+    starts: Sequence[float],
+    timezone: str | None,
+    tags: Sequence[Rows],
+) -> Array:
     """The seconds without the clock's jumps. With no zone, a jump is refused or warned of.
 
     `starts` holds the wall clock at zero seconds, counted from `EPOCH`, for each reading of the
     dates. It is empty for times that cannot jump, such as those with an offset from UTC.
+    `tags` has the rows of each signal, whose order tells the two passes of a repeated hour apart.
     """
     if timezone is None:
-        _check_unchanged(column, seconds, starts)
+        _check_unchanged(column, seconds, starts, tags)
         return seconds
     zone = _zone(timezone)
-    first, *others = [_jumps(column, start + seconds, zone) for start in starts] or [np.zeros(1)]
+    first, *others = [_jumps(column, start + seconds, zone, tags) for start in starts] or [
+        np.zeros(1)
+    ]
     if any(np.any(other != first) for other in others):
         raise column.error(
             0,
@@ -86,14 +95,14 @@ def _rows_within(wall: Array, change: float, jump: float) -> np.ndarray:
     low, high = sorted([change, change + jump])
     rows = np.flatnonzero((wall >= low) & (wall < high))
     readable = wall[np.isfinite(wall)]
-    return rows[::-1] if readable[0] > readable[-1] else rows
+    return rows[::-1] if rows.size and readable[0] > readable[-1] else rows
 
 
-def _jumps(column: Column, wall: Array, zone: ZoneInfo) -> Array:
+def _jumps(column: Column, wall: Array, zone: ZoneInfo, tags: Sequence[Rows]) -> Array:
     """How far the clock has jumped in all, at each row."""
     total = np.zeros(len(wall))
-    for change, jump in _changes(zone, wall):
-        rows, is_after = _rows_within(wall, change, jump), wall >= change
+    for (change, jump), own in product(_changes(zone, wall), tags):
+        rows, is_after = own[_rows_within(wall[own], change, jump)], wall >= change
         returns = np.flatnonzero(np.diff(wall[rows]) <= 0) + 1
         if rows.size and jump > 0:
             raise column.error(rows[0], f"is in the hour that {zone} skips as summer time begins.")
@@ -107,31 +116,33 @@ def _jumps(column: Column, wall: Array, zone: ZoneInfo) -> Array:
             is_after[rows[returns[0] :]] = True
         elif rows.size:
             problem = "comes twice as summer time ends, and is taken as the first of the two."
-            warnings.warn(str(column.error(rows[0], problem)), SymloopWarning, stacklevel=2)
-        total += jump * is_after
+            warn(str(column.error(rows[0], problem)))
+        total[own] += jump * is_after[own]
     return total
 
 
-def _check_unchanged(column: Column, seconds: Array, starts: Sequence[float]) -> None:
+def _check_unchanged(
+    column: Column, seconds: Array, starts: Sequence[float], tags: Sequence[Rows]
+) -> None:
     """Refuses times that show a change of the clock, and warns of those that may hide one."""
     doubts = []
     for start, name in ((start, name) for start in starts for name in _TYPICAL_ZONES):
         wall = start + seconds
         for change, jump in _changes(ZoneInfo(name), wall):
             rows, after = _rows_within(wall, change, jump), wall >= change
-            if (row := _row_that_shows(wall, change, jump)) is not None:
+            for own in tags:
+                if (row := _row_that_shows(wall[own], change, jump)) is None:
+                    continue
                 moved = "skips an hour, as summer time begins"
                 moved = moved if jump > 0 else "repeats an hour, as summer time ends"
-                raise column.error(row, f"is where the clock {moved}. {_ADVICE.format(name)}")
+                raise column.error(own[row], f"is where the clock {moved}. {_ADVICE.format(name)}")
             if after.any() and (wall < change).any() and not (jump > 0 and rows.size):
                 doubts.append((EPOCH + timedelta(seconds=change), name))
     if doubts:
         day, name = doubts[0]
-        warnings.warn(
+        warn(
             f"{column.source}: its times have no zone, and pass {day:%Y-%m-%d}, when some clocks "
-            f"change for summer time. They are read as if this one did not. {_ADVICE.format(name)}",
-            SymloopWarning,
-            stacklevel=2,
+            f"change for summer time. They are read as if this one did not. {_ADVICE.format(name)}"
         )
 
 

@@ -1,24 +1,27 @@
-"""Refuses a historian's export in which a row is not one moment of every column.
+"""Recognises a historian's export in which a row is not one moment of every column.
 
-Read as a plain table, it would give numbers that look sound and are not.
+A long table has a row for each value of each tag. Other exports give each tag a time column.
 """
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import InputError, listing
 from .layout import TIME_NAMES, TIMESTAMP, Column, Layout, loose
 from .numbers import looks_like_number
 
 _TAKING_TURNS = 0.8  # of rows change the label where tags take turns; a mode changes seldom
 _UNIT_NAME = re.compile(r"(eng(ineering)?)?units?|uom|einheit")
+_VALUE_NAME = re.compile(
+    r"(raw|numeric|meas(ured)?)?(values?|val)|reading|(mess)?wert|verdi|valeur|valor"
+)
+_QUALITY_NAME = re.compile(r"(data|opc)?(quality|qual|qualität|status)(code|flag)?$")
 _TAG_NAME = re.compile(
     r"(tag|point|signal|variable|sensor|channel|item|parameter|series|device|node|source|metric"
     r"|measurement|instrument|meter|well)(name|id|no)?"
@@ -41,52 +44,76 @@ def telling_columns(layout: Layout) -> list[int]:
     ]
 
 
-def unit_in_rows(others: Sequence[Column]) -> str:
-    """The unit that a column such as `Unit` gives in every row, as in a long table of one tag."""
-    for column in others:
-        if _UNIT_NAME.fullmatch(loose(column.name)) and len(units := {*column.cells} - {""}) == 1:
-            return "" if looks_like_number(unit := units.pop()) else unit
+def is_unit_column(name: str) -> bool:
+    return bool(_UNIT_NAME.fullmatch(loose(name)))
+
+
+def is_value_column(name: str) -> bool:
+    return bool(_VALUE_NAME.fullmatch(loose(name)))
+
+
+def unit_in_rows(others: Iterable[Column], tag: str) -> str:
+    """The unit that a column such as `Unit` gives in every row of a tag."""
+    for column in (column for column in others if is_unit_column(column.name)):
+        units = [unit for unit in dict.fromkeys(column.cells) if unit]
+        if len(units) > 1:
+            raise column.error(
+                column.cells.index(units[1]),
+                f"is not the {units[0]!r} of the other rows of {tag}. Keep to one unit.",
+            )
+        if units and not looks_like_number(units[0]):
+            return units[0]
     return ""
 
 
-def check_one_time(layout: Layout, cells: Mapping[int, Column], wanted: Sequence[int]) -> None:
-    """Refuses a wanted column that stands beside a time column of its own, with other times."""
+def quality_columns(layout: Layout, at: int) -> list[int]:
+    """Those that may hold a column's quality: the one after it, or the only one for all."""
+    found = [i for i, name in enumerate(layout.names) if _QUALITY_NAME.search(loose(name))]
+    if at + 1 in found or at in found:
+        return [at + 1] * (at not in found)
+    own = [i for i in found if loose(layout.names[i]).startswith(loose(layout.names[at]))]
+    is_for_all = len(found) == 1 and bool(_QUALITY_NAME.fullmatch(loose(layout.names[found[0]])))
+    if is_for_all and "status" in loose(layout.names[found[0]]):  # it may be that of anything
+        is_for_all = any(map(is_value_column, layout.names))
+    return own or (found if is_for_all else [])
+
+
+def own_times(layout: Layout, cells: Mapping[int, Column]) -> dict[int, tuple[int, ...]]:
+    """For each column that is no time, the time columns that it stands beside."""
     further = {at for at, got in cells.items() if at not in layout.time and _is_time(got, layout)}
     is_time = {*layout.time, *further}.__contains__
     blocks = [list(block) for _, block in groupby(range(len(layout.names)), is_time)]
     # Times stand before their values, unless the header is like `a, time, b, time`.
     values_lead = len(blocks) >= 4 and not is_time(0) and len(blocks[0]) == len(blocks[2])
     side = 1 if values_lead and is_time(blocks[-1][0]) else -1
+    times: dict[int, tuple[int, ...]] = {}
     for index, block in enumerate(blocks):
-        used = [at for at in block if at in wanted and not is_time(at)]
-        times = blocks[index + side if index else 1] if used else []
-        if not times or {*times} & {*layout.time}:
+        if is_time(block[0]):
             continue
-        for at in times:
-            if all(cells[at].cells != cells[main].cells for main in layout.time):
-                main = layout.names[layout.time[-1]]
-                can_settle = layout.names.count(main) == 1 and loose(main) in TIME_NAMES
-                raise InputError(
-                    f"{layout.source}: {layout.names[used[0]]} stands beside a time column of its "
-                    f"own (column {at + 1}), whose times are not those of column "
-                    f"{layout.time[-1] + 1}. Save each tag with its times in a file of its own"
-                    + (f", or say `time='{main}'` if that serves all." if can_settle else ".")
-                )
+        beside = blocks[index + side if index else 1]
+        is_shared = {*beside} & {*layout.time} or all(
+            any(cells[at].cells == cells[main].cells for main in layout.time) for at in beside
+        )
+        own = layout.time if is_shared else tuple(beside[-len(layout.time) :])
+        times |= dict.fromkeys(block, own)
+    return times
 
 
-def check_one_tag(others: Sequence[Column], time: Array) -> None:
-    """Refuses a long table: one in which a column says which signal each row belongs to."""
-    for column in (column for column in others if len({*column.cells}) > 1):
-        rows = [at for at in np.flatnonzero(np.isfinite(time)).tolist() if column.cells[at]]
+def tag_column(candidates: Iterable[Column], time: Array) -> Column | None:
+    """The column of a long table that says which signal each row belongs to."""
+    timed = np.flatnonzero(np.isfinite(time)).tolist()
+    varied = (column for column in candidates if len({*column.cells}) > 1)
+    for column in sorted(varied, key=lambda c: (is_unit_column(c.name), not names_tags(c.name))):
+        rows = [at for at in timed if column.cells[at]]
         labels = [column.cells[at] for at in rows]
         counts = Counter(labels)
         if len(counts) > 1 and _are_tags(column.name, counts, labels, time[rows]):
-            raise column.error(
-                next(at for at in rows if column.cells[at] != labels[0]),
-                f"is not the {labels[0]!r} of the first row: this is a long table, whose rows "
-                f"belong to different signals ({listing(counts, 6)}). Save it with a column for "
-                f"each, or with the rows of one alone. If they are one signal, remove this column.",
-            )
+            return column
+    return None
+
+
+def names_tags(name: str) -> bool:
+    return bool(_TAG_NAME.fullmatch(loose(name)))
 
 
 def _names_time(name: str, layout: Layout) -> bool:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.units.vocabulary import DAY, time_named
-from .layout import Column, loose
+from .layout import Column, Rows, loose
 
 COUNTED_DATES = {"unix": 1.0, "unix-ms": 1e-3, "excel": DAY}
 
@@ -49,29 +48,14 @@ def _may_be_dates(column: Column, numbers: Array) -> bool:
     return bool(numbers[0] >= _UNIX_SECONDS or is_spreadsheet_day)
 
 
-def forward_order(
-    column: Column, time: Array, *, sort: bool, allow_jumps: bool
-) -> NDArray[np.intp]:
+def forward_order(column: Column, time: Array, *, sort: bool, allow_jumps: bool) -> Rows:
     """The rows with a readable time, in order. Sorting keeps the last row of each time."""
     kept = np.flatnonzero(np.isfinite(time))
     if sort:
         kept = kept[np.argsort(time[kept], kind="stable")]
         return kept[np.append(np.diff(time[kept]) > 0, True)]
-    steps = np.diff(time[kept])
-    if (steps < 0).sum() > 1 and not (steps > 0).any():
-        raise column.error(
-            kept[np.argmax(steps < 0) + 1],
-            "is earlier than the time above it: the newest row comes first. Say `order='sort'`.",
-        )
-    if (steps < 0).any():
-        at = np.argmax(steps < 0)
-        raise column.error(
-            kept[at + 1],
-            f"is earlier than {column.cells[kept[at]]!r} above it: time runs backwards. If rows "
-            "are only out of order, say `order='sort'`; if the clock was reset or passed "
-            "midnight, give full dates with their offset from UTC.",
-        )
-    repeats = steps == 0
+    kept = check_one_way(column, time, kept)
+    repeats = np.diff(time[kept]) == 0
     if allow_jumps:
         repeats &= np.append(False, repeats[:-1])
     if repeats.any():
@@ -83,7 +67,24 @@ def forward_order(
     return kept
 
 
-def gaps_after(time: Array, values: list[Array]) -> NDArray[np.intp]:
+def check_one_way(column: Column, time: Array, rows: Rows) -> Rows:
+    """The rows with a time, oldest first. They must stand in that order or in its reverse."""
+    kept = rows[np.isfinite(time[rows])]
+    steps = np.diff(time[kept])
+    if (steps < 0).sum() > 1 and not (steps > 0).any():
+        kept, steps = kept[::-1], -steps[::-1]  # the newest row comes first
+    if (steps < 0).any():
+        at = np.argmax(steps < 0)
+        raise column.error(
+            kept[at + 1],
+            f"is earlier than {column.cells[kept[at]]!r} above it: time runs backwards. If rows "
+            "are only out of order, say `order='sort'`; if the clock was reset or passed "
+            "midnight, give full dates with their offset from UTC.",
+        )
+    return kept
+
+
+def gaps_after(time: Array, values: list[Array]) -> Rows:
     """The rows of a regular record after which samples are missing and some value changes.
 
     A table with irregular times is a list of corners, and has no gaps.

@@ -58,11 +58,12 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """A second-order model, unstable or not, from a step under proportional control."""
+        from ...data.sources import WORKBOOKS
         from ...design.linear import plan_step
         from ...experiments.step_test import run_step_test
         from ...symbolic import InputError
 
-        if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+        if Path(source).suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
             if gain is None or bandwidth or step or until or target or settings:
                 raise InputError("a record needs the --gain of its test, and no simulation options")
             names = {"input": inputs or "u", "output": outputs, "reference": reference}

@@ -157,10 +157,8 @@ def test_unknown_settings_list_the_known_ones(read):
 )
 def test_newest_first_counts_from_the_oldest(read, times, settings):
     text = "time,q\n" + "".join(f"{time},{3 - row}\n" for row, time in enumerate(times))
-    with pytest.raises(SymloopError, match=r"newest row comes first.*order='sort'"):
-        read(text, **settings)
-    table = read(text, order="sort", **settings)
-    assert (table.time.tolist(), table["q"].tolist()) == ([0, 60, 120], [1, 2, 3])
+    for table in (read(text, **settings), read(text, order="sort", **settings)):
+        assert (table.time.tolist(), table["q"].tolist()) == ([0, 60, 120], [1, 2, 3])
 
 
 @pytest.mark.parametrize("tags", ["13PT1003.PV,13FT1001.PV", "13-PT-1003,10.20.301", "1001,1002"])
@@ -183,8 +181,10 @@ def test_tags_may_all_begin_with_a_digit(read, tags):
     ],
 )
 def test_a_column_with_its_own_time_is_not_read_against_another(read, content, settings):
-    with pytest.raises(SymloopError, match="q stands beside a time column of its own"):
-        read(content, ["q"], **settings)
+    table = read(content, ["q"], **settings)
+    assert (table.time.tolist(), table["q"].tolist()) in [([0, end], [1, 3]) for end in (100, 1800)]
+    with pytest.raises(SymloopError, match=r"a has no value at some times.*gaps='hold'"):
+        read(content, ["a", "q"], **settings)
     assert read(content, ["a"], **settings)["a"][1] == 2
 
 
@@ -215,10 +215,13 @@ def test_a_second_time_that_does_no_harm(read, content, settings):
         ("nr", "1,0 2,0 1,60 2,60"),
     ],
 )
-def test_a_long_table_is_refused_with_its_tags(read, header, rows, settings):
+def test_the_rows_of_a_long_table_are_never_taken_for_one_signal(read, header, rows, settings):
     text = f"{header},time,q\n" + "".join(f"{row},5\n" for row in rows.split())
-    with pytest.raises(SymloopError, match=f"column {header}: .* long table.*1, (FT)?2"):
+    with pytest.raises(SymloopError, match=r"It has FT1, FT2|long table.*tag='nr'"):
         read(text, ["q"], **settings)
+    tag = rows.split(",")[0]
+    table = read(text, [tag], tag=header if header == "nr" else None, **settings)
+    assert table.time.tolist() == [int(r.split(",")[1]) for r in rows.split() if r.startswith(tag)]
 
 
 @pytest.mark.parametrize(
