@@ -47,6 +47,8 @@ from .experiments import Step as Step
 from .experiments import Uniform as Uniform
 from .experiments import compare as compare
 from .experiments import envelope as envelope
+from .experiments import fit as fit
+from .experiments import read_record as read_record
 from .experiments import read_signals as read_signals
 from .experiments import simulate as simulate
 from .experiments import sweep as sweep

@@ -17,7 +17,7 @@ _SOURCES = {
     "model": "the plant",
     "source": "the source",
     **dict.fromkeys(("law", "controller", "controllers"), "the law"),
-    **dict.fromkeys(("input", "data"), "the record"),
+    **dict.fromkeys(("input", "data", "validate"), "the record"),
 }
 _REWRITE_THEIR_MODEL = ("show", "trim")
 

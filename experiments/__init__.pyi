@@ -10,6 +10,11 @@ from ..symbolic.loop.elements import Actuator as Actuator
 from ..symbolic.loop.elements import Controller as Controller
 from .compare import compare as compare
 from .comparison import Comparison as Comparison
+from .fitting.fit import fit as fit
+from .fitting.fit_result import Fit as Fit
+from .fitting.prediction import Prediction as Prediction
+from .recordings import Record as Record
+from .recordings import read_record as read_record
 from .recordings import read_signals as read_signals
 from .simulation.metrics import Metrics as Metrics
 from .simulation.outcome import Batch as Batch

@@ -51,7 +51,7 @@ FEATURES = {
             accessibility adaptive_linearization adaptive_pi analyze band_control bifurcation
             cascade check compare CompiledModel connect control_limits discretize envelope
             evaluate export_c export_fmu export_python extended_kalman feedback_linearization
-            feedforward gain_schedule geometry high_gain hinf imc involutivity kalman
+            feedforward fit gain_schedule geometry high_gain hinf imc involutivity kalman
             lie_bracket lie_derivative limit_cycle linearize Loop lqr luenberger margins
             nonlinearity normal_form observability output_feedback pairings pid plan_step
             rank_sensors relative_degree relative_gain scheduled simulate Simulator sliding_mode
@@ -77,9 +77,9 @@ FEATURES = {
         methods="""
             CompiledModel Loop Simulator accessibility adaptive_linearization analyze bifurcation
             cascade check compare connect control_limits discretize envelope evaluate export_c
-            export_fmu export_python extended_kalman feedback_linearization geometry high_gain
-            hinf imc involutivity kalman lie_bracket lie_derivative linearize lqr luenberger
-            margins normal_form observability output_feedback pairings pid rank_sensors
+            export_fmu export_python extended_kalman feedback_linearization fit geometry
+            high_gain hinf imc involutivity kalman lie_bracket lie_derivative linearize lqr
+            luenberger margins normal_form observability output_feedback pairings pid rank_sensors
             relative_degree relative_gain simulate sliding_mode smallest_output_sets sweep trim
             virtual_input
         """,
@@ -98,7 +98,7 @@ FEATURES = {
         methods="""
             evaluate check trim linearize control_limits relative_gain pairings margins analyze
             Loop connect simulate Simulator compare sweep envelope discretize
-            pid imc hinf cascade lqr scheduled
+            pid imc hinf cascade lqr scheduled fit
         """,
     ),
 }

@@ -76,6 +76,7 @@ CALLS = {
     "export_c": lambda m: codegen.generate(m, "c"),
     "export_fmu": lambda m: codegen.generate(m, "fmu"),
     "export_python": lambda m: codegen.generate(m, "python"),
+    "fit": lambda m: sl.fit(m, {"time": [0, 1, 2, 3], "y": [1, 0.8, 0.7, 0.7]}, "k", starts=1),
     "gain_schedule": lambda m: design.gain_schedule([m, m], on="u", edges=[2], transfer_time=1),
     "lie_bracket": lambda m: analysis.lie_bracket(m, None, "u"),
     "lie_derivative": lambda m: analysis.lie_derivative(m, "y"),
@@ -89,7 +90,7 @@ CALLS = {
     "with_manual": lambda m: sl.with_manual(m, transfer_time=1),
 }
 # These hand the model on to a method, or use nothing of it but its names.
-PASSING = {"compile_model", "export", "generate", "read_signals"}
+PASSING = {"compile_model", "export", "generate", "read_record", "read_signals"}
 
 
 def _public_methods():

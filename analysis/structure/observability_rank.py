@@ -95,7 +95,9 @@ def observability(
         unknown=names,
         rank=span.rank,
         unobservable=tuple(flow.columns[column] for column in ties),
-        groups=tuple(tuple(flow.columns[column] for column in group) for group in _groups(ties)),
+        groups=tuple(
+            tuple(flow.columns[column] for column in group) for group in tied_groups(ties)
+        ),
         sufficient=tuple(flow.columns[column] for column in free),
         order=span.order,
         at_point=at_point,
@@ -160,7 +162,7 @@ def _search(flow: Flow, advance: Callable[[], None], generic_rank: int | None = 
     return flow.decide(find, at_point=generic_rank is not None, orders=orders)
 
 
-def _groups(ties: Mapping[int, tuple[int, ...]]) -> list[list[int]]:
+def tied_groups(ties: Mapping[int, tuple[int, ...]]) -> list[list[int]]:
     groups: list[set[int]] = []
     for column, free in ties.items():
         merged = {column, *free}.union(*(group for group in groups if not group.isdisjoint(free)))

@@ -57,7 +57,7 @@ def run_chunk(simulator: Simulator, task: ChunkTask, threads: int | None) -> Chu
     )
 
 
-class Record:
+class SweepRecord:
     """One number a run for each key. Nothing else of a run is held, so memory follows the keys."""
 
     def __init__(self, plan: Plan, keys: Sequence[Key]) -> None:

@@ -14,7 +14,7 @@ from ...symbolic.features import checks_features
 from ...symbolic.loop.loop import Loop, loop_arguments
 from ..simulation.simulator import RUN_OPTIONS
 from .checkpoint import Checkpoint
-from .record import Record, choose_keys
+from .record import SweepRecord, choose_keys
 from .samples import Plan, Variation
 from .sweep_result import Sweep
 from .varied_loop import varied_loop
@@ -52,7 +52,7 @@ def sweep(
     plan = Plan(vary, draws, seed)
     first = {name: float(values[0]) for name, values in plan.values(0, 1).items()}
     simulator = varied_loop(plant, first, until=until, seed=seed, **options)
-    kept = Record(plan, choose_keys(simulator, statistics, record))
+    kept = SweepRecord(plan, choose_keys(simulator, statistics, record))
     store = Checkpoint(checkpoint, (plant, until, seed, options, plan, kept.keys))
     for chunk in store.saved():
         kept.add(chunk)

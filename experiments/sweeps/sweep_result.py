@@ -15,7 +15,7 @@ from ...common.result import Result, json_pieces, jsonable
 from ...common.vector_names import read_by_name
 from ...data.csv_writer import data_frame, write_csv
 from ...symbolic.time_unit import time_unit
-from .record import STATISTICS, Record
+from .record import STATISTICS, SweepRecord
 from .varied_loop import unit_of
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class Sweep(Result, report="experiments.sweep"):
         read_by_name(self, STATISTICS)
 
     @classmethod
-    def from_record(cls, record: Record, simulator: Simulator, *, resumed: int) -> Sweep:
+    def from_record(cls, record: SweepRecord, simulator: Simulator, *, resumed: int) -> Sweep:
         plan, plant = record.plan, simulator.plant
         statistics: dict[str, Any] = {statistic: {} for statistic in STATISTICS}
         for (statistic, name), numbers in zip(record.keys, record.numbers, strict=True):

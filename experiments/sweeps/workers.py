@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...common.errors import InputError, SimulationError, listing
 from ...common.version import VERSION
-from .record import Chunk, Record, run_chunk
+from .record import Chunk, SweepRecord, run_chunk
 
 if TYPE_CHECKING:
     from ..simulation.simulator import Simulator
@@ -28,7 +28,7 @@ _POLL_SECONDS = 0.002
 
 
 def run_here(
-    simulator: Simulator, record: Record, threads: int | None
+    simulator: Simulator, record: SweepRecord, threads: int | None
 ) -> Generator[Chunk, None, None]:
     """Chunks of about a second each: long enough to keep cores busy, short enough to lose."""
     size, largest = _FIRST_CHUNK, _largest_chunk(simulator)
@@ -41,7 +41,7 @@ def run_here(
 
 
 def run_on_cluster(
-    simulator: Simulator, record: Record, scheduler: Any
+    simulator: Simulator, record: SweepRecord, scheduler: Any
 ) -> Generator[Chunk, None, None]:
     """A few chunks a worker thread are under way at a time. Dask repeats those of a lost worker."""
 

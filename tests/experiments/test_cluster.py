@@ -6,7 +6,7 @@ import pytest
 from loop_models import BLOW_UP
 
 from symloop.experiments.sweeps import workers
-from symloop.experiments.sweeps.record import Record
+from symloop.experiments.sweeps.record import SweepRecord
 from symloop.experiments.sweeps.sweep import sweep
 from symloop.symbolic import InputError, SimulationError
 
@@ -39,7 +39,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(monkeypatch):
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         victim = cluster.workers[0].process.process
-        add, alive = Record.add, []
+        add, alive = SweepRecord.add, []
 
         def add_and_kill(record, chunk):
             add(record, chunk)
@@ -48,7 +48,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(monkeypatch):
                 cluster.sync(victim.kill)
                 cluster.sync(victim.join)
 
-        monkeypatch.setattr(Record, "add", add_and_kill)
+        monkeypatch.setattr(SweepRecord, "add", add_and_kill)
         result = sweep(BLOW_UP, scheduler=cluster.scheduler_address, **options)
         assert alive[:6] == [True] * 5 + [False]
         with distributed.Client(cluster) as client:
@@ -66,14 +66,14 @@ def test_a_sweep_stops_when_no_worker_is_left(monkeypatch, tmp_path):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
-        add = Record.add
+        add = SweepRecord.add
 
         def add_and_dismiss(record, chunk):
             add(record, chunk)
             cluster.scale(0)
 
         with monkeypatch.context() as patch, distributed.Client(cluster) as client:
-            patch.setattr(Record, "add", add_and_dismiss)
+            patch.setattr(SweepRecord, "add", add_and_dismiss)
             patch.setattr(workers, "_WORKER_SECONDS", 0.5)
             with pytest.raises(SimulationError, match="no worker"):
                 sweep(BLOW_UP, scheduler=client, **options)

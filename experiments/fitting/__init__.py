@@ -1,0 +1,1 @@
+"""Fits a model's constants to records of the plant."""

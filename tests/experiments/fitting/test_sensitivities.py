@@ -1,0 +1,116 @@
+"""The Jacobian of a fit against the derivatives of closed-form solutions."""
+
+import numpy as np
+import pytest
+
+import symloop as sl
+from symloop.experiments.fitting.descent import Point
+from symloop.experiments.fitting.problem import FitProblem
+from symloop.experiments.fitting.shooting import Shooting
+from symloop.experiments.fitting.unknowns import with_instruments
+
+TIME = np.linspace(0, 4, 30) + np.append(0, np.full(29, 0.0123))
+
+
+def check(model, solution, columns=None, *, laws=(), **options):
+    """`solution` takes time and the unknowns by name. Its defaults must be the model's values."""
+    values = dict(solution.__kwdefaults__)
+    model, variables = with_instruments(model, list(values))
+    data = {"time": TIME, "y": TIME, **(columns or {})}
+    problem = FitProblem(
+        sl.Loop(model, list(laws)),
+        [sl.read_record(data, model, *laws, hold=True)],
+        variables,
+        **{"others": [], "steady": False, "noise": {}, "robust": False, "tolerance": 1e-9}
+        | options,
+    )
+    z = problem.coordinates.guess
+    (outcome,) = Point.at(Shooting(problem), z, problem.spread).outcomes
+    assert outcome.errors + TIME == pytest.approx(solution(TIME), abs=3e-5)
+    for unknown, column in zip(
+        problem.unknowns, (outcome.jacobian / problem.coordinates.slopes(z)).T, strict=True
+    ):
+        up, down = (
+            solution(TIME, **{unknown.name: values[unknown.name] + h}) for h in (1e-6, -1e-6)
+        )
+        assert column == pytest.approx((up - down) / 2e-6, abs=2e-4), unknown.name
+
+
+def test_across_a_switch_in_the_state_and_one_in_time():
+    def solution(t, *, a=1.0, level=1.5, when=3.0, x=0.25):
+        crossing = (level - x) / a
+        return (
+            np.minimum(x + a * t, level) + 3 * np.maximum(t - crossing, 0) + np.maximum(t - when, 0)
+        )
+
+    model = sl.Model(
+        parameters={"a": 1, "level": 1.5, "when": 3},
+        states={"x": 0.25},
+        dynamics={"x": "where(x < level and t < 9, a, 3) + (t >= when)"},
+        outputs={"y": "x"},
+    )
+    check(model, solution)
+
+
+def test_while_dry_friction_holds_a_block():
+    def solution(t, *, push=0.5, friction=1.5, v=2.0):
+        t = np.minimum(t, v / (friction - push))
+        return v * t - (friction - push) * t**2 / 2
+
+    model = sl.Model(
+        parameters={"push": 0.5, "friction": 1.5},
+        states={"x": 0, "v": 2},
+        dynamics={"x": "v", "v": "push - friction*sign(v)"},
+        outputs={"y": "x"},
+    )
+    check(model, solution)
+
+
+def test_of_dead_times_on_a_held_input_and_on_a_measurement():
+    def solution(t, *, k=2.0, late=0.3, slow=0.45):
+        return (1 - np.exp(-k * np.maximum(t - 1 - late - slow, 0))) / k
+
+    model = sl.Model(
+        parameters={"k": 2, "late": 0.3, "slow": 0.45},
+        states={"x": 0},
+        inputs={"u": 0},
+        dynamics={"x": "delay(u, late) - k*x"},
+        outputs={"y": "delay(x, slow)"},
+    )
+    check(model, solution, {"u": sl.Recording([0, 1], [0, 1])})
+
+
+def test_from_rest_under_a_sampled_law():
+    def solution(t, *, k=2.0, d=0.5):
+        x, y = (3 + d) / (k + 1), np.empty_like(t)
+        for start in np.arange(0, 4.5, 0.5):
+            end = ((3 if start < 1 else 5) - x + d) / k
+            y = np.where(t >= start, end + (x - end) * np.exp(-k * (t - start)), y)
+            x = end + (x - end) * np.exp(-k * 0.5)
+        return y
+
+    model = sl.Model(
+        parameters={"k": 2},
+        states={"x": 0},
+        inputs={"u": 0},
+        disturbances={"d": 0.5},
+        dynamics={"x": "u + d - k*x"},
+        outputs={"y": "x"},
+    )
+    law = sl.Model("law", sample_time=0.5, inputs={"y": 0, "y_ref": 0}, outputs={"u": "y_ref - y"})
+    check(model, solution, {"y_ref": sl.Recording([0, 0.9], [3, 5])}, laws=[law], steady=True)
+
+
+def test_through_an_algebraic_unknown():
+    def solution(t, *, k=2.0, x=1.0):
+        return (x * np.exp(-t) / k) ** (1 / 3)
+
+    model = sl.Model(
+        parameters={"k": 2},
+        states={"x": 1},
+        algebraic={"z": 1},
+        equations={"balance": "k*z^3 - x"},
+        dynamics={"x": "-k*z^3"},
+        outputs={"y": "z"},
+    )
+    check(model, solution)
