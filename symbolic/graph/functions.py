@@ -60,7 +60,7 @@ def _staircase(
     name: str, stair: Callable[..., Node], piece: Callable[..., Node], **fields: Any
 ) -> Function:
     """A function that jumps wherever `stair` is whole, which is where a sine of it changes sign."""
-    defaults = {"derivative": _slope(lambda x, y: ZERO), "bounds": increasing}
+    defaults: dict[str, Any] = {"derivative": _slope(lambda x, y: ZERO), "bounds": increasing}
     return Function(
         name=name,
         format=2,

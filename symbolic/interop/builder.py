@@ -13,7 +13,7 @@ from ..graph.expression import Node
 from ..model import Model
 from ..names import checked_name
 from ..sections import NAMING_SECTIONS, SECTIONS
-from ..vectors.expansion import Expansion
+from ..vectors.expander import Expander
 from ..vectors.subscripts import split_key
 from .implicit_rates import residual_of, solve_for_rates
 
@@ -37,7 +37,7 @@ class Builder:
         self._name, self._description, self._sample_time = name, description, sample_time
         self._sections: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS}
         self._residuals: dict[str, Node] = {}
-        self._expansion = Expansion()
+        self._expansion = Expander()
         self._arrays: dict[Any, str] = {}  # the name of each matrix that was handed out
 
     @property
