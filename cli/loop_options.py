@@ -114,6 +114,10 @@ class RunFlags(LoopOptions):
     ] = None
     method: Annotated[str, _option("NAME", "auto, rosenbrock, explicit or cvodes.")] = "auto"
     tolerance: Annotated[float | None, _option("TOL", "The integrator's; 1e-8 by default.")] = None
+    absolute_tolerance: Annotated[
+        Repeated, _option("[NAME=]TOL", "The error allowed near zero, in all states or in one.")
+    ] = None
+    max_step: Annotated[float | None, _time("--max-step", "The integrator's longest step.")] = None
 
 
 def csv_settings(items: Repeated) -> dict[str, Any]:

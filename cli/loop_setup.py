@@ -71,8 +71,17 @@ def read_loop(
             "measure_from": given.measure_from,
             "method": given.method,
             "tolerance": given.tolerance,
+            "absolute_tolerance": _absolute_tolerance(given.absolute_tolerance or []),
+            "max_step": given.max_step,
         }
     return plant, {key: value for key, value in options.items() if value is not None}
+
+
+def _absolute_tolerance(items: list[str]) -> float | dict[str, float] | None:
+    flag = "--absolute-tolerance"
+    if any("=" in item for item in items):
+        return assignments(items, flag)
+    return read_number(items[-1], flag) if items else None
 
 
 def read_candidates(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import functools
 import importlib.util
 import os
@@ -18,6 +19,18 @@ from ..common.errors import SimulationError
 
 LIBRARY_SUFFIX = {"Windows": ".dll", "Darwin": ".dylib"}.get(platform.system(), ".so")
 _PROBE = {"probe.c": "#include <math.h>\ndouble probe(double x) { return exp(x); }\n"}
+_OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class NoRoomError(SimulationError):
+    """The compiler's files could not be written, which says nothing of the compiler."""
+
+
+def _no_room(cause: str) -> NoRoomError:
+    return NoRoomError(
+        f"the model could not be compiled, since the temporary folder takes no more files "
+        f"({cause}). Free some space, or name another folder in the TMPDIR environment variable."
+    )
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,12 @@ class Compiler:
 
     def build(self, files: Mapping[str, str], flags: Sequence[str], *, tuned: bool = True) -> bytes:
         """The shared library made of the `.c` files. A `tuned` one is for this processor only."""
+        try:
+            return self._build(files, flags, tuned)
+        except OSError as error:
+            raise _no_room(error.strerror or str(error)) from None
+
+    def _build(self, files: Mapping[str, str], flags: Sequence[str], tuned: bool) -> bytes:
         with tempfile.TemporaryDirectory(prefix="symloop-") as folder:
             for name, text in files.items():
                 Path(folder, name).write_text(text, encoding="utf-8")
@@ -60,6 +79,9 @@ class Compiler:
                     return Path(folder, library).read_bytes()
                 if "native" not in (complaint or ""):
                     break
+        for cause in map(os.strerror, _OUT_OF_ROOM):
+            if cause in (complaint or ""):
+                raise _no_room(cause)
         raise SimulationError(
             f"{shlex.join(self.command)} could not compile the generated code. Name another "
             f"compiler in the CC environment variable. It said:\n{complaint}"
@@ -70,6 +92,8 @@ class Compiler:
         """Whether it can build anything; some systems have a `cc` without headers or a linker."""
         try:
             self.build(_PROBE, ("-O2",))  # without it, zig first builds its debugging libraries
+        except NoRoomError:
+            raise
         except SimulationError:
             return False
         return True
@@ -117,7 +141,12 @@ def _run(command: list[str], folder: str) -> str | None:
     """None on success, else the end of the complaint."""
     try:
         done = subprocess.run(
-            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False
+            command,
+            cwd=folder,
+            env=os.environ | {"LC_ALL": "C"},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            check=False,
         )
     except OSError as error:
         return str(error)

@@ -21,7 +21,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ..codegen.compiler import LIBRARY_SUFFIX, Compiler, compilers, processor
+from ..codegen.compiler import LIBRARY_SUFFIX, Compiler, NoRoomError, compilers, processor
 from ..common.errors import SimulationError, SymloopWarning
 
 SIZE_LIMIT = 256 * 2**20
@@ -32,8 +32,8 @@ def load_library(files: Mapping[str, str], flags: Sequence[str]) -> ctypes.CDLL 
     for compiler in compilers():
         try:
             return _load(compiler, files, flags)
-        except SimulationError:
-            if compiler.works:
+        except SimulationError as error:
+            if isinstance(error, NoRoomError) or compiler.works:
                 raise
     return None
 
@@ -124,12 +124,14 @@ def _load(compiler: Compiler, files: Mapping[str, str], flags: Sequence[str]) ->
 
 def _store(entry: Path, content: bytes) -> None:
     descriptor, partial = tempfile.mkstemp(dir=entry.parent, suffix=".partial")
-    with open(descriptor, "wb") as file:
-        file.write(content)
     try:
-        os.replace(partial, entry)
-    except PermissionError:  # Windows: the winner of a race has the same bytes loaded already
-        os.unlink(partial)
+        with open(descriptor, "wb") as file:
+            file.write(content)
+        # On Windows, the winner of a race has the same bytes loaded already.
+        with contextlib.suppress(PermissionError):
+            os.replace(partial, entry)
+    finally:
+        Path(partial).unlink(missing_ok=True)
 
 
 def _evict(folder: Path, room: int) -> None:

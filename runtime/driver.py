@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import math
 import threading
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -48,7 +49,11 @@ class Driver:
         schedules = np.array(addresses, dtype=np.uintp)
         arrays = vars(job) | {"queue": queue, "schedules": schedules}
         settings = SETTINGS.ctype(
-            until=options.until, tolerance=options.tolerance, method=StepMethod[method.upper()]
+            until=options.until,
+            tolerance=options.tolerance,
+            max_step=options.max_step or math.inf,
+            absolute=_address(job.absolute_tolerances),
+            method=StepMethod[method.upper()],
         )
         shared = JOB.ctype(
             measure_from=options.measure_from,

@@ -29,6 +29,7 @@ class Job:
     seeds: NDArray[np.uint64]
     times: Array  # where to record; empty unless there is a single run
     statistics: bool
+    absolute_tolerances: Array  # for each state; zero where it has none
 
     def __post_init__(self) -> None:
         system, runs = self.system, len(self.seeds)
@@ -37,6 +38,9 @@ class Job:
         self.summary = np.empty((len(Statistic) if self.statistics else 1, system.width, runs))
         self.failure = np.empty((runs, 1 + len(system.states) + len(system.slots)))
         self.end_time, self.chatter_time = np.zeros(runs), np.full(runs, np.inf)
+        self.lowest, self.highest = np.zeros((2, runs, len(system.states)))
+        self.regrowth_time = np.full((runs, len(system.states)), np.inf)
+        self.unchecked_time = np.full(runs, np.inf)  # from when CVODES may have missed a feature
         self.status, self.steps, self.implicit_steps = np.zeros((3, runs), dtype=np.int64)
 
     def parameters_of(self, run: int) -> Array:

@@ -11,7 +11,9 @@ import math
 import numpy as np
 
 from ..codegen.simulator.interface import (
+    AFTER_ZERO,
     BOUND_PROBE,
+    CHATTER_FROM,
     CHATTER_STEP,
     DIVERGED_SIZE,
     PEAK_SHARE,
@@ -20,15 +22,25 @@ from ..codegen.simulator.interface import (
 )
 from ..common.arrays import Array
 from ..symbolic.graph import expression as ex
-from ..symbolic.hybrid.system import CLOSED_GAP, Hybrid
+from ..symbolic.hybrid.guards import GuardKind, Guards
+from ..symbolic.hybrid.proportional import proportional_states
+from ..symbolic.hybrid.system import Hybrid
 from ..symbolic.interop.cvodes import Cvodes
 from ..symbolic.interop.numeric import NumericFunction
 from .events import DEGREE, NODES, EventQueue, pieces_at
+from .interval_checks import DecayCheck, guards_out_of_range
 from .job import Job
 from .running_statistics import RunningStatistics
 
-_PANELS = 4000
-_DELAY_INTERVALS = 400  # over each, a delayed signal is one polynomial
+_PANELS = 4000  # for the figures
+# Intervals grow in proportion to the time, so that a longer run has the same ones at first.
+_FIRST_INTERVAL, _GROWTH = 1e-3, 0.25
+# They are shorter with a delay, since a delayed signal is one polynomial over each.
+_FIRST_DELAYED_INTERVAL, _DELAYED_GROWTH, _INTERVALS_PER_DELAY = 1e-2, 0.005, 32
+_SHORTEST = 1e-9  # of the time: an interval that fails at this length ends the run
+_ROUNDING = 1e-9  # so that rounding leaves no sliver of an interval, and adds no panel
+_FLOOR = 1e-6  # of the smallest first value: the size of a state that starts at zero
+_BOUND_EXCESS = 100  # times its allowed error: a state so far beyond a bound is driven through it
 _MOST_FAILURES = 200
 _MOST_STEPS = 5000  # between two points; CVODES needs more only where the model chatters
 # A multistep method that restarts so often needs a tighter tolerance for the same error.
@@ -49,12 +61,15 @@ class _Functions:
             function, (system.start, system.latch, system.sample)
         )
         self.rates = function([*system.rates, *system.signals])
-        self.has_switches = bool(system.branches(system.rates))
-        self.gap_terms = function([term for gap in system.gaps() for term in gap.args])
-        self.cvodes = _over_an_interval(system)
+        guards = Guards(system)
+        self.guards = guards.listed[: guards.rate_count]
+        self.has_switches = any(guard.kind <= GuardKind.CORNER for guard in self.guards)
+        self.poles = [i for i, guard in enumerate(self.guards) if guard.kind is GuardKind.POLE]
+        self.proportional = proportional_states(system)
+        self.cvodes = _over_an_interval(system, guards.values()[: guards.rate_count])
 
 
-def _over_an_interval(system: Hybrid) -> Cvodes:
+def _over_an_interval(system: Hybrid, guards: list[ex.Node]) -> Cvodes:
     """Its free values are the interval's start and length, the earliest and latest time to evaluate
     at, the parameters, the slots, each delay's polynomial, and the lower and upper bounds."""
     free: list[str] = []
@@ -74,7 +89,7 @@ def _over_an_interval(system: Hybrid) -> Cvodes:
     for state, lower, upper in zip(system.states, *bounds, strict=True):
         meanings[state.value] = ex.clip(state, lower, upper)
     rates = zip(system.states, ex.substitute(system.rates, meanings), strict=True)
-    shown = ex.substitute(system.shown, meanings)
+    shown = ex.substitute([*system.shown, *guards], meanings)
     return Cvodes({state.value: rate for state, rate in rates}, shown, free=free)
 
 
@@ -93,16 +108,21 @@ class _Run:
         self.states, self.slots = np.split(self._call(functions.start, 0.0), [size])
         self.events = EventQueue(job.system, schedule, int(job.seeds[run]), self.slots)
         self.peak = np.abs(self.states)
-        self.floor = 1e-6 * self.peak[self.peak > 0].min(initial=1.0)
+        self.floor = _FLOOR * self.peak[self.peak > 0].min(initial=1.0)
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
         self.shown = np.full(job.system.width, np.nan)
         self.statistics, self.measuring = RunningStatistics(self.shown), False
-        self.longest = job.options.until / 50
-        for delay, history in zip(job.system.delays, self.events.histories, strict=True):
-            if delay.continuous and not delay.stepwise:
-                self.longest = min(
-                    self.longest, history.length, job.options.until / _DELAY_INTERVALS
-                )
+        self.decay = DecayCheck(functions.proportional)
+        job.lowest[run] = job.highest[run] = self.states
+        lines = zip(job.system.delays, self.events.histories, strict=True)
+        lengths = [line.length for delay, line in lines if delay.continuous and not delay.stepwise]
+        self.shortest_delay: float = min(lengths, default=math.inf)
+
+    def _longest_interval(self) -> float:
+        if self.shortest_delay == math.inf:
+            return max(_GROWTH * self.time, _FIRST_INTERVAL)
+        first = min(self.shortest_delay / _INTERVALS_PER_DELAY, _FIRST_DELAYED_INTERVAL)
+        return min(max(_DELAYED_GROWTH * self.time, first), self.shortest_delay)
 
     def complete(self) -> None:
         job, until = self.job, self.job.options.until
@@ -189,14 +209,14 @@ class _Run:
     def _reach(self, stop: float) -> None:
         """After a failure the interval is shortened, which closes in on the time of a failure."""
         limits = _just_after(self.time), stop * (1 - 2 * SAME_TIME)
-        length, failures = self.longest, 0
+        length, failures = self._longest_interval(), 0
         while self.time < stop:
-            end = stop if stop - self.time <= length * (1 + 1e-9) else self.time + length
+            end = stop if stop - self.time <= length * (1 + _ROUNDING) else self.time + length
             if self._advance(end, limits):
-                length = min(2 * length, self.longest)
+                length = min(2 * length, self._longest_interval())
                 continue
             length, failures = (end - self.time) / 4, failures + 1
-            if length < 1e-9 * self.job.options.until or failures > _MOST_FAILURES:
+            if length < _SHORTEST * max(self.time, _FIRST_INTERVAL) or failures > _MOST_FAILURES:
                 raise self._diagnosis(length)
 
     def _diagnosis(self, length: float) -> _StoppedError:
@@ -211,14 +231,17 @@ class _Run:
 
     def _advance(self, end: float, limits: tuple[float, float]) -> bool:
         job, start, length = self.job, self.time, end - self.time
-        panels = math.ceil(length / job.options.until * _PANELS * (1 - 1e-9))
+        panels = math.ceil(length / job.options.until * _PANELS * (1 - _ROUNDING))
         even = np.linspace(0.0, 1.0, DEGREE * panels + 1)
         recorded = slice(job.recorded, int(np.searchsorted(job.times, end * (1 - SAME_TIME))))
         fractions = np.concatenate([even, np.maximum(job.times[recorded] - start, 0.0) / length])
         values = self._follow(length, limits, fractions)
         if values is None:
             return False
-        values, job.recording[:, recorded] = np.split(values, [len(even)], axis=1)
+        width, size = self.system.width, len(self.states)
+        if guards_out_of_range(self.functions.guards, values[width:, : len(even)]).any():
+            job.unchecked_time[self.run] = min(job.unchecked_time[self.run], start)
+        values, job.recording[:, recorded] = np.split(values[:width], [len(even)], axis=1)
         job.recorded = recorded.stop
         self.statistics.add(values, length)
         for delay, history in zip(self.system.delays, self.events.histories, strict=True):
@@ -229,17 +252,34 @@ class _Run:
         self.states = self.shown[: len(self.states)]
         self.peak = np.maximum(self.peak, np.abs(self.states))
         job.steps[self.run] += 1
+        self._check_states(values[:size], min(end, limits[1]))
         if self.peak.max(initial=0.0) > DIVERGED_SIZE:
             raise self._stop(RunStatus.DIVERGED, end, self.states)
         return True
 
+    def _check_states(self, states: Array, time: float) -> None:
+        job, run, size = self.job, self.run, len(self.states)
+        job.lowest[run] = np.minimum(job.lowest[run], states.min(axis=1))
+        job.highest[run] = np.maximum(job.highest[run], states.max(axis=1))
+        regrown = self.decay.regrown(
+            states,
+            job.options.tolerance * self._least_size(),
+            lambda point: self._call(self.functions.rates, time, point)[:size],
+        )
+        job.regrowth_time[run, regrown] = np.minimum(job.regrowth_time[run, regrown], self.time)
+
+    def _least_size(self) -> Array:
+        given = self.job.absolute_tolerances / self.job.options.tolerance
+        return np.where(given > 0, given, np.maximum(PEAK_SHARE * self.peak, self.floor))
+
     def _follow(self, length: float, limits: tuple[float, float], fractions: Array) -> Array | None:
-        """The states and signals at fractions of the next interval; None on failure."""
+        """The states, signals and guards at fractions of the next interval; None on failure."""
         job = self.job
         nodes = np.clip(self.time + length * NODES, *limits)
         delayed = [history.over(nodes) for history in self.events.histories]
-        scale = np.maximum(np.abs(self.states), np.maximum(PEAK_SHARE * self.peak, self.floor))
+        scale = np.maximum(np.abs(self.states), self._least_size())
         free = [[self.time, length, *limits], self.parameters, self.slots, *delayed]
+        longest = job.options.max_step or 0.0
         solve = functools.partial(
             self.functions.cvodes.solve,
             self.states,
@@ -248,38 +288,32 @@ class _Run:
             tolerance=max(job.options.tolerance / _TIGHTENING, _TIGHTEST),
             scale=scale,
             free=np.concatenate([*free, self.lower, self.upper]),
-            most_steps=_MOST_STEPS,
+            most_steps=_MOST_STEPS + (math.ceil(length / longest) if longest else 0),
+            longest_step=longest,
         )
         result = solve()
         if chatters := result is None and self.functions.has_switches:
-            result = solve(fixed_steps=math.ceil(length / (CHATTER_STEP * job.options.until)))
+            step = min(CHATTER_STEP * max(self.time + length, CHATTER_FROM), longest or math.inf)
+            result = solve(fixed_steps=math.ceil(length / step))
         if result is None:
             return None
         states, values = result.states[fractions.argmax()], result.outputs.T
         out_of_bounds = (
             np.abs(states - np.clip(states, self.lower, self.upper))
-            > 100 * job.options.tolerance * scale
+            > _BOUND_EXCESS * job.options.tolerance * scale
         )
         if (
             out_of_bounds.any()
             or not np.isfinite(values[: len(states) + self.system.finite_signals]).all()
         ):
             return None
-        if chatters and self._nears_pole(states):
-            return None
         if chatters:
+            guards = values[self.system.width :, : fractions.argmax() + 1]
+            if guards_out_of_range(self.functions.guards, guards)[self.functions.poles].any():
+                return None  # fixed steps have no error control, and would go through a pole
             job.chatter_time[self.run] = min(job.chatter_time[self.run], self.time)
         return values
 
-    def _nears_pole(self, states: Array) -> bool:
-        """Fixed steps have no error control, and would go through one."""
-        before, after = (
-            self._call(self.functions.gap_terms, self.time, point).reshape(-1, 2).T
-            for point in (self.states, states)
-        )
-        remaining = (after[0] - after[1]) * np.sign(before[0] - before[1])
-        return bool(np.any(remaining < CLOSED_GAP * np.abs(after[0])))
-
 
 def _just_after(time: float) -> float:
-    return time * (1 + 2 * SAME_TIME) + 1e-100
+    return time * (1 + 2 * SAME_TIME) + AFTER_ZERO

@@ -46,14 +46,23 @@ class Statistic(enum.IntEnum):
 
 # Events that are closer than this, relatively, are one: it allows for some hundred roundings.
 SAME_TIME = 1e-13
+# The time just after an event at zero.
+AFTER_ZERO = 1e-100
 # A state of this size has diverged. Its cube is still a double, so the rates can be evaluated.
 DIVERGED_SIZE = 1e100
 # A state near zero is measured against this share of its largest size so far.
 PEAK_SHARE = 1e-3
 # How far beyond a bound the equations are tried, relative to the state: just clear of rounding.
 BOUND_PROBE = 1e-12
-# Chattering is crossed in steps of this share of the run.
-CHATTER_STEP = 1e-6
+# Chattering is crossed in steps of this share of the time so far, or of CHATTER_FROM if that is
+# longer, since such steps would otherwise never leave zero.
+CHATTER_STEP, CHATTER_FROM = 1e-6, 0.1
+# A corner near the end of a panel takes a guard beyond its three points by up to twice their bend.
+BEND_MARGIN = 4.0
+# A state is lost below the first multiple of its allowed error, where it has one digit left, and
+# has grown back above the second. It has done so by itself if less than FORCED_SHARE of its rate
+# is due to an input, or to the states that are not lost.
+LOST_BELOW, REGROWN_ABOVE, FORCED_SHARE = 10.0, 1e4, 0.01
 # A break is followed so often round a delayed loop. Each trip smooths it by one order.
 BREAK_TRIPS = 3
 # A delayed signal that changes by more than this share at an event has jumped.
@@ -64,9 +73,15 @@ SPLITMIX_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 
 CONSTANTS = {
     "SAME_TIME": SAME_TIME,
+    "BEND_MARGIN": BEND_MARGIN,
+    "AFTER_ZERO": AFTER_ZERO,
+    "LOST_BELOW": LOST_BELOW,
+    "REGROWN_ABOVE": REGROWN_ABOVE,
+    "FORCED_SHARE": FORCED_SHARE,
     "DIVERGED_SIZE": DIVERGED_SIZE,
     "PEAK_SHARE": PEAK_SHARE,
     "BOUND_PROBE": BOUND_PROBE,
+    "CHATTER_FROM": CHATTER_FROM,
     "CHATTER_STEP": CHATTER_STEP,
     "BREAK_TRIPS": BREAK_TRIPS,
     "DELAYED_JUMP": DELAYED_JUMP,
@@ -105,6 +120,8 @@ SETTINGS = _struct(
     "Settings",
     ("double", "until"),
     ("double", "tolerance"),
+    ("double", "max_step"),
+    ("const double *", "absolute", "tolerance of each state, 0 where it has none; may be null"),
     ("int64_t", "method"),
 )
 SCHEDULE = _struct(
@@ -134,6 +151,9 @@ JOB = _struct(
     ("double *", "failure", "[run][t | x | z]"),
     ("double *", "end_time"),
     ("double *", "chatter_time"),
+    ("double *", "lowest", "[run][state], from time zero on, if any state has a min or max"),
+    ("double *", "highest"),
+    ("double *", "regrowth_time", "[run][state]"),
     ("int64_t *", "status"),
     ("int64_t *", "steps"),
     ("int64_t *", "implicit_steps"),

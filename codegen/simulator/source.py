@@ -16,12 +16,14 @@ from ...symbolic.graph.elimination import (
     solve_nodes,
 )
 from ...symbolic.graph.expression import Node
+from ...symbolic.hybrid.guards import GuardKind
+from ...symbolic.hybrid.proportional import proportional_states
 from ...symbolic.hybrid.system import Hybrid
 from ...symbolic.model import Model
 from ..kernels import prelude, print_kernels
 from ..templating import render
 from . import interface
-from .system_functions import SystemFunctions, lay_out_functions
+from .system_functions import SystemFunctions
 
 # Beyond so many operations a loop over the pattern is as fast, and compiles in no time.
 _MOST_UNROLLED = 150
@@ -37,10 +39,12 @@ def system_source(system: Hybrid, lanes: int) -> str:
 
 def system_context(system: Hybrid, lanes: int) -> dict[str, Any]:
     """What the templates of the integrator and of a system's equations are filled with."""
-    equations = lay_out_functions(system, with_idle=lanes == 1)
+    equations = SystemFunctions(system, with_idle=lanes == 1)
     plan = plan_elimination(len(system.states), equations.entries)
-    functions = {name: _assigned("out", nodes) for name, nodes in equations.functions.items()}
-    varying = {"t": "t[0]"} | _read("x", system.states) | _read("z", system.slots)
+    functions = {name: _assigned("out", nodes) for name, nodes in equations.by_name.items()}
+    time, *states = equations.upper.values()
+    varying = _read("t", [ex.TIME, time]) | _read("x", [*system.states, *states])
+    varying |= _read("z", [*system.slots, *equations.modes])
     unrolled = 0 < plan.operations <= _MOST_UNROLLED
     if unrolled:
         functions |= _linear_algebra(plan, varying)
@@ -48,9 +52,9 @@ def system_context(system: Hybrid, lanes: int) -> dict[str, Any]:
     kernels = print_kernels(Model(), functions, lanes=lanes, fixed=fixed, varying=varying)
     return _shared(lanes) | {
         "kernels": kernels,
-        "equations": list(equations.functions),
+        "equations": list(equations.by_name),
         "unrolled": unrolled,
-        "arrays": _arrays(system, equations.entries, plan),
+        "arrays": _arrays(system, equations, plan),
         "counts": _counts(system, equations) | {"constants": kernels.constant_count},
     }
 
@@ -78,7 +82,7 @@ def rows_source(
 
 
 def _shared(lanes: int) -> dict[str, Any]:
-    return {"prelude": prelude(lanes), "interface": interface}
+    return {"prelude": prelude(lanes), "interface": interface, "guard_kinds": GuardKind}
 
 
 def _assigned(array: str, nodes: Iterable[Node]) -> dict[str, Node]:
@@ -116,19 +120,44 @@ def _counts(system: Hybrid, equations: SystemFunctions) -> dict[str, int]:
     )
     counts = {name: len(getattr(system, name)) for name in sized}
     counts |= {name: getattr(system, name) for name in ("finite_held", "finite_signals", "errors")}
-    counts |= {"edges": equations.edges, "signal_edges": equations.signal_edges}
-    return counts | {"switches_in_time": int(bool(system.switches))}
+    return counts | {
+        "jumps": len(equations.modes),
+        "rate_guards": equations.guards.rate_count,
+        "guards": len(equations.guards.listed),
+        "bounded_guards": len(equations.bounded),
+        "bounded_states": len(_bounded_states(system, equations)),
+        "switches_in_time": int(bool(system.switches)),
+    }
+
+
+def _bounded_states(system: Hybrid, equations: SystemFunctions) -> list[int]:
+    variables = set(equations.bounded.values())
+    return [index for index, state in enumerate(system.states) if state in variables]
+
+
+def _guard_rows(equations: SystemFunctions) -> list[str]:
+    guards, places = equations.guards, {node: i for i, node in enumerate(equations.bounded)}
+    feeds_back, rows = dict(enumerate(guards.feeds_back())), []
+    for index, (kind, node, width, share) in enumerate(guards.listed):
+        is_corner = kind <= GuardKind.CORNER and node in guards.corners
+        flags = f"{is_corner:d}, {feeds_back.get(index, False):d}"
+        rows.append(f"{{{kind.name}, {places.get(node, -1)}, {flags}, {width!r}, {share!r}}}")
+    return rows
 
 
 def _arrays(
-    system: Hybrid, entries: list[Entry], plan: Elimination
+    system: Hybrid, equations: SystemFunctions, plan: Elimination
 ) -> dict[str, tuple[str, Sequence[object]]]:
     """Each array's C type and elements."""
     size = len(system.states)
     place = {name: index for index, name in enumerate(system.parameters)}
     periods = [clock.period for clock in system.clocks]
     return {
-        **_pattern("pattern", entries, size),
+        **_pattern("pattern", equations.entries, size),
+        **_pattern("normal", equations.normal_entries, len(equations.modes)),
+        "guards": ("Guard", _guard_rows(equations)),
+        "bounded_states": ("int", _bounded_states(system, equations)),
+        "proportional": ("int", [int(flag) for flag in proportional_states(system)]),
         **_pattern("filled", plan.filled, size),
         "initials": ("int", [place[node.value] for node in system.start[:size]]),
         "order": ("int", plan.order),

@@ -2,105 +2,76 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.elimination import Entry
 from ...symbolic.graph.expression import ONE, TIME, ZERO, Node
+from ...symbolic.graph.interval_extension import enclose
+from ...symbolic.hybrid.guards import Guards
 from ...symbolic.hybrid.system import Hybrid
 
-_POLE_WEIGHT = 2**30  # as in templates/integrator/system.h
 _IDLE_SHARE = 2 / 3  # of the equations; a smaller saving is not worth compiling them again
 _MOST_GATES = 4
-_NARROWEST_GAP = 1e-11  # of its terms
 
 
-@dataclass(frozen=True)
 class SystemFunctions:
-    functions: dict[str, Sequence[Node]]
-    entries: list[Entry]  # the places of the Jacobian's entries
-    edges: int
-    signal_edges: int
+    """The nodes of each function in `by_name`, and what the integrator must know to read them.
+
+    `with_idle` adds shorter equations for while a law is off. Lanes could not share those.
+    """
+
+    def __init__(self, system: Hybrid, *, with_idle: bool) -> None:
+        self.guards = guards = Guards(system)
+        self.modes = [ex.symbol(f"jump {index}:mode") for index in range(len(guards.jumps))]
+        values = guards.locked([*system.rates, *system.signals, *guards.values()], self.modes)
+        size = len(system.states)
+        self.entries, slopes = _derivatives(system, values[:size])
+        self.normal_entries, normals = _derivatives(system, guards.locked(guards.jumps, self.modes))
+        shown = [*system.states, *values[size : system.width]]
+
+        # The bounds are over a box that reaches from each variable to its symbol in `upper`.
+        variables = {guard.node: guards.sole_variable(guard.node) for guard in guards.listed}
+        self.bounded = {
+            node: variable for node, variable in variables.items() if variable is not None
+        }
+        self.upper = {v: ex.symbol(f"{v.value}:upper") for v in (TIME, *system.states)}
+        box = {variable: (variable, upper) for variable, upper in self.upper.items()}
+
+        optional: dict[str, Sequence[Node]] = {
+            "bounds": [end for ends in enclose(self.bounded, box) for end in ends],
+            "normals": normals,
+            "show": shown[size:],
+            "sources": [shown[delay.source] for delay in system.delays],
+            "latch": () if system.latch == system.held else system.latch,
+            "sample": () if system.sample == system.held else system.sample,
+        }
+        self.by_name: dict[str, Sequence[Node]] = {
+            "start": system.start[size:],
+            "rates": values,
+            "jacobian": [*values, *slopes],
+            **{name: nodes for name, nodes in optional.items() if nodes},
+        }
+        if with_idle and (gate := _gate(system)):
+            self.by_name["is_idle"] = [ex.where(gate[0], gate[1], 1 - gate[1])]
+            for name in ("rates", "jacobian"):
+                self.by_name[f"idle_{name}"] = _given(gate, self.by_name[name])
 
 
-def lay_out_functions(system: Hybrid, *, with_idle: bool) -> SystemFunctions:
-    """`with_idle` adds shorter equations for while a law is off. Lanes could not share those."""
-    entries, derivatives = _derivatives(system)
-    functions: dict[str, Sequence[Node]] = {"start": system.start[len(system.states) :]}
-    modes = {"": (system, derivatives)}
-    if with_idle and (gate := _gate(system)):
-        functions["is_idle"] = [ex.where(gate[0], gate[1], 1 - gate[1])]
-        rates, signals = _given(gate, system.rates), _given(gate, system.signals)
-        idle = dataclasses.replace(system, rates=rates, signals=signals)
-        modes["idle_"] = idle, [*_given(gate, derivatives)]
-
-    branches = {prefix: _branches(mode) for prefix, (mode, _) in modes.items()}
-    edges, signal_edges = (max(len(pair[i]) for pair in branches.values()) for i in range(2))
-    for prefix, (mode, slopes) in modes.items():
-        in_dynamics, in_signals = branches[prefix]
-        gaps = mode.gaps()
-        poles = dict.fromkeys(gap < 0 for gap in gaps)
-        functions[f"{prefix}rates"] = values = [
-            *mode.rates,
-            _regime(dict.fromkeys([*in_dynamics, *poles]), poles) + ex.total(map(_alarm, gaps)),
-            _regime(in_signals),
-            *mode.signals,
-            *_edges(in_signals, signal_edges),
-            *_edges(in_dynamics, edges),
-        ]
-        functions[f"{prefix}jacobian"] = [*values, *slopes]
-    return SystemFunctions(functions | _optional(system), entries, edges, signal_edges)
-
-
-def _optional(system: Hybrid) -> dict[str, Sequence[Node]]:
-    sources = [system.shown[delay.source] for delay in system.delays]
-    updates = {"latch": system.latch, "sample": system.sample}
-    functions: dict[str, Sequence[Node]] = {"show": system.signals, "sources": sources}
-    functions |= {name: nodes for name, nodes in updates.items() if nodes != system.held}
-    return {name: nodes for name, nodes in functions.items() if nodes}
-
-
-def _derivatives(system: Hybrid) -> tuple[list[Entry], list[Node]]:
-    """The places of the Jacobian's entries; the rates' own change with time, then those entries."""
+def _derivatives(system: Hybrid, nodes: Sequence[Node]) -> tuple[list[Entry], list[Node]]:
+    """The places of the derivatives by the states; each node's change with time, then those."""
     column = {state.value: index for index, state in enumerate(system.states)}
     speeds = {"t": ONE} | {delay.slots.value.value: delay.slots.slope for delay in system.delays}
     slopes: dict[Entry, Node] = {}
     drift = []
-    for row, gradient in enumerate(gradients(system.rates, [*column, *speeds])):
+    for row, gradient in enumerate(gradients(nodes, [*column, *speeds])):
         slopes |= {(row, column[name]): slope for name, slope in gradient.items() if name in column}
         drift.append(
             ex.total(gradient[name] * speed for name, speed in speeds.items() if name in gradient)
         )
     entries = sorted(slopes)
     return entries, [*drift, *(slopes[entry] for entry in entries)]
-
-
-def _branches(system: Hybrid) -> tuple[list[Node], list[Node]]:
-    """Those of the dynamics, and those of the signals alone."""
-    in_dynamics = system.branches(system.rates)
-    return [*in_dynamics], [b for b in system.branches(system.signals) if b not in in_dynamics]
-
-
-def _regime(conditions: Iterable[Node], poles: Container[Node] = ()) -> Node:
-    """A number that changes when a branch does, and by a great deal across a pole."""
-    return ex.total(
-        ex.where(condition, weight * (_POLE_WEIGHT if condition in poles else 1), ZERO)
-        for weight, condition in enumerate(conditions, start=1)
-    )
-
-
-def _alarm(gap: Node) -> Node:
-    """Zero, but NaN where rounding has left the divisor too few digits to go on with."""
-    margin = abs(gap) - _NARROWEST_GAP * abs(gap.args[0])
-    return ex.where(margin < 0, ex.sqrt(margin), ZERO)
-
-
-def _edges(conditions: Sequence[Node], count: int) -> list[Node]:
-    differences = [c.args[0] - c.args[1] for c in conditions if c.args]
-    return differences + [ONE] * (count - len(differences))
 
 
 def _gate(system: Hybrid) -> tuple[Node, Node] | None:

@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...codegen.simulator.interface import CHATTER_STEP, DIVERGED_SIZE, RunStatus
+from ...codegen.simulator.interface import (
+    CHATTER_FROM,
+    CHATTER_STEP,
+    DIVERGED_SIZE,
+    RunStatus,
+    Statistic,
+)
+from ...common.arrays import Array
 from ...common.formatting import number
 from ...runtime.job import Job
 from ...symbolic.evaluation import float_values
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
+
+_RANGE_MARGIN = 10  # times the allowed error: less far beyond a limit is the integrator's doing
 
 
 def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
@@ -24,10 +36,10 @@ def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
         return f"the run diverges: at {when}{detail}."
     point = job.failure_point(run)
     states = zip(loop.system.states, job.summary[0, :, run].tolist(), strict=False)
-    if gap := loop.closed_gap(point | {state.value: value for state, value in states}):
+    if divisor := loop.vanished_divisor(point | {state.value: value for state, value in states}):
         return (
-            f"the run cannot pass {when}: {gap}. The equations have a pole there, and close to it "
-            "rounding decides their value. Bound the divisor with max, or start elsewhere."
+            f"the run cannot pass {when}: {divisor}. The equations have a pole there, and close to "
+            "it rounding decides their value. Bound the divisor with max, or start elsewhere."
         )
     if status == RunStatus.TOO_SLOW:
         return f"the steps are so short at {when} that the run would not end. {_remedy(job)}"
@@ -69,7 +81,7 @@ def limit_warnings(
     loop: HybridLoop, lows: Mapping[str, float], highs: Mapping[str, float]
 ) -> Iterator[str]:
     for name, variable in loop.plant.inputs.items():
-        margin = 10 * loop.options.tolerance * max(abs(lows[name]), abs(highs[name]))
+        margin = _RANGE_MARGIN * loop.options.tolerance * max(abs(lows[name]), abs(highs[name]))
         if lows[name] < variable.min - margin or highs[name] > variable.max + margin:
             source = "the controller" if loop.wiring.writers(name) else "its signal"
             yield (
@@ -88,7 +100,7 @@ def fallback_warnings(times: Mapping[str, float], span: float) -> Iterator[str]:
             )
 
 
-def run_warnings(job: Job, held: Mapping[str, int]) -> Iterator[str]:
+def hold_warnings(held: Mapping[str, int]) -> Iterator[str]:
     for label, count in held.items():
         if count:
             yield (
@@ -96,10 +108,84 @@ def run_warnings(job: Job, held: Mapping[str, int]) -> Iterator[str]:
                 f"{'once' if count == 1 else f'{count} times'}, when what it read or computed was "
                 "not finite."
             )
-    if np.isfinite(job.chatter_time[0]):
-        yield (
-            f"the model chatters on a switch from about t = {job.chatter_time[0]:.4g}. That part "
-            f"was crossed in fixed steps of {CHATTER_STEP * job.options.until:.3g}, so it does not "
-            "meet the tolerance, and the figures of a signal that switches are rough. A boundary "
-            "layer or a sampled controller avoids this."
+
+
+def solver_warnings(loop: HybridLoop, job: Job) -> Iterator[str]:
+    """For each doubt about the finished runs of a job, one sentence on the first that has it."""
+    for concerned, words in _doubts(loop, job):
+        runs = np.flatnonzero(
+            concerned & ((job.status == RunStatus.FINISHED) | (len(concerned) == 1))
         )
+        if len(runs) and len(job.times):
+            yield words(0)
+        elif len(runs):
+            names = [loop.system.parameters[index] for index in job.varied_index]
+            pairs = zip(names, job.varied_values[:, runs[0]].tolist(), strict=True)
+            example = ", ".join(f"{name} = {number(value)}" for name, value in pairs)
+            share = f"in {len(runs)} of {len(concerned)} runs"
+            yield f"{share}{example and f', as with {example}'}, {words(int(runs[0]))}"
+
+
+def _doubts(loop: HybridLoop, job: Job) -> Iterator[tuple[NDArray[np.bool_], Callable[[int], str]]]:
+    """The runs that each concerns, and its words for one of them."""
+    yield np.isfinite(job.chatter_time), partial(_chatter, job)
+    yield np.isfinite(job.unchecked_time), partial(_unchecked, job)
+    for name, place in loop.state_places.items() if np.isfinite(job.regrowth_time).any() else ():
+        times = job.regrowth_time[:, place]
+        yield np.isfinite(times), partial(_regrowth, name, times)
+    for name, place, (least, most) in _limited_states(loop):
+        lowest, highest = _extremes(job, place)
+        allowed = job.options.tolerance * np.maximum(abs(lowest), abs(highest))
+        margin = _RANGE_MARGIN * (allowed + job.absolute_tolerances[place : place + 1].sum())
+        yield lowest < least - margin, partial(_beyond, f"{name} falls", lowest, "min", least)
+        yield highest > most + margin, partial(_beyond, f"{name} rises", highest, "max", most)
+
+
+def _limited_states(loop: HybridLoop) -> Iterator[tuple[str, int, tuple[float, float]]]:
+    """The continuous states and those of a discrete plant, where they have a min or max."""
+    limits = {name: loop.system.bounds[place] for name, place in loop.state_places.items()}
+    limits |= {name: (state.min, state.max) for name, state in loop.plant.states.items()}
+    for name, ends in limits.items():
+        if ends != (-math.inf, math.inf):
+            yield name, loop.places[name], ends
+
+
+def _extremes(job: Job, place: int) -> tuple[Array, Array]:
+    """Of a state in each run. The summary is the more exact, but may start late or be absent."""
+    known = [*job.summary[: Statistic.MAX + 1, place]]
+    if place < len(job.system.states):
+        known += [job.lowest[:, place], job.highest[:, place]]
+    return np.fmin.reduce(known), np.fmax.reduce(known)
+
+
+def _chatter(job: Job, run: int) -> str:
+    step = CHATTER_STEP * max(job.end_time[run], CHATTER_FROM)
+    return (
+        f"the model chatters on a switch from about t = {job.chatter_time[run]:.4g}. That part "
+        f"was crossed in steps of up to {min(step, job.options.max_step or step):.3g}, so it does "
+        "not meet the tolerance, and the figures of a signal that switches are rough. A boundary "
+        "layer or a sampled controller avoids this."
+    )
+
+
+def _unchecked(job: Job, run: int) -> str:
+    return (
+        f"from t = {job.unchecked_time[run]:.4g} on, the equations may have narrow pulses, brief "
+        "switches or poles, which CVODES can step over. Only the compiled methods look for them. "
+        "Use one, or give a `max_step=` below the narrowest feature."
+    )
+
+
+def _beyond(motion: str, extremes: Array, limit: str, bound: float, run: int) -> str:
+    return (
+        f"the state {motion} to {extremes[run]:.4g}, beyond its {limit} of {bound:g}. A state's "
+        "range does not limit it: if it should stop there, the equations must say so."
+    )
+
+
+def _regrowth(name: str, times: Array, run: int) -> str:
+    return (
+        f"{name} fell below its allowed error, and by t = {times[run]:.4g} was growing back from "
+        "there, so its later values may be far off. Give it an `absolute_tolerance=` below the "
+        "least size that it reaches."
+    )

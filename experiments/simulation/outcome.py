@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,10 +11,17 @@ from numpy.typing import NDArray
 
 from ...codegen.simulator.interface import RunStatus, Statistic
 from ...common.arrays import Array
+from ...common.errors import SymloopWarning
 from ...common.vector_names import read_by_name
 from ...runtime.job import Indices, Job
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
-from .diagnosis import failure_reason, fallback_warnings, limit_warnings, run_warnings
+from .diagnosis import (
+    failure_reason,
+    fallback_warnings,
+    hold_warnings,
+    limit_warnings,
+    solver_warnings,
+)
 from .step_finding import Prehistory
 from .trajectory import RunError, Trajectory
 
@@ -63,6 +71,8 @@ def refuse_run(batch: Batch, run: int, reason: str) -> None:
 def enter_runs(batch: Batch, runs: Indices, loop: HybridLoop, job: Job) -> None:
     """Puts a job's results in the places `runs` of a batch."""
     batch.end_time[runs] = job.end_time
+    for note in solver_warnings(loop, job):
+        warnings.warn(note, SymloopWarning, stacklevel=3)
     for failed in np.flatnonzero(job.status):
         refuse_run(batch, runs[failed], failure_reason(loop, job, int(failed)))
         job.summary[..., failed] = np.nan
@@ -149,7 +159,8 @@ def _trajectory(
         warnings=(
             *notes,
             *limit_warnings(loop, figures["min"], figures["max"]),
-            *run_warnings(job, held),
             *fallback_warnings(fallback, span),
+            *hold_warnings(held),
+            *solver_warnings(loop, job),
         ),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
-from ...common.errors import InputError, SymloopError, listing
+from ...common.errors import InputError, SymloopError, listing, suggest
 from ...runtime.job import Indices, Job
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from ...symbolic.hybrid.schedule import Schedule, make_schedule, schedule_keys
@@ -112,6 +112,7 @@ def plan_run(loop: HybridLoop, seed: int, times: Array) -> Job:
         seeds=checked_seeds(seed, 1),
         times=times,
         statistics=True,
+        absolute_tolerances=_absolute_tolerances(loop),
     )
 
 
@@ -140,8 +141,24 @@ def plan_job(
         seeds=seeds[kept],
         times=np.empty(0),
         statistics=statistics,
+        absolute_tolerances=_absolute_tolerances(loop),
     )
     return job, refusals
+
+
+def _absolute_tolerances(loop: HybridLoop) -> Array:
+    given, size = loop.options.absolute_tolerance, len(loop.system.states)
+    if not isinstance(given, Mapping):
+        return np.full(size, given or 0.0)
+    tolerances, states = np.zeros(size), loop.state_places
+    for name, value in given.items():
+        if name not in states:
+            raise InputError(
+                f"`absolute_tolerance=` names '{name}', which is no continuous state of the loop. "
+                + suggest(str(name), states)
+            )
+        tolerances[states[name]] = value
+    return tolerances
 
 
 def _require_few_ticks(loop: HybridLoop) -> None:

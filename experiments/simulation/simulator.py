@@ -67,6 +67,8 @@ def simulate(
     measure_from: float = 0.0,
     times: int | ArrayLike | None = None,
     tolerance: float = 1e-8,
+    absolute_tolerance: float | Mapping[str, float] | None = None,
+    max_step: float | None = None,
     method: str = "auto",
 ) -> Trajectory:
     """Runs a `Loop`, or a plant with the options of `Loop`, from time zero to `until`.
@@ -77,6 +79,8 @@ def simulate(
     | measure_from | the figures of the result leave out what comes before |
     | times | how many points to record, or when |
     | tolerance, method | relative error of a step; auto, rosenbrock, explicit or cvodes |
+    | absolute_tolerance | the error allowed near zero: for all states, or for some by name |
+    | max_step | the longest step that the integrator may take |
 
     A run that fails raises `RunError`, which carries the trajectory up to there.
     """

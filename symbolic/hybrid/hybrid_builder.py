@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..graph import expression as ex
-from ..graph.branches import switching_functions
 from ..graph.definitions import CycleError, link, needed_by
 from ..graph.expression import ZERO, Node
 from ..loop.algebraic_loops import solve_algebraic_loops
+from .schedule import linear_switches
 from .system import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots
 
 
@@ -149,7 +149,7 @@ class HybridBuilder:
             finite_held=sum(entry.must_be_finite for entry in held.values()),
             finite_signals=finite_count,
             errors=len(errors),
-            switches=switching_functions([*rates, *signals], fixed, smooth=True),
+            switches=linear_switches([*rates, *signals], fixed),
         )
         initial = self._initial | {slot: entry.initial for slot, entry in held.items()}
         initial |= self._delayed_at_start(system, initial)

@@ -9,17 +9,18 @@ from ...common.errors import InputError, listing, located
 from ..angles import period_of, short_way
 from ..evaluation import explain_non_finite, float_values
 from ..graph import expression as ex
-from ..graph.branches import differences_in
 from ..graph.expression import Node
 from ..loop.algebraic_loops import is_ambiguous
 from ..loop.loop import Loop, wiring_of
 from ..loop.wiring import Part, Wiring
 from ..names import is_reference, reference_name, referenced_signal, unique_name
 from ..time_unit import time_unit
+from .guards import GuardKind, Guards, factors_of
 from .interconnection import Interconnection, require_names
 from .parts import held_count, in_fallback, published
 from .run_options import RunOptions
-from .system import CLOSED_GAP
+
+_CANCELLED = 1e-6  # a difference below this share of its terms is named as the cause of a failure
 
 
 class HybridLoop:
@@ -75,6 +76,14 @@ class HybridLoop:
         self.hold_places = {label: next(remaining) for label in holds}
         self.fallback_places = {label: next(remaining) for label in fallbacks}
         self.error_places = {name: next(remaining) for name in errors}
+
+    @property
+    def state_places(self) -> dict[str, int]:
+        """The continuous states, each by the first name under which it is reported."""
+        size, names = len(self.system.states), dict[int, str]()
+        for name, place in self.places.items():
+            names.setdefault(place, name)
+        return {name: place for place, name in names.items() if place < size}
 
     def _record(self, name: str, node: Node, unit: str, *, may_be_missing: bool = False) -> None:
         name = unique_name(name, self._nodes) if name in self._nodes else name
@@ -152,16 +161,18 @@ class HybridLoop:
                 self._record(name, ex.substitute([node], meanings)[0], equation.unit or unit)
                 known[name] = None
 
-    def closed_gap(self, values: Mapping[str, float]) -> str | None:
-        """Names a divisor that has all but vanished at this point, if there is one."""
-        gaps = self.system.gaps()
-        terms = float_values([term for gap in gaps for term in gap.args], values)
-        for gap, left, right in zip(gaps, terms[::2], terms[1::2], strict=True):
-            if abs(left - right) < CLOSED_GAP * abs(left):
-                return f"{self._divisor_name(gap)} has all but vanished, beside terms of {left:.3g}"
+    def vanished_divisor(self, values: Mapping[str, float]) -> str | None:
+        """Names a divisor whose two terms have all but cancelled at this point, if there is one."""
+        poles = [guard.node for guard in Guards(self.system).listed if guard.kind is GuardKind.POLE]
+        differences = [node for node in poles if node.op == "sub"]
+        terms = float_values([term for node in differences for term in node.args], values)
+        for node, left, right in zip(differences, terms[::2], terms[1::2], strict=True):
+            if abs(left - right) < _CANCELLED * abs(left):
+                name = self._divisor_name(node)
+                return f"{name} has all but vanished, beside terms of {left:.3g}"
         return None
 
-    def _divisor_name(self, gap: Node) -> str:
+    def _divisor_name(self, factor: Node) -> str:
         for part in (self.wiring.plant, *self.wiring.laws):
             model = part.model
             meanings = {name: part.symbol(name) for name in (*model.variables, *model.formulas)}
@@ -170,7 +181,7 @@ class HybridLoop:
             for place, formula in equations.items():
                 for divisor in (n.args[1] for n in ex.postorder([formula]) if n.op == "div"):
                     (linked,) = self._joined.builder.link(ex.substitute([divisor], meanings))
-                    if gap in differences_in(linked):
+                    if factor in factors_of(linked):
                         return f"the divisor {str(divisor)[:80]} in {place}"
         return "a divisor"
 

@@ -21,6 +21,8 @@ class RunOptions:
     watch: Mapping[str, Equation | Expression] = field(default_factory=dict)
     measure_from: float = 0.0
     tolerance: float = 1e-8
+    absolute_tolerance: float | Mapping[str, float] | None = None
+    max_step: float | None = None
     method: str = "auto"
 
     def __post_init__(self) -> None:
@@ -29,6 +31,14 @@ class RunOptions:
             raise InputError(f"measure_from must come before until, {self.until:g}")
         if checked_number("tolerance", self.tolerance, 1e-14) > 0.1:
             raise InputError(f"tolerance must be at most 0.1, not {self.tolerance:g}")
+        if self.max_step is not None:
+            checked_number("max_step", self.max_step, 0, open=True)
+        if isinstance(self.absolute_tolerance, Mapping):
+            object.__setattr__(self, "absolute_tolerance", dict(self.absolute_tolerance))
+            for name, value in self.absolute_tolerance.items():
+                checked_number(f"the absolute tolerance of {name}", value, 0, open=True)
+        elif self.absolute_tolerance is not None:
+            checked_number("absolute_tolerance", self.absolute_tolerance, 0, open=True)
         check_choice("method", self.method, METHODS)
         require_mapping("watch", self.watch)
         object.__setattr__(self, "watch", dict(self.watch))

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
 from ...common.signals import Knots, Signal
+from ..evaluation import float_values
 from ..graph import expression as ex
+from ..graph.branches import switching_functions
+from ..graph.derivatives import gradients
 from ..graph.expression import Node
-from .crossings import switching_times
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,26 @@ class Schedule(NamedTuple):
     table_start: NDArray[np.int64]
 
 
+def linear_switches(nodes: Iterable[Node], fixed: Container[str]) -> tuple[Node, ...]:
+    """The switches whose times are known beforehand. The integrator finds all others as it goes."""
+    return tuple(f for f in switching_functions(nodes, fixed) if _constant_slope(f) is not None)
+
+
+@functools.lru_cache(maxsize=1024)
+def _constant_slope(function: Node) -> Node | None:
+    if switching_functions([function], set(ex.names_in([function]))):
+        return None
+    slope = gradients([function], ["t"])[0].get("t", ex.ZERO)
+    return None if "t" in ex.names_in([slope]) else slope
+
+
+def _zero_of(switch: Node, values: Mapping[str, float]) -> list[float]:
+    slope = _constant_slope(switch)
+    assert slope is not None
+    offset, rate = float_values([switch, slope], values)
+    return [-offset / rate] if rate and -offset / rate > 0 else []
+
+
 def schedule_keys(tables: Sequence[TimeTable], switches: Sequence[Node]) -> set[str]:
     """The settings on which a schedule depends."""
     return {*ex.names_in(switches), *(key for table in tables for key in table.keys)}
@@ -61,7 +84,7 @@ def make_schedule(
     measure_from: float,
 ) -> Schedule:
     pieces = [_linear_pieces(*table.knots(until, values)) for table in tables]
-    stops = [switching_times(switch, values, until) for switch in switches]
+    stops: list[ArrayLike] = [_zero_of(switch, values) for switch in switches]
     stops += [rows[1:, 0] for rows in pieces]
     return Schedule(
         np.sort(np.concatenate([*stops, [measure_from, math.inf]])),

@@ -7,15 +7,11 @@ its stand-in in Python only keep time. The layout of `slots` is the one in integ
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..graph.branches import branches, gaps
-from ..graph.expression import TIME, Node
-
-CLOSED_GAP = 1e-6  # a difference counts as gone below this share of its terms
+from ..graph.expression import Node
 
 
 class TableSlots(NamedTuple):
@@ -81,7 +77,7 @@ class Hybrid:
     finite_held: int = 0  # so many of the first held values and signals must be finite
     finite_signals: int = 0
     errors: int = 0  # so many of the last signals are tracking errors
-    switches: tuple[Node, ...] = ()  # functions of time and parameters whose zeros are events
+    switches: tuple[Node, ...] = ()  # linear functions of time whose zeros are events
 
     @functools.cached_property
     def slots(self) -> tuple[Node, ...]:
@@ -96,14 +92,6 @@ class Hybrid:
     def arguments(self) -> list[str]:
         """The names of all symbols, in the order in which a point lists their values."""
         return [*self.parameters, "t", *(symbol.value for symbol in (*self.states, *self.slots))]
-
-    def branches(self, nodes: Iterable[Node]) -> dict[Node, None]:
-        """The conditions in the nodes that can change between events."""
-        return branches(nodes, [TIME, *self.states, *(delay.slots.value for delay in self.delays)])
-
-    def gaps(self) -> list[Node]:
-        """The differences at whose zeros the rates may have a pole."""
-        return gaps(self.rates, self.states)
 
     @property
     def shown(self) -> tuple[Node, ...]:

@@ -66,20 +66,22 @@ class Cvodes:
         origin: Array | None = None,
         free: ArrayLike = (),
         most_steps: int = 10_000,
+        longest_step: float = 0.0,
         fixed_steps: int = 0,
     ) -> Solution | None:
         """The solution at these fractions of the duration, or None if CVODES fails.
 
         CVODES has one absolute tolerance, so it is given (x - origin)/scale. `most_steps` limits
-        the steps between two fractions. With `fixed_steps`, so many steps of the classical
-        Runge-Kutta method are taken instead, without error control.
+        the steps between two fractions, and `longest_step` their length unless it is zero. With
+        `fixed_steps`, so many classical Runge-Kutta steps are taken instead, without error control.
         """
         origin = np.zeros(len(start)) if origin is None else origin
         grid, places = np.unique(np.asarray(fractions).round(_GRID_DIGITS), return_inverse=True)
         constants = np.concatenate([[duration], origin, scale, np.ravel(free)])
         scaled = np.empty((0, len(grid)))
         if len(start):
-            integrator = self._integrator(tuple(grid.tolist()), tolerance, most_steps, fixed_steps)
+            limits = most_steps, longest_step / duration if longest_step else 0.0, fixed_steps
+            integrator = self._integrator(tuple(grid.tolist()), tolerance, *limits)
             try:
                 with silenced():  # CasADi prints all its inputs when it fails
                     scaled = integrator(x0=(start - origin) / scale, p=constants)["xf"].full()
@@ -91,10 +93,16 @@ class Cvodes:
         return Solution((origin + scale * scaled.T)[places], outputs.T[places])
 
     def _build(
-        self, grid: tuple[float, ...], tolerance: float, most_steps: int, fixed_steps: int
+        self,
+        grid: tuple[float, ...],
+        tolerance: float,
+        most_steps: int,
+        longest: float,
+        fixed_steps: int,
     ) -> casadi.Function:
         if fixed_steps:
             steps = {"number_of_finite_elements": fixed_steps}
             return casadi.integrator("fixed", "rk", self._problem, 0.0, grid, steps)
         options = {"reltol": tolerance, "abstol": tolerance, "max_num_steps": most_steps}
+        options["max_step_size"] = longest
         return casadi.integrator("adaptive", "cvodes", self._problem, 0.0, grid, options | _QUIET)

@@ -1,15 +1,31 @@
 /* Step control: accept or refuse, the next size, the choice of method, and the ways in which a run can be stuck. */
-enum { REVIEW = 64, BUDGET = 1 << 20, PATIENCE = 100 };
+#define FIRST_STEP 1e-4      /* any will do, since each step may be a multiple or a fraction of the last */
+#define SHORTEST_AT_ZERO 1e-40
+#define SHORTEST_STEP (16 * DBL_EPSILON) /* of the time */
+#define STRETCH 1.1          /* a step may be so much longer than planned, to reach a stop */
+#define SAFETY 0.9           /* of the step that would just meet the tolerance; squared after a refusal */
+#define MOST_GROWTH 6.0
+#define MOST_SHRINKAGE 0.2
+#define ERROR_RANGE 1e10     /* errors beyond this, either way, propose the same step */
+#define CORNER_PENALTY 10.0  /* the error estimate assumes a smooth step, and runs low at a corner */
+#define NEGLIGIBLE 1e-6      /* of a state's size: a jump may miss the tolerance by this, and a pole misses by more */
+#define TINY_STEP 1e-9       /* of the time: too short to move a slow state by one bit */
+#define HEALTHY_STEP 1e-7    /* of the time: the run is no longer stuck */
+#define SPEEDING_UP 0.5      /* of the time, gained within the last budget */
+enum { MOST_TINY_STEPS = 500, MOST_TINY_REJECTIONS = 50 };
+enum { STIFF_VOTES = 16, PATIENCE = 100 }; /* evidence for the implicit method; its steps before the other is tried */
+enum { CALM_STEPS = 16 };                  /* so many without a crossing end the chattering */
+enum { BUDGET = 1 << 20, MOST_BUDGETS = 1000 };
 
-static inline double shortest_step(const Solver *s, int lane) { return 16 * DBL_EPSILON * AT(s->t) + 1e-40 * s->settings.until; }
+static inline double shortest_step(const Solver *s, int lane) { return SHORTEST_STEP * AT(s->t) + SHORTEST_AT_ZERO; }
 
 static void choose_step(Solver *s) {
     sl_real h = lesser(s->proposal, s->longest), left = s->stop - s->t;
-    sl_real reach = lesser(1.1 * h, s->longest * (1 + 1e-9));
+    sl_real reach = lesser(STRETCH * h, s->longest + SAME_TIME * s->stop);
     s->h = sl_select(left <= reach, left, lesser(h, 0.5 * left));
 }
 
-/* Put the new states back within their bounds, and count that as error. A state that is driven through a bound fails. */
+/* Puts the new states back within their bounds, and counts that as error. A state that is driven through one fails. */
 static sl_real bound_error(Solver *s) {
     const sl_real *inside = within_bounds(s, s->x_new);
     sl_real worst = sl_splat(0.0);
@@ -26,25 +42,21 @@ static sl_real bound_error(Solver *s) {
     return worst;
 }
 
-/* At the shortest step a jump may still miss the tolerance, by an amount that does not matter. A pole misses by more. */
-static int negligible_error(const Solver *s, int lane) {
-    for (int i = 0; i < s->n; ++i)
-        if (!(fabs(AT(s->error[i])) < 1e-6 * larger(AT(s->peak[i]), 1.0))) return 0;
-    return 1;
+/* The lanes in which the step has crossed a corner or a free jump. */
+static sl_mask crosses_corner(const Solver *s) {
+    sl_mask crosses = NO_LANE;
+    for (int j = 0; j < s->system->rate_guards; ++j) {
+        const sl_real a = s->out[s->first_guard + j], b = s->out_new[s->first_guard + j];
+        if (s->system->guard[j].is_corner) crosses |= (a < 0.0) ^ (b < 0.0);
+        if (j < s->system->jumps) crosses |= (s->mode[j] == 0.0) & (a * b <= 0.0) & (a != b);
+    }
+    return crosses;
 }
 
-/* A state can be nearer to a pole than its tolerance, and a step across then has a small error. A divisor may change its
- * sign only in a tiny, accurate step over which no rate jumps, which shows that something cancels the pole. Even a slight
- * jump counts, since a weak pole can hide beside a large rate; a smooth change passes once the step has shrunk. */
-static sl_mask crosses_pole(const Solver *s, sl_real error) {
-    sl_mask crosses = sl_abs(s->out_new[s->n] - s->out[s->n]) > 0.5 * POLE_WEIGHT;
-    if (!sl_any(crosses)) return crosses;
-    sl_mask refused = (s->h > 1e-7 * s->settings.until) | (error > 1.0);
-    for (int i = 0; i < s->n; ++i) {
-        sl_real before = s->out[i], after = s->out_new[i];
-        refused |= sl_abs(after - before) > 1e-4 * (sl_abs(before) + sl_abs(after)) + 1e-6 * (s->peak[i] + s->floor[i]) / s->settings.until;
-    }
-    return crosses & refused;
+static int negligible_error(const Solver *s, int lane) {
+    for (int i = 0; i < s->n; ++i)
+        if (!(fabs(AT(s->error[i])) < NEGLIGIBLE * larger(AT(s->peak[i]), 1.0))) return 0;
+    return 1;
 }
 
 static void use_method(Solver *s, int lane, int implicit) {
@@ -56,9 +68,9 @@ static void use_method(Solver *s, int lane, int implicit) {
     }
     if (implicit) own->patience = own->steps - own->method_since > PATIENCE ? PATIENCE : 2 * own->patience;
     own->method_since = own->steps;
-    own->stiff_steps = 0;
+    own->stiff_votes = 0;
     s->implicit = implicit;
-    if (implicit) evaluate_jacobian(s, s->t, s->x, s->out);
+    if (implicit) renew(s, s->active, s->t, s->x, s->out);
 }
 
 /* The explicit method gives way when stability limits its step, and is tried again at growing intervals. */
@@ -68,69 +80,136 @@ static void review_method(Solver *s, int lane) {
         if (SL_LANES == 1 && !own->chattering && own->steps - own->method_since > own->patience) use_method(s, lane, 0);
         return;
     }
-    int unhindered = AT(s->t) < AT(s->stop) && AT(s->h) < 0.4 * AT(s->longest);
-    if (unhindered && AT(s->stiffness) > 1.0) own->stiff_steps += 2;
-    else if (own->stiff_steps) --own->stiff_steps;
-    if (own->stiff_steps >= 16) use_method(s, lane, 1);
+    const double worthwhile = 2.5; /* an implicit step costs about so many explicit ones */
+    const int unhindered = AT(s->t) < AT(s->stop) && worthwhile * AT(s->h) < AT(s->longest) && !own->chattering;
+    if (unhindered && AT(s->stiffness) > 1.0) own->stiff_votes += 2;
+    else if (own->stiff_votes) --own->stiff_votes;
+    if (own->stiff_votes >= STIFF_VOTES) use_method(s, lane, 1);
 }
 
-/* A solution that slides along a switch would need endless steps. It is then crossed in steps of a fixed length. */
-static void review_chatter(Solver *s, int lane) {
-    Lane *own = &s->lanes[lane];
-    own->review_switches += AT(s->switched) != 0;
-    own->calm_steps = AT(s->switched) ? 0 : own->calm_steps + 1;
-    if (own->calm_steps > REVIEW / 4) own->chattering = 0;
-    if (own->steps % REVIEW) return;
-    if (own->review_switches >= REVIEW / 8 && AT(s->t) - own->review_start < REVIEW * CHATTER_STEP * s->settings.until) {
-        own->chattering = 1;
-        own->chatter_time = smaller(own->chatter_time, own->review_start);
+/* A run that cannot go on while it slides has a switch whose two sides hardly differ, and may yet chatter along it. */
+static void give_up(Solver *s, int lane, int status) {
+    if (!s->lanes[lane].sliding) {
+        end_run(s, lane, status);
+        return;
     }
-    own->review_switches = 0;
-    own->review_start = AT(s->t);
+    start_chattering(s, lane);
+    AT(s->switching) = ON;
 }
 
-/* Give up where the pace of the last million attempts would need a thousand million more. */
+/* Gives up where the last BUDGET of work would be needed over MOST_BUDGETS times more. Steps that grow with the time
+ * are given a chance. */
 static void review_budget(Solver *s, int lane) {
     Lane *own = &s->lanes[lane];
-    if (++own->attempts == own->last_fine_attempt) restore_floors(s, lane);
-    if (own->attempts % BUDGET) return;
-    if (1e3 * (AT(s->t) - own->budget_start) < s->settings.until - AT(s->t)) end_run(s, lane, TOO_SLOW);
-    own->budget_start = AT(s->t);
+    own->work += 1 + own->panels;
+    own->panels = 0;
+    if (own->work - own->budget_work < BUDGET) return;
+    const double gain = AT(s->t) - own->budget_time;
+    if (MOST_BUDGETS * gain < s->settings.until - AT(s->t) && gain < SPEEDING_UP * AT(s->t)) give_up(s, lane, TOO_SLOW);
+    own->budget_work = own->work;
+    own->budget_time = AT(s->t);
 }
 
-/* Decide on one lane's step and propose the next. `growth` is the factor that would just meet the tolerance. */
+static inline double least_step(const Solver *s, int lane) {
+    const double shortest = shortest_step(s, lane);
+    return s->lanes[lane].chattering ? smaller(CHATTER_STEP * larger(AT(s->t), CHATTER_FROM), AT(s->longest)) : shortest;
+}
+
+/* Whether a step that has missed the tolerance is taken all the same, since no shorter one would get further. */
+static int must_accept(Solver *s, int lane, double error) {
+    Lane *own = &s->lanes[lane];
+    const double h = AT(s->h);
+    /* Steps that stop short of a jump may be too small to move a slow state by one bit, and then never reach it. */
+    const int is_stuck = h < TINY_STEP * AT(s->t) && ++own->tiny_rejections > MOST_TINY_REJECTIONS;
+    if (!(h <= STRETCH * least_step(s, lane) || is_stuck) || error == INFINITY) return 0;
+    if (!own->chattering && !negligible_error(s, lane)) return 0;
+    for (int i = 0; i < 3 * s->n; ++i) AT(s->dense[i]) = 0.0; /* a straight line is safest across a jump */
+    if (!own->chattering) concede_floors(s, lane);
+    own->tiny_rejections = 0;
+    return 1;
+}
+
+/* Decides on one lane's step and proposes the next. `growth` is the factor that would just meet the tolerance. */
 static int accepts(Solver *s, int lane, double error, double growth) {
     Lane *own = &s->lanes[lane];
-    const double h = AT(s->h), shortest = shortest_step(s, lane);
-    const int undefined = AT(s->undefined) != 0, sliding = own->chattering && AT(s->switched) && !undefined;
-    const double least = sliding ? CHATTER_STEP * s->settings.until : shortest;
+    const double h = AT(s->h), shortest = shortest_step(s, lane), least = least_step(s, lane);
+    const int undefined = AT(s->undefined) != 0, hides_error = AT(s->hidden_error) > 1.0 && !own->forced;
 
-    if (h > 1e-7 * AT(s->t)) own->tiny_steps = own->tiny_rejections = 0;
-    else if ((h <= shortest || (undefined && h < 1e-9 * AT(s->t))) && ++own->tiny_steps > 500) {
-        end_run(s, lane, undefined ? UNDEFINED : STALLED);
+    if (h > HEALTHY_STEP * AT(s->t)) own->tiny_steps = own->tiny_rejections = 0;
+    else if ((h <= shortest || (undefined && h < TINY_STEP * AT(s->t))) && ++own->tiny_steps > MOST_TINY_STEPS) {
+        give_up(s, lane, undefined ? UNDEFINED : STALLED);
+        own->crossed = -1;
         return 0;
     }
-    if (error <= 1.0) {
-        double next = h * smaller(0.9 * growth, own->rejected ? 1.0 : 6.0);
-        int cut_short = h < AT(s->proposal) && growth > 1.0 / 0.9;
+    if (own->forced && error > 1.0) {
+        AT(s->proposal) = least;
+        return 1;
+    }
+    if (error <= 1.0 && !hides_error) {
+        const double next = h * smaller(SAFETY * growth, own->rejected ? 1.0 : MOST_GROWTH);
+        const int cut_short = h < AT(s->proposal) && SAFETY * growth > 1.0;
         AT(s->proposal) = larger(cut_short ? larger(next, AT(s->proposal)) : next, least);
         if (own->after_event) own->step_after_event = AT(s->proposal);
         own->rejected = own->after_event = 0;
         return 1;
     }
-    /* Steps that stop short of a jump may be too small to move a slow state by one bit, and then never reach it. */
-    const int stuck = h < 1e-9 * AT(s->t) && ++own->tiny_rejections > 50;
-    if ((h <= 1.1 * least || stuck) && error < INFINITY && (sliding || negligible_error(s, lane))) {
-        for (int i = 0; i < 3 * s->n; ++i) AT(s->dense[i]) = 0.0; /* a straight line is safest across a jump */
-        if (!sliding) concede_floors(s, lane);
-        AT(s->proposal) = least;
-        own->tiny_rejections = 0;
-        return 1;
-    }
-    if (h <= 1.1 * shortest) end_run(s, lane, undefined ? UNDEFINED : STALLED);
-    AT(s->proposal) = larger(h * larger(0.8 * growth, 0.2), error < INFINITY ? least : shortest);
+    if (h <= STRETCH * shortest) give_up(s, lane, undefined ? UNDEFINED : STALLED);
+    const double shrinkage = hides_error ? smaller(AT(s->reach), SAFETY * SAFETY) : larger(SAFETY * SAFETY * growth, MOST_SHRINKAGE);
+    AT(s->proposal) = larger(h * shrinkage, error < INFINITY ? least : shortest);
     own->rejected = 1;
+    own->crossed = -1;
     return 0;
+}
+
+/* The error of a step of s->h, where 1 is the tolerance. */
+static sl_real try_step(Solver *s) {
+    s->watched = s->active;
+    s->undefined = NO_LANE;
+    sl_real error = s->implicit ? rosenbrock_step(s) : explicit_step(s);
+    s->watched = NO_LANE;
+    s->switched = crosses_corner(s);
+    error = sl_select(s->switched, CORNER_PENALTY * error, error);
+    if (s->implicit) error = greater(lost_growth_error(s), error);
+    if (s->bounded) error = greater(bound_error(s), error);
+    return sl_select(s->undefined | keep_signs(s), sl_splat(INFINITY), error);
+}
+
+/* Returns the lanes whose step is accepted. Their dense output can be read until the step is committed. */
+static sl_mask attempt_step(Solver *s) {
+    choose_step(s);
+    const sl_real error = try_step(s);
+
+    sl_mask candidates = NO_LANE;
+    EACH_LANE_IN(s->active) {
+        Lane *own = &s->lanes[lane];
+        const int passes = AT(error) <= 1.0, is_calm = passes && !AT(s->switched);
+        own->forced = passes ? AT(s->h) <= STRETCH * least_step(s, lane) : must_accept(s, lane, AT(error));
+        own->calm_steps = is_calm ? own->calm_steps + 1 : 0;
+        if (own->chattering ? is_calm : passes || own->forced) AT(candidates) = ON;
+    }
+    s->reach = sl_splat(1.0);
+    s->hidden_error = sl_splat(0.0);
+    s->scanned = NO_LANE;
+    if (s->system->rate_guards && sl_any(candidates)) scan_step(s, candidates);
+    else if (s->system->rate_guards && !s->implicit) EACH_LANE_IN(s->active) if (s->lanes[lane].chattering) {
+        observe(s, s->rates, sl_splat(0.5), s->out_middle);
+        break;
+    }
+
+    const sl_real growth = sl_pow(lesser(greater(error, sl_splat(1 / ERROR_RANGE)), sl_splat(ERROR_RANGE)), sl_splat(-1.0 / ORDER));
+    sl_mask accepted = NO_LANE;
+    EACH_LANE_IN(s->active) {
+        if (accepts(s, lane, AT(error), AT(growth))) AT(accepted) = ON;
+        if (AT(s->active)) review_budget(s, lane);
+    }
+    const sl_mask missed = s->active & (error > 1.0);
+    if (sl_any(missed)) {
+        if (!s->implicit) evaluate_jacobian(s, s->t, s->x, s->scratch);
+        raise_floors(s, missed, jacobian_entries(s, s->implicit ? s->out : s->scratch));
+    }
+    accepted &= s->active;
+    if (sl_any(accepted & (s->reach < 1.0))) cut_step(s, accepted & (s->reach < 1.0));
+    return accepted;
 }
 
 static void exchange(sl_real **a, sl_real **b) {
@@ -139,13 +218,15 @@ static void exchange(sl_real **a, sl_real **b) {
     *b = kept;
 }
 
+/* Moves on to the end of the step. The lanes in s->switching then need a `restart`. */
 static void commit_step(Solver *s, sl_mask lanes) {
-    if (sl_any(s->active & sl_not(lanes))) {
-        merge(lanes, s->x_new, s->x, s->n);
-        merge(lanes, s->out_new, s->out, s->implicit ? s->jacobian_count : s->rate_count);
-    } else {
-        exchange(&s->x, &s->x_new);
-        exchange(&s->out, &s->out_new);
+    if (s->system->jumps) follow_jumps(s, lanes);
+    exchange(&s->x, &s->x_new);
+    exchange(&s->out, &s->out_new);
+    const sl_mask refused = s->active & sl_not(lanes);
+    if (sl_any(refused)) {
+        merge(refused, s->x_new, s->x, s->n);
+        merge(refused, s->out_new, s->out, s->implicit ? s->jacobian_count : s->rate_count);
     }
     s->t = sl_select(lanes, sl_select(s->h == s->stop - s->t, s->stop, s->t + s->h), s->t);
     sl_real largest = sl_splat(0.0);
@@ -154,41 +235,17 @@ static void commit_step(Solver *s, sl_mask lanes) {
         largest = greater(s->peak[i], largest);
     }
     lanes &= s->active;
+    follow_decay(s, lanes, s->x_new);
+    const sl_mask on_pole = s->has_divisors ? rests_on_pole(s, lanes) : NO_LANE;
     EACH_LANE_IN(lanes) {
-        ++s->lanes[lane].steps;
-        s->lanes[lane].implicit_steps += s->implicit;
-        review_chatter(s, lane);
-        if (AT(largest) > DIVERGED_SIZE) end_run(s, lane, DIVERGED);
+        Lane *own = &s->lanes[lane];
+        ++own->steps;
+        own->implicit_steps += s->implicit;
+        const int has_calmed = own->chattering && own->calm_steps >= CALM_STEPS;
+        if (has_calmed) own->chattering = 0;
+        if (has_calmed || own->crossed >= 0) AT(s->switching) = ON;
+        if (own->at_pole || SL_LANE(on_pole, lane)) end_run(s, lane, STALLED);
+        else if (AT(largest) > DIVERGED_SIZE) end_run(s, lane, DIVERGED);
         else review_method(s, lane);
     }
-}
-
-/* Returns the lanes whose step is accepted. Their dense output can be read until the step is committed. */
-static sl_mask attempt_step(Solver *s) {
-    choose_step(s);
-    s->watched = s->active;
-    s->undefined = s->switched = NO_LANE;
-    sl_real error = s->implicit ? rosenbrock_step(s) : explicit_step(s);
-    error = sl_select(s->switched, 10.0 * error, error); /* the estimate assumes a smooth step, and runs low at a kink */
-    if (s->bounded) error = greater(bound_error(s), error);
-    error = sl_select(s->undefined | crosses_pole(s, error), sl_splat(INFINITY), error);
-    if (s->system->edges) {
-        sl_real leapt = edge_error(s, s->active & (error <= 1.0));
-        error = sl_select(leapt > 1.0, leapt, error);
-    }
-
-    sl_real growth = sl_pow(lesser(greater(error, sl_splat(1e-10)), sl_splat(1e10)), sl_splat(-0.2));
-    sl_mask accepted = NO_LANE;
-    EACH_LANE_IN(s->active) {
-        if (accepts(s, lane, AT(error), AT(growth))) AT(accepted) = ON;
-        review_budget(s, lane);
-    }
-    sl_mask missed = s->active & (error > 1.0);
-    if (sl_any(missed)) {
-        s->watched = NO_LANE;
-        if (!s->implicit) evaluate_jacobian(s, s->t, s->x, s->scratch);
-        raise_floors(s, missed, jacobian_entries(s, s->implicit ? s->out : s->scratch));
-    }
-    s->watched = NO_LANE;
-    return accepted & s->active;
 }

@@ -11,12 +11,29 @@ static const sl_real *within_bounds(Solver *s, const sl_real *x) {
 }
 
 static inline sl_mask defined(const Solver *s, const sl_real *out) {
-    return all_finite(out, s->n + 2 + s->system->finite_signals);
+    return all_finite(out, s->n + s->system->finite_signals);
+}
+
+static inline void call(Solver *s, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
+    equations(s->k, &t, x, s->z, out);
+    if (sl_any(s->slides) && (equations == s->rates || equations == s->jacobian))
+        EACH_LANE_IN(s->slides) slide(s, lane, equations, t, x, out);
+}
+
+/* The equations with every jump free. A locked branch may be undefined beyond its jump, as in where(x > 0, sqrt(x), 0). */
+static void call_free(Solver *s, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
+    const int jumps = s->system->jumps;
+    for (int j = 0; j < jumps; ++j) {
+        s->locked_mode[j] = s->mode[j];
+        s->mode[j] = sl_splat(0.0);
+    }
+    equations(s->k, &t, x, s->z, out);
+    for (int j = 0; j < jumps; ++j) s->mode[j] = s->locked_mode[j];
 }
 
 static sl_mask defined_at(Solver *s, sl_real t, const sl_real *x) {
-    s->rates(s->k, &t, x, s->z, s->scratch);
-    return defined(s, s->scratch);
+    call_free(s, s->rates, t, x, s->spare);
+    return defined(s, s->spare);
 }
 
 static void find_bounds(Solver *s, sl_mask lanes, sl_real t, const sl_real *x) {
@@ -41,26 +58,28 @@ static void find_bounds(Solver *s, sl_mask lanes, sl_real t, const sl_real *x) {
     }
 }
 
+/* Evaluates again where the result was not finite: with free jumps, and failing that within the states' bounds. */
 static void recover(Solver *s, sl_mask lanes, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
-    find_bounds(s, lanes, t, x);
-    x = within_bounds(s, x);
-    equations(s->k, &t, x, s->z, out);
-    lanes &= sl_not(defined(s, out));
+    for (int last = !s->system->jumps; last < 2 && sl_any(lanes); ++last) {
+        if (last) find_bounds(s, lanes, t, x);
+        call_free(s, equations, t, within_bounds(s, x), s->spare);
+        merge(lanes, s->spare, out, output_count(s, equations));
+        lanes &= sl_not(defined(s, out));
+    }
     s->undefined |= lanes;
-    EACH_LANE_IN(lanes) keep_failure(s, lane, AT(t), x);
+    EACH_LANE_IN(lanes) keep_failure(s, lane, AT(t), within_bounds(s, x));
 }
 
 /* Time is kept just inside the interval between two events, so that a switch at either end is seen from within. */
 static inline sl_real enter_time(Solver *s, sl_real t) {
-    const System *system = s->system;
     sl_real within = lesser(greater(t, s->earliest), s->latest);
-    if (system->delays) read_delays(s, within);
-    return system->switches_in_time ? within : t;
+    if (s->system->delays) read_delays(s, within);
+    return s->system->switches_in_time ? within : t;
 }
 
 static void evaluate(Solver *s, Equations *equations, sl_real t, const sl_real *x, sl_real *out) {
     t = enter_time(s, t);
-    equations(s->k, &t, within_bounds(s, x), s->z, out);
+    call(s, equations, t, within_bounds(s, x), out);
     sl_mask lost = s->watched & sl_not(s->undefined | defined(s, out));
     if (sl_any(lost)) recover(s, lost, equations, t, x, out);
 }
@@ -72,6 +91,15 @@ static void evaluate_jacobian(Solver *s, sl_real t, const sl_real *x, sl_real *o
 }
 
 static inline const sl_real *jacobian_entries(const Solver *s, const sl_real *out) { return out + s->rate_count + s->n; }
+
+/* Renews `out` in some lanes, with all that the present method needs. */
+static void renew(Solver *s, sl_mask lanes, sl_real t, const sl_real *x, sl_real *out) {
+    s->watched = lanes;
+    if (s->implicit) evaluate_jacobian(s, t, x, s->scratch);
+    else evaluate(s, s->rates, t, x, s->scratch);
+    merge(lanes, s->scratch, out, s->implicit ? s->jacobian_count : s->rate_count);
+    s->watched = NO_LANE;
+}
 
 /* Both methods leave their dense output in one form, a quartic in the fraction q of the step. */
 static inline sl_real state_at(const Solver *s, int i, sl_real q) {
@@ -87,6 +115,5 @@ static inline sl_real slope_at(const Solver *s, int i, sl_real q) {
 /* For what only looks at a finished step: nothing is checked. Leaves the states in s->trial. */
 static void observe(Solver *s, Equations *equations, sl_real q, sl_real *out) {
     for (int i = 0; i < s->n; ++i) s->trial[i] = state_at(s, i, q);
-    sl_real t = enter_time(s, s->t + q * s->h);
-    equations(s->k, &t, within_bounds(s, s->trial), s->z, out);
+    call(s, equations, enter_time(s, s->t + q * s->h), within_bounds(s, s->trial), out);
 }

@@ -19,7 +19,7 @@ static const double PAIR_DENSE[7] = { /* of the fourth power; the rest follows f
 
 /* The weighted sum of the first `count` stages of state i. */
 static inline sl_real combine(const Solver *s, int i, const double *weights, int count) {
-    const sl_real *stages = s->stage + 8 * i;
+    const sl_real *stages = s->stage + STAGES * i;
     sl_real sum = weights[0] * stages[0];
     UNROLLED for (int j = 1; j < count; ++j) sum += weights[j] * stages[j];
     return sum;
@@ -32,17 +32,17 @@ static sl_real explicit_step(Solver *s) {
     UNROLLED for (int j = 1; j < 7; ++j) {
         sl_real *x = j < 6 ? s->trial : s->x_new, *out = j < 6 ? s->out_stage : s->out_new;
         for (int i = 0; i < n; ++i) {
-            s->stage[8 * i + j - 1] = rates[i];
+            s->stage[STAGES * i + j - 1] = rates[i];
             x[i] = s->x[i] + h * combine(s, i, PAIR_A[j], j);
         }
         evaluate(s, s->rates, s->t + PAIR_TIME[j] * h, x, out);
-        s->switched |= out[n] != s->out[n];
         rates = out;
     }
     set_precision(s);
-    sl_real rate_gap = sl_splat(0.0), state_gap = sl_splat(1e-6);
+    const double least_gap = 1e-6; /* of the allowed error: closer points differ by rounding alone */
+    sl_real rate_gap = sl_splat(0.0), state_gap = sl_splat(least_gap);
     for (int i = 0; i < n; ++i) {
-        s->stage[8 * i + 6] = rates[i];
+        s->stage[STAGES * i + 6] = rates[i];
         s->error[i] = h * combine(s, i, PAIR_ERROR, 7);
         sl_real change = s->x_new[i] - s->x[i], *d = s->dense + 3 * i;
         d[0] = h * s->out[i] - change;

@@ -3,6 +3,8 @@
  * Rows are never exchanged, so all lanes do the same work. The matrix tends to shift I as the step shrinks, so a pivot
  * that is too small is cured by refusing the step. The diagonal of `lu` holds the reciprocals of the pivots. */
 
+#define PIVOT_LOSS 1e3 /* a pivot may be so much smaller than the shift, which costs three digits */
+
 static void factor_by_pattern(Solver *s, sl_real shift, const sl_real *entries) {
     const System *system = s->system;
     const int *start = system->filled.row_start, *column = system->filled.column, *diagonal = system->filled.diagonal;
@@ -44,7 +46,7 @@ static sl_mask factor(Solver *s, sl_real shift, const sl_real *entries) {
     else factor_by_pattern(s, shift, entries);
     sl_real largest = sl_splat(0.0);
     for (int i = 0; i < s->n; ++i) largest = greater(sl_abs(s->lu[s->system->filled.diagonal[i]]), largest);
-    return largest * shift < 1e3;
+    return largest * shift < PIVOT_LOSS;
 }
 
 static inline void solve(Solver *s, sl_real *b) {

@@ -36,6 +36,59 @@ static const double RODAS_DENSE[3][8] = {
      -59.78993625266729, -0.15582684282751913, 4.883087185713722},
 };
 
+/* The two checks below are of lower order than the step. With these weights they pass what is smooth. */
+#define INTERPOLATION_WEIGHT 0.2
+#define FINAL_SLOPE_WEIGHT 0.1
+#define STALE_RATIO 4.0  /* a Jacobian that has fallen by this factor no longer applies */
+#define TIME_DIFFERENCE 1e-7 /* of the step: near the square root of rounding, as a forward difference needs */
+
+/* While sliding, the Jacobian in s->out is that of a fixed mixture of the sides. But the mixture changes so as to keep
+ * the solution on the switches, which borders the matrix with their normals and jumps. */
+static void prepare_sliding_step(Solver *s) {
+    const sl_real later = s->t + greater(TIME_DIFFERENCE * s->h, 4 * SAME_TIME * s->t);
+    const sl_real *x = within_bounds(s, s->x);
+    call(s, s->rates, enter_time(s, later), x, s->spare);
+    call(s, s->rates, enter_time(s, s->t), x, s->out_stage);
+    for (int i = 0; i < s->n; ++i) s->spare[i] = (s->spare[i] - s->out_stage[i]) / (later - s->t);
+    merge(s->slides, s->spare, s->out + s->rate_count, s->n);
+    for (int i = 0; i < s->n; ++i) s->trial[i] = s->x[i] + (later - s->t) * s->out[i];
+    const sl_real then = enter_time(s, later);
+    s->system->normals(s->k, &then, within_bounds(s, s->trial), s->z, s->spare);
+    for (int e = 0; e < s->normal_count; ++e) { /* a curved switch turns its normal as the solution moves */
+        s->step_normals[e] = s->mixing.normals[e];
+        s->stage_mixing.normals[e] = s->step_normals[e] + RODAS_GAMMA * s->h * (s->spare[e] - s->step_normals[e]) / (later - s->t);
+    }
+    EACH_LANE_IN(s->slides) {
+        Switches sliding;
+        list_sliding(s, lane, &sliding);
+        for (int a = 0; a < sliding.count; ++a) {
+            memcpy(s->trial, direction(s, &s->mixing, a), s->n * sizeof(sl_real));
+            solve(s, s->trial);
+            for (int i = 0; i < s->n; ++i) AT(direction(s, &s->stage_mixing, a)[i]) = AT(s->trial[i]);
+        }
+        factor_projection(s, lane, &sliding, &s->stage_mixing);
+    }
+}
+
+static void solve_sliding(Solver *s, sl_real *b) {
+    memcpy(s->other_side, b, s->n * sizeof *b);
+    solve(s, b);
+    EACH_LANE_IN(s->slides) {
+        double target[MOST_SLIDING];
+        Switches sliding;
+        list_sliding(s, lane, &sliding);
+        for (int a = 0; a < sliding.count; ++a)
+            target[a] = RODAS_GAMMA * AT(s->h) * along(s, lane, s->step_normals, sliding.jump[a], s->other_side);
+        project(s, lane, &sliding, &s->stage_mixing, target, b, s->n, NULL);
+    }
+}
+
+/* Solves with the matrix of the present step. */
+static inline void solve_step(Solver *s, sl_real *b) {
+    if (sl_any(s->slides)) solve_sliding(s, b);
+    else solve(s, b);
+}
+
 /* The estimate covers only the end of a step, and a stiff state can be right there and wrong on the way. So the dense
  * output is put into the equations at the middle, and what is left over is turned into an error in the states. */
 static sl_real interpolation_error(Solver *s, sl_real inverse_step) {
@@ -46,8 +99,8 @@ static sl_real interpolation_error(Solver *s, sl_real inverse_step) {
         const sl_real *d = s->dense + 3 * i;
         defect[i] = s->out_middle[i] - (s->x_new[i] - s->x[i] + 0.25 * (d[1] + d[2])) * inverse_step;
     }
-    solve(s, defect);
-    return 0.2 * scaled_norm(s, defect);
+    solve_step(s, defect);
+    return INTERPOLATION_WEIGHT * scaled_norm(s, defect);
 }
 
 /* A state that was far stiffer at the start of the step than at its end, as under a root near zero, was held back by a
@@ -58,11 +111,11 @@ static sl_real stale_jacobian_error(Solver *s, sl_real shift) {
     for (int i = 0; i < s->n; ++i) {
         int e = s->system->pattern.diagonal[i];
         if (e < 0) continue;
-        sl_mask stale = sl_abs(before[e]) > 4.0 * (shift + sl_abs(after[e]));
+        sl_mask stale = sl_abs(before[e]) > STALE_RATIO * (shift + sl_abs(after[e]));
         if (!sl_any(stale)) continue;
         const sl_real *d = s->dense + 3 * i;
         sl_real defect = s->h * s->out_new[i] - (s->x_new[i] - s->x[i] - d[0] - d[1] - d[2]);
-        worst = sl_select(stale, greater(0.1 * sl_abs(defect) * s->precision[i], worst), worst);
+        worst = sl_select(stale, greater(FINAL_SLOPE_WEIGHT * sl_abs(defect) * s->precision[i], worst), worst);
     }
     return worst;
 }
@@ -74,28 +127,27 @@ static sl_real rosenbrock_step(Solver *s) {
     const sl_real *drift = s->out + s->rate_count;
     sl_real *b = s->error, *x = s->x_new;
     sl_mask safe = factor(s, shift, jacobian_entries(s, s->out));
+    if (sl_any(s->slides)) prepare_sliding_step(s);
     for (int i = 0; i < n; ++i) b[i] = s->out[i] + h * RODAS_DRIFT[0] * drift[i];
-    solve(s, b);
+    solve_step(s, b);
     UNROLLED for (int j = 1; j < 8; ++j) {
         for (int i = 0; i < n; ++i) {
-            s->stage[8 * i + j - 1] = b[i];
+            s->stage[STAGES * i + j - 1] = b[i];
             x[i] = j < 6 ? s->x[i] + combine(s, i, RODAS_A[j], j) : x[i] + b[i];
             b[i] = inverse_step * combine(s, i, RODAS_C[j], j);
             if (j < 5) b[i] += h * RODAS_DRIFT[j] * drift[i];
         }
         evaluate(s, s->rates, s->t + RODAS_TIME[j] * h, x, s->out_stage);
-        s->switched |= s->out_stage[n] != s->out[n];
         for (int i = 0; i < n; ++i) b[i] += s->out_stage[i];
-        solve(s, b);
+        solve_step(s, b);
     }
     for (int i = 0; i < n; ++i) {
-        s->stage[8 * i + 7] = b[i];
+        s->stage[STAGES * i + 7] = b[i];
         x[i] += b[i];
-        for (int j = 0; j < 3; ++j) s->dense[3 * i + j] = combine(s, i, RODAS_DENSE[j], 8);
+        for (int j = 0; j < 3; ++j) s->dense[3 * i + j] = combine(s, i, RODAS_DENSE[j], STAGES);
     }
     set_precision(s);
     sl_real error = sl_select(safe, scaled_norm(s, s->error), sl_splat(INFINITY));
     evaluate_jacobian(s, s->t + h, x, s->out_new);
-    s->switched |= s->out_new[n] != s->out[n];
     return greater(greater(interpolation_error(s, inverse_step), stale_jacobian_error(s, shift)), error);
 }

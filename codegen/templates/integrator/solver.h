@@ -15,32 +15,49 @@
 #define UNROLLED
 #endif
 
+enum { ORDER = 5, STAGES = 8 }; /* of both methods; the most that either keeps */
+
 typedef struct {
-    int64_t attempts, steps, implicit_steps, patience, method_since;
-    int rejected, stiff_steps, tiny_steps, tiny_rejections, chattering, review_switches, calm_steps;
-    int64_t last_fine_attempt; /* in a run that is repeated with lower floors */
-    double review_start, budget_start, usual_floor, chatter_time;
+    int64_t steps, implicit_steps, patience, method_since;
+    int64_t work, budget_work; /* attempts and panels; so many when the budget was last reviewed */
+    double budget_time, usual_floor;
+    int rejected, forced, stiff_votes, tiny_steps, tiny_rejections;
     int after_event;         /* no step has been accepted since the last event */
     double step_after_event; /* the size that suited then */
+
+    int panels, at_pole;
+    int crossed; /* the jump at which the step ends, or -1 */
+    int sliding; /* on how many switches */
+    int chattering, calm_steps;
+    double chatter_time;
 } Lane;
+
+/* Corrects a vector along one direction for each sliding jump, to give it chosen products with their normals. */
+typedef struct { sl_real *normals, *directions, *lu; } Projection;
 
 typedef struct {
     const System *system;
     Settings settings;
     Equations *rates, *jacobian; /* the system's own, or its idle ones */
-    int n, rate_count, jacobian_count, implicit, bounded;
+    int n, first_guard, rate_count, jacobian_count, normal_count, implicit, bounded, has_divisors;
     Lane lanes[SL_LANES];
 
     sl_mask active;    /* lanes that carry a run */
-    sl_mask repeated;  /* lanes whose run is to begin again */
     sl_mask watched;   /* lanes whose evaluations count just now */
     sl_mask undefined; /* lanes that met a value that is not finite */
-    sl_mask switched;  /* lanes whose step crossed a kink or a jump */
-    sl_real t, stop, earliest, latest, proposal, longest, h, stiffness;
+    sl_mask switched;  /* lanes whose step crossed a corner or a free jump */
+    sl_mask switching; /* lanes whose modes must be chosen again */
+    sl_mask slides;    /* lanes that slide along a switch */
+    sl_mask scanned, scanning; /* lanes whose step was too long for its guards; those whose scan is not over */
+    sl_real t, stop, earliest, latest, proposal, longest, h, stiffness, reach, hidden_error;
 
-    sl_real *p, *k, *z, *x, *x_new, *out, *out_new, *out_middle, *out_stage, *scratch;
+    sl_real *p, *k, *z, *x, *x_new, *out, *out_new, *out_middle, *out_stage, *scratch, *spare;
     sl_real *stage, *trial, *inside, *error, *dense, *lu, *work;
-    sl_real *peak, *floor, *least_floor, *precision, *lower, *upper;
+    sl_real *peak, *peak_share, *floor, *least_floor, *precision, *lower, *upper, *lost, *regrowth_time; /* by state */
+    sl_real *mode, *locked_mode, *status, *sliding, *share, *offset; /* by jump */
+    sl_real *excursion, *crossing_time, *quick_crossings;            /* by jump, since its last crossing */
+    sl_real *box, *centre, *ranges, *noise, *scan_points, *other_side, *step_normals;
+    Projection mixing, stage_mixing;
     sl_real *failure; /* [t | x | z] where the run failed, so that the definition at fault can be named */
 } Solver;
 
@@ -54,6 +71,10 @@ static inline double smaller(double a, double b) { return a < b ? a : b; }
 /* Unlike sl_max and sl_min these pass over a NaN in `a`, and are one instruction. */
 static inline sl_real greater(sl_real a, sl_real b) { return sl_select(a > b, a, b); }
 static inline sl_real lesser(sl_real a, sl_real b) { return sl_select(a < b, a, b); }
+
+static inline int output_count(const Solver *s, Equations *equations) {
+    return equations == s->jacobian ? s->jacobian_count : s->rate_count;
+}
 
 static void merge(sl_mask lanes, const sl_real *from, sl_real *to, int count) {
     for (int i = 0; i < count; ++i) to[i] = sl_select(lanes, from[i], to[i]);
@@ -73,6 +94,6 @@ static void keep_failure(Solver *s, int lane, double t, const sl_real *x) {
 
 static void end_run(Solver *s, int lane, int status) {
     if (status != FINISHED && status != UNDEFINED) keep_failure(s, lane, AT(s->t), s->x);
-    AT(s->active) = 0;
+    AT(s->active) = AT(s->slides) = 0;
     run_ended(s, lane, status);
 }

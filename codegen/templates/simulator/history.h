@@ -1,4 +1,5 @@
 /* Delay lines: the recent past of a signal as polynomial pieces. Only one delay's worth is kept. */
+enum { PIECES_PER_STEP = 6, FIRST_CAPACITY = 64 };
 
 /* A new last piece, or null if memory is out. Pieces that end before `oldest` make room for it. */
 static Piece *append_piece(History *history, double oldest) {
@@ -11,10 +12,10 @@ static Piece *append_piece(History *history, double oldest) {
             history->cursor = history->cursor > stale ? history->cursor - stale : 0;
             history->next_break = history->next_break > stale ? history->next_break - stale : 0;
         } else {
-            Piece *grown = realloc(history->pieces, (2 * history->capacity + 64) * sizeof(Piece));
+            Piece *grown = realloc(history->pieces, (2 * history->capacity + FIRST_CAPACITY) * sizeof(Piece));
             if (!grown) return NULL;
             history->pieces = grown;
-            history->capacity = 2 * history->capacity + 64;
+            history->capacity = 2 * history->capacity + FIRST_CAPACITY;
         }
     }
     return &history->pieces[history->count++];
@@ -32,18 +33,21 @@ static Piece constant_piece(double time, double value, int trips) {
     return (Piece){time, time, {value, value, value, value, value}, trips};
 }
 
-/* Put the delayed value at time t, and its slope, into z. */
+/* The piece that holds at a time. */
+static inline int64_t seek(History *history, double time) {
+    int64_t at = history->cursor;
+    while (at > 0 && history->pieces[at].start > time) --at;
+    while (at + 1 < history->count && history->pieces[at + 1].start <= time) ++at;
+    return history->cursor = at;
+}
+
+/* Puts the delayed value at time t, and its slope, into z. */
 static void recall(Simulation *sim, int lane, int line, double t) {
     Solver *s = &sim->solver;
     History *history = &sim->runs[lane].history[line];
     sl_real *slots = delay_slots(s, line);
     double then = t - AT(slots[DELAY_LENGTH]);
-    int64_t at = history->cursor;
-    while (at > 0 && history->pieces[at].start > then) --at;
-    while (at + 1 < history->count && history->pieces[at + 1].start <= then) ++at;
-    history->cursor = at;
-
-    const Piece *piece = &history->pieces[at];
+    const Piece *piece = &history->pieces[seek(history, then)];
     const double *v = piece->value;
     if (!(piece->end > piece->start)) {
         AT(slots[DELAY_VALUE]) = v[4];
@@ -59,7 +63,7 @@ static void recall(Simulation *sim, int lane, int line, double t) {
     AT(slots[DELAY_SLOPE]) = scale * (c1 + q * (2 * c2 + q * (3 * c3 + q * 4 * c4)));
 }
 
-/* Note a signal's value just after an event. A jump or a kink comes out of the line later, as an event of its own. */
+/* Notes a signal's value just after an event. A jump or a kink comes out of the line later, as an event of its own. */
 static void remember_event(Simulation *sim, int lane, int line, double value) {
     Solver *s = &sim->solver;
     const Run *run = &sim->runs[lane];
@@ -91,13 +95,26 @@ static void read_delays(Solver *s, sl_real t) {
 static void start_delays(Simulation *sim, int lane) {
     Solver *s = &sim->solver;
     for (int line = 0; line < s->system->delays; ++line) {
-        const Delay *delay = &s->system->delay[line];
         const sl_real *slots = delay_slots(s, line);
         History *history = &sim->runs[lane].history[line];
         history->count = history->cursor = history->next_break = 0;
         remember(sim, lane, line, constant_piece(-INFINITY, AT(slots[DELAY_VALUE]), -1));
-        /* A step must not need a past that it has yet to compute. */
-        if (delay->continuous && !delay->stepwise) AT(s->longest) = smaller(AT(slots[DELAY_LENGTH]), AT(s->longest));
+    }
+}
+
+/* A step must not need a past that it has yet to compute. Nor may it pass over a narrow feature of that past, which no
+ * guard shows, but which has left many short pieces. */
+static void limit_step_by_delays(Simulation *sim) {
+    Solver *s = &sim->solver;
+    s->longest = sl_splat(s->settings.max_step);
+    for (int line = 0; line < s->system->delays; ++line) {
+        if (!s->system->delay[line].continuous || s->system->delay[line].stepwise) continue;
+        EACH_LANE_IN(s->active) {
+            History *history = &sim->runs[lane].history[line];
+            const double length = AT(delay_slots(s, line)[DELAY_LENGTH]), then = AT(s->t) - length;
+            const int64_t last = seek(history, then + SAME_TIME * AT(s->t)) + PIECES_PER_STEP;
+            AT(s->longest) = smaller(last < history->count ? history->pieces[last].start - then : length, AT(s->longest));
+        }
     }
 }
 

@@ -14,6 +14,7 @@ typedef struct {
     const Schedule *schedule;
     History *history;
     int trips, measuring;
+    int64_t fine_work; /* how much a repeat with lower floors may take; zero in a first run */
 } Run;
 
 typedef struct { sl_real low, high, origin, last, duration, sum, squares, absolute, travel; } Statistics;
@@ -22,10 +23,12 @@ typedef struct {
     Solver solver; /* first, so that the integrator's hooks can find the rest */
     Job *job;
     Run runs[SL_LANES];
-    int width, point_length; /* width: states and signals together */
-    int queue_empty;
+    int width; /* states and signals together */
+    int queue_empty, has_limits;
+    sl_mask repeated, fine; /* lanes whose run is to begin again; those that have lower floors */
     double resolution;
     sl_real *points, *early, *late;
+    sl_real *lowest, *highest; /* of each state over the whole run, if any has a min or max */
     Statistics *statistics;
     int64_t *cursors;
     History *histories;
