@@ -1,7 +1,6 @@
 """What a run without compiled code can tell of an interval that CVODES has crossed.
 
-CVODES shows no steps, so none can be refused for hiding a feature. The compiled integrator's rules
-are applied to the whole interval instead, and what they leave in doubt becomes a warning.
+CVODES shows no steps, so the compiled integrator's rules are applied to the whole interval.
 """
 
 from __future__ import annotations
@@ -25,9 +24,11 @@ def guards_out_of_range(guards: Sequence[Guard], values: Array) -> Flags:
         for field in ("kind", "width", "share")
     )
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    margin = BEND_MARGIN * np.fmax.reduce(np.abs(np.diff(values, 2)), axis=1)
+    bends = np.abs(np.diff(values, 2))
+    margin = BEND_MARGIN * np.fmax.reduce(bends, axis=1)
     distance, changes = np.maximum(low, -high), np.diff(values)
     is_monotonic = (changes >= 0).all(axis=1) | (changes <= 0).all(axis=1)
+    is_monotonic &= (np.abs(changes[:, [0, -1]]) >= bends[:, [0, -1]]).all(axis=1)  # no late turn
     is_wide = high - low > width + share * np.maximum(distance, 0)
     is_switch = kind <= GuardKind.CORNER
     crosses = is_switch & (distance < 0)

@@ -5,6 +5,7 @@ The figures come from about 16,000 even points and the events, since CVODES show
 
 from __future__ import annotations
 
+import enum
 import functools
 import math
 
@@ -32,7 +33,7 @@ from .interval_checks import DecayCheck, guards_out_of_range
 from .job import Job
 from .running_statistics import RunningStatistics
 
-_PANELS = 4000  # for the figures
+_PANELS, _PANELS_NEAR_FEATURE = 4000, 128  # for the figures: in a run, and in a shortened interval
 # Intervals grow in proportion to the time, so that a longer run has the same ones at first.
 _FIRST_INTERVAL, _GROWTH = 1e-3, 0.25
 # They are shorter with a delay, since a delayed signal is one polynomial over each.
@@ -42,6 +43,7 @@ _ROUNDING = 1e-9  # so that rounding leaves no sliver of an interval, and adds n
 _FLOOR = 1e-6  # of the smallest first value: the size of a state that starts at zero
 _BOUND_EXCESS = 100  # times its allowed error: a state so far beyond a bound is driven through it
 _MOST_FAILURES = 200
+_MOST_SHORTENINGS = 2000  # for the guards; each costs milliseconds, so beyond this a run only warns
 _MOST_STEPS = 5000  # between two points; CVODES needs more only where the model chatters
 # A multistep method that restarts so often needs a tighter tolerance for the same error.
 _TIGHTENING, _TIGHTEST = 100, 1e-14
@@ -93,6 +95,12 @@ def _over_an_interval(system: Hybrid, guards: list[ex.Node]) -> Cvodes:
     return Cvodes({state.value: rate for state, rate in rates}, shown, free=free)
 
 
+class _Attempt(enum.Enum):
+    CROSSED = enum.auto()
+    TOO_LONG = enum.auto()
+    FAILED = enum.auto()
+
+
 class _StoppedError(Exception):
     """Carries the status of a run that cannot go on."""
 
@@ -112,6 +120,7 @@ class _Run:
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
         self.shown = np.full(job.system.width, np.nan)
         self.statistics, self.measuring = RunningStatistics(self.shown), False
+        self.shortenings, self.is_near_feature = 0, False
         self.decay = DecayCheck(functions.proportional)
         job.lowest[run] = job.highest[run] = self.states
         lines = zip(job.system.delays, self.events.histories, strict=True)
@@ -212,8 +221,13 @@ class _Run:
         length, failures = self._longest_interval(), 0
         while self.time < stop:
             end = stop if stop - self.time <= length * (1 + _ROUNDING) else self.time + length
-            if self._advance(end, limits):
+            outcome = self._advance(end, limits)
+            if outcome is _Attempt.CROSSED:
                 length = min(2 * length, self._longest_interval())
+                self.is_near_feature &= length < min(self._longest_interval(), stop - self.time)
+                continue
+            if outcome is _Attempt.TOO_LONG:
+                length, self.is_near_feature = (end - self.time) / 2, True
                 continue
             length, failures = (end - self.time) / 4, failures + 1
             if length < _SHORTEST * max(self.time, _FIRST_INTERVAL) or failures > _MOST_FAILURES:
@@ -229,18 +243,19 @@ class _Run:
                 )
         return self._stop(RunStatus.STALLED, self.time, self.states)
 
-    def _advance(self, end: float, limits: tuple[float, float]) -> bool:
+    def _advance(self, end: float, limits: tuple[float, float]) -> _Attempt:
         job, start, length = self.job, self.time, end - self.time
         panels = math.ceil(length / job.options.until * _PANELS * (1 - _ROUNDING))
+        panels = max(panels, _PANELS_NEAR_FEATURE if self.is_near_feature else 1)
         even = np.linspace(0.0, 1.0, DEGREE * panels + 1)
         recorded = slice(job.recorded, int(np.searchsorted(job.times, end * (1 - SAME_TIME))))
         fractions = np.concatenate([even, np.maximum(job.times[recorded] - start, 0.0) / length])
         values = self._follow(length, limits, fractions)
         if values is None:
-            return False
+            return _Attempt.FAILED
         width, size = self.system.width, len(self.states)
-        if guards_out_of_range(self.functions.guards, values[width:, : len(even)]).any():
-            job.unchecked_time[self.run] = min(job.unchecked_time[self.run], start)
+        if self._may_hide_features(length, values[width:, : len(even)]):
+            return _Attempt.TOO_LONG
         values, job.recording[:, recorded] = np.split(values[:width], [len(even)], axis=1)
         job.recorded = recorded.stop
         self.statistics.add(values, length)
@@ -255,7 +270,20 @@ class _Run:
         self._check_states(values[:size], min(end, limits[1]))
         if self.peak.max(initial=0.0) > DIVERGED_SIZE:
             raise self._stop(RunStatus.DIVERGED, end, self.states)
-        return True
+        return _Attempt.CROSSED
+
+    def _may_hide_features(self, length: float, guards: Array) -> bool:
+        """Whether to try a shorter interval. Where that cannot help, the run is marked instead."""
+        doubts = guards_out_of_range(self.functions.guards, guards)
+        if not doubts.any():
+            return False
+        is_shortest = length < _SHORTEST * max(self.time, _FIRST_INTERVAL)
+        if not is_shortest and self.shortenings < _MOST_SHORTENINGS:
+            self.shortenings += 1
+            return True
+        if not is_shortest or doubts[self.functions.poles].any():
+            self.job.unchecked_time[self.run] = min(self.job.unchecked_time[self.run], self.time)
+        return False
 
     def _check_states(self, states: Array, time: float) -> None:
         job, run, size = self.job, self.run, len(self.states)

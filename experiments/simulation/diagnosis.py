@@ -119,7 +119,8 @@ def solver_warnings(loop: HybridLoop, job: Job) -> Iterator[str]:
         if len(runs) and len(job.times):
             yield words(0)
         elif len(runs):
-            names = [loop.system.parameters[index] for index in job.varied_index]
+            named = {key: n for n, keys in reversed(loop.settings.keys.items()) for key in keys}
+            names = [named[loop.system.parameters[index]] for index in job.varied_index]
             pairs = zip(names, job.varied_values[:, runs[0]].tolist(), strict=True)
             example = ", ".join(f"{name} = {number(value)}" for name, value in pairs)
             share = f"in {len(runs)} of {len(concerned)} runs"
@@ -170,9 +171,9 @@ def _chatter(job: Job, run: int) -> str:
 
 def _unchecked(job: Job, run: int) -> str:
     return (
-        f"from t = {job.unchecked_time[run]:.4g} on, the equations may have narrow pulses, brief "
-        "switches or poles, which CVODES can step over. Only the compiled methods look for them. "
-        "Use one, or give a `max_step=` below the narrowest feature."
+        f"from t = {job.unchecked_time[run]:.4g} on, CVODES may have stepped over a pulse, a brief "
+        "switch or a pole: there are more than it can be made to stop for. Use a compiled method, "
+        "or give a `max_step=` below the narrowest feature."
     )
 
 

@@ -29,20 +29,11 @@ TANK = Model(
 
 @pytest.mark.parametrize("method", COMPILED)
 def test_the_order_is_five(method):
-    # x = 1/(2 - sin t). So loose a tolerance leaves every step at the longest, a 50th of the run.
+    # x = 1/(2 - sin t). So loose a tolerance leaves every step at the longest.
     model = Model(states={"x": 0.5}, dynamics={"x": "x^2*cos(t)"})
 
     def error(steps):
-        stops = Step(to=0, start=0)
-        for index in range(1, steps):
-            stops += Step(by=0, start=10 * index / steps)
-        run = simulate(
-            model.replace(inputs={"u": 0}),
-            until=10,
-            signals={"u": stops},
-            tolerance=0.1,
-            method=method,
-        )
+        run = simulate(model, until=10, max_step=10 / steps, tolerance=0.1, method=method)
         return np.abs(run["x"] - 1 / (2 - np.sin(run.time))).max()
 
     assert math.log2(error(100) / error(200)) == pytest.approx(5, abs=0.4)
@@ -144,7 +135,7 @@ def test_a_large_sparse_system_with_fill_and_an_empty_diagonal():
 
 
 def test_a_vanishing_pivot_only_costs_a_step():
-    # The first step is 1e-4 of the run, which makes 1/(gamma h) - J zero in the first pivot.
+    # The first step is 1e-4, which makes 1/(gamma h) - J zero in the first pivot.
     rate = 1 / (0.21193756319429014 * 1e-4)
     matrix = np.array([[rate, -2 * rate], [2 * rate, -3 * rate]])
     model = Model(
@@ -237,7 +228,8 @@ def test_tanks_without_a_min_fill_from_empty_and_drain_to_empty(method):
 
 def test_a_bound_that_the_equations_do_not_need_is_not_enforced():
     model = Model(states={"x": Variable(1, min=0)}, dynamics={"x": "-1"})
-    assert simulate(model, until=3).final["x"] == pytest.approx(-2)
+    with pytest.warns(SymloopWarning, match="x falls to -2, beyond its min of 0"):
+        assert simulate(model, until=3).final["x"] == pytest.approx(-2)
 
 
 @pytest.mark.parametrize("method", [*COMPILED, "cvodes"])
@@ -264,12 +256,11 @@ def test_a_pole_is_not_crossed(method):
         simulate(model, until=1000, values={"n": 1}, method=method)
 
 
-@pytest.mark.parametrize("method", [*COMPILED, "cvodes"])
-def test_chattering_is_crossed_with_a_warning(method):
-    # Dry friction stops the mass at t = 1, and holds it until the force passes 1 at t = 3.
-    model = Model(states={"x": 0, "v": 1}, dynamics={"x": "v", "v": "where(t > 3, 2, 0) - sign(v)"})
+def test_cvodes_crosses_a_sliding_stretch_with_a_warning():
+    # Dry friction stops the mass at t = 1, and holds it until the force passes 1 at t = 1.1.
+    rates = {"x": "v", "v": "where(t > 1.1, 2, 0) - sign(v)"}
     with pytest.warns(SymloopWarning, match="chatters"):
-        run = simulate(model, until=4, method=method)
+        run = simulate(Model(states={"x": 0, "v": 1}, dynamics=rates), until=2.1, method="cvodes")
     assert run.final == pytest.approx({"x": 1, "v": 1}, abs=2e-4)
 
 

@@ -18,19 +18,25 @@ static int grows_as_a_power(const sl_real *f, int lane, double usual) {
     return growth > LEAST_GROWTH && fabs(nearest) > LEAST_SHARE * larger(fabs(AT(f[STAGES - 1])), usual);
 }
 
-/* For a divisor whose guard has the value g, near zero, at t and x. The probes lie along the nudge that measures its
- * noise, and take the place of the stages, which have served their step. */
-static int is_pole(Solver *s, int lane, int guard, double g, sl_real t, const sl_real *x) {
+/* How many nudges from t and x the guard is zero, if its value there is g. */
+static double nudges_to_zero(Solver *s, int lane, int guard, double g, sl_real t, const sl_real *x) {
     nudge(s, x);
     call(s, s->rates, enter_time(s, t * (1 + NUDGE)), within_bounds(s, s->work), s->out_stage);
-    const double zero = g / (g - AT(s->out_stage[s->first_guard + guard]));
+    return g / (g - AT(s->out_stage[s->first_guard + guard]));
+}
+
+/* The rates so many nudges away take the place of a stage, which has served its step. */
+static void probe_rates(Solver *s, int probe, double nudges, sl_real t, const sl_real *x) {
+    for (int i = 0; i < s->n; ++i) s->trial[i] = x[i] + nudges * (s->work[i] - x[i]);
+    call(s, s->rates, enter_time(s, t * (1 + nudges * NUDGE)), within_bounds(s, s->trial), s->out_stage);
+    for (int i = 0; i < s->n; ++i) s->stage[STAGES * i + probe] = s->out_stage[i];
+}
+
+static int is_pole(Solver *s, int lane, int guard, double g, sl_real t, const sl_real *x) {
+    const double zero = nudges_to_zero(s, lane, guard, g, t, x);
     for (int side = -1; side <= 1 && isfinite(zero); side += 2) {
         double offset = side * CLEAR_OF_NOISE * NOISE_MARGIN;
-        for (int probe = 0; probe < STAGES; ++probe, offset *= PROBE_SPACING) {
-            for (int i = 0; i < s->n; ++i) s->trial[i] = x[i] + (zero + offset) * (s->work[i] - x[i]);
-            call(s, s->rates, enter_time(s, t * (1 + (zero + offset) * NUDGE)), within_bounds(s, s->trial), s->out_stage);
-            for (int i = 0; i < s->n; ++i) s->stage[STAGES * i + probe] = s->out_stage[i];
-        }
+        for (int probe = 0; probe < STAGES; ++probe, offset *= PROBE_SPACING) probe_rates(s, probe, zero + offset, t, x);
         for (int i = 0; i < s->n; ++i)
             if (grows_as_a_power(s->stage + STAGES * i, lane, smaller(fabs(AT(s->out[i])), fabs(AT(s->out_new[i]))))) return 1;
     }
@@ -49,6 +55,18 @@ static int crosses_pole(Solver *s, int lane, const Panel *panel) {
     return 0;
 }
 
+/* Whether some rate bends between here and where the divisor is about three times as large. */
+static int feels_divisor(Solver *s, int lane, int guard) {
+    const double zero = nudges_to_zero(s, lane, guard, AT(s->out[s->first_guard + guard]), s->t, s->x);
+    const double away = -copysign(larger(fabs(zero), FEW_DIGITS), zero);
+    for (int probe = 0; probe < 3; ++probe) probe_rates(s, probe, probe * away, s->t, s->x);
+    for (const sl_real *f = s->stage; f < s->stage + STAGES * s->n; f += STAGES) {
+        const double bend = fabs(AT(f[0]) - 2 * AT(f[1]) + AT(f[2]));
+        if (bend > LEAST_SHARE * (fabs(AT(f[2]) - AT(f[0])) + LEAST_SHARE * fabs(AT(f[0])))) return 1;
+    }
+    return 0;
+}
+
 /* The lanes that have come so near a pole that rounding decides the rates. A solution can do so without crossing it, as
  * when a volume and the mass in it shrink together. */
 static sl_mask rests_on_pole(Solver *s, sl_mask lanes) {
@@ -60,7 +78,7 @@ static sl_mask rests_on_pole(Solver *s, sl_mask lanes) {
         if (s->system->guard[j].kind != POLE) continue;
         const sl_real g = s->out[s->first_guard + j];
         const sl_mask is_small = lanes & (sl_abs(g) < FEW_DIGITS * s->noise[j]);
-        if (sl_any(is_small)) EACH_LANE_IN(is_small) if (is_pole(s, lane, j, AT(g), s->t, s->x)) AT(found) = ON;
+        if (sl_any(is_small)) EACH_LANE_IN(is_small) if (feels_divisor(s, lane, j)) AT(found) = ON;
     }
     return found;
 }
