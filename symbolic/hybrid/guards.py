@@ -102,6 +102,8 @@ class Guards:
             if surface not in mode_of:
                 return free
             mode = mode_of[surface]
+            if node.op in FUNCTIONS and FUNCTIONS[node.op].stair:
+                return ex.where(ex.equal(mode, 0), free, _on_step(node.op, args, mode))
             if node.op == "sign":
                 return ex.where(ex.equal(mode, 0), free, orientation * mode)
             holds_above = (node.op in ("gt", "ge")) == (orientation > 0)
@@ -114,7 +116,7 @@ class Guards:
 
         Interval arithmetic gives the exact range of such a node.
         """
-        while node.args and node.op not in (*ex.CONDITIONS, "sign"):
+        while node.args and node not in self._jumps_at:
             moving = [arg for arg in dict.fromkeys(node.args) if self._moves(arg)]
             is_ordinary = node.op in (*FUNCTIONS, "add", "sub", "mul", "div", "neg", "pow", "clip")
             if len(moving) != 1 or not (is_ordinary or node.op == "interp"):
@@ -150,6 +152,11 @@ class Guards:
     def _guards_of(self, node: Node) -> Iterator[Guard]:
         op, args = node.op, node.args
         if op in ("eq", "ne"):  # true at single points, or over a stretch that another guard ends
+            return
+        if op in FUNCTIONS and (stair := FUNCTIONS[op].stair):
+            self._jumps_at[node] = _zigzag(stair(*args)), 1
+            yield Guard(GuardKind.JUMP, self._jumps_at[node][0])
+            yield Guard(GuardKind.SMOOTH, stair(*args), width=0.5)
             return
         yield from self._switches(node)
         if op == "div":
@@ -205,6 +212,20 @@ def _conditions_for_use(
 
 def _shared(known: tuple[Node, ...] | None, new: tuple[Node, ...]) -> tuple[Node, ...]:
     return new if known is None else tuple(condition for condition in known if condition in new)
+
+
+def _zigzag(stair: Node) -> Node:
+    """The distance from the nearest whole number: positive on even steps, negative on odd ones."""
+    nearest = ex.apply("floor", stair + 0.5)
+    return (stair - nearest) * (1 - 2 * nearest + 4 * ex.apply("floor", nearest / 2))
+
+
+def _on_step(op: str, args: Sequence[Node], mode: Node) -> Node:
+    """A staircase on the nearest even step for the mode 1, and on the nearest odd one for -1."""
+    stair, piece = FUNCTIONS[op].stair, FUNCTIONS[op].piece
+    assert stair is not None
+    assert piece is not None
+    return piece(2 * ex.apply("floor", (stair(*args) + mode / 2) / 2) + (1 - mode) / 2, *args)
 
 
 def _of_power(base: Node, exponent: Node) -> Iterator[Guard]:

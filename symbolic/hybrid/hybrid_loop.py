@@ -179,10 +179,14 @@ class HybridLoop:
             equations = {f"'{name}'": formula for name, formula in model.formulas.items()}
             equations |= {f"the dynamics of '{n}'": e.node for n, e in model.dynamics.items()}
             for place, formula in equations.items():
-                for divisor in (n.args[1] for n in ex.postorder([formula]) if n.op == "div"):
+                for divisor in (
+                    n.args[n.op == "div"] for n in ex.postorder([formula]) if n.op in ("div", "pow")
+                ):
                     (linked,) = self._joined.builder.link(ex.substitute([divisor], meanings))
                     if factor in factors_of(linked):
                         return f"the divisor {str(divisor)[:80]} in {place}"
+        if ex.NAN in ex.postorder(self.system.rates):  # as the solution of such a loop may be
+            return "the determinant of an algebraic loop, which has no unique solution at zero,"
         return "a divisor"
 
     def explain(self, values: Mapping[str, float]) -> str:

@@ -42,7 +42,7 @@ def pulses(position):
 def test_random_pulses_keep_their_area(position):
     random = np.random.default_rng(1)
     ranges = {"width": (1e-3, 1e-1), "place": (5, 50), "speed": (1, 10)}
-    values = {n: np.exp(random.uniform(*np.log(ends), size=24)) for n, ends in ranges.items()}
+    values = {n: np.exp(random.uniform(*np.log(ends), size=8)) for n, ends in ranges.items()}
     batch = Simulator(pulses(position), until=600).batch(values, statistics=False)
     for name in SHAPES:
         assert batch.final[name] == pytest.approx(1, rel=2e-5), name

@@ -9,6 +9,7 @@
 #define ERROR_RANGE 1e10     /* errors beyond this, either way, propose the same step */
 #define CORNER_PENALTY 10.0  /* the error estimate assumes a smooth step, and runs low at a corner */
 #define NEGLIGIBLE 1e-6      /* of a state's size: a jump may miss the tolerance by this, and a pole misses by more */
+#define DRIVEN 0.3           /* of the allowed error: less than where step control would settle */
 #define TINY_STEP 1e-9       /* of the time: too short to move a slow state by one bit */
 #define HEALTHY_STEP 1e-7    /* of the time: the run is no longer stuck */
 #define SPEEDING_UP 0.5      /* of the time, gained within the last budget */
@@ -31,7 +32,7 @@ static sl_real bound_error(Solver *s) {
     sl_real worst = sl_splat(0.0);
     for (int i = 0; i < s->n; ++i) {
         sl_real beyond = s->x_new[i] - inside[i], error = sl_abs(beyond) * s->precision[i];
-        sl_mask driven = s->active & (error > 1.0) & (s->x[i] == inside[i]) & (beyond * s->out[i] > 0.0);
+        sl_mask driven = s->active & (error > DRIVEN) & (s->x[i] == inside[i]) & (beyond * s->out[i] > 0.0);
         EACH_LANE_IN(driven) {
             keep_failure(s, lane, AT(s->t), s->x_new);
             end_run(s, lane, UNDEFINED);

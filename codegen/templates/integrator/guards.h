@@ -72,7 +72,7 @@ static inline Verdict examine(const Solver *s, const Panel *panel, int first, in
     for (int j = first; j < end; ++j) {
         const Guard *guard = &s->system->guard[j];
         const sl_real a = panel->at[0][s->first_guard + j], m = panel->at[1][s->first_guard + j];
-        const sl_real b = panel->at[2][s->first_guard + j], change = sl_abs(b - a), bend = sl_abs(m - 0.5 * (a + b));
+        const sl_real b = panel->at[2][s->first_guard + j], change = sl_abs(b - a), bend = sl_abs(m - 0.5 * a - 0.5 * b);
         sl_real low = lesser(lesser(a, b), m), high = greater(greater(a, b), m), margin = BEND_MARGIN * bend;
         if (guard->bounds >= 0) {
             const sl_real *range = s->ranges + 2 * guard->bounds;
@@ -88,7 +88,7 @@ static inline Verdict examine(const Solver *s, const Panel *panel, int first, in
         } else {
             if (guard->kind == JUMP)
                 distance = sl_select(s->mode[j] == 0.0, distance, sl_select(s->mode[j] > 0.0, low, -high) - crossing_level(s, j));
-            close = (distance < margin) & (distance != 0.0); /* it is exactly zero at a start, or where it is clipped */
+            close = (distance < margin) & ((distance != 0.0) | (m != 0.0)); /* one that is clipped rests at zero */
         }
         const sl_mask finite = sl_finite(bend);
         if (!sl_any(close | sl_not(finite))) continue;

@@ -18,6 +18,11 @@ static void set_mode(Solver *s, int lane, int jump, double mode, int slides) {
     AT(s->slides) = s->lanes[lane].sliding ? ON : 0;
 }
 
+/* The error that the tolerance allows in a guard, from its noise. */
+static double allowed_error(const Solver *s, int lane, int jump) {
+    return AT(s->noise[jump]) * larger(s->settings.tolerance / NUDGE, 1 / ROOT_PRECISION) / NOISE_MARGIN;
+}
+
 static void free_jumps(Solver *s, int lane) {
     for (int j = 0; j < s->system->jumps; ++j) set_mode(s, lane, j, 0.0, 0);
 }
@@ -43,7 +48,6 @@ static void count_crossing(Solver *s, int lane, double band) {
 /* Gives each jump the side that its guard is on, and marks those whose guard is too near zero to tell. */
 static int take_sides(Solver *s, int lane, sl_mask only) {
     Lane *own = &s->lanes[lane];
-    const double allowed_per_noise = larger(s->settings.tolerance / NUDGE, 1 / ROOT_PRECISION) / NOISE_MARGIN;
     const sl_real *x = within_bounds(s, s->x), *guards = s->out_stage + s->first_guard;
     const sl_mask slides = s->slides;
     int undecided = 0;
@@ -52,12 +56,11 @@ static int take_sides(Solver *s, int lane, sl_mask only) {
     measure_noise(s, only, s->t, s->x, s->out_stage);
     s->slides = slides;
     if (own->crossed >= 0 && s->system->guard[own->crossed].feeds_back)
-        count_crossing(s, lane, allowed_per_noise * AT(s->noise[own->crossed]));
-    call_free(s, s->rates, enter_time(s, s->t), within_bounds(s, s->x), s->out_stage);
+        count_crossing(s, lane, allowed_error(s, lane, own->crossed));
     for (int j = 0; j < s->system->jumps; ++j) {
         const int was_sliding = AT(s->sliding[j]) != 0.0, crossed = j == own->crossed;
         const double g = AT(guards[j]), mode = AT(s->mode[j]);
-        const int on_switch = fabs(g) <= AT(s->noise[j]) * (was_sliding || crossed ? allowed_per_noise : 1.0);
+        const int on_switch = fabs(g) <= (was_sliding || crossed ? allowed_error(s, lane, j) : AT(s->noise[j]));
         AT(s->status[j]) = on_switch ? ON_SWITCH : OFF_SWITCH;
         undecided += on_switch;
         if (!on_switch) set_mode(s, lane, j, side_of(g), 0);
@@ -66,11 +69,25 @@ static int take_sides(Solver *s, int lane, sl_mask only) {
     return undecided;
 }
 
+/* A guard that has another jump in it changes with the mode of that one. Returns whether any had to follow. */
+static int correct_nested_modes(Solver *s, int lane, const sl_real *guards) {
+    int changed = 0;
+    for (int j = 0; j < s->system->jumps; ++j) {
+        if (AT(s->sliding[j]) != 0.0) continue;
+        if (!(fabs(AT(guards[j])) <= allowed_error(s, lane, j))) AT(s->status[j]) = OFF_SWITCH;
+        if (AT(s->status[j]) != OFF_SWITCH || AT(s->mode[j]) == side_of(AT(guards[j]))) continue;
+        set_mode(s, lane, j, side_of(AT(guards[j])), 0);
+        changed = 1;
+    }
+    return changed;
+}
+
 /* Changes the first mode that the motion contradicts, and returns whether there was one. This is Murty's method for the
  * complementarity problem of the switches. */
 static int correct_a_mode(Solver *s, int lane) {
     const sl_real t = enter_time(s, s->t), *x = within_bounds(s, s->x), *out = s->out_stage;
     call(s, s->rates, t, x, s->out_stage);
+    if (correct_nested_modes(s, lane, out + s->first_guard)) return 1;
     s->system->normals(s->k, &t, x, s->z, s->spare);
     for (int j = 0; j < s->system->jumps; ++j) {
         if (AT(s->status[j]) == OFF_SWITCH) continue;
@@ -111,7 +128,7 @@ static void choose_modes(Solver *s, int lane) {
     Lane *own = &s->lanes[lane];
     sl_mask only = NO_LANE;
     AT(only) = ON;
-    int pivots = PIVOTS_PER_JUMP * take_sides(s, lane, only);
+    int pivots = PIVOTS_PER_JUMP * take_sides(s, lane, only) + s->system->jumps;
     own->crossed = -1;
     if (own->chattering) {
         free_jumps(s, lane);

@@ -212,11 +212,12 @@ static void monitor_panel(Simulation *sim, sl_mask lanes, int depth, Panel panel
     Solver *s = &sim->solver;
     const double from = panel.from, to = panel.to, middle = 0.5 * (from + to);
     const sl_mask is_long = (to - from) * s->h > FINEST_PANEL * (s->t + s->h);
+    const sl_mask affordable = (sim->panels += sl_select(lanes, sl_splat(1.0), sl_splat(0.0))) < (double)BUDGET;
     Parent own;
     const sl_mask hides = hides_features(s, lanes, &panel, is_long, parent.single_crossing, &own.single_crossing);
     const sl_mask bent = lanes & (bends(sim, lanes, panel.at, &own.far_bend) | parent.far_bend) & (parent.halvings > 0.0);
     own.halvings = sl_select(hides, parent.halvings, parent.halvings - 1.0);
-    const sl_mask split = depth < DEEPEST ? hides | (bent & (is_long | s->scanned)) : NO_LANE, whole = lanes & sl_not(split);
+    const sl_mask split = depth < DEEPEST ? affordable & (hides | (bent & (is_long | s->scanned))) : NO_LANE, whole = lanes & sl_not(split);
     if (sl_any(whole)) {
         add_panel(sim, whole, from, to, panel.at);
         remember_panel(sim, whole, from, to, panel.at);
@@ -238,7 +239,14 @@ static void monitor_step(Simulation *sim, sl_mask lanes) {
     else observe(s, s->rates, sl_splat(0.5), s->out_middle);
     gather(sim, s->trial, s->out_middle, point(sim, 1));
     const Panel whole = {0.0, 1.0, {point(sim, 0), point(sim, 1), point(sim, 2)}};
+    sim->panels = sl_splat(0.0);
     monitor_panel(sim, lanes, 0, whole, (Parent){sl_splat(BEND_HALVINGS), NO_LANE, NO_LANE});
+    /* Signals that move far faster than the states keep the steps from growing, so that the caller keeps its turn. */
+    const sl_mask busy = sim->panels > (double)MOST_PANELS;
+    if (sl_any(busy)) EACH_LANE_IN(busy) {
+        s->lanes[lane].work += (int64_t)AT(sim->panels);
+        AT(s->proposal) = smaller(AT(s->h), AT(s->proposal));
+    }
 }
 
 static void record(Simulation *sim, const sl_real *x, const sl_real *signals) {

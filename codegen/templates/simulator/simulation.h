@@ -27,6 +27,7 @@ typedef struct {
     int queue_empty, has_limits;
     sl_mask repeated, fine; /* lanes whose run is to begin again; those that have lower floors */
     double resolution;
+    sl_real panels; /* of the present step */
     sl_real *points, *early, *late;
     sl_real *lowest, *highest; /* of each state over the whole run, if any has a min or max */
     Statistics *statistics;
