@@ -64,11 +64,11 @@ class _Functions:
         )
         self.rates = function([*system.rates, *system.signals])
         guards = Guards(system)
-        self.guards = guards.listed[: guards.rate_count]
+        self.guards = guards.of_rates
         self.has_switches = any(guard.kind <= GuardKind.CORNER for guard in self.guards)
         self.poles = [i for i, guard in enumerate(self.guards) if guard.kind is GuardKind.POLE]
         self.proportional = proportional_states(system)
-        self.cvodes = _over_an_interval(system, guards.values()[: guards.rate_count])
+        self.cvodes = _over_an_interval(system, guards.values()[: len(self.guards)])
 
 
 def _over_an_interval(system: Hybrid, guards: list[ex.Node]) -> Cvodes:

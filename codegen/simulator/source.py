@@ -122,7 +122,7 @@ def _counts(system: Hybrid, equations: SystemFunctions) -> dict[str, int]:
     counts |= {name: getattr(system, name) for name in ("finite_held", "finite_signals", "errors")}
     return counts | {
         "jumps": len(equations.modes),
-        "rate_guards": equations.guards.rate_count,
+        "rate_guards": len(equations.guards.of_rates),
         "guards": len(equations.guards.listed),
         "bounded_guards": len(equations.bounded),
         "bounded_states": len(_bounded_states(system, equations)),

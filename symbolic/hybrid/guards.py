@@ -83,7 +83,7 @@ class Guards:
         self.listed = sorted(
             self._conditions, key=lambda g: (g.kind is not GuardKind.JUMP, g not in of_rates)
         )
-        self.rate_count = sum(guard in of_rates for guard in self.listed)
+        self.of_rates = [guard for guard in self.listed if guard in of_rates]
 
     def values(self) -> list[Node]:
         """Each guard's node, but NaN while its operation is in a branch that is not taken."""

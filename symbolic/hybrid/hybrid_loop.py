@@ -163,7 +163,9 @@ class HybridLoop:
 
     def vanished_divisor(self, values: Mapping[str, float]) -> str | None:
         """Names a divisor whose two terms have all but cancelled at this point, if there is one."""
-        poles = [guard.node for guard in Guards(self.system).listed if guard.kind is GuardKind.POLE]
+        poles = [
+            guard.node for guard in Guards(self.system).of_rates if guard.kind is GuardKind.POLE
+        ]
         differences = [node for node in poles if node.op == "sub"]
         terms = float_values([term for node in differences for term in node.args], values)
         for node, left, right in zip(differences, terms[::2], terms[1::2], strict=True):
@@ -179,9 +181,8 @@ class HybridLoop:
             equations = {f"'{name}'": formula for name, formula in model.formulas.items()}
             equations |= {f"the dynamics of '{n}'": e.node for n, e in model.dynamics.items()}
             for place, formula in equations.items():
-                for divisor in (
-                    n.args[n.op == "div"] for n in ex.postorder([formula]) if n.op in ("div", "pow")
-                ):
+                quotients = (n for n in ex.postorder([formula]) if n.op in ("div", "pow"))
+                for divisor in (n.args[1] if n.op == "div" else n.args[0] for n in quotients):
                     (linked,) = self._joined.builder.link(ex.substitute([divisor], meanings))
                     if factor in factors_of(linked):
                         return f"the divisor {str(divisor)[:80]} in {place}"
