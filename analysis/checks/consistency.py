@@ -55,8 +55,9 @@ class UnitCheck:
         for name in model.outputs:
             if name in model.definitions or name not in formulas:
                 self._check_formula("outputs", name)
-        for label in model.equations:
-            self._check_formula("equations", label)
+        for section in ("equations", "invariants"):
+            for label in getattr(model, section):
+                self._check_formula(section, label)
 
     def _infer(self, section: str, name: str) -> tuple[Inference, Quantity]:
         """An equation's unit, held against the one declared for it."""

@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import listing
 from ...common.formatting import number
-from ...numerics.tolerances import TINY
+from ...numerics.tolerances import SAME_VALUE, TINY
 from ...symbolic.evaluation import explain_non_finite, float_values
 from ...symbolic.graph import expression as ex
 from .problem import TrimProblem
@@ -52,6 +52,10 @@ def not_found(problem: TrimProblem) -> str:
     equations = problem.equations
     residual, jacobian = equations.evaluate(closest)
     misfit = abs(residual) / (abs(jacobian) @ equations.scale(closest) + abs(residual) + TINY)
+    # The search adds a pull towards the invariants to their states' rates, which are then not true.
+    tied = ex.names_in(problem.invariants.values())
+    if tied and misfit[-len(problem.invariants) :].max() > SAME_VALUE:
+        misfit[[row for row, name in enumerate(problem.model.states) if name in tied]] = 0
     worst = [int(row) for row in np.argsort(-misfit)[:4] if misfit[row] >= 0.1 * misfit.max()]
     findings = "; ".join(_finding(problem, row, residual[row], closest) for row in worst)
     return f"{_opening(problem)}: {findings}. {_advice(problem)}"

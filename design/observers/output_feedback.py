@@ -65,7 +65,7 @@ def output_feedback(
         is_alike = observer.is_discrete or not joined.is_discrete
         settled = _settled_gain_states(observer if is_alike else sampled(observer, law.sample_time))
         checked, trim = with_states_held(checked, settled), trim or not settled
-    inherited = [caveat for found in designed for caveat in found.caveats]
+    inherited = dict.fromkeys(caveat for found in designed for caveat in found.caveats)
     caveats = [new for new in caveats if all(new.kind != old.kind for old in inherited)]
     findings = findings_at(point, plant or point.model, caveats=(*inherited, *caveats))
     if isinstance(law, Law):
