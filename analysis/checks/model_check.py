@@ -16,7 +16,8 @@ from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
 from ...symbolic.interop.numeric import NumericFunction
-from ...symbolic.invariants import leak, off_start
+from ...symbolic.invariants import declaring, leak, off_start
+from ..equilibrium.conservation import constraints_at
 from .consistency import UnitCheck
 from .finding import Finding
 
@@ -84,6 +85,13 @@ def _undefined(model: Model) -> Iterator[Finding]:
 def _invariants(model: Model) -> Iterator[Finding]:
     if model.invariants and (fault := leak(model) or off_start(model)):
         yield Finding("error", "invariant", "invariants", *fault)
+    elif not model.invariants and "delay" not in model.features:
+        found = constraints_at(model)
+        if found and not leak(declaring(model, found.values())):
+            message = "the dynamics keep this. Declare it, and long runs will keep it too"
+            yield from (
+                Finding("note", "invariant", "invariants", label, message) for label in found
+            )
 
 
 def _unused(model: Model) -> Iterator[Finding]:

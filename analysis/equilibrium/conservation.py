@@ -16,11 +16,19 @@ from operator import mul
 import numpy as np
 from flint import acb
 
+from ...common.arrays import Array
 from ...common.formatting import rounded
-from ...numerics.precise import Row, add_multiple, decide, is_zero, largest, with_enough_precision
+from ...numerics.precise import (
+    Row,
+    add_multiple,
+    decide,
+    is_zero,
+    largest,
+    to_floats,
+    with_enough_precision,
+)
 from ...numerics.tolerances import FLOAT_DIGITS
 from ...symbolic import Model
-from ...symbolic.evaluation import float_values
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.expression import Node
@@ -98,16 +106,15 @@ def conserved(
             return []
         extend(search.null_space([(x,) for x in model.states], varied or signals))
         # The rate of a length may be another invariant, and be zero only because that one is.
-        while names := search.coupled(signals, known):
-            count = len(found)
+        zero: list[Node] = []
+        while names := search.coupled(signals, [*known, *(c.node for c in found)], zero):
             products = list(combinations_with_replacement(names, 2))
-            zero = [c.node for c in found if c.is_geometric and not c.level(model.values)]
             curved = search.null_space([*((x,) for x in names), *products], signals, zero)
             extend(each for each in curved if any(len(m) == 2 for m in each.weights))
-            fresh = [c.node for c in found[count:] if c.is_geometric and not c.level(model.values)]
-            if not fresh:
+            before = len(zero)
+            zero = [c.node for c in found if c.is_geometric and not c.level(model.values)]
+            if len(zero) == before:
                 break
-            known += fresh
     return found
 
 
@@ -122,30 +129,36 @@ class _Search:
         (slopes,) = gradients([node], self.dynamics)
         return ex.total(slope * self.dynamics[name] for name, slope in slopes.items())
 
-    def coupled(self, signals: Sequence[str], known: Sequence[Node]) -> list[str]:
-        """The states that a quadratic could have: most models show at once that there is none.
+    def coupled(
+        self, signals: Sequence[str], known: Sequence[Node], tied: Sequence[Node] = ()
+    ) -> list[str]:
+        """The states that a further quadratic could have. Most models have none.
 
-        At rest its gradient is an integrator that no signal moves. The terms of a product's rate
-        cancel only among states that act on each other.
+        At rest its gradient is an integrator that no signal moves, or only the known invariants.
+        The terms of a product's rate cancel only among states that act on each other.
         """
         states = list(self.dynamics)
-        uses = {x: set(ex.names_in([node])) for x, node in self.dynamics.items()}
-        rates = [self.rate(ex.symbol(x)) for x in states]
-        rows = self._float_slopes([*rates, *known], signals)
-        if not np.isfinite(rows).all() or not states:
+        uses = {x: set(ex.names_in([node])) - {x} for x, node in self.dynamics.items()}
+        partners = {x: {y for y in uses[x] if x in uses.get(y, ())} for x in states}
+        if not any(partners.values()):
             return []
-        rows /= _or_one(np.abs(rows).max(axis=0))
-        rows /= _or_one(np.abs(rows).max(axis=1))[:, None]
-        directions, values, _ = np.linalg.svd(rows)
-        loose = directions[: len(states), np.count_nonzero(values > _CLEARLY_REGULAR) :]
+        jacobian = BallJacobian([*(self.rate(ex.symbol(x)) for x in states), *known], signals)
+        rows = with_enough_precision(
+            lambda: to_floats(self._slopes(jacobian, self.rest), len(signals))
+        )
+        normals = rows[len(states) :, : len(states)]
+        loose, sizes = immovable(rows)
+        loose = loose[: len(states)]
+        if known:
+            normals = normals * sizes[: len(states)]
+            normals /= _or_one(np.abs(normals).max(axis=1))[:, None]
+            loose = loose - normals.T @ np.linalg.lstsq(normals.T, loose)[0]
         seeds = np.abs(loose).max(axis=1, initial=0) > _CLEARLY_REGULAR
-        names = {x for x, is_seed in zip(states, seeds, strict=True) if is_seed}
+        names = {x for x, is_seed in zip(states, seeds, strict=True) if is_seed and partners[x]}
         for _ in range(2):
-            names |= {x for name in names for x in uses[name] if name in uses.get(x, ())}
-        names = {x for x in names if not uses[x].isdisjoint(states)}
-        if not 1 < len(names) <= _MOST_COUPLED:
-            return []
-        return [x for x in states if x in names]
+            names = names.union(*(partners[x] for x in names))
+        names |= set(ex.names_in(tied) if names else ())
+        return [x for x in states if x in names] if len(names) <= _MOST_COUPLED else []
 
     def is_independent(self, node: Node, others: Sequence[Node]) -> bool:
         """Whether its gradient at rest is no combination of the others' gradients."""
@@ -202,14 +215,18 @@ class _Search:
         rows = jacobian.at({name: ball(x) for name, x in point.items()}, errors)
         return [{j: entry for j, entry in row.items() if not is_zero(entry)} for row in rows]
 
-    def _float_slopes(self, nodes: Sequence[Node], names: Sequence[str]) -> np.ndarray:
-        rows = BallJacobian(nodes, names).gradients
-        column = {name: index for index, name in enumerate(names)}
-        entries = {(i, column[name]): row[name] for i, row in enumerate(rows) for name in row}
-        matrix = np.zeros((len(nodes), len(names)))
-        for place, value in zip(entries, float_values(entries.values(), self.rest), strict=True):
-            matrix[place] = value
-        return matrix
+
+def immovable(slopes: Array) -> tuple[Array, Array]:
+    """Columns that may span the left null space, once each row is divided by its size.
+
+    This only spares the exact search where it would find nothing.
+    """
+    rows = np.nan_to_num(slopes)
+    rows /= _or_one(np.abs(rows).max(axis=0, initial=0))
+    sizes = _or_one(np.abs(rows).max(axis=1, initial=0))
+    rows /= sizes[:, None]
+    rank = np.count_nonzero(np.linalg.svd(rows, compute_uv=False) > _CLEARLY_REGULAR)
+    return np.linalg.svd(rows)[0][:, rank:] if rank < len(rows) else rows[:, :0], sizes
 
 
 def _cancelling(basis: Sequence[Row], rows: Sequence[Row]) -> list[Row]:

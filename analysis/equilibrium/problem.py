@@ -111,18 +111,14 @@ class TrimProblem:
 
     def is_contradictory(self) -> bool:
         """Whether substitution from equations that are linear in one unknown meets a conflict."""
-        if self.is_rounded:  # the conflict could be one of rounding
-            return False
         unknown, values = set(self.unknowns), self.model.values
         nodes = ex.substitute(self.residuals, {n: x for n, x in values.items() if n not in unknown})
         while not any(node.op == "const" and node.value for node in nodes):
-            slopes = gradients(nodes, unknown)
-            solved = {
-                name: -ex.substitute([node], {name: 0})[0] / slope
-                for node, row in zip(nodes, slopes, strict=True)
-                for name, slope in row.items()
-                if slope.op == "const" and len(ex.names_in([node])) == 1
-            }
+            solved = {}
+            for node, row in zip(nodes, gradients(nodes, unknown), strict=True):
+                for name, slope in row.items() if len(row) == 1 else ():
+                    value = -ex.substitute([node], {name: 0})[0] / slope
+                    solved |= {name: value} if value.op == slope.op == "const" else {}
             if not solved:
                 return False
             nodes = ex.substitute(nodes, solved)

@@ -8,7 +8,7 @@ from ...symbolic import Model
 from ...symbolic.dead_time import without_delays
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import gradients
-from ...symbolic.graph.expression import ONE, Node
+from ...symbolic.graph.expression import Node
 from .ball_evaluation import ball, ball_values
 
 
@@ -26,13 +26,11 @@ def may_run(model: Model, targets: Collection[str] = ()) -> list[str]:
     """
     model = without_delays(model)
     used = set(ex.names_in(model.linked[name] for name in targets))
-    for name, node in zip(model.states, model.linked_dynamics, strict=True):
-        names = set(ex.names_in([node]))
-        if model.is_discrete and gradients([node], [name])[0].get(name) is ONE:
-            names.discard(name)
-        elif model.is_discrete:
-            names.add(name)
-        used |= names
+    if not model.is_discrete:
+        used.update(ex.names_in(model.linked_dynamics))
+    for name, node in changes(model).items() if model.is_discrete else ():
+        used.update(other for other in ex.names_in([node]) if other != name)
+        used.update(gradients([node], [name])[0])
     free = [
         name
         for name, state in model.states.items()

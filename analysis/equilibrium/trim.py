@@ -55,7 +55,8 @@ def trim(
     # A search that must fail takes far longer than one that succeeds.
     if problem.is_contradictory():
         with suppress(AnalysisError):
-            return _trimmed(in_motion)
+            if (point := _trimmed(in_motion)).rates:  # or else the conflict was one of rounding
+                return point
         return _trimmed(at_rest)
     try:
         return _trimmed(at_rest)

@@ -23,7 +23,7 @@ from ...symbolic import AnalysisError
 from ...symbolic.graph.expression import Node
 from ...symbolic.invariants import linked_invariants
 from ..equilibrium.ball_evaluation import BallJacobian, ball
-from ..equilibrium.conservation import constraints_at
+from ..equilibrium.conservation import constraints_at, immovable
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.problem import TrimProblem
 from ..equilibrium.refinement import Balls, refine
@@ -43,7 +43,7 @@ class PreciseJacobian:
         self._nodes = [*model.linked_dynamics, *model.linked_outputs]
         self._jacobian = BallJacobian(self._nodes, [*model.states, *self.signals])
         self._points: dict[int, tuple[Balls, bool]] = {}
-        self._systems: dict[tuple[int, int | None, int], SystemMatrix] = {}
+        self._evaluated: dict[tuple[int, int | None, int], list[Row]] = {}
 
     def source(self, inputs: Sequence[str], outputs: Sequence[str]) -> SystemSource:
         """The system matrix of some channels."""
@@ -54,8 +54,14 @@ class PreciseJacobian:
 
     @cached_property
     def constraints(self) -> dict[str, Node]:
-        is_steady = with_enough_precision(self.point)[1]
-        return (constraints_at if is_steady else linked_invariants)(self.model)
+        """Declared or found. Only an integrator that no signal moves can be a found one."""
+        size = len(self.model.states)
+        if size > 1 and with_enough_precision(self.point)[1]:
+            rows = with_enough_precision(lambda: decide(self._rows)).value[:size]
+            slopes = to_floats(rows, size + len(self.signals))
+            if immovable(slopes - np.eye(*slopes.shape) * self.model.is_discrete)[0].size:
+                return constraints_at(self.model)
+        return linked_invariants(self.model)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -120,15 +126,21 @@ class PreciseJacobian:
         return {name: ball(value) for name, value in values.items()}, False
 
     def _system(self) -> SystemMatrix:
-        change = perturbation()
-        if (key := (ctx.prec, change.seed, change.digits)) not in self._systems:
-            self._systems[key] = self._evaluate()
-        return self._systems[key]
+        size, rows = len(self.states), self._rows()
+        if fixed := self._pivots.values():
+            rows = self._restricted([dict(row) for i, row in enumerate(rows) if i not in fixed])
+        return SystemMatrix(rows[:size], rows[size:])
 
-    def _evaluate(self) -> SystemMatrix:
+    def _rows(self) -> list[Row]:
+        change = perturbation()
+        if (key := (ctx.prec, change.seed, change.digits)) not in self._evaluated:
+            self._evaluated[key] = self._evaluate()
+        return self._evaluated[key]
+
+    def _evaluate(self) -> list[Row]:
         values, is_refined = self.point()
         try:
-            rows = self._jacobian.at(values, self._problem.errors(is_solved=is_refined))
+            return self._jacobian.at(values, self._problem.errors(is_solved=is_refined))
         except FloatingPointError as error:
             row, name = error.args
             equation = [*self.model.states, *self.model.outputs][row]
@@ -136,7 +148,3 @@ class PreciseJacobian:
                 f"{self.model.name} has no linearization at this point: the derivative of the "
                 f"equation for '{equation}' by '{name}' is not finite. Choose another point."
             ) from None
-        if fixed := self._pivots.values():
-            rows = self._restricted([row for i, row in enumerate(rows) if i not in fixed])
-        size = len(self.states)
-        return SystemMatrix(rows[:size], rows[size:])

@@ -75,7 +75,9 @@ def extended_kalman(
     equations.law.note("Extended Kalman filter.")
     built = copy.finish(equations.law, write(start / relative))
     if initial_covariance is not None and not target:
-        built = built.with_values({estimate_name(x): plant.values[x] for x in plant.states})
+        built = built.with_values(
+            {estimate_name(x): plant.values[x] for x in plant.states if x in states}
+        )
     # The gain starts wherever the covariance does, but settles on the steady filter's.
     settled = problem.error(steady.gain).spectrum
     return Law._of(built, replace(problem.findings, spectrum=settled))

@@ -52,7 +52,8 @@ def _operating_point(subject: Subject) -> Answer:
         return listing((f"{n} = {number(v)} {units[n]}".strip() for n, v in named.items()), most=4)
 
     held = f"With {values(point.inputs)}, the" if point.inputs else "The"
-    text = f"{held} plant is at rest at {values(point.outputs or point.states)}."
+    state = "in steady motion" if point.rates else "at rest"
+    text = f"{held} plant is {state} at {values(point.outputs or point.states)}."
     return "caution" if point.notes else "good", " ".join([text, *point.notes]), point
 
 

@@ -67,6 +67,7 @@ def from_casadi(
     time: Any = None,
     algebraic: Any = None,
     equations: Any = None,
+    invariants: Any = None,
     outputs: Mapping[str, Any] | Sequence[str] | None = None,
     values: Mapping[str, Variable | float] | None = None,
     name: str = "model",
@@ -77,7 +78,8 @@ def from_casadi(
 
     With expressions, `states` and its like are symbolic vectors or lists of symbols, which give
     the names, and `outputs` maps names to expressions. The `algebraic` unknowns keep as many
-    `equations` at zero. A root finder becomes further unknowns and equations.
+    `equations` at zero. A root finder becomes further unknowns and equations. `invariants` is a
+    vector or list of expressions that the dynamics keep zero.
 
     With a `Function`, `states` and its like are lists of names, or mappings from names to values.
     It takes those that are given, in the order states, algebraic, inputs, disturbances, parameters,
@@ -114,12 +116,17 @@ def from_casadi(
         for group in groups.values():
             known = {**group, **known} if isinstance(group, Mapping) else known
     else:
-        function, names = _function_of(dynamics, equations, outputs, groups, time)
+        function, names = _function_of(dynamics, equations, outputs, groups, time, invariants)
     arguments = [*names.values(), *([] if time is None or time is False else [["t"]])]
     results = {"dynamics": names["states"]}
     if "algebraic" in names or equations is not None:
         results["equations"] = [f"equation{i + 1}" for i in range(len(names.get("algebraic", [])))]
     results["outputs"] = _output_names(outputs or [])
+    if invariants is not None:
+        if function is dynamics:
+            raise ModelError("a Function has no invariants: add them to the model with `replace()`")
+        count = function.numel_out(function.n_out() - 1)
+        results["invariants"] = [f"invariant{i + 1}" for i in range(count)]
     _check_sizes(function, arguments, results)
     signals = [*names.get("inputs", []), *names.get("disturbances", [])]
     sections = _variables(names, known)
@@ -138,7 +145,12 @@ def from_casadi(
 
 
 def _function_of(
-    dynamics: Any, equations: Any, outputs: Any, groups: Mapping[str, Any], time: Any
+    dynamics: Any,
+    equations: Any,
+    outputs: Any,
+    groups: Mapping[str, Any],
+    time: Any,
+    invariants: Any,
 ) -> tuple[casadi.Function, dict[str, list[str]]]:
     import casadi
 
@@ -151,6 +163,7 @@ def _function_of(
     if "algebraic" in groups or equations is not None:
         results.append([] if equations is None else equations)
     results += [list(outputs.values())] if outputs else []
+    results += [] if invariants is None else [invariants]
     try:
         vectors = {section: stacked(group) for section, group in groups.items()}
         function = casadi.Function(
@@ -201,6 +214,7 @@ def _check_sizes(
         )
     if "equations" in results and (count := others.pop(0) if others else 0) != len(labels):
         raise ModelError(f"there are {len(labels)} algebraic unknowns but {count} equations")
+    others = others[:-1] if "invariants" in results else others
     if results["outputs"] and sum(others) != len(results["outputs"]):
         raise ModelError(
             f"{len(results['outputs'])} outputs are named, but there are {sum(others)}"

@@ -36,6 +36,7 @@ def from_sympy(
     definitions: Mapping[Any, Any] | None = None,
     algebraic: Quantities = (),
     equations: Formulas = (),
+    invariants: Formulas = (),
     name: str = "model",
     description: str = "",
     sample_time: float | None = None,
@@ -49,7 +50,7 @@ def from_sympy(
     variables that are functions. A key may be a matrix of symbols, and a named formula a matrix.
 
     `algebraic` gives unknowns with their guesses, and `equations` as many `Eq`s, or expressions
-    that are zero. In a list they are called equation1, equation2 and so on.
+    that are zero. In a list they are called equation1, equation2 and so on. `invariants` are alike.
     """
     if parameters is not None and not isinstance(parameters, Mapping):
         raise ModelError("parameters need values: give a mapping such as {m: 1.5}")
@@ -65,6 +66,7 @@ def from_sympy(
         "definitions": dict(definitions or {}),
         "equations": _keyed("equations", equations, "equation"),
         "dynamics": _keyed("dynamics", dynamics, list(variables["states"])),
+        "invariants": _keyed("invariants", invariants, "invariant"),
         "outputs": _keyed("outputs", outputs, "y"),
     }
     formulas = {section: _by_entry(section, each) for section, each in formulas.items()}
@@ -149,7 +151,7 @@ def _by_name(
             with located(f"[{section}] {name}"):
                 if section == "dynamics" and is_rate_equation(entry):
                     residuals[name], sections[section][name] = residual_of(entry, owners), 0
-                elif section == "equations" and is_rate_equation(entry):
+                elif section in ("equations", "invariants") and is_rate_equation(entry):
                     sections[section][name] = Equation(residual_of(entry, owners))
                 elif getattr(entry, "is_Matrix", False):
                     sections[section][name] = np.asarray(

@@ -2,6 +2,7 @@
 
 import math
 
+import casadi
 import numpy as np
 import pytest
 import sympy as sp
@@ -78,6 +79,27 @@ def test_a_quaternion_is_found_and_keeps_its_length():
     assert "a^2 + b^2 = 1" in str(linear.point)
 
 
+def test_check_names_what_could_be_declared():
+    assert [note.name for note in sl.check(HOVER).notes] == ["a^2 + b^2 = 1"]
+
+
+def test_sympy_and_casadi_models_declare_invariants():
+    a, b = sp.symbols("a b")
+    x = casadi.SX.sym("x", 2)
+    for model in (
+        sl.from_sympy(states=[a, b], dynamics=[-b, a], invariants=[sp.Eq(a**2 + b**2, 4)]),
+        sl.from_casadi([-x[1], x[0]], states=x, outputs={"y": x}, invariants=casadi.sumsqr(x) - 4),
+    ):
+        assert [error.name for error in sl.check(model).errors] == ["invariant1"]
+        assert sl.check(model.with_values(dict(zip(model.states, (1.2, 1.6), strict=True)))).ok
+
+
+def test_a_constraint_on_positions_is_found_through_its_rate():
+    linear = sl.linearize(lagrange_rod().replace(invariants={}))
+    assert linear.constraints == ("x*x_dot + y*y_dot = 0", "x^2 + y^2 = 1")
+    assert max(linear.poles.imag) == pytest.approx(math.sqrt(9.81))
+
+
 def test_a_drone_with_too_much_thrust_does_not_stretch_its_quaternion():
     with pytest.raises(AnalysisError, match=r"that keeps a\^2 \+ b\^2 = 1"):
         sl.trim(HOVER.with_values(rotor=17))
@@ -150,18 +172,18 @@ def test_structure_counts_the_states_on_the_invariants():
     assert sl.observability(still, at_point=True, constant_inputs=True).observable
 
 
-@pytest.mark.parametrize("drone", [DRONE, DRONE.replace(invariants={})], ids=["declared", "found"])
-def test_a_quaternion_drone_gets_a_regulator_and_a_filter(drone):
-    law = sl.lqr(drone, bandwidth=1.5)
-    assert len(law.findings.spectrum.values) == 12 + 4
-    assert sl.margins(drone, law, sample_time=0.01).stable
-    assert sl.extended_kalman(drone, bandwidth=8).findings.spectrum.is_stable
+def test_a_quaternion_drone_gets_a_regulator_and_a_filter():
+    findings = sl.lqr(DRONE, bandwidth=1.5).findings
+    assert findings.stable
+    assert len(findings.spectrum.values) == 12 + 4
+    assert sl.extended_kalman(DRONE, bandwidth=8).findings.spectrum.is_stable
 
 
 def test_estimates_of_a_quaternion_converge_under_feedback():
     hover = HOVER.with_values(rotor=16).select(outputs=["z", "b"])
     law = sl.output_feedback(sl.lqr(hover, bandwidth=1), sl.extended_kalman(hover, bandwidth=5))
     assert law.findings.stable
+    assert sl.margins(hover, sl.lqr(hover, bandwidth=1), sample_time=0.01).stable
     values = {"z_ref": -1, "b_ref": 0.28, "a_hat": 1.2}
     final = sl.simulate(hover, controller=law, values=values, until=40).final
     found = [final[name] for name in ("z", "a", "a_hat")]

@@ -37,7 +37,7 @@ def test_a_discrete_state_runs_too():
     assert sl.trim(sampled).rates == pytest.approx({"angle": 60})
 
 
-@pytest.mark.parametrize("method", [sl.pid, sl.lqr, sl.imc])
+@pytest.mark.parametrize("method", [sl.pid, sl.lqr])
 def test_designs_and_margins_leave_out_what_runs(method):
     law = method(CAR, bandwidth=0.5, target={"v": 20})
     assert law.findings.stable

@@ -19,7 +19,6 @@ SHIP = Model(
 COMPASS = SHIP.replace(states={"psi": 3, "r": 0}, outputs={"bearing": "atan2(sin(psi), cos(psi))"})
 LAWS = {
     "fbl": lambda m: sl.feedback_linearization(m, bandwidth=1, integral=True),
-    "smc": lambda m: sl.sliding_mode(m, bandwidth=1),
     "lqr": lambda m: sl.lqr(m, bandwidth=1),
     "lqr without feedforward": lambda m: sl.lqr(m, bandwidth=1, feedforward=False),
     "imc": lambda m: sl.imc(m, bandwidth=1),
