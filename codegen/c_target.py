@@ -13,7 +13,7 @@ from .precision import check_range, lost_in_single
 from .printers.c import HELPERS, CPrinter
 from .program import LEAVES, LIBRARY_CALLS, Program
 from .reserved import C_FILES, C_MACRO_FAMILIES, C_WORDS
-from .routines import Entry, Routines, build_routines
+from .routines import Entry, Routines, build_routines, event_functions
 from .selftest import selftest_cases
 from .stamp import seal, stamp
 from .step_holds import C_LOGIC, step_holds
@@ -130,6 +130,7 @@ class CCode:
             "steps": routines.steps,
             "holds": routines.steps and step_holds(routines.model, C_LOGIC, self._is_not_finite),
             "patterns": routines.patterns,
+            "events": event_functions(routines.model),
             "precision": self.precision,
             "real": printer.real,
             "suffix": printer.suffix,
@@ -172,7 +173,7 @@ class CCode:
 
     def _function(self, name: str) -> CFunction:
         results = ["dx" if name.startswith("dynamics") else "y"]
-        results += ["nonzeros"] if name.endswith("jacobian") else []
+        results += ["nonzeros"] if name in ("dynamics_jacobian", "outputs_jacobian") else []
         parts = split(self.routines.plan.functions[name])
         return CFunction(name, results, [self._body(part, results) for part in parts])
 
@@ -195,8 +196,10 @@ class CCode:
             return f"nonzeros[{entry.position}]"
         if entry.function == "algebraic":
             return f"y[{self.vectors['z'][entry.position].name}]"
-        if entry.function == "branches":
+        if entry.function in ("branches", "events"):
             return f"y[{entry.position}]"
+        if entry.function.startswith("after_"):
+            return f"y[{self.vectors['x'][entry.position].name}]"
         array, letter = ("dx", "x") if entry.function == "dynamics" else ("y", "y")
         return f"{array}[{self.vectors[letter][entry.position].name}]"
 

@@ -12,7 +12,7 @@ from .lifetimes import last_reads, recycle
 from .listing import Field, Listing, renaming
 from .printers.python import ArrayPrinter, PointPrinter
 from .reserved import PYTHON_FILES, PYTHON_WORDS
-from .routines import Routines, build_routines
+from .routines import Routines, build_routines, event_functions
 from .stamp import seal, stamp
 from .step_holds import PYTHON_LOGIC, step_holds
 from .target import Generated, Options
@@ -59,6 +59,7 @@ def generate_python(model: Model, options: Options) -> Generated:
         steps=routines.steps,
         holds=routines.steps and step_holds(model, PYTHON_LOGIC, is_not_finite),
         patterns=routines.patterns,
+        events=event_functions(model),
         renamed=renaming(listing.renamed),
         imports=imports,
         elementwise=[op for op in imports if op in FUNCTIONS and not FUNCTIONS[op].numpy],

@@ -9,7 +9,9 @@ from ..symbolic import Model
 from ..symbolic.graph import expression as ex
 from ..symbolic.graph.derivatives import gradients
 from ..symbolic.graph.expression import Node
+from ..symbolic.hybrid.resets import signed_distance
 from ..symbolic.loop.holding import hold_rule
+from .identifiers import Scope
 from .lowering import definition_labels, lower
 from .plan import OptimisedProgram, optimise
 from .program import Label, Program
@@ -98,6 +100,9 @@ def build_routines(model: Model, *, jacobians: bool = True, interpreted: bool = 
         }
         results |= unknowns
         functions["algebraic"] = list(unknowns)
+    for function, group in _event_values(model).items():
+        results |= group
+        functions[function] = list(group)
     source = lower(results, model.parameters, labels)
     return Routines(
         model,
@@ -122,6 +127,25 @@ def _values(model: Model) -> dict[str, dict[Entry, Node]]:
         "dynamics": dict(zip(dynamics, model.linked_dynamics, strict=True)),
         "outputs": dict(zip(outputs, model.linked_outputs, strict=True)),
     }
+
+
+def event_functions(model: Model) -> dict[str, str]:
+    """For each event, the name of the function that gives the state after it."""
+    return {name: f"after_{plain}" for name, plain in Scope().claim_all(model.events).items()}
+
+
+def _event_values(model: Model) -> dict[str, dict[Entry, Node]]:
+    groups: dict[str, dict[Entry, Node]] = {"events": {}} if model.events else {}
+    for row, (name, function) in enumerate(event_functions(model).items()):
+        event = model.events[name]
+        (condition,) = model.link([event.when])
+        groups["events"][Entry("events", row, f"{name}_margin", doc=event.doc)] = signed_distance(
+            condition
+        )
+        values = model.link(event.set.get(state, ex.symbol(state)) for state in model.states)
+        entries = (Entry(function, i, f"{state}_after") for i, state in enumerate(model.states))
+        groups[function] = dict(zip(entries, values, strict=True))
+    return groups
 
 
 def _derivative_labels(

@@ -16,6 +16,7 @@ from .fitting.prediction import Prediction as Prediction
 from .recordings import Record as Record
 from .recordings import read_record as read_record
 from .recordings import read_signals as read_signals
+from .simulation.event_log import Occurrence as Occurrence
 from .simulation.metrics import Metrics as Metrics
 from .simulation.outcome import Batch as Batch
 from .simulation.simulator import Simulator as Simulator

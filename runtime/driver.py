@@ -62,13 +62,14 @@ class Driver:
             varied=len(job.varied_index),
             queued=len(queue),
             time_count=len(job.times),
+            log_length=len(job.event_log),
             **{name: _address(arrays[name]) for name in JOB.pointers},
         )
         if helpers := min(threads, len(queue)) - 1:
             self._work_with_helpers(settings, shared, helpers)
         else:
             self._work(settings, shared)
-        job.recorded = shared.recorded
+        job.recorded, job.logged = shared.recorded, shared.logged
 
     def _work(self, settings: ctypes.Structure, job: ctypes.Structure) -> None:
         with contextlib.closing(self._slices(settings, job)) as slices:

@@ -16,6 +16,8 @@ from ..symbolic.hybrid.system import Hybrid
 
 Indices = NDArray[np.int64]
 
+_MOST_LOGGED = 100_000  # occurrences of events; further ones are only counted
+
 
 @dataclass
 class Job:
@@ -34,7 +36,10 @@ class Job:
     def __post_init__(self) -> None:
         system, runs = self.system, len(self.seeds)
         self.recording = np.empty((system.width, len(self.times)))
-        self.recorded = 0
+        self.recorded = self.logged = 0
+        is_logged = len(self.times) and system.resets.names
+        self.event_log = np.empty((_MOST_LOGGED if is_logged else 0, 3))
+        self.last_event = np.zeros(runs, dtype=np.int64)
         self.summary = np.empty((len(Statistic) if self.statistics else 1, system.width, runs))
         self.failure = np.empty((runs, 1 + len(system.states) + len(system.slots)))
         self.end_time, self.chatter_time = np.zeros(runs), np.full(runs, np.inf)

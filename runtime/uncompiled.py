@@ -8,6 +8,7 @@ from __future__ import annotations
 import enum
 import functools
 import math
+from collections import deque
 
 import numpy as np
 
@@ -25,9 +26,11 @@ from ..common.arrays import Array
 from ..symbolic.graph import expression as ex
 from ..symbolic.hybrid.guards import GuardKind, Guards
 from ..symbolic.hybrid.proportional import proportional_states
+from ..symbolic.hybrid.resets import BURST_AT_ZERO, BURST_SHARE, LONGEST_BURST
 from ..symbolic.hybrid.system import Hybrid
 from ..symbolic.interop.cvodes import Cvodes
 from ..symbolic.interop.numeric import NumericFunction
+from .event_search import EventSearch
 from .events import DEGREE, NODES, EventQueue, pieces_at
 from .interval_checks import DecayCheck, guards_out_of_range
 from .job import Job
@@ -44,6 +47,8 @@ _FLOOR = 1e-6  # of the smallest first value: the size of a state that starts at
 _BOUND_EXCESS = 100  # times its allowed error: a state so far beyond a bound is driven through it
 _MOST_FAILURES = 200
 _MOST_SHORTENINGS = 2000  # for the guards; each costs milliseconds, so beyond this a run only warns
+# A run is given up if, at the pace of so many firings, it would need so many times as many.
+_FIRINGS_REVIEWED, _MOST_REVIEWS = 50, 10_000
 _MOST_STEPS = 5000  # between two points; CVODES needs more only where the model chatters
 # A multistep method that restarts so often needs a tighter tolerance for the same error.
 _TIGHTENING, _TIGHTEST = 100, 1e-14
@@ -63,6 +68,9 @@ class _Functions:
             function, (system.start, system.latch, system.sample)
         )
         self.rates = function([*system.rates, *system.signals])
+        resets = system.resets
+        self.pending, self.jump = function([ex.as_number(resets.pending)]), function(resets.jump)
+        self.search = EventSearch(system) if resets.names else None
         guards = Guards(system)
         self.guards = guards.of_rates
         self.has_switches = any(guard.kind <= GuardKind.CORNER for guard in self.guards)
@@ -91,7 +99,7 @@ def _over_an_interval(system: Hybrid, guards: list[ex.Node]) -> Cvodes:
     for state, lower, upper in zip(system.states, *bounds, strict=True):
         meanings[state.value] = ex.clip(state, lower, upper)
     rates = zip(system.states, ex.substitute(system.rates, meanings), strict=True)
-    shown = ex.substitute([*system.shown, *guards], meanings)
+    shown = ex.substitute([*system.shown, *guards, ex.as_number(system.resets.pending)], meanings)
     return Cvodes({state.value: rate for state, rate in rates}, shown, free=free)
 
 
@@ -115,6 +123,8 @@ class _Run:
         self.slots[: len(tables)] = tables
         self.states, self.slots = np.split(self._call(functions.start, 0.0), [size])
         self.events = EventQueue(job.system, schedule, int(job.seeds[run]), self.slots)
+        self.fired_times: deque[float] = deque(maxlen=_FIRINGS_REVIEWED)
+        self.burst, self.is_at_event = 0, False
         self.peak = np.abs(self.states)
         self.floor = _FLOOR * self.peak[self.peak > 0].min(initial=1.0)
         self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
@@ -186,7 +196,37 @@ class _Run:
             and not np.isfinite(held[: self.system.finite_held]).all()
         ):
             raise self._stop(RunStatus.UNDEFINED, time, self.states)
-        self.slots[len(self.slots) - len(held) :] = held
+        end = len(self.slots) - len(self.system.resets.memory)
+        self.slots[end - len(held) : end] = held
+
+    def _apply_resets(self, time: float) -> None:
+        size, memory = len(self.states), len(self.system.resets.memory)
+        while memory and self._call(self.functions.pending, time)[0]:
+            jump = self._call(self.functions.jump, time)
+            states, remembered, fired = np.split(jump, [size, size + memory])
+            if fired.any():
+                self._review_jump(states, fired)
+            self.states, self.slots[-memory:] = states, remembered
+        self.is_at_event = False
+
+    def _review_jump(self, states: Array, fired: Array) -> None:
+        job, times, now = self.job, self.fired_times, self.time
+        is_close = bool(times) and now - times[-1] <= BURST_SHARE * now + BURST_AT_ZERO
+        self.burst = self.burst + 1 if is_close else 0
+        times.append(now)
+        for event in np.flatnonzero(fired):
+            job.last_event[self.run] = event
+            job.event_log[job.logged : job.logged + 1] = now, event, fired[event]
+            job.logged += bool(len(job.times))
+        if not np.isfinite(states).all():
+            raise self._stop(RunStatus.UNDEFINED_RESET, now, self.states)
+        if self.burst > LONGEST_BURST + 2 * len(fired):
+            raise self._stop(RunStatus.ENDLESS_EVENTS, now, self.states)
+        if (
+            len(times) == times.maxlen
+            and _MOST_REVIEWS * (now - times[0]) < job.options.until - now
+        ):
+            raise self._stop(RunStatus.TOO_SLOW, now, self.states)
 
     def _handle_event(self) -> None:
         events, options = self.events, self.job.options
@@ -203,6 +243,7 @@ class _Run:
         for _ in self.system.delays if self.time == 0 else ():  # one may feed the next
             signals = self._call(self.functions.rates, 0.0)[len(self.states) :]
             events.fill_delays(np.concatenate([self.states, signals]))
+        self._apply_resets(after)
         time = after if self.system.switches else self.time
         if not self._is_defined(time, self.states):
             raise self._stop(RunStatus.UNDEFINED, time, self.states)
@@ -219,7 +260,7 @@ class _Run:
         """After a failure the interval is shortened, which closes in on the time of a failure."""
         limits = _just_after(self.time), stop * (1 - 2 * SAME_TIME)
         length, failures = self._longest_interval(), 0
-        while self.time < stop:
+        while self.time < stop and not self.is_at_event:
             end = stop if stop - self.time <= length * (1 + _ROUNDING) else self.time + length
             outcome = self._advance(end, limits)
             if outcome is _Attempt.CROSSED:
@@ -243,18 +284,42 @@ class _Run:
                 )
         return self._stop(RunStatus.STALLED, self.time, self.states)
 
+    def _first_event(self, end: float, limits: tuple[float, float]) -> tuple[float, Array] | None:
+        def follow(start: float, states: Array, length: float, fractions: Array) -> Array | None:
+            values = self._follow(start, states, length, limits, fractions)
+            return None if values is None else values[[*range(len(states)), -1]]
+
+        length = end - self.time
+        panels = math.ceil(length / self.job.options.until * _PANELS)
+        even = np.linspace(0.0, 1.0, DEGREE * panels + 1)
+        if (points := follow(self.time, self.states, length, even)) is None:
+            return None
+        assert self.functions.search is not None
+        point = [*self.parameters, self.time, *self.states, *self.slots]
+        values = dict(zip(self.system.arguments, point, strict=True))
+        return self.functions.search.first(self.time + length * even, points, values, follow)
+
     def _advance(self, end: float, limits: tuple[float, float]) -> _Attempt:
+        """To `end`, or to the first event before it."""
+        event = self._first_event(end, limits) if self.functions.search else None
+        outcome = self._advance_to(min(event[0], end) if event else end, limits)
+        if event and outcome is _Attempt.CROSSED:
+            # The search's own states, at which the condition is known to have changed.
+            self.states, self.is_at_event = event[1], True
+        return outcome
+
+    def _advance_to(self, end: float, limits: tuple[float, float]) -> _Attempt:
         job, start, length = self.job, self.time, end - self.time
         panels = math.ceil(length / job.options.until * _PANELS * (1 - _ROUNDING))
         panels = max(panels, _PANELS_NEAR_FEATURE if self.is_near_feature else 1)
         even = np.linspace(0.0, 1.0, DEGREE * panels + 1)
         recorded = slice(job.recorded, int(np.searchsorted(job.times, end * (1 - SAME_TIME))))
         fractions = np.concatenate([even, np.maximum(job.times[recorded] - start, 0.0) / length])
-        values = self._follow(length, limits, fractions)
+        values = self._follow(start, self.states, length, limits, fractions)
         if values is None:
             return _Attempt.FAILED
         width, size = self.system.width, len(self.states)
-        if self._may_hide_features(length, values[width:, : len(even)]):
+        if self._may_hide_features(length, values[width:-1, : len(even)]):
             return _Attempt.TOO_LONG
         values, job.recording[:, recorded] = np.split(values[:width], [len(even)], axis=1)
         job.recorded = recorded.stop
@@ -300,17 +365,24 @@ class _Run:
         given = self.job.absolute_tolerances / self.job.options.tolerance
         return np.where(given > 0, given, np.maximum(PEAK_SHARE * self.peak, self.floor))
 
-    def _follow(self, length: float, limits: tuple[float, float], fractions: Array) -> Array | None:
-        """The states, signals and guards at fractions of the next interval; None on failure."""
+    def _follow(
+        self,
+        start: float,
+        first: Array,
+        length: float,
+        limits: tuple[float, float],
+        fractions: Array,
+    ) -> Array | None:
+        """The states, signals, guards and `pending` at fractions of an interval, or None."""
         job = self.job
-        nodes = np.clip(self.time + length * NODES, *limits)
+        nodes = np.clip(start + length * NODES, *limits)
         delayed = [history.over(nodes) for history in self.events.histories]
-        scale = np.maximum(np.abs(self.states), self._least_size())
-        free = [[self.time, length, *limits], self.parameters, self.slots, *delayed]
+        scale = np.maximum(np.abs(first), self._least_size())
+        free = [[start, length, *limits], self.parameters, self.slots, *delayed]
         longest = job.options.max_step or 0.0
         solve = functools.partial(
             self.functions.cvodes.solve,
-            self.states,
+            first,
             length,
             fractions,
             tolerance=max(job.options.tolerance / _TIGHTENING, _TIGHTEST),
@@ -336,7 +408,7 @@ class _Run:
         ):
             return None
         if chatters:
-            guards = values[self.system.width :, : fractions.argmax() + 1]
+            guards = values[self.system.width : -1, : fractions.argmax() + 1]
             if guards_out_of_range(self.functions.guards, guards)[self.functions.poles].any():
                 return None  # fixed steps have no error control, and would go through a pole
             job.chatter_time[self.run] = min(job.chatter_time[self.run], self.time)

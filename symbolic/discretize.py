@@ -21,6 +21,7 @@ from .graph.derivatives import jacobian
 from .graph.elimination import factor_nodes, plan_elimination, solve_nodes
 from .graph.expression import ONE, ZERO, Node
 from .graph.functions import JUMPING
+from .hybrid.sampled_events import with_sampled_events
 from .invariants import require_kept, stabilized
 from .matched_poles import matched
 from .model import Model
@@ -63,6 +64,7 @@ def discretize(
     the outputs, so a state that is also an output is renamed to `<name>_stored`. With `prewarp`,
     tustin keeps the response at that frequency, in radians per unit of time, exactly. A delay
     becomes a shift register, which starts filled with the signal at the model's values.
+    Events are looked for at each sample, and a state that one sets is stored as `<name>_before`.
     A Kalman filter's covariance has a step of its own, which keeps it positive under every method.
     """
     if method not in METHODS:
@@ -74,6 +76,11 @@ def discretize(
     if "delay" in model.features:
         cut = cut_delays(model)
         return cut.with_buffers(discretize(cut.model, sample_time, method, prewarp=prewarp))
+    if model.events:
+        if method == "matched":
+            raise InputError("matched makes new states, which no event can set: use zoh or tustin")
+        smooth = discretize(model.replace(events={}), sample_time, method, prewarp=prewarp)
+        return with_sampled_events(model, smooth)
     sampled = model.replace(sample_time=sample_time)
     step = sample_time if prewarp is None else _warped(sample_time, prewarp, method)
     if not model.states:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from ..common.errors import ModelError, listing
+from ..common.errors import ModelError, listing, warn
 from .graph.text import brief
 from .graph.traversal import postorder
 from .sections import equation_nodes
@@ -41,6 +41,12 @@ def _periodic(model: Model) -> list[str]:
 def _delays(model: Model) -> list[str]:
     return [brief(node) for node in postorder(equation_nodes(model)) if node.op == "delay"]
 
+
+# These get the model without its events, and warn of that, since their results have no notes.
+_BETWEEN_EVENTS = """
+    relative_degree observability accessibility involutivity geometry normal_form bifurcation
+    lie_derivative lie_bracket smallest_output_sets rank_sensors
+"""
 
 FEATURES = {
     "algebraic": Feature(
@@ -88,7 +94,12 @@ FEATURES = {
         "events",
         lambda model: list(model.events),
         "To study the motion between events, leave them out with `replace()`.",
-        methods="",
+        methods=f"""
+            evaluate check trim linearize control_limits relative_gain pairings margins analyze
+            Loop connect simulate Simulator compare sweep envelope
+            discretize export_c export_python export_fmu
+            pid imc hinf cascade lqr feedback_linearization sliding_mode {_BETWEEN_EVENTS}
+        """,
     ),
     "delay": Feature(
         "dead time",
@@ -119,13 +130,27 @@ def require_handled(method: str, *arguments: object) -> None:
 def checks_features(function: Callable[P, R]) -> Callable[P, R]:
     """Makes a public function, or a class's constructor, refuse features it is not named for."""
     method = function.__qualname__.partition(".")[0]
+    ignores_events = method in _BETWEEN_EVENTS.split()
 
     @wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> R:
         require_handled(method, args, kwargs)
+        if ignores_events:
+            args = tuple(map(_between_events, args))  # type: ignore[assignment]
+            kwargs = {k: _between_events(v) for k, v in kwargs.items()}  # type: ignore[assignment]
         return function(*args, **kwargs)
 
     return checked
+
+
+def _between_events(argument: Any) -> Any:
+    if not (hasattr(type(argument), "features") and argument.events):
+        return argument
+    warn(
+        f"the answer holds between the events of {argument.name} "
+        f"({listing(argument.events, 4)}), and leaves their resets out"
+    )
+    return argument.replace(events={})
 
 
 def _models_in(value: object) -> Iterator[Model]:
@@ -135,8 +160,8 @@ def _models_in(value: object) -> Iterator[Model]:
         for item in value.values() if isinstance(value, Mapping) else value:
             if not isinstance(item, float | str):
                 yield from _models_in(item)
-    else:  # a Loop or a Controller
+    else:  # a Loop, a Controller or a Linearization
         fields = getattr(value, "__dict__", {})
-        for name in ("plant", "controller", "law"):
+        for name in ("plant", "controller", "law", "point", "model"):
             if name in fields:
                 yield from _models_in(fields[name])

@@ -17,6 +17,7 @@ from .evaluation import array_values, float_values
 from .graph import expression as ex
 from .graph.derivatives import gradients, jacobian
 from .graph.expression import ONE, ZERO, Node, Operand
+from .hybrid.resets import linked_events, signed_distance
 from .model import Model
 
 # A start is on an invariant if moving the states by this share puts it there: six typed digits.
@@ -73,6 +74,8 @@ def leak(model: Model) -> tuple[str, str] | None:
             nearby[name] = min(max(moved, v.min), v.max)
         if (point := projected(list(invariants.values()), states, nearby)) is None:
             continue
+        if found := _leak_at_events(model, point):
+            return found
         for label, parts in zip(invariants, terms, strict=True):
             on, off = float_values(parts, point), float_values(parts, nearby)
             was_tried |= bool(np.isfinite(on).all())
@@ -88,6 +91,18 @@ def leak(model: Model) -> tuple[str, str] | None:
                 )
     if not was_tried:
         return next(iter(invariants)), "no point near the model's values satisfies all invariants"
+    return None
+
+
+def _leak_at_events(model: Model, values: Mapping[str, float]) -> tuple[str, str] | None:
+    """Tries each reset from a point near these values that is on its condition's boundary."""
+    invariants, states = list(linked_invariants(model).values()), list(model.states)
+    for name, event in linked_events(model).items():
+        point = projected([*invariants, signed_distance(event.when)], states, values) or values
+        after = dict(zip(event.set, float_values(event.set.values(), point), strict=True))
+        for label, value in violations(model, {**point, **after}).items():
+            if abs(value) > 0:
+                return label, f"the event '{name}' does not keep it. Correct it or the reset."
     return None
 
 

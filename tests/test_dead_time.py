@@ -9,7 +9,7 @@ from scipy.special import lambertw
 
 import symloop as sl
 from symloop import analysis, codegen, design
-from symloop.symbolic import DesignError, InputError, ModelError, SymloopWarning
+from symloop.symbolic import AnalysisError, DesignError, InputError, ModelError, SymloopWarning
 
 RETARDED = sl.Model(
     "retarded", parameters={"T": 1}, states={"x": 1}, dynamics={"x": "-delay(x, T)"}
@@ -78,12 +78,12 @@ def test_a_smith_predictor_gives_the_loop_without_its_delay():
         states={"m": 0},
         inputs={"y": 0, "y_ref": 0},
         dynamics={"m": "u - m"},
-        outputs={"u": "4*(y_ref - y - m + delay(m, 2))"},
+        outputs={"u": "4*(y_ref - y - m + delay(m, 0.5))"},
     )
-    loop = sl.Loop(plant("delay(u, 2) - x"), law, signals={"y_ref": sl.Step(start=1, by=1)})
-    assert sl.simulate(loop, until=3.2).final["y"] == pytest.approx(0.8 * (1 - math.exp(-1)), 1e-6)
+    loop = sl.Loop(plant("delay(u, 0.5) - x"), law, signals={"y_ref": sl.Step(start=1, by=1)})
+    assert sl.simulate(loop, until=1.7).final["y"] == pytest.approx(0.8 * (1 - math.exp(-1)), 1e-6)
     sampled = loop.replace(sample_time=0.05)
-    assert sl.simulate(sampled, until=12).final["y"] == pytest.approx(0.8, 1e-3)
+    assert sl.simulate(sampled, until=8).final["y"] == pytest.approx(0.8, 1e-3)
     assert sl.margins(loop).poles[0] == pytest.approx(-1, abs=1e-4)
 
 
@@ -153,6 +153,12 @@ def test_the_frequency_response_is_exact(model, delay, transfer):
         )
 
 
+def test_a_state_that_runs_is_not_taken_to_equal_its_past():
+    model = sl.Model(states={"x": 0, "y": 0}, dynamics={"x": 1, "y": "x - delay(x, 1) - y"})
+    with pytest.raises(AnalysisError):
+        sl.trim(model)
+
+
 def test_a_form_without_delays_says_that_it_approximates(tmp_path):
     with pytest.warns(SymloopWarning, match="Padé"):
         sl.linearize(plant("delay(u, 2) - x")).save_mat(tmp_path / "plant.mat")
@@ -165,6 +171,10 @@ def test_limits_take_each_channels_own_delay():
         assert limits[output, "u"].peak == pytest.approx(math.exp(total))
         assert limits[output, "u"].max_bandwidth == pytest.approx(1 / total)
         assert limits[output, "u"].input_peak == pytest.approx(2 * math.exp(total))
+    pair = plant("delay(u, 1) - x").replace(
+        inputs={"u": 0, "w": 0}, outputs={"y": "x", "z": "delay(x, 3) + delay(w, 5)"}
+    )
+    assert analysis.control_limits(pair).overall.max_bandwidth == pytest.approx(1 / 4)
 
 
 @pytest.mark.parametrize("method", [design.pid, design.imc, design.lqr])

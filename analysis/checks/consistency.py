@@ -32,6 +32,7 @@ class UnitCheck:
         if self._declared:
             self._check_formulas()
             self._check_dynamics()
+            self._check_events()
 
     def _read_units(self) -> Iterator[tuple[str | tuple[str, str], Quantity]]:
         """Variables by name, and equations by section and name."""
@@ -89,6 +90,15 @@ class UnitCheck:
                 inference.agree(Quantity(unit / clock), rate, problem)
             self._record(inference, "dynamics", name, found)
 
+    def _check_events(self) -> None:
+        for name, event in self.model.events.items():
+            inference = Inference(self._known, self._constants)
+            inference.of(event.when)
+            for state, value in event.set.items():
+                problem = f"{state} is <1>, but its new value is <2>"
+                inference.agree(self._known[state], inference.of(value), problem)
+            self._report(inference, "events", name)
+
     def _clock(self, rates: dict[str, Quantity]) -> Unit:
         if self.model.is_discrete:
             return Unit()
@@ -105,6 +115,9 @@ class UnitCheck:
 
     def _record(self, inference: Inference, section: str, name: str, found: Quantity) -> None:
         self.checked += bool(inference.conflicts) or (found.unit is not None and not found.bare)
+        self._report(inference, section, name)
+
+    def _report(self, inference: Inference, section: str, name: str) -> None:
         for text in dict.fromkeys(inference.conflicts):
             self.findings.append(Finding("error", "units", section, name, text))
         for text in inference.excused[:1]:

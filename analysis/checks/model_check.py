@@ -112,6 +112,9 @@ def _unreached(model: Model) -> Iterator[Finding]:
     for name, node in equations.items():
         for source in ex.names_in([node]):
             users[source].append(name)
+    for event in model.events.values():
+        for source in ex.names_in(event.nodes):
+            users[source] += event.set
     reached, frontier = set(model.inputs), list(model.inputs)
     while frontier:
         fresh = [name for name in users[frontier.pop()] if name not in reached]

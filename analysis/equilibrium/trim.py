@@ -17,6 +17,7 @@ from ...numerics.tolerances import FLOAT_ERROR, SAME_VALUE
 from ...symbolic import AnalysisError, Model, evaluate
 from ...symbolic.dead_time import without_delays
 from ...symbolic.features import checks_features
+from ...symbolic.graph import expression as ex
 from .conservation import at_their_levels, conserved
 from .denominators import guesses_across_singularities
 from .families import keeping_totals, nearer
@@ -47,6 +48,9 @@ def trim(
     """
     if "delay" in model.features:
         point = trim(without_delays(model), target=target, free=free)
+        if not point.rates.keys().isdisjoint(ex.names_in(model.linked_dynamics)):
+            # A state that runs differs from its past, so x - delay(x, T) does not cancel.
+            point = _trimmed(TrimProblem(without_delays(model), target, free))
         return replace(point, model=model.with_values(point.model.values))
     problem = TrimProblem(model, target, free)
     if not (running := may_run(model, problem.targets)):

@@ -49,6 +49,7 @@ class ChannelLimits(Result, report="analysis.control_limits"):
 
 def channel_limits(linear: Linearization, delay: float) -> ChannelLimits:
     """The limits from all the inputs to all the outputs of a linearization."""
+    wait = delay + (linear._delays.longest_wait if linear._delays else 0.0)
     obstacle, delay = _obstacle(linear), delay + linear.delay
     input_peak = None
     if obstacle:
@@ -58,7 +59,7 @@ def channel_limits(linear: Linearization, delay: float) -> ChannelLimits:
     else:
         peak = multivariable_peak(linear, delay)
     zeros = () if obstacle else tuple(linear.unstable_zeros.tolist())
-    window = _window(linear, zeros, delay)
+    window = _window(linear, zeros, wait)
     is_steady = not obstacle and not blocks_constants(linear)
     return ChannelLimits(
         linear.inputs, linear.outputs, obstacle, zeros, peak, input_peak, *window, is_steady

@@ -55,6 +55,7 @@ def to_model(linear: Linearization) -> Model:
         definitions=eliminated,
         dynamics={name: affine(rates[name], row, model.dynamics[name]) for name, row in state_rows},
         invariants={},
+        events={},
         algebraic={},
         equations={},
         outputs={

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -56,6 +57,20 @@ class LinearDelays:
     @property
     def left_out(self) -> list[DeadTime]:
         return [delay for delay in self.cut.delays if delay.name not in self.orders]
+
+    @property
+    def longest_wait(self) -> float:
+        """The dead time of the output that is last to show any input, along its quickest path."""
+        model, times = self.point.model, {delay.name: delay.time for delay in self.cut.delays}
+        arrivals: dict[object, float] = dict.fromkeys(model.inputs, 0.0)
+        waiting = list(arrivals)
+        while waiting:
+            for user in self._users[name := waiting.pop()]:
+                arrival = arrivals[name] + times.get(user, 0.0)  # type: ignore[call-overload]
+                if arrival < arrivals.get(user, math.inf):
+                    arrivals[user] = arrival
+                    waiting.append(user)
+        return max((arrivals[end] for end in zip(model.outputs) if end in arrivals), default=0.0)
 
     def jacobian(self) -> PreciseJacobian:
         return PreciseJacobian(replace(self.point, model=self.cut.with_pade(self.orders)))

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...symbolic import Model
 from ...symbolic.graph import expression as ex
+from ...symbolic.hybrid.resets import Resets, linked_events, lower_events
 from ...symbolic.hybrid.system import Hybrid
 from ..simulator.source import system_context
 from ..templating import render
@@ -30,10 +31,20 @@ def _as_system(model: Model) -> Hybrid:
     """
     firsts, start = [ex.symbol(f"{name}:first") for name in model.states], ex.symbol(":start")
     given = (*model.parameters, *model.inputs, *model.disturbances)
+    rates = ex.substitute(model.linked_dynamics, {"t": start + ex.TIME})
+    resets = Resets()
+    if model.events:
+        events = {
+            name: event.mapped(lambda node: ex.substitute([node], {"t": start + ex.TIME})[0])
+            for name, event in linked_events(model).items()
+        }
+        resets = lower_events(events, dict(zip(model.states, rates, strict=True)), {})
+        rates = [rate + force for rate, force in zip(rates, resets.forces, strict=True)]
     return Hybrid(
         parameters=(*given, *(symbol.value for symbol in (*firsts, start))),
         states=tuple(map(ex.symbol, model.states)),
         bounds=tuple((state.min, state.max) for state in model.states.values()),
-        start=tuple(firsts),
-        rates=tuple(ex.substitute(model.linked_dynamics, {"t": start + ex.TIME})),
+        start=(*firsts, *resets.first),
+        rates=tuple(rates),
+        resets=resets,
     )

@@ -17,19 +17,24 @@ from ...symbolic.graph.branches import boundaries, switching_functions
 from ...symbolic.graph.derivatives import gradients
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.functions import FUNCTIONS
-from ...symbolic.names import unique_name
+from ...symbolic.hybrid.resets import Resets, linked_events, lower_events, signed_distance
+from ...symbolic.names import to_name, unique_name
 from ...symbolic.sections import solved_definitions
 from .variables import nominal
+
+_LEAST = 1e-100  # of an indicator; the product of two does not underflow
 
 
 class ExchangeForm(NamedTuple):
     """The model's last outputs are the `switches`.
 
     Its last disturbances are their frozen signs, and then the margin that roots are allowed.
+    Events have their memory after that, and their indicators and jump after the switches.
     """
 
     model: Model
     switches: Sequence[Node] = ()
+    resets: Resets = Resets()
 
 
 def exchange_form(model: Model) -> ExchangeForm:
@@ -37,6 +42,8 @@ def exchange_form(model: Model) -> ExchangeForm:
 
     A root whose argument is past the end of its domain by less than the margin is at that end.
     """
+    if model.events:
+        return _with_events(model)
     equations = [*model.linked_dynamics, *model.linked_outputs]
     switches = switching_functions(equations, model.parameters)
     signs = {
@@ -80,6 +87,36 @@ def exchange_form(model: Model) -> ExchangeForm:
         outputs=rewritten(model.outputs) | indicators,
     )
     return ExchangeForm(changed, switches)
+
+
+def _with_events(model: Model) -> ExchangeForm:
+    smooth, switches, _ = exchange_form(model.replace(events={}))
+    free = dict(zip(model.states, model.linked_dynamics, strict=True))
+    resets = lower_events(linked_events(model), free, {})
+    names = {s.value: unique_name(to_name(s.value), smooth.linked) for s in resets.memory}
+    # An indicator is never zero, and its sign is the truth of its condition.
+    indicators = [
+        ex.where(c, ex.maximum(signed_distance(c), _LEAST), ex.minimum(signed_distance(c), -_LEAST))
+        for c in resets.conditions
+    ]
+    symbols = {old: ex.symbol(new) for old, new in names.items()}
+    further = ex.substitute([*indicators, *resets.jump], symbols)
+    forces = ex.substitute(resets.forces, symbols)
+    memory = {
+        names[s.value]: float(v.value) for s, v in zip(resets.memory, resets.first, strict=True)
+    }
+    changed = smooth.replace(
+        disturbances={**smooth.disturbances, **memory},
+        dynamics={
+            name: replace(entry, node=entry.node + force)
+            for (name, entry), force in zip(smooth.dynamics.items(), forces, strict=True)
+        },
+        outputs={
+            **smooth.outputs,
+            **{unique_name(f"reset{n}", smooth.linked): node for n, node in enumerate(further, 1)},
+        },
+    )
+    return ExchangeForm(changed, switches, resets)
 
 
 def _closed_ends(node: Node, model: Model) -> list[tuple[float, int]]:

@@ -6,9 +6,11 @@ from typing import Any
 
 from ...common.version import VERSION
 from ...symbolic import ExportError, InputError, Model
+from ...symbolic.hybrid.resets import BURST_AT_ZERO, BURST_SHARE, LONGEST_BURST
 from ...symbolic.time_unit import time_unit, time_units
 from ..c_target import CCode
 from ..compiler import LIBRARY_SUFFIX, compilers
+from ..identifiers import Scope
 from ..routines import build_routines
 from ..stamp import seal
 from ..target import Generated, Options
@@ -71,8 +73,11 @@ def _context(model: Model, form: ExchangeForm, version: int) -> dict[str, Any]:
         "tool": f"symloop {VERSION}",
         "version": version,
         "token": f"{{{uuid.UUID(model.fingerprint[:32])}}}",
-        "variables": Variables(model, form.switches),
+        "variables": Variables(model, form.switches, form.resets),
         "switch_count": len(form.switches),
+        "resets": form.resets,
+        "event_names": list(Scope().claim_all(model.events).values()),
+        "burst": {"share": BURST_SHARE, "at_zero": BURST_AT_ZERO, "longest": LONGEST_BURST},
         "integrates": bool(model.states) and not model.is_discrete,
     }
 

@@ -10,6 +10,7 @@ from ...common.units import UnknownUnit, is_difference, parse_unit
 from ...symbolic import Equation, Model, Variable
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.hybrid.resets import Resets
 from ...symbolic.names import unique_name
 from ...symbolic.time_unit import time_unit
 from ..escaping import one_line
@@ -40,8 +41,8 @@ class Variables:
     One that publishes a parameter or an input so is renamed, since a name has one causality.
     """
 
-    def __init__(self, model: Model, switches: Sequence[Node]) -> None:
-        self.model = model
+    def __init__(self, model: Model, switches: Sequence[Node], resets: Resets) -> None:
+        self.model, self._forces = model, resets.forces or [ex.ZERO] * len(model.states)
         self.renamed: dict[str, str] = {}
         parts = {
             "P": model.parameters,
@@ -51,8 +52,10 @@ class Variables:
             "D": model.disturbances,
             "SIGNS": switches,
             "MARGIN": [] if model.is_discrete else ["margin"],
+            "MEMORY": resets.memory,
             "Y": model.outputs,
-            "SWITCHES": switches,
+            "SWITCHES": [*switches, *resets.conditions],
+            "JUMP": resets.jump,
         }
         starts = accumulate([1, *map(len, parts.values())])
         self.starts = dict(zip([*parts, "COUNT"], starts, strict=True))
@@ -72,7 +75,7 @@ class Variables:
         ]
         self.switches = {
             self.starts["SWITCHES"] + position: self._reads(switch)
-            for position, switch in enumerate(switches)
+            for position, switch in enumerate([*switches, *resets.conditions])
         }
 
     @property
@@ -131,7 +134,7 @@ class Variables:
                 _named(f"der({name})", equation) | self._calculated("local"),
                 _unit("", equation),
                 state=self._references[name],
-                reads=self._reads(model.linked_dynamics[position]),
+                reads=self._reads(model.linked_dynamics[position] + self._forces[position]),
             )
 
     def _outputs(self) -> Iterable[FmiVariable]:
@@ -153,7 +156,9 @@ class Variables:
         return {"causality": causality, "variability": self._variability, "initial": "calculated"}
 
     def _reads(self, node: Node) -> list[int]:
-        return sorted(self._references[name] for name in ex.names_in([node]))
+        """The memory of events is unlisted."""
+        names = ex.names_in([node])
+        return sorted(self._references[name] for name in names if name in self._references)
 
 
 def nominal(state: Variable) -> float:

@@ -11,6 +11,8 @@ import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...symbolic.hybrid.resets import BURST_AT_ZERO, BURST_SHARE, LONGEST_BURST
+
 _SCALARS = {"double": ctypes.c_double, "int64_t": ctypes.c_int64, "size_t": ctypes.c_size_t}
 
 
@@ -24,6 +26,8 @@ class RunStatus(enum.IntEnum):
     TOO_SLOW = enum.auto()
     NO_MEMORY = enum.auto()
     STIFF = enum.auto()
+    ENDLESS_EVENTS = enum.auto()
+    UNDEFINED_RESET = enum.auto()
 
 
 class StepMethod(enum.IntEnum):
@@ -72,6 +76,9 @@ SPLITMIX_INCREMENT = 0x9E3779B97F4A7C15
 SPLITMIX_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 
 CONSTANTS = {
+    "BURST_SHARE": BURST_SHARE,
+    "BURST_AT_ZERO": BURST_AT_ZERO,
+    "LONGEST_BURST": LONGEST_BURST,
     "SAME_TIME": SAME_TIME,
     "BEND_MARGIN": BEND_MARGIN,
     "AFTER_ZERO": AFTER_ZERO,
@@ -154,6 +161,10 @@ JOB = _struct(
     ("double *", "lowest", "[run][state], from time zero on, if any state has a min or max"),
     ("double *", "highest"),
     ("double *", "regrowth_time", "[run][state]"),
+    ("double *", "event_log", "[occurrence][time | event | kind], of a single run"),
+    ("int64_t *", "last_event", "for each run"),
+    ("int64_t", "log_length"),
+    ("int64_t", "logged", "how many occurrences there were"),
     ("int64_t *", "status"),
     ("int64_t *", "steps"),
     ("int64_t *", "implicit_steps"),

@@ -121,6 +121,8 @@ def _counts(system: Hybrid, equations: SystemFunctions) -> dict[str, int]:
     counts = {name: len(getattr(system, name)) for name in sized}
     counts |= {name: getattr(system, name) for name in ("finite_held", "finite_signals", "errors")}
     return counts | {
+        "events": len(system.resets.names),
+        "event_memory": len(system.resets.memory),
         "jumps": len(equations.modes),
         "rate_guards": len(equations.guards.of_rates),
         "guards": len(equations.guards.listed),

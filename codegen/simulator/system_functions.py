@@ -47,6 +47,10 @@ class SystemFunctions:
             "latch": () if system.latch == system.held else system.latch,
             "sample": () if system.sample == system.held else system.sample,
         }
+        if (resets := system.resets).names:
+            optional["pending"] = [ex.as_number(resets.pending)]
+            optional["may_be_pending"] = [ex.as_number(resets.may_be_pending(box, system.delayed))]
+            optional["jump"] = resets.jump
         self.by_name: dict[str, Sequence[Node]] = {
             "start": system.start[size:],
             "rates": values,

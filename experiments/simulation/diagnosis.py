@@ -21,6 +21,7 @@ from ...common.formatting import number
 from ...runtime.job import Job
 from ...symbolic.evaluation import float_values
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
+from .event_log import event_failure
 
 _RANGE_MARGIN = 10  # times the allowed error: less far beyond a limit is the integrator's doing
 
@@ -29,6 +30,8 @@ def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
     status, when = job.status[run], f"t = {number(float(job.end_time[run]))}"
     if status == RunStatus.NO_MEMORY:
         return f"memory ran out at {when}, for the history of a delay. Shorten the delay."
+    if reason := event_failure(job, run, when):
+        return reason
     finals = {name: job.summary[0, place, run] for name, place in loop.places.items()}
     huge = [name for name, value in finals.items() if abs(value) > DIVERGED_SIZE]
     if status == RunStatus.DIVERGED or (huge and job.end_time[run] > 0):

@@ -22,6 +22,7 @@ from .diagnosis import (
     limit_warnings,
     solver_warnings,
 )
+from .event_log import event_warnings, occurrences
 from .step_finding import Prehistory
 from .trajectory import RunError, Trajectory
 
@@ -146,6 +147,7 @@ def _trajectory(
         **figures,
         time_unit=loop.time_unit,
         held=held,
+        events=occurrences(job),
         fallback_time=fallback,
         noise_time=loop.noise_time,
         end_time=float(job.end_time[0]),
@@ -158,6 +160,7 @@ def _trajectory(
         steps=int(job.steps[0]),
         warnings=(
             *notes,
+            *event_warnings(loop, job),
             *limit_warnings(loop, figures["min"], figures["max"]),
             *fallback_warnings(fallback, span),
             *hold_warnings(held),

@@ -13,6 +13,7 @@ from ...common.errors import InputError, SimulationError, SymloopWarning, sugges
 from ...common.result import Result
 from ...common.vector_names import find_array, read_by_name, spread_names
 from ...data.csv_writer import data_frame, write_csv
+from .event_log import Occurrence
 from .metrics import Metrics, measure
 from .step_finding import Prehistory
 
@@ -65,6 +66,8 @@ class Trajectory(Result, report="experiments.trajectory"):
     warnings: tuple[str, ...]
     _prehistory: Prehistory
     time_unit: str = ""
+    events: tuple[Occurrence, ...] = ()
+    """Each firing of an event, in order. The signal `<event>_count` counts them."""
 
     def __post_init__(self) -> None:
         read_by_name(self, ("signals", *_FIGURES))
@@ -82,7 +85,10 @@ class Trajectory(Result, report="experiments.trajectory"):
 
     def to_dict(self) -> dict[str, Any]:
         keys = (*_FIGURES, "held", "fallback_time", "noise_time", "method", "steps")
-        return {key: getattr(self, key) for key in keys} | {"warnings": list(self.warnings)}
+        return {key: getattr(self, key) for key in keys} | {
+            "events": [occurrence._asdict() for occurrence in self.events],
+            "warnings": list(self.warnings),
+        }
 
     def plot(self, names: Iterable[str] | None = None) -> Figure:
         """One panel a signal: by default the outputs, the inputs and the disturbances that vary."""

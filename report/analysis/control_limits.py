@@ -35,6 +35,8 @@ def limits_text(limits: ControlLimits) -> str:
         parts.append(str(limits.relative_gain))
     if limits.pairings and len(limits.pairings.ranked) > 1:
         parts.append(str(limits.pairings))
+    if linear.model.events:
+        parts.append("The limits hold between the model's events, and leave them out.")
     if "delay" in linear.model.features:
         parts.append(_DEAD_TIME)
     return "\n\n".join([*parts, *map(str, linear.doubts)])

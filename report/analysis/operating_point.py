@@ -6,6 +6,7 @@ from ...analysis.equilibrium.operating_point import OperatingPoint
 from ...common.errors import listing
 from ...common.formatting import number
 from ...common.result import as_latex, as_text
+from ...symbolic.evaluation import float_values
 from ...symbolic.graph import expression as ex
 from ..tables import latex_table, table
 
@@ -43,6 +44,11 @@ def notes(point: OperatingPoint) -> Iterator[str]:
             f"{cause}{rounding}. The point was kept near the given values."
         )
     model = point.model
+    if model.events:
+        conditions = float_values(model.link(e.when for e in model.events.values()), model.values)
+        yield f"This holds between the events ({listing(model.events, 4)}), and leaves them out."
+        if beyond := [name for name, holds in zip(model.events, conditions, strict=True) if holds]:
+            yield f"The condition of {listing(beyond)} is true here, so a run may never get here."
     held = [
         *model.linked_dynamics,
         *(model.linked[name] for name in point.targets if name in model.linked),

@@ -68,6 +68,8 @@ def findings_text(findings: Findings) -> str:
     if findings.zero_dynamics:
         sentences.append(_zero_dynamics(findings.zero_dynamics, findings.point.model.sample_time))
     point = findings.point
+    if point.model.events:
+        sentences.append(f"The design holds between the events ({listing(point.model.events, 4)}).")
     names = dict.fromkeys([*point.model.inputs, *point.model.outputs])
     place = listing(f"{name} = {number(point[name])}" for name in names)
     sentences.append(f"{AS_DESIGNED} at {place} {_check(findings)}")

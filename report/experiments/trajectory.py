@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from ...common.errors import listing
 from ...common.formatting import number
 from ...common.result import as_figure, as_latex, as_text
 from ...experiments.simulation.trajectory import Trajectory
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADER = ("signal", "final", "min", "max", "unit")
+_TIMES_SHOWN = 5
 _SUFFIX_COLOURS = {"measured": "C1", "command": "C2"}
 
 
@@ -30,6 +32,7 @@ def trajectory_text(run: Trajectory) -> str:
     ]
     for name, time in run.fallback_time.items():
         lines += [f"time of {name} in its fallback: {number(time)}"] * (time > 0)
+    lines += _event_lines(run)
     if run.noise_time:
         lines.append(f"Each draw of noise lasts {run.noise_time:g}; `noise_time=` sets that.")
     return "\n\n".join(filter(None, [title, table(_rows(run), _HEADER), "\n".join(lines)]))
@@ -51,6 +54,16 @@ def trajectory_figure(run: Trajectory, names: Iterable[str] | None = None) -> Fi
         panel.plot(run.time, run[name], color="C0", lw=1.4)
     add_legend(figure, axes)
     return figure
+
+
+def _event_lines(run: Trajectory) -> Iterator[str]:
+    for name in dict.fromkeys(each.name for each in run.events):
+        own = [each for each in run.events if each.name == name]
+        times = listing((number(each.time) for each in own), _TIMES_SHOWN)
+        rests = listing((number(each.time) for each in own if each.comes_to_rest), _TIMES_SHOWN)
+        yield f"{name} fired at t = {times}." + (
+            f" It came to rest at t = {rests}." if rests else ""
+        )
 
 
 def _rows(run: Trajectory) -> list[tuple[object, ...]]:

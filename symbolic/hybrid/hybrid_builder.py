@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import operator
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ..entries import Event
 from ..graph import expression as ex
 from ..graph.definitions import CycleError, link, needed_by
 from ..graph.expression import ZERO, Node
 from ..loop.algebraic_loops import solve_algebraic_loops
+from .resets import Resets, lower_events
 from .schedule import linear_switches
 from .system import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots
 
@@ -30,6 +33,7 @@ class HybridBuilder:
     def __init__(self) -> None:
         self.formulas: dict[str, Node] = {}
         self.held: dict[Node, _Held] = {}
+        self.events: dict[str, Event] = {}
         self._rates: dict[Node, Node] = {}
         self._bounds: list[tuple[float, float]] = []
         self._initial: dict[Node, Node] = {}
@@ -118,6 +122,8 @@ class HybridBuilder:
         }
         signals = (*list(place)[len(states) :], *errors)
         rates, fixed = tuple(self.link(self._rates.values())), set(settings)
+        resets = self._resets(rates)
+        rates = tuple(map(operator.add, rates, resets.forces)) if self.events else rates
         steady = {
             *fixed,
             *(slot.value for slot in held),
@@ -146,20 +152,31 @@ class HybridBuilder:
             signals=signals,
             latch=tuple(self.link(entry.latch for entry in held.values())),
             sample=tuple(self.link(entry.sample for entry in held.values())),
+            resets=resets,
             finite_held=sum(entry.must_be_finite for entry in held.values()),
             finite_signals=finite_count,
             errors=len(errors),
             switches=linear_switches([*rates, *signals], fixed),
         )
         initial = self._initial | {slot: entry.initial for slot, entry in held.items()}
+        initial |= zip(resets.memory, resets.first, strict=True)
         initial |= self._delayed_at_start(system, initial)
         start = tuple(initial.get(symbol, ZERO) for symbol in (*states, *system.slots))
-        used = ex.names_in([*start, *rates, *signals, *system.latch, *system.sample])
+        used = ex.names_in([*start, *rates, *signals, *system.latch, *system.sample, *resets.jump])
         places = [place[node] for node in (*finite, *others)] + list(
             range(len(place), system.width)
         )
         parameters = tuple(name for name in used if name in fixed)
         return dataclasses.replace(system, start=start, parameters=parameters), places
+
+    def _resets(self, rates: Sequence[Node]) -> Resets:
+        if not self.events:
+            return Resets()
+        return lower_events(
+            {n: e.mapped(lambda node: self.link([node])[0]) for n, e in self.events.items()},
+            {state.value: rate for state, rate in zip(self._rates, rates, strict=True)},
+            {slots.value.value: slots.slope for slots, _, _ in self._delays},
+        )
 
     def _delayed_at_start(self, system: Hybrid, initial: dict[Node, Node]) -> dict[Node, Node]:
         """At time zero such a delay passes its source on, which may close an algebraic loop."""

@@ -18,6 +18,7 @@ from ..time_unit import time_unit
 from .guards import GuardKind, Guards, factors_of
 from .interconnection import Interconnection, require_names
 from .parts import held_count, in_fallback, published
+from .resets import event_count
 from .run_options import RunOptions
 
 _CANCELLED = 1e-6  # a difference below this share of its terms is named as the cause of a failure
@@ -43,6 +44,8 @@ class HybridLoop:
         )
         self._name_plant_signals()
         self._name_loop_signals()
+        for index, name in enumerate(joined.builder.events):
+            self._record(f"{name}_count", event_count(index), "")
         self._name_watched()
 
         finite = {

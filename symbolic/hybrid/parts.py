@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 
 from ..dead_time import cut_delays
+from ..entries import Event
 from ..graph import expression as ex
 from ..graph.expression import ONE, ZERO, Node
 from ..invariants import stabilized
@@ -156,7 +157,7 @@ def _falls_back(law: Part) -> Node:
 
 
 def _add_formulas(builder: HybridBuilder, wiring: Wiring, part: Part) -> dict[str, Node]:
-    """Defines the part's computed names, and returns its dynamics."""
+    """Defines the part's computed names and its events, and returns its dynamics."""
     cut = cut_delays(wiring.plant_at_values if part is wiring.plant else part.model)
     model = cut.model
     if model.invariants and not model.is_discrete:  # a discrete model drifts by rounding alone
@@ -168,6 +169,12 @@ def _add_formulas(builder: HybridBuilder, wiring: Wiring, part: Part) -> dict[st
     nodes = [*model.formulas.values(), *(equation.node for equation in model.dynamics.values())]
     if part.prefix:
         nodes = ex.substitute(nodes, {name: part.symbol(name) for name in model.linked})
+    is_on = ex.symbol(part.switch_on) <= ex.TIME if part.switch_on else ONE
+    for name, event in model.events.items():
+        when, *values = ex.substitute(event.nodes, {n: part.symbol(n) for n in model.linked})
+        label = f"{part.label}.{name}" if name in builder.events else name
+        states = [part.prefix + state for state in event.set]
+        builder.events[label] = Event(when & is_on, dict(zip(states, values, strict=True)))
     for name, node in zip(model.formulas, nodes, strict=False):
         builder.define(part.prefix + name, node)
     return dict(zip(model.states, nodes[len(model.formulas) :], strict=True))

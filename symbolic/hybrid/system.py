@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..graph.expression import Node
+from .resets import Resets
 
 
 class TableSlots(NamedTuple):
@@ -74,6 +75,8 @@ class Hybrid:
     latch: tuple[Node, ...] = ()  # the held values, from just before an event
     sample: tuple[Node, ...] = ()  # the held values, after the clocks that are due
 
+    resets: Resets = Resets()  # noqa: RUF009 (it is frozen)
+
     finite_held: int = 0  # so many of the first held values and signals must be finite
     finite_signals: int = 0
     errors: int = 0  # so many of the last signals are tracking errors
@@ -86,7 +89,13 @@ class Hybrid:
             *(slot for group in groups for slot in group),
             *(n.slot for n in self.noises),
             *self.held,
+            *self.resets.memory,
         )
+
+    @property
+    def delayed(self) -> list[Node]:
+        """The slots that move between events."""
+        return [slot for delay in self.delays for slot in (delay.slots.value, delay.slots.slope)]
 
     @property
     def arguments(self) -> list[str]:

@@ -210,6 +210,7 @@ static sl_mask attempt_step(Solver *s) {
     }
     accepted &= s->active;
     if (sl_any(accepted & (s->reach < 1.0))) cut_step(s, accepted & (s->reach < 1.0));
+    if (s->system->events && sl_any(accepted)) stop_at_events(s, accepted);
     return accepted;
 }
 

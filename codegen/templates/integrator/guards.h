@@ -22,21 +22,24 @@ typedef struct {
     sl_real crossings;  /* the straight passes through zero */
 } Verdict;
 
-/* The interval bounds of the guards. A quartic lies within the hull of its Bernstein coefficients. */
+/* Puts a state's range on a part of the step into s->box. A quartic lies within the hull of its Bernstein coefficients. */
+static inline void bound_state(Solver *s, int i, double from, double to) {
+    const sl_real start = sl_splat(from), end = sl_splat(to);
+    const double quarter = 0.25 * (to - from);
+    const sl_real first = state_at(s, i, start), last = state_at(s, i, end);
+    const sl_real second = first + quarter * slope_at(s, i, start), fourth = last - quarter * slope_at(s, i, end);
+    const sl_real middle = state_at(s, i, 0.5 * (start + end));
+    const sl_real third = middle + ((middle - first) + (middle - last) + 4.0 * ((middle - second) + (middle - fourth))) * (1.0 / 6);
+    s->box[i] = greater(lesser(lesser(lesser(first, last), lesser(second, fourth)), third), s->lower[i]);
+    s->box[s->n + i] = lesser(greater(greater(greater(first, last), greater(second, fourth)), third), s->upper[i]);
+}
+
+/* The interval bounds of the guards. */
 static inline void bound_guards(Solver *s, double from, double to) {
     const System *system = s->system;
     if (!system->bounds) return;
-    const sl_real start = sl_splat(from), end = sl_splat(to), t[2] = {s->t + from * s->h, s->t + to * s->h};
-    const double quarter = 0.25 * (to - from);
-    for (int e = 0; e < system->bounded_states; ++e) {
-        const int i = system->bounded_state[e];
-        const sl_real first = state_at(s, i, start), last = state_at(s, i, end);
-        const sl_real second = first + quarter * slope_at(s, i, start), fourth = last - quarter * slope_at(s, i, end);
-        const sl_real middle = state_at(s, i, 0.5 * (start + end));
-        const sl_real third = middle + ((middle - first) + (middle - last) + 4.0 * ((middle - second) + (middle - fourth))) * (1.0 / 6);
-        s->box[i] = greater(lesser(lesser(lesser(first, last), lesser(second, fourth)), third), s->lower[i]);
-        s->box[s->n + i] = lesser(greater(greater(greater(first, last), greater(second, fourth)), third), s->upper[i]);
-    }
+    const sl_real t[2] = {s->t + from * s->h, s->t + to * s->h};
+    for (int e = 0; e < system->bounded_states; ++e) bound_state(s, system->bounded_state[e], from, to);
     system->bounds(s->k, t, s->box, s->z, s->ranges);
 }
 

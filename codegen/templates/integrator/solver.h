@@ -30,6 +30,9 @@ typedef struct {
     int sliding; /* on how many switches */
     int chattering, calm_steps;
     double chatter_time;
+
+    int burst; /* the events that have fired in a row, at about fired_time */
+    double fired_time;
 } Lane;
 
 /* Corrects a vector along one direction for each sliding jump, to give it chosen products with their normals. */
@@ -56,12 +59,13 @@ typedef struct {
     sl_real *peak, *peak_share, *floor, *least_floor, *precision, *lower, *upper, *lost, *regrowth_time; /* by state */
     sl_real *mode, *locked_mode, *status, *sliding, *share, *offset; /* by jump */
     sl_real *excursion, *crossing_time, *quick_crossings;            /* by jump, since its last crossing */
-    sl_real *box, *centre, *ranges, *noise, *scan_points, *other_side, *step_normals;
+    sl_real *box, *centre, *ranges, *noise, *scan_points, *other_side, *step_normals, *jumped;
     Projection mixing, stage_mixing;
     sl_real *failure; /* [t | x | z] where the run failed, so that the definition at fault can be named */
 } Solver;
 
-/* The program that includes the integrator defines these two. */
+/* The program that includes the integrator defines these three. */
+static void event_fired(Solver *s, int lane, int event, int kind);
 static void run_ended(Solver *s, int lane, int status);
 static void read_delays(Solver *s, sl_real t); /* puts the delayed signals at time t into z */
 

@@ -38,6 +38,7 @@ static void *set_up_solver(Solver *s, const System *system) {
         {&s->locked_mode, jumps}, {&s->status, jumps}, {&s->sliding, jumps}, {&s->share, jumps}, {&s->offset, jumps},
         {&s->excursion, jumps}, {&s->crossing_time, jumps}, {&s->quick_crossings, jumps},
         {&s->step_normals, normals}, {&s->spare, outputs + normals}, {&s->other_side, outputs + normals},
+        {&s->jumped, n + system->event_memory + system->events},
         {&s->scan_points, (DEEPEST + 3) * (s->rate_count + 1)},
         {&s->mixing.normals, normals}, {&s->mixing.directions, sliding * outputs}, {&s->mixing.lu, sliding * sliding},
         {&s->stage_mixing.normals, normals}, {&s->stage_mixing.directions, sliding * outputs},
@@ -69,8 +70,10 @@ static void choose_equations(Solver *s) {
     s->jacobian = idle ? system->idle_jacobian : system->jacobian;
 }
 
-/* Chooses the modes and evaluates the equations, just after an event. */
+/* Applies any resets, chooses the modes and evaluates the equations, just after an event. */
 static void restart(Solver *s, sl_mask lanes) {
+    if (s->system->events) apply_resets(s, lanes);
+    lanes &= s->active;
     if (s->system->is_idle) choose_equations(s);
     sl_mask doubtful = lanes & s->switching;
     s->undefined = NO_LANE;
