@@ -8,6 +8,7 @@ BENCHMARKS = [
     "evaluation",
     "simulation",
     "sweep",
+    "fitting",
     "algebraic",
     "observability",
     "compile_time",
