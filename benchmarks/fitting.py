@@ -27,6 +27,7 @@ from symloop.symbolic.interop.casadi_expressions import to_sx
 
 TOLERANCE = 1e-7
 NOISE = 0.02  # of each output's spread
+HOLD = 20  # samples between the changes of an input
 STARTS = 10
 SAME_OPTIMUM = 1.0  # a rise of the weighted sum of squares, which is one standard error
 
@@ -46,7 +47,9 @@ def positive(**values):
 
 
 def steps(count, length, low, high):
-    return np.repeat(np.random.default_rng(1).uniform(low, high, count // length + 1), length)[:count]
+    return np.repeat(np.random.default_rng(1).uniform(low, high, count // length + 1), length)[
+        :count
+    ]
 
 
 def predators():
@@ -66,10 +69,13 @@ def tanks():
         parameters=positive(k1=0.05, k2=0.04, k3=0.045),
         states={"upper": 5, "lower": 5},
         inputs={"pump": 3},
-        dynamics={"upper": "0.04*pump - k1*sqrt(upper)", "lower": "k2*sqrt(upper) - k3*sqrt(lower)"},
+        dynamics={
+            "upper": "0.04*pump - k1*sqrt(upper)",
+            "lower": "k2*sqrt(upper) - k3*sqrt(lower)",
+        },
         outputs={"level": "lower"},
     )
-    return Case(model, ["k1", "k2", "k3"], 4.0 * np.arange(1000), {"pump": steps(1000, 10, 1, 5)})
+    return Case(model, ["k1", "k2", "k3"], 4.0 * np.arange(1000), {"pump": steps(1000, HOLD, 1, 5)})
 
 
 def riser():
@@ -95,33 +101,40 @@ def rod(cells, zones):
         dynamics=rates,
         outputs={f"y{z}": f"T{z * cells // zones}" for z in range(zones)},
     )
-    return Case(model, list(model.parameters), np.arange(200.0), {"heater": steps(200, 20, 0.5, 3)})
+    return Case(
+        model, list(model.parameters), np.arange(200.0), {"heater": steps(200, HOLD, 0.5, 3)}
+    )
 
 
-def peer_outputs(case, tolerance, *, compiled):
-    """A function from the unknowns' logarithms to the outputs, one after another."""
+def peer_functions(case):
+    """The outputs, one after another, and their Jacobian, from the unknowns' logarithms.
+
+    CVODES starts anew where an input changes, and nowhere else.
+    """
     model = case.model
     x, p = casadi.SX.sym("x", len(model.states)), casadi.SX.sym("p", len(case.unknowns))
     u = casadi.SX.sym("u", len(case.inputs))
     symbols = {name: casadi.SX(value) for name, value in model.values.items()}
     for names, vector in ((model.states, x), (case.unknowns, p), (case.inputs, u)):
         symbols |= {name: vector[i] for i, name in enumerate(names)}
-    problem = {"x": x, "p": p, "u": u, "ode": casadi.cse(to_sx(model.linked_dynamics, symbols))}
+    rates = casadi.cse(to_sx(model.linked_dynamics, symbols))
+    problem = {"x": x, "p": casadi.vertcat(p, u), "ode": rates}
     shown = casadi.Function("shown", [x, p], [to_sx(model.linked_outputs, symbols)])
-    held = np.reshape(list(case.inputs.values()), (-1, len(case.times)))[:, :-1]
-    options = {"reltol": tolerance, "abstol": tolerance, "max_num_steps": 10**5}
+    options = {"reltol": TOLERANCE, "abstol": TOLERANCE, "max_num_steps": 10**5}
     options |= {"disable_internal_warnings": True, "show_eval_warnings": False}
     options |= {"linear_solver": "csparse" if len(model.states) > 10 else "qr"}
-    logs = casadi.MX.sym("logs", len(case.unknowns))
-    with compiling(compiled) as jit:
-        flow = casadi.integrator("flow", "cvodes", problem, 0, case.times[1:], options | jit)
-        states = casadi.horzcat(start(model), flow(x0=start(model), p=casadi.exp(logs), u=held)["xf"])
-        y = casadi.vec(shown.map(len(case.times))(states, casadi.exp(logs)).T)
-        outputs = casadi.Function("outputs", [logs], [y])
-        if not compiled:
-            return outputs, None
+    logs, count = casadi.MX.sym("logs", len(case.unknowns)), len(case.times)
+    length = HOLD if case.inputs else count - 1
+    with compiling(True) as jit:
+        grid = case.times[1 : length + 1]
+        flow = casadi.integrator("flow", "cvodes", problem, 0, grid, options | jit)
+        states = [casadi.MX(casadi.DM(start(model)))]
+        for first in range(0, count - 1, length):
+            values = casadi.vertcat(casadi.exp(logs), *(v[first] for v in case.inputs.values()))
+            states.append(flow(x0=states[-1][:, -1], p=values)["xf"])
+        y = casadi.vec(shown.map(count)(casadi.hcat(states)[:, :count], casadi.exp(logs)).T)
         slopes = casadi.jtimes(y, logs, casadi.DM.eye(len(case.unknowns)))
-        return outputs, casadi.Function("slopes", [logs], [slopes])
+        return casadi.Function("y", [logs], [y]), casadi.Function("slopes", [logs], [slopes])
 
 
 class Contest:
@@ -130,23 +143,32 @@ class Contest:
     def __init__(self, case):
         self.case, self.truth = case, np.array([case.model.values[n] for n in case.unknowns])
         self.guess = self.truth * np.resize(case.factors, len(self.truth))
-        self.exact, _ = peer_outputs(case, 1e-10, compiled=False)
-        clean = np.array(self.exact(np.log(self.truth))).reshape(-1, len(case.times))
+        signals = {n: sl.Recording(case.times, v, hold=True) for n, v in case.inputs.items()}
+        self.referee = sl.Simulator(
+            case.model, until=case.times[-1], signals=signals, tolerance=1e-10
+        )
+        clean = self.exact(self.truth)
         self.noise = NOISE * clean.std(axis=1, keepdims=True)
         self.measured = clean + self.noise * np.random.default_rng(0).standard_normal(clean.shape)
         self.weights = np.repeat(1 / self.noise, len(case.times))
         columns = dict(zip(case.model.outputs, self.measured, strict=True)) | case.inputs
         self.record = sl.read_record({"time": case.times, **columns}, case.model, hold=True)
-        self.outputs, self.slopes = peer_outputs(case, TOLERANCE, compiled=True)
+        self.outputs, self.slopes = peer_functions(case)
 
-    def residuals(self, logs, outputs=None):
-        with contextlib.suppress(RuntimeError), silenced():
-            errors = np.ravel((outputs or self.outputs)(logs)) - self.measured.ravel()
-            return self.weights * errors
+    def exact(self, values):
+        case = self.case
+        run = self.referee.run(dict(zip(case.unknowns, values, strict=True)), times=case.times)
+        return np.array([run[name] for name in case.model.outputs])
+
+    def residuals(self, logs):
+        with contextlib.suppress(RuntimeError):
+            return self.weights * (np.ravel(self.outputs(logs)) - self.measured.ravel())
         return np.full(self.measured.size, np.inf)
 
     def squares(self, values):
-        return np.sum(self.residuals(np.log(values), self.exact) ** 2)
+        with contextlib.suppress(sl.SymloopError):
+            return np.sum(((self.exact(values) - self.measured) / self.noise) ** 2)
+        return np.inf
 
     def peer(self, guess):
         def jacobian(logs):
@@ -190,7 +212,10 @@ def starts(contests):
             began = time.process_time()
             found = [solve(guess) for guess in contest.truth * 3**shifts]
             spent = time.process_time() - began
-            rows[-1] += [f"{sum(contest.squares(v) < best for v in found)} of {STARTS}", f"{spent:.1f}"]
+            rows[-1] += [
+                f"{sum(contest.squares(v) < best for v in found)} of {STARTS}",
+                f"{spent:.1f}",
+            ]
     print(table(rows, ["reach the optimum", "fit", "CPU s", "CasADi", "CPU s"]))
 
 
@@ -205,7 +230,9 @@ def memory():
             level = level + 0.02 * np.random.default_rng(0).standard_normal(count)
             path = Path(folder, "log.csv")
             np.savetxt(path, np.c_[times, pump, level], "%.7g", ",", header="time,pump,level")
-            _, cpu, peak, _ = command("fit", saved, "--data", path, "--hold", "--estimate", "k1,k2,k3")
+            _, cpu, peak, _ = command(
+                "fit", saved, "--data", path, "--hold", "--estimate", "k1,k2,k3"
+            )
             rows.append([f"{count:,}", f"{cpu:.1f}", f"{peak:.0f}"])
     print(table(rows[1:], ["rows", "whole command, CPU s", "peak MB"]))
 

@@ -35,7 +35,7 @@ from .table_shape import (
     unit_in_rows,
 )
 from .timeline import COUNTED_DATES, check_one_way, forward_order, gaps_after, time_from_numbers
-from .timestamps import CLOCK_FORMS, DATE_ORDERS, read_timestamps
+from .timestamps import CLOCK_FORMS, DATE_ORDERS, read_timestamps, without_zone_name
 
 _EPOCH_IN_SPREADSHEETS = 25_569  # the day number of 1970-01-01
 
@@ -274,9 +274,15 @@ class CsvFile:
             for at in values
         ]
 
+    def _clock(self, positions: tuple[int, ...]) -> Column:
+        clock, zone = without_zone_name(_joined(self._cells(positions)))
+        if zone and self._settings.setdefault("timezone", zone) != zone:
+            raise clock.error(0, f"is in {zone}, not in {self._settings['timezone']}.")
+        return clock
+
     def _rough_time(self) -> Array:
         """The main time in any unit, to see the table's shape by."""
-        clock = _joined(self._cells(self.layout.time))
+        clock = self._clock(self.layout.time)
         if not clock.cells:
             return np.empty(0)
         if self._is_number(clock):
@@ -323,7 +329,7 @@ class CsvFile:
         return clock, time, dict(zip(found, signals, strict=True))
 
     def _stacked(self, clocks: list[tuple[int, ...]]) -> Column:
-        first, *others = (_joined(self._cells(time)) for time in clocks)
+        first, *others = map(self._clock, clocks)
         if clocks != [self.layout.time]:
             self._stamps = None
         for other in others:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -22,7 +23,24 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?(?![\d./-]))?",
     re.IGNORECASE,
 )
+# Pairs for winter and summer. A record that shows both has passed a change of the clock.
+_ZONE_HOURS = {"UTC": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
+_ZONE_HOURS |= {"EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "EST": -5}
+_ZONE_HOURS |= {"EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONE_NAME = re.compile(r"\s*[\[(]?([A-Z][a-z]+(?:/[A-Z][\w-]+)+)[\])]?$")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)")
+
+
+def without_zone_name(column: Column) -> tuple[Column, str | None]:
+    """The timestamps without the name of a zone, such as Europe/Oslo, after each; and that name."""
+    if not (column.cells and (found := _ZONE_NAME.search(column.cells[0][-80:]))):
+        return column, None
+    for index, cell in enumerate(column.cells):
+        if cell and not cell.endswith(found[0]):
+            raise column.error(
+                index, f"is not in {found[1]}, as the first row is. Keep to one zone."
+            )
+    return replace(column, cells=[cell.removesuffix(found[0]) for cell in column.cells]), found[1]
 
 
 def read_timestamps(column: Column, dates: str | None) -> tuple[Array, list[float]]:
@@ -41,6 +59,9 @@ def read_timestamps(column: Column, dates: str | None) -> tuple[Array, list[floa
     if not readable.size:
         return days + seconds, []
     first = readable[0]
+    if len(named := {zones[index] for index in readable}) > 1 and named <= _ZONE_HOURS.keys():
+        seconds = seconds - 3600 * np.array([_ZONE_HOURS.get(zone, 0) for zone in zones])
+        zones = ("UTC",) * len(zones)
     for index in readable:
         if zones[index] != zones[first]:
             raise column.error(

@@ -12,6 +12,7 @@ from .compare import compare as compare
 from .comparison import Comparison as Comparison
 from .fitting.fit import fit as fit
 from .fitting.fit_result import Fit as Fit
+from .fitting.joint_distribution import read_uncertainty as read_uncertainty
 from .fitting.prediction import Prediction as Prediction
 from .recordings import Record as Record
 from .recordings import read_record as read_record
@@ -25,6 +26,7 @@ from .simulation.trajectory import RunError as RunError
 from .simulation.trajectory import Trajectory as Trajectory
 from .sweeps.envelope import envelope as envelope
 from .sweeps.envelope_result import Envelope as Envelope
+from .sweeps.samples import Fitted as Fitted
 from .sweeps.samples import Normal as Normal
 from .sweeps.samples import Uniform as Uniform
 from .sweeps.sweep import sweep as sweep

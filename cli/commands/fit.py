@@ -65,7 +65,9 @@ def register(app: typer.Typer) -> None:
             bool, typer.Option("--profile", help="Give profile-likelihood intervals.")
         ] = False,
         tolerance: Annotated[float, _option("TOL", "The integrator's; 1e-7 by default.")] = 1e-7,
-        out: Annotated[Path | None, _option("MODEL.toml", "Save the fitted model.")] = None,
+        out: Annotated[
+            Path | None, _option("MODEL.toml", "Save the fitted model, and MODEL.uncertainty.json.")
+        ] = None,
         plot: PlotOption = None,
         settings: SetOption = None,
         as_json: JsonOption = False,
@@ -95,7 +97,12 @@ def register(app: typer.Typer) -> None:
             values=assignments(settings),
             **csv_settings(csv),
         )
-        show(result, as_json, OutputFile("out", "the model", out, result.model.save), plot=plot)
+        beside = out and out.with_suffix(".uncertainty.json")
+        files = (
+            OutputFile("out", "the model", out, result.model.save),
+            OutputFile("uncertainty", "its uncertainty", beside, result.save_uncertainty),
+        )
+        show(result, as_json, *files, plot=plot)
 
 
 def _window(text: str | None, flag: str) -> tuple[str | None, str | None] | None:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...common.errors import InputError
 from ..loop_options import OutOption, RunFlags, ThreadsOption
 from ..options import JsonOption, PlotOption, name_list
 from ..output import show, tell
@@ -12,7 +13,7 @@ from ..shared_options import with_shared_options
 
 _VARY = (
     "FROM:TO:COUNT, log:FROM:TO:COUNT, a list A,B,C, uniform:LOW:HIGH or normal:MEAN:SD, "
-    "for any name that --set takes. Repeatable."
+    "for any name that --set takes; or the .uncertainty.json of a fit. Repeatable."
 )
 _STATISTICS = "Keep these too: min, max, mean, variance, travel, iae."
 
@@ -42,10 +43,14 @@ def register(app: typer.Typer) -> None:
         as_json: JsonOption = False,
     ) -> None:
         """Simulate over a grid of values or over random draws."""
-        from ...experiments import sweep
+        from ...experiments import read_uncertainty, sweep
         from ..loop_setup import read_loop, read_variations
 
-        variations = read_variations(vary or [])
+        files = [item for item in vary or [] if item.endswith(".json")]
+        variations = read_variations([item for item in vary or [] if item not in files])
+        if len(files) > 1:
+            raise InputError("--vary takes the uncertainty of one fit only")
+        variations = (read_uncertainty(files[0]) if files else {}) | variations
         plant, options = read_loop(loop)
         try:
             result = sweep(

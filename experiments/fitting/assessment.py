@@ -18,6 +18,7 @@ from ...symbolic.sections import VARIABLE_SECTIONS
 from .descent import Point
 from .fit_result import Fit
 from .identifiability import Ties
+from .joint_distribution import joint_distribution
 from .prediction import Prediction, predictions_at
 from .search import Search
 from .uncertainty import Uncertainty
@@ -50,14 +51,14 @@ def assess(
         if profiled
         else z + np.outer([-1, 1], uncertainty.quantile * deviations)
     )
-    low, high = map(coordinates.values, ends)
     at_bound = point.at_bound[: len(names)] & ~lost
-    values, errors = coordinates.values(z), deviations * coordinates.slopes(z)
-    if (at_bound & (not profiled)).any():  # near a bound the scale is no longer the logarithm
+    is_wide = ends[1] - ends[0] > 2 * _POOR
+    values, slopes = coordinates.values(z), coordinates.slopes(z)
+    errors, intervals = deviations * slopes, coordinates.values(ends)
+    if not profiled:  # over so wide a range the logarithm is no better a scale than any other
         plain = values + np.outer([-1, 1], uncertainty.quantile * errors)
-        low, high = np.where(
-            at_bound, [coordinates.values(coordinates.of(p)) for p in plain], [low, high]
-        )
+        intervals = np.where(is_wide, coordinates.within_bounds(plain), intervals)
+    covariance = uncertainty.covariance * np.outer(slopes, slopes)
 
     def by_name(numbers: Array) -> dict[str, float]:
         return dict(zip(names, numbers.tolist(), strict=True))
@@ -71,13 +72,14 @@ def assess(
         guesses={unknown.name: unknown.entry.value for unknown in problem.unknowns},
         estimates=by_name(values),
         standard_errors=by_name(errors),
-        intervals=dict(zip(names, zip(low.tolist(), high.tolist(), strict=True), strict=True)),
+        intervals=dict(zip(names, map(tuple, intervals.T.tolist()), strict=True)),
         correlations=dict(zip(names, map(by_name, correlations), strict=True)),
         widening=by_name(np.where(lost, np.nan, uncertainty.widening)),
+        uncertainty=joint_distribution(problem.unknowns, values, covariance, intervals.T),
         units={u.name: u.entry.unit for u in problem.unknowns},
         unidentifiable=chosen(lost),
         tied=tied,
-        poorly_determined=chosen((ends[1] - ends[0] > 2 * _POOR) & ~at_bound),
+        poorly_determined=chosen(is_wide & ~at_bound),
         at_bound=chosen(at_bound),
         noise={
             n: float(s)

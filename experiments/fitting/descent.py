@@ -50,7 +50,7 @@ class Point:
 
     @cached_property
     def system(self) -> Array:
-        return self.shooting.least_squares(self.outcomes, self.noise, self.stiffness)
+        return self.shooting.least_squares(self.x, self.outcomes, self.noise, self.stiffness)
 
     @cached_property
     def squares(self) -> float:

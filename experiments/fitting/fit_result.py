@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from ...common.result import Result
 from ...symbolic.model import Model
+from ..sweeps.samples import Fitted
+from .joint_distribution import write_uncertainty
 from .prediction import Prediction, pooled_rms
 
 if TYPE_CHECKING:
@@ -21,7 +24,8 @@ class Fit(Result, report="experiments.fit"):
     `intervals` are at 95 %, from profiles if `profiled`. An `unidentifiable` unknown has NaN for
     its error, and its estimate is one of many that fit alike. No data could part the groups in
     `tied`; `poorly_determined` ones are barely fixed by these data. `widening` is the factor by
-    which correlated residuals have widened each error.
+    which correlated residuals have widened each error. `uncertainty` is the joint distribution by
+    the names in `model`, for the `vary` of a sweep.
     """
 
     model: Model
@@ -31,6 +35,7 @@ class Fit(Result, report="experiments.fit"):
     intervals: Mapping[str, tuple[float, float]]
     correlations: Mapping[str, Mapping[str, float]]
     widening: Mapping[str, float]
+    uncertainty: Mapping[str, Fitted]
     units: Mapping[str, str]
     unidentifiable: tuple[str, ...]
     tied: tuple[tuple[str, ...], ...]
@@ -57,6 +62,10 @@ class Fit(Result, report="experiments.fit"):
     def plot(self) -> Figure:
         """Each record's measurements against the model, with the residuals and the inputs."""
         return self._figure()
+
+    def save_uncertainty(self, path: str | PathLike[str]) -> None:
+        """Writes `uncertainty` as JSON, which `read_uncertainty` reads back."""
+        write_uncertainty(path, self.uncertainty)
 
     def to_dict(self) -> dict[str, Any]:
         keys = """estimates standard_errors intervals correlations widening unidentifiable tied

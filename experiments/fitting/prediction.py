@@ -16,6 +16,8 @@ from .problem import FitProblem
 from .shooting import Shooting
 
 _SHARE_FOR_START = 1 / 20  # of a record that is not fitted: all that its initial state may see
+# A state that so short a stretch barely shows would run wild, so it is drawn weakly to the model's.
+_PULL = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,7 @@ def predict(fitted: Point, record: Record) -> Prediction:
         if states:
             head = [record.start, record.start + _SHARE_FOR_START * (record.end - record.start)]
             if len((shooting := Shooting(problem, [head])).segments[0].measured):
+                shooting.pull = _PULL
                 free = np.array([unknown.record is not None for unknown in problem.unknowns])
                 z = descend(Point.at(shooting, z, noise), lambda _: None, free=free).x
         return predictions_at(Point.at(Shooting(problem), z, noise))[0]

@@ -58,6 +58,7 @@ class Shooting:
             for start, end in pairwise(times):
                 self._add_segment(index, start, end, start == times[0], end == times[-1])
         self.scale = np.ones(len(self._states))  # of the states, in the nodes and the gaps
+        self.pull = 0.0  # the weight that draws each unknown to its guess
         self.widths = np.full(problem.predictor.layers, LAYER_SHARE)
 
     @property
@@ -95,7 +96,9 @@ class Shooting:
         outputs = np.concatenate([segment.outputs for segment in self.segments])
         return [errors[outputs == output] for output in range(len(self.problem.outputs))]
 
-    def least_squares(self, outcomes: Sequence[Outcome], noise: Array, stiffness: float) -> Array:
+    def least_squares(
+        self, x: Array, outcomes: Sequence[Outcome], noise: Array, stiffness: float
+    ) -> Array:
         """The weighted Jacobian with the residuals as its last column, in few rows.
 
         A QR factor of each segment's rows has the same sum of squares, gradient and Gauss-Newton
@@ -122,6 +125,9 @@ class Shooting:
                 gaps[:, self._node_columns(segment.following)] = -np.eye(size)
                 gaps *= stiffness
             blocks.append(block)
+        if self.pull:
+            departures = x[:count] - self.problem.coordinates.guess
+            blocks.append(self.pull * np.column_stack([np.eye(count, len(x)), departures]))
         return np.vstack(blocks)
 
     def _node_columns(self, node: int) -> Indices:

@@ -47,7 +47,10 @@ class SearchScale:
         return np.asarray(np.arcsinh(values / self._knees) - self._shift)
 
     def values(self, z: Array) -> Array:
-        return np.asarray(np.clip(self._knees * np.sinh(z + self._shift), self._least, self._most))
+        return self.within_bounds(self._knees * np.sinh(z + self._shift))
+
+    def within_bounds(self, values: Array) -> Array:
+        return np.asarray(np.clip(values, self._least, self._most))
 
     def slopes(self, z: Array) -> Array:
         return np.asarray(self._knees * np.cosh(z + self._shift))

@@ -48,7 +48,31 @@ class Normal:
         return generator.normal(self.mean, self.deviation, count)
 
 
-Variation = ArrayLike | Uniform | Normal
+@dataclass(frozen=True)
+class Fitted:
+    """An estimate, drawn together with the others of its fit so that their correlations hold.
+
+    Its error is the sum of the `loadings` times normal draws that they all share. It acts on the
+    logarithm where it is small beside the value. `low` and `high` bound the 95 % interval.
+    """
+
+    value: float
+    loadings: tuple[float, ...]
+    low: float
+    high: float
+    min: float
+    max: float
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """`count` independent values, within min and max."""
+        errors = generator.standard_normal((count, len(self.loadings))) @ self.loadings
+        if 2 * math.hypot(*self.loadings) < abs(self.value):
+            errors = self.value * np.expm1(errors / self.value)
+        return np.asarray(np.clip(self.value + errors, self.min, self.max))
+
+
+Distribution = Uniform | Normal | Fitted
+Variation = ArrayLike | Distribution
 
 
 class Plan:
@@ -59,7 +83,7 @@ class Plan:
     """
 
     def __init__(self, vary: Mapping[str, Variation], draws: int | None, seed: int) -> None:
-        random = {name: how for name, how in vary.items() if isinstance(how, Uniform | Normal)}
+        random = {name: how for name, how in vary.items() if isinstance(how, Distribution)}
         self.names = tuple(vary)
         self.grid = {name: axis(name, how) for name, how in vary.items() if name not in random}
         if random and draws is None:
@@ -73,7 +97,10 @@ class Plan:
         count = int(draws or 1)
         self.shape = (*map(len, self.grid.values()), count)
         self.runs = check_size(math.prod(self.shape))
-        self.drawn = {name: how.draw(_stream(seed, name), count) for name, how in random.items()}
+        self.drawn = {
+            name: how.draw(_stream(seed, ":fit" if isinstance(how, Fitted) else name), count)
+            for name, how in random.items()
+        }
         self._seeds = None if draws is None else _stream(seed, "").integers(2**31, size=count)
 
     def values(self, start: int, stop: int) -> dict[str, Array]:

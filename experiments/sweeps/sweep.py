@@ -38,7 +38,7 @@ def sweep(
 ) -> Sweep:
     """Run a `Loop` or a plant at each combination in `vary`, with the options of `simulate`.
 
-    A name in `vary` is any that `values` takes, with a list of values, `Uniform` or `Normal`. Each
+    A name in `vary` is any that `values` takes, with a list of values or a distribution. Each
     grid point is run `draws` times, with new random values and new noise. A run leaves only its
     final values and the `statistics` asked for, of the signals in `record` (all by default).
     The numbers depend on `seed`, and not on `threads` or on a Dask `scheduler` (address or Client).
