@@ -357,6 +357,8 @@ class CsvFile:
 
     def _bad_rows(self, place: _Place, qualities: list[int], count: int) -> NDArray[np.bool_]:
         good = self._settings.get("good")
+        if place.rows is None:  # a quality beside another time column is not this signal's
+            qualities = [at for at in qualities if self._places[at].time == place.time]
         for quality in self._cells(qualities):
             if good or place.rows is not None or is_quality(quality):
                 return bad_quality(quality, good)[slice(None) if place.rows is None else place.rows]

@@ -45,6 +45,7 @@ TIMESTAMP = re.compile(
     r"(.*[\sT])?\d\d?:[0-5]\d(?![^\W\dZz]|\d).*|\d{4}([./-])\d\d?\2\d\d?"
     r"|\d\d?([./ -])(\d\d?|(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*)\3(\d\d){1,2}"
 )
+_TIME_OF_TAG = re.compile(r"(?i)^time(stamp)?[\W_]|[\W_]time(stamp)?$")
 _UNIT_IN_HEADER = re.compile(r"(.+?)\s*(?:[(（](.*)[)）]|[\[［](.*)[\]］])", re.DOTALL)
 _UNIT_AFTER_TIME = re.compile(r"(time|t)\s*(?:[_/ ]| in )\s*(s|sec|ms|us|min|h|hr|days)", re.I)
 _DATA_CELL = re.compile(r"[+\-−'.,]?\d.*|.*\d\d:\d\d.*|[^\W\d]{3,9}[ ,.]+\d.*\d\d")
@@ -267,5 +268,10 @@ def _time_columns(row: list[str], chosen: str | None) -> tuple[int, ...]:
         return among(_DATE_NAMES) + clock
     if "t" in names:
         return (names.index("t"),)
+    if not among((*_STAMP_NAMES, *_DATE_NAMES)) and len(names) > 3:
+        # `FT1 time, FT1, FT2 time, FT2`: a lone such name may be a residence time.
+        tagged = [at for at, name in enumerate(names) if _TIME_OF_TAG.search(name)]
+        if len(tagged) > 1 and tagged[0] == 0:
+            return (0,)
     # A capital T is as often a temperature, so it is the time only as a last resort.
     return among(_STAMP_NAMES) or among(_DATE_NAMES) or ((0,) if names[0] == "T" else ())

@@ -10,7 +10,9 @@ from scipy.signal import lfilter
 
 import symloop as sl
 from symloop.cli.main import main
+from symloop.experiments import read_uncertainty
 from symloop.experiments.fitting import search
+from symloop.experiments.sweeps.samples import Plan
 from symloop.symbolic import AnalysisError, InputError, ModelError, SymloopWarning, Variable
 
 LAG = sl.Model(
@@ -251,3 +253,19 @@ def test_the_command_saves_a_model_that_says_it_was_fitted(tmp_path, capsys):
     tau = sl.load(tmp_path / "new.toml").parameters["tau"]
     assert tau.value == answer["estimates"]["tau"] == pytest.approx(2, abs=0.06)
     assert tau.doc.startswith("time constant; fitted to log.csv, standard error 0.0")
+
+
+def test_a_sweep_draws_the_estimates_with_their_correlation(tmp_path):
+    found = sl.fit(LAG, record(), list(TRUTH))
+    found.save_uncertainty(path := tmp_path / "lag.uncertainty.json")
+    assert read_uncertainty(path) == found.uncertainty
+    drawn = Plan(found.uncertainty, 4000, 0).drawn
+    assert {name: x.std() for name, x in drawn.items()} == pytest.approx(
+        found.standard_errors, 0.05
+    )
+    assert np.corrcoef(*drawn.values())[0, 1] == pytest.approx(
+        found.correlations["gain"]["tau"], 0.05
+    )
+    path.write_text("[1]")
+    with pytest.raises(InputError, match="not the uncertainty"):
+        read_uncertainty(path)
