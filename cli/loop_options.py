@@ -8,11 +8,12 @@ import typer
 
 from ..common.errors import InputError
 from .options import ModelArgument, OutputsOption, read_number, split_assignment
+from .record_options import MapOption
 
 Repeated = list[str] | None
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
+def option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, show_default=False)
 
 
@@ -29,18 +30,16 @@ def _time(flag: str, text: str) -> Any:
 
 Csv = Annotated[
     Repeated,
-    _option(
+    option(
         "KEY=VALUE", "Settle a doubtful CSV file, as its error message asks. Repeatable.", "--csv"
     ),
 ]
-OutOption = Annotated[Path | None, _option("CSV", "Save the numbers.", "--out")]
+OutOption = Annotated[Path | None, option("CSV", "Save the numbers.", "--out")]
 PointsOption = Annotated[
-    int | None, _option("N", "The time points to keep; 2001 by default.", "--points")
+    int | None, option("N", "The time points to keep; 2001 by default.", "--points")
 ]
 BandOption = Annotated[float, typer.Option(help="The settling band, as a share of the step.")]
-ThreadsOption = Annotated[
-    int | None, _option("N", "The cores to use; all by default.", "--threads")
-]
+ThreadsOption = Annotated[int | None, option("N", "The cores to use; all by default.", "--threads")]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,10 +47,10 @@ class LoopOptions:
     """What the command line says about the loop, still as text."""
 
     model: ModelArgument
-    controller: Annotated[Repeated, _option("LAW", "A law, connected by name. Repeatable.")] = None
+    controller: Annotated[Repeated, option("LAW", "A law, connected by name. Repeatable.")] = None
     settings: Annotated[
         Repeated,
-        _option(
+        option(
             "NAME=VALUE",
             "Change a value of the plant or else a reference or a law's value; controller.NAME is "
             "the law's own copy. Repeatable.",
@@ -60,7 +59,7 @@ class LoopOptions:
     ] = None
     signal: Annotated[
         Repeated,
-        _option(
+        option(
             "NAME=SIGNAL",
             "Drive an input, disturbance, parameter or reference with step(to=, start=), "
             "ramp(to=, duration=), pulse(amplitude=, width=), square(amplitude=, period=), "
@@ -68,36 +67,37 @@ class LoopOptions:
         ),
     ] = None
     input: Annotated[
-        list[Path] | None, _option("CSV", "Recorded signals: a time column and columns by name.")
+        list[Path] | None, option("FILE", "Recorded signals by name, as CSV or a workbook.")
     ] = None
     hold: Annotated[
         bool, typer.Option("--hold", help="Hold recorded values instead of joining them by lines.")
     ] = False
     csv: Csv = None
+    columns: MapOption = None
     sample_time: Annotated[
-        Repeated, _option("[LAW=]T", "Sample all laws, or the named one; continuous by default.")
+        Repeated, option("[LAW=]T", "Sample all laws, or the named one; continuous by default.")
     ] = None
-    discretization: Annotated[str, _option("HOW", "auto, zoh, tustin, rk4 or euler.")] = "auto"
+    discretization: Annotated[str, option("HOW", "auto, zoh, tustin, rk4 or euler.")] = "auto"
     switch_on: Annotated[float, _time("--switch-on", "When the controllers take over.")] = 0.0
     delay: Annotated[
-        Repeated, _option("[NAME=]T", "Delay an input or a measurement; all inputs by default.")
+        Repeated, option("[NAME=]T", "Delay an input or a measurement; all inputs by default.")
     ] = None
     noise: Annotated[
         Repeated,
-        _option("NAME=SD", "Noise on a measurement: its deviation, or a signal such as dropout()."),
+        option("NAME=SD", "Noise on a measurement: its deviation, or a signal such as dropout()."),
     ] = None
     noise_time: Annotated[
         float | None, _time("--noise-time", "How long a continuous law sees each draw of noise.")
     ] = None
-    seed: Annotated[int, _option("N", "The seed of noise and of random draws; 0 by default.")] = 0
-    lag: Annotated[Repeated, _option("INPUT=T", "An actuator's time constant.")] = None
-    rate: Annotated[Repeated, _option("INPUT=RATE", "An actuator's largest rate of change.")] = None
-    limit: Annotated[Repeated, _option("INPUT=MIN:MAX", "An actuator's range.")] = None
+    seed: Annotated[int, option("N", "The seed of noise and of random draws; 0 by default.")] = 0
+    lag: Annotated[Repeated, option("INPUT=T", "An actuator's time constant.")] = None
+    rate: Annotated[Repeated, option("INPUT=RATE", "An actuator's largest rate of change.")] = None
+    limit: Annotated[Repeated, option("INPUT=MIN:MAX", "An actuator's range.")] = None
     clip: Annotated[
         bool, typer.Option("--clip", help="Keep every input within the model's min and max.")
     ] = False
     parameter: Annotated[
-        Repeated, _option("NAME=VALUE", "A new name for signals and constraints to use.")
+        Repeated, option("NAME=VALUE", "A new name for signals and constraints to use.")
     ] = None
 
 
@@ -106,16 +106,16 @@ class RunFlags(LoopOptions):
     """A loop, and how to run it."""
 
     until: Annotated[float, _time("--until", "The time at which the run ends.")]
-    watch: Annotated[Repeated, _option("NAME=EXPR", "Record an expression too.")] = None
+    watch: Annotated[Repeated, option("NAME=EXPR", "Record an expression too.")] = None
     outputs: OutputsOption = None
     measure_from: Annotated[
         float | None,
         _time("--measure-from", "Leave earlier times out of extremes, metrics and constraints."),
     ] = None
-    method: Annotated[str, _option("NAME", "auto, rosenbrock, explicit or cvodes.")] = "auto"
-    tolerance: Annotated[float | None, _option("TOL", "The integrator's; 1e-8 by default.")] = None
+    method: Annotated[str, option("NAME", "auto, rosenbrock, explicit or cvodes.")] = "auto"
+    tolerance: Annotated[float | None, option("TOL", "The integrator's; 1e-8 by default.")] = None
     absolute_tolerance: Annotated[
-        Repeated, _option("[NAME=]TOL", "The error allowed near zero, in all states or in one.")
+        Repeated, option("[NAME=]TOL", "The error allowed near zero, in all states or in one.")
     ] = None
     max_step: Annotated[float | None, _time("--max-step", "The integrator's longest step.")] = None
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import listing, located, suggest
-from ..common.signals import Dropout, Pulse, Ramp, Signal, Slug, Square, Step
+from ..common.signals import Dropout, Pulse, Ramp, Recording, Signal, Slug, Square, Step
 from ..experiments.recordings import read_signals
 from ..experiments.sweeps.samples import Normal, Uniform, check_size
 from ..symbolic import InputError, Model, SymloopWarning
@@ -25,6 +25,7 @@ from .loop_options import LoopOptions, RunFlags, csv_settings
 from .model_source import find_model
 from .options import assignments, name_list, read_number, read_range, split_assignment
 from .output import tell
+from .record_options import column_map
 
 _SHAPES = {shape.__name__.lower(): shape for shape in (Step, Ramp, Pulse, Square, Slug, Dropout)}
 _SHAPE = re.compile(rf"\b({'|'.join(_SHAPES)})\s*\(((?:[^()]|\([^()]*\))*)\)", re.IGNORECASE)
@@ -170,10 +171,17 @@ def _actuators(given: LoopOptions) -> dict[str, Actuator]:
 
 def _signals(given: LoopOptions, plant: Model, laws: Sequence[Model]) -> dict[str, Signal | str]:
     found: list[tuple[str, Signal | str]] = []
+    if given.columns and len(given.input or []) != 1:
+        raise InputError("--map names the columns of one --input file")
     for path in given.input or []:
-        recorded = read_signals(path, plant, *laws, hold=given.hold, **csv_settings(given.csv))
+        settings = {
+            "hold": given.hold,
+            "columns": column_map(given.columns),
+            **csv_settings(given.csv),
+        }
+        recorded = read_signals(path, plant, *laws, **settings)
         if isinstance(given, RunFlags):
-            _check_span(path, next(iter(recorded.values())).times, given.until)
+            _check_span(path, list(recorded.values()), given.until)
         for conversion in dict.fromkeys(c for one in recorded.values() for c in one.conversions):
             tell(f"note: {path}: converted {conversion}")
         found += recorded.items()
@@ -197,7 +205,8 @@ def _read_noise(item: str) -> tuple[str, Signal | str | float]:
     return name, read_number(text, f"--noise {name}") if is_number else signal
 
 
-def _check_span(path: Path, times: Array, until: float) -> None:
+def _check_span(path: Path, signals: Sequence[Recording], until: float) -> None:
+    times = sorted({float(time) for signal in signals for time in signal.times[[0, -1]]})
     span = f"{path} runs from t = {times[0]:g} to {times[-1]:g}"
     if len(times) > 1 and (times[0] >= until > 0 or times[-1] <= 0):
         raise InputError(f"{span}, outside the run from 0 to {until:g}. Make its time start at 0.")

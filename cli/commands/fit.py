@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...common.errors import InputError
-from ..loop_options import Csv, Repeated, _option, csv_settings
+from ..loop_options import Csv, Repeated, csv_settings, option
 from ..model_source import find_model
 from ..options import JsonOption, ModelArgument, PlotOption, SetOption, assignments, name_list
 from ..output import OutputFile, show
@@ -19,10 +19,10 @@ def register(app: typer.Typer) -> None:
     @app.command("fit")
     def command(
         model: ModelArgument,
-        data: Annotated[list[Path], _option("FILE", "A record: CSV or a workbook. Repeatable.")],
+        data: Annotated[list[Path], option("FILE", "A record: CSV or a workbook. Repeatable.")],
         estimate: Annotated[
             list[str],
-            _option("a,b", "Constants, states for their initial values, NAME.offset, NAME.delay."),
+            option("a,b", "Constants, states for their initial values, NAME.offset, NAME.delay."),
         ],
         columns: MapOption = None,
         hold: Annotated[
@@ -31,42 +31,42 @@ def register(app: typer.Typer) -> None:
         ] = False,
         csv: Csv = None,
         window: Annotated[
-            str | None, _option(_WINDOW, "The times or timestamps to fit between.")
+            str | None, option(_WINDOW, "The times or timestamps to fit between.")
         ] = None,
         start: Annotated[
             str,
-            _option(
+            option(
                 "HOW", "model: from the model's states; steady: at rest under the first inputs."
             ),
         ] = "model",
         validate: Annotated[
-            list[Path] | None, _option("FILE", "A record to predict. Repeatable.")
+            list[Path] | None, option("FILE", "A record to predict. Repeatable.")
         ] = None,
         validate_window: Annotated[
-            str | None, _option(_WINDOW, "The stretch to predict; of --data, without --validate.")
+            str | None, option(_WINDOW, "The stretch to predict; of --data, without --validate.")
         ] = None,
         controller: Annotated[
-            Repeated, _option("LAW", "A law that was in control. Repeatable.")
+            Repeated, option("LAW", "A law that was in control. Repeatable.")
         ] = None,
-        sample_time: Annotated[float | None, _option("T", "The laws' sample time.")] = None,
+        sample_time: Annotated[float | None, option("T", "The laws' sample time.")] = None,
         clip: Annotated[
             bool,
             typer.Option("--clip", help="Keep the laws' outputs within the inputs' min and max."),
         ] = False,
         noise: Annotated[
-            Repeated, _option("NAME=SD", "A measurement's noise, if it is known.")
+            Repeated, option("NAME=SD", "A measurement's noise, if it is known.")
         ] = None,
         robust: Annotated[bool, typer.Option("--robust", help="All but ignore outliers.")] = False,
         starts: Annotated[
-            int | None, _option("N", "The guesses to search from; up to 8 by default.")
+            int | None, option("N", "The guesses to search from; up to 8 by default.")
         ] = None,
-        seed: Annotated[int, _option("N", "The seed of those guesses.")] = 0,
+        seed: Annotated[int, option("N", "The seed of those guesses.")] = 0,
         profile: Annotated[
             bool, typer.Option("--profile", help="Give profile-likelihood intervals.")
         ] = False,
-        tolerance: Annotated[float, _option("TOL", "The integrator's; 1e-7 by default.")] = 1e-7,
+        tolerance: Annotated[float, option("TOL", "The integrator's; 1e-7 by default.")] = 1e-7,
         out: Annotated[
-            Path | None, _option("MODEL.toml", "Save the fitted model, and MODEL.uncertainty.json.")
+            Path | None, option("MODEL.toml", "Save the fitted model, and MODEL.uncertainty.json.")
         ] = None,
         plot: PlotOption = None,
         settings: SetOption = None,

@@ -18,20 +18,20 @@ def autocorrelation(errors: Array) -> Array:
     return np.asarray(sums / (sums[0] or 1.0))
 
 
-def is_white(errors: Array) -> bool:
-    """The test of Ljung and Box."""
+def is_white(errors: Array, among: int = 1) -> bool:
+    """The test of Ljung and Box, for one `among` so many series that must all pass."""
     count, total = len(errors), errors @ errors
     lags = np.arange(1, min(_LAGS, count // 4) + 1)
     if not (lags.size and total):
         return True
     correlations = np.array([errors[lag:] @ errors[:-lag] for lag in lags]) / total
     statistic = count * (count + 2) * np.sum(correlations**2 / (count - lags))
-    return bool(special.chdtrc(len(lags), statistic) > _FALSE_ALARMS)
+    return bool(special.chdtrc(len(lags), statistic) > _FALSE_ALARMS / among)
 
 
-def correlation_length(errors: Array) -> float:
+def correlation_length(errors: Array, among: int = 1) -> float:
     """The sum of the autocorrelation over all lags, up to where it first turns negative."""
-    if is_white(errors):
+    if is_white(errors, among):
         return 1.0
     correlations = np.append(autocorrelation(errors), -1.0)
     return float(2 * correlations[: np.argmax(correlations <= 0)].sum() - 1)

@@ -79,11 +79,17 @@ class Point:
     def is_white(self) -> bool:
         pairs = zip(self.errors, self.noise, strict=True)
         is_robust = self.shooting.problem.robust
-        return all(is_white(np.tanh(e / noise) if is_robust else e) for e, noise in pairs)
+        return all(
+            is_white(np.tanh(e / noise) if is_robust else e, len(self.noise)) for e, noise in pairs
+        )
 
     @cached_property
     def correlation_length(self) -> float:
-        return 1.0 if self.is_exact else max(map(correlation_length, self.errors))
+        return (
+            1.0
+            if self.is_exact
+            else max(correlation_length(e, len(self.noise)) for e in self.errors)
+        )
 
     @cached_property
     def at_bound(self) -> NDArray[np.bool_]:

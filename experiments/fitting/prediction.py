@@ -7,17 +7,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ...common.arrays import Array
 from ...common.errors import SimulationError
 from ..recordings import Record
 from .descent import Point, descend
-from .problem import FitProblem
 from .shooting import Shooting
 
 _SHARE_FOR_START = 1 / 20  # of a record that is not fitted: all that its initial state may see
 # A state that so short a stretch barely shows would run wild, so it is drawn weakly to the model's.
 _PULL = 0.5
+_NOT_AT_REST = 0.01  # the chance that noise alone would speak so strongly against a steady start
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +69,31 @@ def predictions_at(point: Point) -> list[Prediction]:
 
 
 def predict(fitted: Point, record: Record) -> Prediction:
-    """A record that was not fitted. Unless it starts at rest, its first part gives its state."""
-    source: FitProblem = fitted.shooting.problem
-    estimated = [unknown.variable for unknown in source.unknowns if unknown.record == 0]
-    states = estimated if source.steady else list(source.plant.states)
-    values = source.coordinates.values(fitted.x[: len(source.unknowns)])
-    problem = source.for_record(record, values, states)
-    z, noise = problem.coordinates.guess, np.where(source.counts > 0, fitted.noise, problem.spread)
+    """A record that was not fitted, from the initial state that its first part shows."""
     try:
-        if states:
-            head = [record.start, record.start + _SHARE_FOR_START * (record.end - record.start)]
-            if len((shooting := Shooting(problem, [head])).segments[0].measured):
-                shooting.pull = _PULL
-                free = np.array([unknown.record is not None for unknown in problem.unknowns])
-                z = descend(Point.at(shooting, z, noise), lambda _: None, free=free).x
-        return predictions_at(Point.at(Shooting(problem), z, noise))[0]
+        return predictions_at(Point.at(*_started(fitted, record)))[0]
     except SimulationError as error:
         outputs = {name: np.full(len(m.times), np.nan) for name, m in record.measured.items()}
         return Prediction(record, outputs, {}, str(error))
+
+
+def _started(fitted: Point, record: Record) -> tuple[Shooting, Array, Array]:
+    """A steady start is kept, unless the first part of the record clearly speaks against it."""
+    source = fitted.shooting.problem
+    values = source.coordinates.values(fitted.x[: len(source.unknowns)])[: len(source.constants)]
+    state, _ = source.for_record(record, values, {}).start(0, values)
+    problem = source.for_record(
+        record, values, dict(zip(source.plant.states, state.tolist(), strict=False))
+    )
+    z, noise = problem.coordinates.guess, np.where(source.counts > 0, fitted.noise, problem.spread)
+    head = Shooting(
+        problem, [[record.start, record.start + _SHARE_FOR_START * (record.end - record.start)]]
+    )
+    free = np.array([unknown.record is not None for unknown in problem.unknowns])
+    if free.any() and len(head.segments[0].measured):
+        head.pull = _PULL
+        found = descend(guess := Point.at(head, z, noise), lambda _: None, free=free)
+        gain = (guess.squares - found.squares) / fitted.correlation_length
+        if not source.steady or special.chdtrc(free.sum(), gain) < _NOT_AT_REST:
+            z = found.x
+    return Shooting(problem), z, noise

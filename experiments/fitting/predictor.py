@@ -23,7 +23,7 @@ from ...symbolic.loop.connections import reads, writes
 from ...symbolic.loop.loop import Loop
 from ..simulation.diagnosis import failure_reason
 from ..simulation.runs import plan_run
-from ..simulation.simulator import _execute as execute
+from ..simulation.simulator import execute
 from .sensitivities import Sensitivities
 
 _MOST_OPERATIONS = 3000  # in all the tangents of one run; more cost more to compile than they save

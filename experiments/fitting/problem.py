@@ -51,7 +51,7 @@ class FitProblem:
             if name not in self.outputs:
                 raise InputError(f"'{name}' is not measured. {suggest(name, self.outputs)}")
 
-        states = [name for name in variables if name in self.plant.states]
+        states = {name: self.plant.values[name] for name in variables if name in self.plant.states}
         self.constants = [
             constant(name, variable, self.plant.variables[variable], self._size(name))
             for name, variable in variables.items()
@@ -70,11 +70,11 @@ class FitProblem:
         )
         self._rests: dict[int, SteadyStart] = {}
 
-    def for_record(self, record: Record, values: Array, states: Sequence[str]) -> FitProblem:
-        """The problem of finding the named initial states of another record, at these constants."""
+    def for_record(self, record: Record, values: Array, states: Mapping[str, float]) -> FitProblem:
+        """The problem of finding another record's initial states, at these constants."""
         other = copy.copy(self)
         other._set_records([record])
-        known = zip(self.constants, values.tolist(), strict=False)
+        known = zip(self.constants, values.tolist(), strict=True)
         fixed = [u._replace(entry=dataclasses.replace(u.entry, value=value)) for u, value in known]
         other._set_unknowns(fixed, states)
         other._rests = {}
@@ -119,11 +119,11 @@ class FitProblem:
             ]
         )
 
-    def _set_unknowns(self, constants: list[Unknown], states: Sequence[str]) -> None:
+    def _set_unknowns(self, constants: list[Unknown], states: Mapping[str, float]) -> None:
         self.unknowns = constants + [
-            initial_state(name, self.plant.states[name], record)
+            initial_state(name, dataclasses.replace(self.plant.states[name], value=guess), record)
             for record in range(len(self.records))
-            for name in states
+            for name, guess in states.items()
         ]
         self.coordinates = SearchScale(self.unknowns)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import AnalysisError, SimulationError
 from ..recordings import Record
-from ..simulation.simulator import _core_count as core_count
+from ..simulation.simulator import core_count
 from .descent import Point, descend, settle
 from .problem import FitProblem
 from .shooting import Shooting

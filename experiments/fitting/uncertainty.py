@@ -47,7 +47,10 @@ class Uncertainty:
         self._variance = self._residual_variance(np.concatenate([r for _, r in series]))
         plain, wide = inverse, inverse
         if not point.is_exact:
-            extra = sum(_correlated_part(j, self._influence(r)) for j, r in series)
+            extra = sum(
+                _correlated_part(j, correlation_length(self._influence(r), len(series)))
+                for j, r in series
+            )
             wide = inverse + inverse @ (extra * np.ones_like(inverse)) @ inverse
         ratios = np.divide(
             np.diag(wide), np.diag(plain), np.ones(len(plain)), where=np.diag(plain) > 0
@@ -129,12 +132,11 @@ def _series(point: Point) -> Iterator[tuple[Array, Array]]:
             yield jacobian, errors / point.noise[output]
 
 
-def _correlated_part(jacobian: Array, residuals: Array) -> Array | float:
-    """J'(C - I)J, for a first-order autoregression C with the residuals' correlation length."""
-    length = correlation_length(residuals)
+def _correlated_part(jacobian: Array, length: float) -> Array | float:
+    """J'(C - I)J, for a first-order autoregression C with this correlation length."""
     if length <= 1:
         return 0.0
     memory = (length - 1) / (length + 1)
-    recursion = np.repeat([[1.0], [-memory]], len(residuals), axis=1)
+    recursion = np.repeat([[1.0], [-memory]], len(jacobian), axis=1)
     earlier = jacobian.T @ (linalg.solve_banded((1, 0), recursion, jacobian) - jacobian)
     return np.asarray(earlier + earlier.T)

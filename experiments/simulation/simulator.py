@@ -167,7 +167,7 @@ class Simulator:
             for position, reason in refusals.items():
                 refuse_run(batch, members[position], reason)
             if len(job.seeds):
-                _execute(job, native_lanes(), threads or _core_count())
+                execute(job, native_lanes(), threads or core_count())
                 enter_runs(batch, np.delete(members, list(refusals)), loop, job)
         return batch
 
@@ -180,7 +180,7 @@ class Simulator:
             job = plan_run(
                 loop, loop.loop.seed if seed is None else seed, checked_times(times, loop)
             )
-            method = _execute(job, 1, 1)
+            method = execute(job, 1, 1)
             return make_trajectory(loop, job, loop.settings.values, setup_warnings(loop), method)
         except MemoryError:
             raise InputError(
@@ -228,7 +228,7 @@ class Simulator:
                 yield loop, members
 
 
-def _execute(job: Job, lanes: int, threads: int) -> str:
+def execute(job: Job, lanes: int, threads: int) -> str:
     """Fills in the job's results, and returns the name of the method that did most of the work."""
     if job.options.method != "cvodes":
         if driver := load_driver(job.system, lanes):
@@ -247,5 +247,5 @@ def _warned(trajectory: Trajectory) -> Trajectory:
     return trajectory
 
 
-def _core_count() -> int:
+def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,5 +1,6 @@
 """Long tables, quality columns, workbooks, DataFrames and arrays, through the one reader."""
 
+import json
 import random
 import zipfile
 
@@ -94,6 +95,11 @@ def test_a_simulation_takes_a_long_table_only_with_its_names(saved, cli, tmp_pat
     with pytest.warns(SymloopWarning, match="left out PT1.PV, TT9.PV"):
         signals = sl.read_signals(path, TANK, columns={"u": "HV1.OP"})
     assert knots(signals["u"]) == ([0, 120], [0.2, 0.3])
+    TANK.save(model := tmp_path / "tank.toml")
+    words = ["--input", str(path), "--map", "u=HV1.OP", "--hold", "--until", "180", "--json"]
+    assert json.loads(cli("simulate", str(model), *words).out)["final"]["p"] == pytest.approx(
+        100042
+    )
     table = sl.read_csv(path, ["HV1.OP", "PT1.PV"], gaps="hold")
     assert (table.time.tolist(), table["HV1.OP"].tolist()) == ([0, 30, 120, 180], [20, 20, 30, 30])
 
@@ -164,9 +170,9 @@ def workbook(path, **sheets):
             "xl/_rels/workbook.xml.rels": {"worksheet": [f"worksheets/{n}" for n in sheets]},
         }.items():
             entries = (
-                f'<Relationship Id="{name.split("/")[1]}" Type="{links}/{kind}" Target="{name}.xml"/>'
+                f'<Relationship Id="{n.split("/")[1]}" Type="{links}/{kind}" Target="{n}.xml"/>'
                 for kind, names in targets.items()
-                for name in names
+                for n in names
             )
             book.writestr(part, f"<Relationships>{''.join(entries)}</Relationships>")
         for name, cells in sheets.items():
