@@ -74,5 +74,6 @@ from .symbolic import from_toml as from_toml
 from .symbolic import load as load
 from .symbolic import to_casadi as to_casadi
 from .symbolic import to_control as to_control
+from .symbolic import to_sympy as to_sympy
 
 __version__: str

@@ -1,6 +1,7 @@
 """Typesets expressions as LaTeX, in the order in which they were written."""
 
 import re
+from typing import NamedTuple
 
 from ..symbolic.graph import text
 from ..symbolic.graph.expression import Node
@@ -11,6 +12,8 @@ _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|"
     "chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
 )
+MOST_DOTS = 2
+_RATE = re.compile(r"(.+)_(d+)ot|(.+_(?:ref|path|error))_d([1-9])")
 _SIGNS = {
     "or": r" \lor ",
     "and": r" \land ",
@@ -34,14 +37,39 @@ def to_latex(node: Node) -> str:
     return text.render(node, text.Notation(_layout, (r"\left(", r"\right)"), r"\#{}", _WHERE))
 
 
-def latex_name(name: str) -> str:
-    """A name as a symbol: `rho_L` gets a Greek letter and a subscript, and so does `x1`."""
+class NameParts(NamedTuple):
+    """A name as it is typeset: `q_ref_d2` has the head q, the subscript ref and two dots."""
+
+    head: str
+    subscripts: list[str]
+    dots: int = 0
+
+
+def name_parts(name: str) -> NameParts:
+    """Only the spellings of a rate that nobody gives a parameter get dots: `k_d1` keeps its own."""
+    dots = 0
+    if rate := _RATE.fullmatch(name):
+        name, dots = rate[1] or rate[3], len(rate[2]) if rate[2] else int(rate[4])
     head, *subscripts = name.split("_")
     if not all([head, *subscripts]):
-        return rf"\mathrm{{{name.translate(_ESCAPES)}}}"
+        return NameParts(name, [], dots)
     if numbered := re.fullmatch(r"(\D+)(\d+)", head):
         head, subscripts = numbered[1], [numbered[2], *subscripts]
-    return _word(head) + (f"_{{{','.join(map(_word, subscripts))}}}" if subscripts else "")
+    return NameParts(head, subscripts, dots)
+
+
+def latex_name(name: str, derivative: int = 0) -> str:
+    """A name as a symbol: `rho_L` gets a Greek letter and a subscript, and so does `x1`."""
+    head, subscripts, dots = name_parts(name)
+    below = f"_{{{','.join(map(latex_word, subscripts))}}}" if subscripts else ""
+    if (order := dots + derivative) > MOST_DOTS:
+        return f"{latex_word(head)}{below}^{{({order})}}"
+    return (rf"\{'d' * order}ot{{{latex_word(head)}}}" if order else latex_word(head)) + below
+
+
+def latex_rate(name: str, *, is_discrete: bool) -> str:
+    """A state's rate, or its next value."""
+    return f"{{{latex_name(name)}}}^{{+}}" if is_discrete else latex_name(name, 1)
 
 
 def latex_text(words: str) -> str:
@@ -54,10 +82,10 @@ def latex_number(digits: str) -> str:
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", digits)
 
 
-def _word(word: str) -> str:
+def latex_word(word: str) -> str:
     if _GREEK.fullmatch(word):
         return f"\\{word}"
-    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+    return word if word.isdigit() or (len(word) == 1 and word != "_") else rf"\mathrm{{{word.translate(_ESCAPES)}}}"
 
 
 def _layout(node: Node) -> Layout:

@@ -13,7 +13,7 @@ from ..symbolic.entries import Equation, Event, Variable
 from ..symbolic.model import Model
 from ..symbolic.sections import EQUATION_SECTIONS, VARIABLE_SECTIONS
 from ..symbolic.vectors.gathering import gathered
-from .latex import latex_name, to_latex
+from .latex import latex_name, latex_rate, to_latex
 from .tables import table
 
 _UNSET = (None, math.inf, -math.inf)
@@ -45,10 +45,13 @@ def model_text(model: Model) -> str:
 
 def _latex_sides(model: Model, section: str) -> list[tuple[str, str]]:
     """The left and right side of each equation in a section."""
-    state = "{{{}}}^{{+}}" if model.is_discrete else r"\frac{{d {}}}{{dt}}"
-    side = state if section == "dynamics" else "0" if section in _SIDES else "{}"
-    entries = getattr(model, section).items()
-    return [(side.format(latex_name(name)), to_latex(e.node)) for name, e in entries]
+
+    def side(name: str) -> str:
+        if section == "dynamics":
+            return latex_rate(name, is_discrete=model.is_discrete)
+        return "0" if section in _SIDES else latex_name(name)
+
+    return [(side(name), to_latex(e.node)) for name, e in getattr(model, section).items()]
 
 
 @as_latex.register
@@ -56,7 +59,7 @@ def model_latex(model: Model) -> str:
     pairs = [pair for section in EQUATION_SECTIONS for pair in _latex_sides(model, section)]
     pairs += [
         (
-            f"{{{latex_name(state)}}}^{{+}}",
+            latex_rate(state, is_discrete=True),
             rf"{to_latex(new)} \quad \text{{when }} {to_latex(event.when)}",
         )
         for event in model.events.values()

@@ -19,6 +19,8 @@ from .interop.casadi_models import to_casadi as to_casadi
 from .interop.mechanics import from_mechanics as from_mechanics
 from .interop.python_control import from_control as from_control
 from .interop.python_control import to_control as to_control
+from .interop.sympy_export import SymPyForm as SymPyForm
+from .interop.sympy_export import to_sympy as to_sympy
 from .interop.sympy_models import from_sympy as from_sympy
 from .loop.closed_model import connect as connect
 from .loop.connections import Connection as Connection

@@ -77,6 +77,8 @@ class Model(Reported, report="model"):
     """Every variable and formula in terms of the variables and time alone."""
     linked_dynamics: tuple[Node, ...]
     _notation: VectorNotation
+    _symbols: Mapping[str, Any] = MappingProxyType({})
+    """The SymPy objects that the names came from. Neither a file nor a pickle keeps them."""
 
     def __init__(
         self,
@@ -190,7 +192,8 @@ class Model(Reported, report="model"):
 
     def replace(self, **changes: Any) -> Model:
         """A model with some of the constructor's arguments changed."""
-        return Model(**(self._arguments() | changes), _notation=self._notation)
+        changed = Model(**(self._arguments() | {"_notation": self._notation} | changes))
+        return changed._with_symbols(self._symbols)
 
     def with_values(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
         """The same equations with other values for any variables, within their min and max.
@@ -276,7 +279,8 @@ class Model(Reported, report="model"):
                     values = {names.get(state, state): new for state, new in entry.set.items()}
                     entry = Event(entry.when, values, entry.doc)
                 entries[name if section in LABELLED_SECTIONS else names.get(name, name)] = entry
-        return self.replace(**sections)
+        changed = self.replace(**sections, _notation=self._notation.renamed(names))
+        return changed._with_symbols({n: s for n, s in self._symbols.items() if n not in names})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes a model file that `load` reads back to an equal model."""
@@ -288,6 +292,11 @@ class Model(Reported, report="model"):
     def to_latex(self) -> str:
         """The equations as one `aligned` environment."""
         return self._latex() or ""
+
+    def _with_symbols(self, symbols: Mapping[str, Any]) -> Model:
+        """For a model that has just been made, and that nothing else holds yet."""
+        vars(self)["_symbols"] = symbols
+        return self
 
     def _chosen(self, names: Iterable[str], known: Mapping[str, object], kind: str) -> list[str]:
         chosen = spread_names(names, known)

@@ -9,6 +9,8 @@ from ...common.result import Result
 from ...common.vector_names import gather
 from ...symbolic import InputError, Model, evaluate
 from ...symbolic.evaluation import Evaluation
+from ...symbolic.interop.sympy_export import Formulas
+from .closed_form import equilibrium_formulas
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,6 +80,9 @@ class OperatingPoint(Result, report="analysis.operating_point"):
             "invariants": self.invariants,
             "notes": self.notes,
         }
+
+    def _formulas(self) -> Formulas:
+        return equilibrium_formulas(self)
 
     @cached_property
     def _evaluation(self) -> Evaluation:

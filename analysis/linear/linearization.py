@@ -27,6 +27,7 @@ from ...symbolic import AnalysisError, InputError, Model, SymloopWarning, evalua
 from ...symbolic.features import checks_features
 from ...symbolic.fixed_states import with_states_held
 from ...symbolic.graph import expression as ex
+from ...symbolic.interop.sympy_export import Formulas
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.steady_motion import may_run, running_rates
 from ..equilibrium.trim import trim as find_equilibrium
@@ -280,6 +281,9 @@ class Linearization(Result, report="analysis.linearization"):
             return linearized_at(point, self._delays.order)
         is_known = set(point.model.outputs) <= set(self._jacobian.model.outputs)
         return Linearization(point, self._jacobian if is_known else PreciseJacobian(point))
+
+    def _formulas(self) -> Formulas:
+        return self.symbolic()._formulas()
 
     def symbolic(self) -> SymbolicJacobians:
         """The Jacobians as formulas, valid at any point: `A, B, C, D = linear.symbolic()`."""

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ...common.result import Result
-from ...symbolic import Equation, Model
+from ...symbolic import Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.definitions import needed_by
 from ...symbolic.graph.expression import Node
+from ...symbolic.interop.sympy_export import Formulas, NodeMatrix
 
 if TYPE_CHECKING:
     import sympy
@@ -30,14 +31,26 @@ class SymbolicJacobians(Result, report="analysis.symbolic_jacobians"):
     @property
     def definitions(self) -> dict[str, sympy.Expr]:
         """The model's definitions and their derivatives, each after those it uses."""
-        return {name: Equation(node).expr for name, node in self.formulas.items()}
+        return dict(zip(self.formulas, self._in_sympy(self.formulas.values()), strict=True))
 
     def __iter__(self) -> Iterator[sympy.Matrix]:
         import sympy
 
         for letter, (rows, columns) in axis_names(self.model).items():
-            cells = [Equation(node).expr for row in self.entries[letter] for node in row]
+            cells = self._in_sympy(node for row in self.entries[letter] for node in row)
             yield sympy.Matrix(len(rows), len(columns), cells)
+
+    def _in_sympy(self, nodes: Iterable[Node]) -> list[sympy.Expr]:
+        from ...symbolic.interop.sympy_expressions import nodes_to_sympy
+
+        return nodes_to_sympy(list(nodes), self.model._symbols)
+
+    def _formulas(self) -> Formulas:
+        parts = {
+            letter: NodeMatrix(len(rows), len(columns), _flat({letter: self.entries[letter]}))
+            for letter, (rows, columns) in axis_names(self.model).items()
+        }
+        return Formulas(self.model, parts, self.formulas)
 
     def to_dict(self) -> dict[str, Any]:
         matrices = {k: [list(map(str, row)) for row in rows] for k, rows in self.entries.items()}

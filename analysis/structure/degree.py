@@ -18,9 +18,10 @@ from ...symbolic.exact.flow import ExactSolution, Flow
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
+from ...symbolic.interop.sympy_export import Formulas, NodeMatrix
 from ...symbolic.invariants import degrees_of_freedom, require_kept
 from .closed_forms import ClosedForms, closed_forms
-from .formulas import HIGHEST_DEGREE, derivation_with
+from .formulas import HIGHEST_DEGREE, derivation_with, readable
 from .output_derivatives import OutputDerivatives, output_derivatives
 
 
@@ -96,6 +97,19 @@ class RelativeDegree(Result, report="analysis.degree"):
             return closed_forms(self.model, self.derivatives, decouplable=self.decouplable)
         except (Undefined, Undecided, ModelError):  # the verdict stands without its formulas
             return None
+
+    def _formulas(self) -> Formulas:
+        if any((degree or 0) > HIGHEST_DEGREE for degree in self.degrees.values()):
+            raise AnalysisError(f"formulas are derived up to a relative degree of {HIGHEST_DEGREE}")
+        derived, forms = self.derivatives, self.closed_forms
+        derivation = derivation_with(self.model, derived.definitions)
+        parts = {
+            "lie": {y: [readable(derivation, x) for x in lie] for y, lie in derived.lie.items()},
+            "drift": (forms or derived).drift,
+            "decoupling": NodeMatrix.of((forms or derived).decoupling),
+            "singular_where": forms and forms.singular_where,
+        }
+        return Formulas(self.model, parts, derived.definitions)
 
     def to_dict(self) -> dict[str, Any]:
         forms = self.closed_forms

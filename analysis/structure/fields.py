@@ -12,8 +12,13 @@ from ...symbolic.graph import expression as ex
 from ...symbolic.graph.derivatives import chain_rule
 from ...symbolic.graph.expression import ONE, ZERO, Node
 from ...symbolic.graph.functions import SWITCHES
+from ...symbolic.graph.simplification import simplify_step
 
 Field = dict[str, Node]
+
+
+def _simplified_if_changed(node: Node, args: list[Node]) -> Node:
+    return node if tuple(args) == node.args else simplify_step(node, args)
 
 
 class Rewriting:
@@ -24,7 +29,7 @@ class Rewriting:
         derivation: Derivation,
         suffix: str,
         replacements: Mapping[str, Node],
-        visit: Callable[[Node, list[Node]], Node] = ex.rebuild,
+        visit: Callable[[Node, list[Node]], Node] = _simplified_if_changed,
     ) -> None:
         self._derivation, self._suffix, self._visit = derivation, suffix, visit
         self._known = {ex.symbol(name): node for name, node in replacements.items()}

@@ -49,15 +49,18 @@ def internal_coordinates(degree: RelativeDegree, *, plain: bool = False) -> Coor
     symbols = [ex.symbol(name) for name in states]
     free = _unmoved(exact, symbols, dynamics)
     moved = [node.value for node in symbols if node not in free]
-    if not plain and len(moved) <= _MOST_MOVED_STATES and degree.internal_states:
-        seen = set(ex.names_in(external))
-        found = candidates(exact, inputs, sorted(moved, key=lambda name: name not in seen))
+    seen = set(ex.names_in(external))
+    preferred = sorted(moved, key=lambda name: name not in seen)
+    is_searched = not plain and len(moved) <= _MOST_MOVED_STATES and degree.internal_states
+    for with_sympy in (False, True):
+        found = candidates(exact, inputs, preferred, with_sympy=with_sympy) if is_searched else ()
         of_states = [
             x for x in dict.fromkeys(found) if model.inputs.keys().isdisjoint(ex.names_in([x]))
         ]
         free += _unmoved(exact, of_states, dynamics)
-    pool = list(dict.fromkeys([*free, *symbols]))
-    chosen = _completion(exact, external, pool, states)
+        chosen = _completion(exact, external, list(dict.fromkeys([*free, *symbols])), states)
+        if not is_searched or set(chosen) <= set(free):
+            break
     taken = set(model.linked)
     nodes = {}
     for node in chosen:
@@ -144,7 +147,8 @@ def zero_dynamics_model(
             inputs={name: at.inputs[name] for name in left},
             disturbances=at.disturbances,
             dynamics=dict(zip(coordinates, held, strict=True)),
-        ).pruned(inputs=True)
+        )
+        result = result._with_symbols(model._symbols).pruned(inputs=True)
         evaluate(result)
     except (ModelError, AnalysisError):  # an elimination divided by something that is zero here
         return None

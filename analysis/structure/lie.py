@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
 
 from ...common.errors import suggest
 from ...common.result import Result
-from ...symbolic import AnalysisError, Equation, InputError, Model
+from ...symbolic import AnalysisError, InputError, Model
 from ...symbolic.entries import Expression, as_node
 from ...symbolic.evaluation import float_values
 from ...symbolic.exact import ExactModel
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ZERO, Node
+from ...symbolic.interop.sympy_export import Formulas, NodeMatrix
+from . import sympy_fields
 from .fields import Field, Fields, bracket, named
 from .formulas import derivation_with, new_definitions, readable, texts_of
 
@@ -43,7 +45,9 @@ class LieExpression(Result, report="analysis.lie"):
         """A SymPy expression, or a column matrix for a field."""
         import sympy
 
-        entries = [Equation(node).expr for node in self.entries.values()]
+        from ...symbolic.interop.sympy_expressions import nodes_to_sympy
+
+        entries = nodes_to_sympy(list(self.entries.values()), self.model._symbols)
         return sympy.Matrix(entries) if self.is_field else entries[0]
 
     @property
@@ -52,23 +56,36 @@ class LieExpression(Result, report="analysis.lie"):
         values = float_values(self.linked, self.model.values)
         return dict(zip(self.entries, values, strict=True)) if self.is_field else values[0]
 
+    def _formulas(self) -> Formulas:
+        nodes = list(self.entries.values())
+        whole = NodeMatrix(len(nodes), 1, nodes) if self.is_field else nodes[0]
+        return Formulas(self.model, {"expr": whole}, self.definitions)
+
     def to_dict(self) -> dict[str, Any]:
         parts = {"entries": self.entries, "definitions": self.definitions}
         texts = {key: texts_of(part) for key, part in parts.items()}
         return texts | {"value": self.value}
 
 
-@checks_features
+@overload
 def lie_derivative(
     model: Model, of: Expression | LieExpression, along: FieldLike = None, *, order: int = 1
-) -> LieExpression:
+) -> LieExpression: ...
+@overload
+def lie_derivative(model: Any, of: Any, along: Any, *, order: int = 1) -> Any: ...
+@checks_features
+def lie_derivative(model: Model | Any, of: Any, along: Any = None, *, order: int = 1) -> Any:
     """The rate of `of`, a name or an expression, along a vector field, taken `order` times.
 
     The field is the drift (None), an input's or a disturbance's (its name), a mapping from states
     to expressions, or a bracket. The drift is the dynamics at zero input, and carries d/dt too.
+
+    Without a model, `lie_derivative(h, f, x)` takes and returns plain SymPy expressions.
     """
     if not isinstance(order, int) or order < 0:
         raise InputError(f"order must be a whole number from 0 up, not {order!r}")
+    if not isinstance(model, Model):
+        return sympy_fields.derivative(model, of, along, order)
     fields = _fields(model)
     field, label = _field(fields, along)
     if isinstance(of, LieExpression) and of.is_field:
@@ -81,9 +98,18 @@ def lie_derivative(
     return _expression(fields, {name: node}, is_field=False)
 
 
+@overload
+def lie_bracket(model: Model, first: FieldLike, second: FieldLike) -> LieExpression: ...
+@overload
+def lie_bracket(model: Any, first: Any, second: Any) -> Any: ...
 @checks_features
-def lie_bracket(model: Model, first: FieldLike, second: FieldLike) -> LieExpression:
-    """[a, b] = (db/dx) a - (da/dx) b, for two fields given as for `lie_derivative`."""
+def lie_bracket(model: Model | Any, first: Any, second: Any) -> Any:
+    """[a, b] = (db/dx) a - (da/dx) b, for two fields given as for `lie_derivative`.
+
+    Without a model, `lie_bracket(a, b, x)` takes SymPy vectors and returns a column matrix.
+    """
+    if not isinstance(model, Model):
+        return sympy_fields.bracket(model, first, second)
     fields = _fields(model)
     (a, a_label), (b, b_label) = _field(fields, first), _field(fields, second)
     result = bracket(fields.derivation, a, b, (a_label, b_label))

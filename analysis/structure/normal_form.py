@@ -12,6 +12,7 @@ from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.traversal import written_size
+from ...symbolic.interop.sympy_export import Formulas
 from ..linear.linearization import Linearization, linearize
 from .degree import RelativeDegree, relative_degree
 from .formulas import (
@@ -47,6 +48,18 @@ class NormalForm(Result, report="analysis.normal_form"):
     driven: tuple[str, ...] = ()
     definitions: dict[str, Node] = field(default_factory=dict)
     zero_dynamics: Model | None = None
+
+    def _formulas(self) -> Formulas:
+        if not self.external:
+            raise AnalysisError(self.notes[-1])
+        held = self.zero_dynamics
+        parts = {
+            "external": self.external,
+            "internal": self.internal,
+            "rates": self.rates,
+            "zero_dynamics": held and dict(zip(held.states, held.linked_dynamics, strict=True)),
+        }
+        return Formulas(self.degree.model, parts, self.definitions)
 
     def to_dict(self) -> dict[str, Any]:
         held = self.zero_dynamics

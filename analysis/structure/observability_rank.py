@@ -14,8 +14,10 @@ from ...symbolic.exact import ExactModel, Regime
 from ...symbolic.exact.echelon import Echelon
 from ...symbolic.exact.flow import ExactSolution, Flow
 from ...symbolic.features import checks_features
+from ...symbolic.interop.sympy_export import Formulas
 from ...symbolic.invariants import require_kept
 from ...symbolic.names import unique_name
+from .observability_map import observability_map
 from .spans import Span, exhaust, first_orders, order_limit
 
 
@@ -48,6 +50,10 @@ class Observability(Result, report="analysis.observability"):
     @property
     def observable(self) -> bool:
         return self.rank == self.dimension
+
+    def _formulas(self) -> Formulas:
+        varying = [] if self.constant_inputs else known_signals(self.model, self.unknown)
+        return observability_map(self.model, self.order, self.unknown, varying)
 
     def to_dict(self) -> dict[str, Any]:
         keys = [

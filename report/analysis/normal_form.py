@@ -8,7 +8,7 @@ from ...common.formatting import number
 from ...common.result import as_latex, as_text
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.text import brief
-from ..latex import latex_name, to_latex
+from ..latex import latex_name, latex_rate, to_latex
 from ..tables import latex_equations
 
 _MEANINGS = {
@@ -32,9 +32,9 @@ def normal_form_text(form: NormalForm) -> str:
 
 @as_latex.register
 def normal_form_latex(form: NormalForm) -> str | None:
-    rate = "{}^+" if form.degree.model.is_discrete else r"\dot{{{}}}"
+    discrete = form.degree.model.is_discrete
     sides = [(latex_name(name), to_latex(x)) for name, x in form.internal.items() if x.args]
-    sides += [(rate.format(latex_name(name)), to_latex(x)) for name, x in _rates(form).items()]
+    sides += [(latex_rate(name, is_discrete=discrete), to_latex(x)) for name, x in _rates(form).items()]
     return latex_equations(sides) if sides else None
 
 

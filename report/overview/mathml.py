@@ -9,7 +9,7 @@ from ...symbolic.graph.expression import Node
 from ...symbolic.graph.functions import FUNCTIONS
 from ...symbolic.graph.text import Layout, Piece, Precedence
 from ...symbolic.graph.traversal import written_size
-from ..latex import latex_name
+from ..latex import MOST_DOTS, latex_word, name_parts
 
 _MOST_OPERATIONS = 3000
 _OPEN, _CLOSE = "<mrow><mo>(</mo>", "<mo>)</mo></mrow>"
@@ -24,16 +24,21 @@ def to_mathml(node: Node) -> str:
     return text.render(node, text.Notation(_layout, (_OPEN, _CLOSE)))
 
 
-def mathml_name(name: str) -> str:
+def mathml_name(name: str, derivative: int = 0) -> str:
     """A name as the symbol that LaTeX shows: `rho_L` gets a Greek letter and a subscript."""
-    head, _, tail = latex_name(name).partition("_{")
-    if not tail:
-        return _word(head)
-    subscripts = "<mo>,</mo>".join(map(_word, tail[:-1].split(",")))
-    return f"<msub>{_word(head)}<mrow>{subscripts}</mrow></msub>"
+    head, subscripts, dots = name_parts(name)
+    symbol, order = _word(head), dots + derivative
+    if 0 < order <= MOST_DOTS:
+        symbol = f"<mover accent='true'>{symbol}<mo>{'˙¨'[order - 1]}</mo></mover>"
+    if subscripts:
+        symbol = f"<msub>{symbol}<mrow>{'<mo>,</mo>'.join(map(_word, subscripts))}</mrow></msub>"
+    if order > MOST_DOTS:
+        symbol = f"<msup>{symbol}{_OPEN}<mn>{order}</mn>{_CLOSE}</msup>"
+    return symbol
 
 
-def _word(latex: str) -> str:
+def _word(part: str) -> str:
+    latex = latex_word(part)
     if upright := re.fullmatch(r"\\mathrm\{(.*)\}", latex):
         word = upright[1].replace("\\", "")
     elif latex.startswith("\\"):

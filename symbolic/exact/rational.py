@@ -13,6 +13,7 @@ import flint
 from ..graph import expression as ex
 from ..graph.derivatives import gradients
 from ..graph.expression import ONE, Node
+from ..graph.simplification import simplify_step
 from ..graph.traversal import written_size
 
 Polynomial = Any
@@ -87,6 +88,7 @@ class Ring:
 
 def tidy(node: Node) -> Node:
     """The node in factored form if that is quick to find and simpler, else as it is."""
+    (node,) = ex.fold([node], simplify_step)
     try:
         ring = Ring([node])
         (scale, above), (divisor, below) = map(ring.factors, ring.quotient(node))

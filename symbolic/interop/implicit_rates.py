@@ -1,18 +1,16 @@
 """Solves equations that are linear in the states' rates, such as m v' + c v = F, for the rates."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 from ...common.errors import ModelError, listing
-from ..derivation import Derivation
-from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.derivatives import jacobian
 from ..graph.expression import Node
 from ..model import Model
 from ..sections import check_known
+from .mass_matrix import with_mass_matrix
 
 _ARITHMETIC = ("add", "sub", "mul", "div", "neg")
 
@@ -44,20 +42,7 @@ def solve_for_rates(model: Model, residuals: Mapping[str, Node]) -> Model:
     for state, residual in residuals.items():
         check_known(f"[dynamics] {state}", residual, {*model.linked, *spelled})
     rows = _augmented(model, ex.substitute(residuals.values(), spelled), unknowns)
-    derivation = Derivation(model)
-    columns = [[j for j, entry in enumerate(row[:-1]) if entry is not ex.ZERO] for row in rows]
-    if sorted(columns) == [[j] for j in range(len(rows))]:
-        by_column = {j: row[-1] / row[j] for (j,), row in zip(columns, rows, strict=True)}
-        solution = [by_column[j] for j in range(len(rows))]
-    else:
-        solution = eliminate(derivation, rows, [f"{s}_rate" for s in unknowns], model.values)
-    added = {name: node for name, node in derivation.formulas.items() if name not in model.formulas}
-    solved = {
-        s: replace(model.dynamics[s], node=x) for s, x in zip(unknowns, solution, strict=True)
-    }
-    return model.replace(
-        definitions={**model.definitions, **added}, dynamics={**model.dynamics, **solved}
-    )
+    return with_mass_matrix(model, rows, list(unknowns))
 
 
 def _rate_names(state: str, is_discrete: bool) -> list[str]:
@@ -89,40 +74,3 @@ def _augmented(
             )
     rests = ex.substitute(residuals, dict.fromkeys(names, 0))
     return [[*row, -rest] for row, rest in zip(matrix, rests, strict=True)]
-
-
-def eliminate(
-    derivation: Derivation,
-    rows: list[list[Node]],
-    unknowns: Sequence[str],
-    values: Mapping[str, float],
-    smallest_pivot: float = 1.0,
-) -> list[Node]:
-    """Gaussian elimination of an augmented matrix into definitions.
-
-    Rows are swapped where, at these values, a pivot is below `smallest_pivot` of its column.
-    """
-
-    def named(wanted: str, formula: Node) -> Node:
-        return derivation.define(wanted, formula) if formula.args else formula
-
-    for k in range(len(rows)):
-        sizes = [
-            abs(size) for size in float_values(derivation.link(r[k] for r in rows[k:]), values)
-        ]
-        if not max(sizes) > 0:
-            raise ModelError(f"the mass matrix is singular at the given values, for {unknowns[k]}")
-        if sizes[0] < smallest_pivot * max(sizes):
-            best = k + sizes.index(max(sizes))
-            rows[k], rows[best] = rows[best], rows[k]
-        for i in range(k + 1, len(rows)):
-            factor = named(f"factor_{i + 1}_{k + 1}", rows[i][k] / rows[k][k])
-            for j in range(k + 1, len(rows) + 1):
-                reduced = rows[i][j] - factor * rows[k][j]
-                if reduced is not rows[i][j]:
-                    rows[i][j] = named(f"reduced{k + 1}_{i + 1}_{j + 1}", reduced)
-    solution: list[Node] = [ex.ZERO] * len(rows)
-    for k in reversed(range(len(rows))):
-        known = ex.total(rows[k][j] * solution[j] for j in range(k + 1, len(rows)))
-        solution[k] = named(unknowns[k], (rows[k][-1] - known) / rows[k][k])
-    return solution

@@ -1,7 +1,7 @@
 """Converts an expression from the graph to SymPy."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pkgutil import resolve_name
 from typing import Any
@@ -51,7 +51,12 @@ def sympy_symbol(name: str) -> sympy.Symbol:
 
 def node_to_sympy(node: Node) -> sympy.Expr:
     """The expression in real SymPy symbols, with `clip` and `interp` spelled out."""
-    if is_blown_up([node], MAX_WRITTEN_SIZE):
+    return nodes_to_sympy([node], {})[0]
+
+
+def nodes_to_sympy(nodes: Sequence[Node], symbols: Mapping[str, Any]) -> list[Any]:
+    """As `node_to_sympy`, with these symbols for the names that have one."""
+    if is_blown_up(nodes, MAX_WRITTEN_SIZE):
         raise ModelError(
             f"written out, the expression has over {MAX_WRITTEN_SIZE:,} terms, which SymPy cannot "
             "work with. Convert the model's equations and definitions, not their linked forms."
@@ -65,7 +70,7 @@ def node_to_sympy(node: Node) -> sympy.Expr:
         if node.op == "const":
             return sympy.Rational(node.value.numerator, node.value.denominator)
         if node.op == "symbol":
-            return sympy_symbol(node.value)
+            return symbols[node.value] if node.value in symbols else sympy_symbol(node.value)
         if node.op == "implicit":
             raise ModelError(
                 "SymPy has no form for the solution of algebraic equations. Convert the model's "
@@ -82,7 +87,7 @@ def node_to_sympy(node: Node) -> sympy.Expr:
             return _sympy_function(function.sympy)(*args, **options)
         return _sympy_power(*args) if node.op == "pow" else _TO_SYMPY[node.op](*args)
 
-    return _summed(ex.fold([node], visit)[0])
+    return list(map(_summed, ex.fold(nodes, visit)))
 
 
 @cache

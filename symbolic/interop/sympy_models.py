@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...common.errors import ModelError, located
 from ...common.vector_names import flattened
-from ..entries import Equation, Variable, is_rate_equation
+from ..entries import Equation, Variable, as_node, is_rate_equation
 from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.array_algebra import ArrayAlgebra
@@ -18,8 +18,10 @@ from ..graph.expression import Node
 from ..graph.functions import has_limited_domain
 from ..graph.text import brief
 from ..model import Model
+from ..sections import check_known
 from ..sharing import name_repeats
 from .implicit_rates import residual_of, solve_for_rates
+from .mass_matrix import with_mass_matrix
 
 Quantities = Mapping[Any, Variable | float] | Iterable[Any]
 Formulas = Mapping[Any, Any] | Iterable[Any]
@@ -37,6 +39,7 @@ def from_sympy(
     algebraic: Quantities = (),
     equations: Formulas = (),
     invariants: Formulas = (),
+    mass_matrix: Any = None,
     name: str = "model",
     description: str = "",
     sample_time: float | None = None,
@@ -48,6 +51,8 @@ def from_sympy(
     rates, in which it must be linear. Outputs in a list are called y1, y2 and so on. The derivative
     of q(t) may be a state, called q_dot. Time is the symbol named t, or the argument of the
     variables that are functions. A key may be a matrix of symbols, and a named formula a matrix.
+
+    With a `mass_matrix`, that times the states' rates equals `dynamics`. Laws then use it as it is.
 
     `algebraic` gives unknowns with their guesses, and `equations` as many `Eq`s, or expressions
     that are zero. In a list they are called equation1, equation2 and so on. `invariants` are alike.
@@ -70,11 +75,41 @@ def from_sympy(
         "outputs": _keyed("outputs", outputs, "y"),
     }
     formulas = {section: _by_entry(section, each) for section, each in formulas.items()}
-    sections, residuals = _by_name(variables, formulas)
+    sections, residuals, symbols = _by_name(variables, formulas)
     model = Model(name, description=description, sample_time=sample_time, **sections)
-    model = solve_for_rates(model, residuals)
+    model = solve_for_rates(model._with_symbols(symbols), residuals)
+    if mass_matrix is not None:
+        if residuals:
+            raise ModelError("with a mass matrix, dynamics holds the forcing, and no Eq")
+        forcing = [equation.node for equation in model.dynamics.values()]
+        model = with_sympy_mass_matrix(model, mass_matrix, forcing)
     _refuse_complex_magnitudes(model)
-    return name_repeats(model)
+    return model if model.linear_systems else name_repeats(model)
+
+
+def with_sympy_mass_matrix(model: Model, mass_matrix: Any, forcing: Sequence[Any]) -> Model:
+    """The model whose rates solve these equations, which are in the symbols that it came from."""
+    from .sympy_import import node_from_sympy
+
+    size, symbols = len(forcing), dict(model._symbols)
+    shape = getattr(mass_matrix, "shape", None) or flattened(mass_matrix, ModelError)[0]
+    if tuple(shape or (1, 1)) != (size, size):
+        raise ModelError(
+            f"the mass matrix must be {size} by {size}, with a row for each state, not "
+            f"{' by '.join(map(str, shape or (1, 1)))}. For coordinates and speeds, write "
+            "diag(eye(n), M)."
+        )
+    with located("the mass matrix or its forcing"):
+        entries = [*_listed(mass_matrix), *forcing]
+        nodes = [
+            ex.as_number(node_from_sympy(e, symbols)) if hasattr(e, "free_symbols") else as_node(e)
+            for e in entries
+        ]
+    for node in dict.fromkeys(nodes):
+        check_known("the mass matrix or its forcing", node, model.linked)
+    rows = [[*nodes[i * size : (i + 1) * size], nodes[size * size + i]] for i in range(size)]
+    blank = model.replace(dynamics=dict.fromkeys(model.states, 0))._with_symbols(symbols)
+    return with_mass_matrix(blank, rows, list(model.states))
 
 
 def _with_values(section: str, quantities: Quantities) -> dict[Any, Any]:
@@ -130,8 +165,8 @@ def _listed(items: Any) -> list[Any]:
 
 def _by_name(
     variables: Mapping[str, dict[Any, Any]], equations: Mapping[str, dict[Any, Any]]
-) -> tuple[dict[str, Any], dict[str, Node]]:
-    """The sections as `Model` takes them, and for each `Eq` in dynamics its left less its right."""
+) -> tuple[dict[str, Any], dict[str, Node], dict[str, Any]]:
+    """The sections, the left less the right of each `Eq` in dynamics, and each name's symbol."""
     import sympy
 
     from .sympy_import import name_of, node_from_sympy, quoted, require_one_meaning
@@ -159,7 +194,7 @@ def _by_name(
                     ).tolist()
                 elif isinstance(entry, sympy.Basic):
                     sections[section][name] = Equation(node_from_sympy(entry, owners))
-    return sections, residuals
+    return sections, residuals, owners
 
 
 def _time_of(

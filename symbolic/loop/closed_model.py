@@ -238,7 +238,9 @@ class Merger:
         sampled = [part.model.name for part in self.models if not part.design.is_discrete]
         if sample_time and sampled:
             description += f", with {listing(sampled)} sampled every {sample_time:g}"
-        return Model("_".join(names), description=description, sample_time=sample_time, **sections)
+        model = Model("_".join(names), description=description, sample_time=sample_time, **sections)
+        symbols = (part.design._symbols.items() for part in reversed(self.models))
+        return model._with_symbols({name: symbol for own in symbols for name, symbol in own})
 
 
 def _formulas(sections: dict[str, dict[str, Any]]) -> dict[str, Node]:

@@ -1,0 +1,45 @@
+"""A law as the textbook has it: without the limits of its outputs and its fallback."""
+
+import re
+
+from .graph import expression as ex
+from .graph.expression import Node
+from .model import Model
+from .names import FALLBACK_FLAG
+from .sections import EQUATION_SECTIONS
+
+_LIMIT = re.compile(r"(.+)_(min|max)(_\d+)?")
+
+
+def ideal_law(law: Model) -> Model:
+    """Both are known by their names, `<output>_min`, `<output>_max` and the fallback's flag.
+
+    So a law that was saved or retuned has the same ideal form.
+    """
+    # Where the plant has the name for itself, the law's own limit has a number, and sorts later.
+    matches = filter(None, map(_LIMIT.fullmatch, sorted(law.parameters)))
+    limits = {(m[1], m[2]): ex.symbol(m[0]) for m in matches if m[1] in law.outputs}
+    lows, highs = ({x for (_, s), x in limits.items() if s == side} for side in ("min", "max"))
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        is_limit = (
+            (node.op == "min" and args[1] in highs)
+            or (node.op == "max" and args[1] in lows)
+            or (node.op == "clip" and args[1] in lows and args[2] in highs)
+        )
+        return args[0] if is_limit else ex.rebuild(node, args)
+
+    known = {ex.symbol(name): ex.ZERO for name in law.definitions if FALLBACK_FLAG in name}
+    for name, formula in law.formulas.items():
+        if ex.symbol(name) not in known and name in law.definitions:
+            (changed,) = ex.fold([formula], visit, known)
+            if changed is not formula and changed.op == "const":
+                known[ex.symbol(name)] = changed
+    sections = {
+        section: {
+            name: equation.mapped(lambda node: ex.fold([node], visit, known)[0])
+            for name, equation in getattr(law, section).items()
+        }
+        for section in EQUATION_SECTIONS
+    }
+    return law.replace(**sections).pruned()
