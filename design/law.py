@@ -175,7 +175,7 @@ class LawBuilder:
             dynamics=self._dynamics,
             outputs=self._outputs,
         )
-        return compacted(model)
+        return compacted(model._with_symbols(self.plant._symbols))
 
     def _formulas(self) -> dict[str, Node]:
         supplied = {*self._signals, *self._states, *self._outputs}

@@ -85,7 +85,11 @@ def latex_number(digits: str) -> str:
 def latex_word(word: str) -> str:
     if _GREEK.fullmatch(word):
         return f"\\{word}"
-    return word if word.isdigit() or (len(word) == 1 and word != "_") else rf"\mathrm{{{word.translate(_ESCAPES)}}}"
+    return (
+        word
+        if word.isdigit() or (len(word) == 1 and word != "_")
+        else rf"\mathrm{{{word.translate(_ESCAPES)}}}"
+    )
 
 
 def _layout(node: Node) -> Layout:

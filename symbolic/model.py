@@ -192,7 +192,8 @@ class Model(Reported, report="model"):
 
     def replace(self, **changes: Any) -> Model:
         """A model with some of the constructor's arguments changed."""
-        changed = Model(**(self._arguments() | {"_notation": self._notation} | changes))
+        notation = changes.pop("_notation", self._notation)
+        changed = Model(**(self._arguments() | changes), _notation=notation)
         return changed._with_symbols(self._symbols)
 
     def with_values(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:

@@ -108,7 +108,9 @@ def _reduce(exact: ExactModel, fields: Sequence[Field], pivots: Sequence[str]) -
     return rows
 
 
-def _separate(exact: ExactModel, name: str, slopes: dict[str, Node], integrals: _SymPyIntegrals) -> Node:
+def _separate(
+    exact: ExactModel, name: str, slopes: dict[str, Node], integrals: _SymPyIntegrals
+) -> Node:
     """Solves dx = sum of slope * d(pivot), if every slope holds x in one common factor."""
     first = next(iter(slopes.values()))
     above, below = (
@@ -131,7 +133,9 @@ def _separate(exact: ExactModel, name: str, slopes: dict[str, Node], integrals: 
     return tidy(reduce(mul, (inner**power for inner, power in powers)))
 
 
-def _integrate(exact: ExactModel, node: Node, name: str, potential: _Potential, integrals: _SymPyIntegrals) -> None:
+def _integrate(
+    exact: ExactModel, node: Node, name: str, potential: _Potential, integrals: _SymPyIntegrals
+) -> None:
     """Adds the integral. Powers, reciprocals, sines, cosines and exponentials need no SymPy."""
     if node is ZERO:
         return

@@ -34,7 +34,9 @@ def normal_form_text(form: NormalForm) -> str:
 def normal_form_latex(form: NormalForm) -> str | None:
     discrete = form.degree.model.is_discrete
     sides = [(latex_name(name), to_latex(x)) for name, x in form.internal.items() if x.args]
-    sides += [(latex_rate(name, is_discrete=discrete), to_latex(x)) for name, x in _rates(form).items()]
+    sides += [
+        (latex_rate(name, is_discrete=discrete), to_latex(x)) for name, x in _rates(form).items()
+    ]
     return latex_equations(sides) if sides else None
 
 

@@ -37,6 +37,11 @@ def mathml_name(name: str, derivative: int = 0) -> str:
     return symbol
 
 
+def mathml_rate(name: str, *, is_discrete: bool) -> str:
+    """A state's rate, or its next value."""
+    return f"<msup>{mathml_name(name)}<mo>+</mo></msup>" if is_discrete else mathml_name(name, 1)
+
+
 def _word(part: str) -> str:
     latex = latex_word(part)
     if upright := re.fullmatch(r"\\mathrm\{(.*)\}", latex):

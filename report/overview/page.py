@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from markupsafe import Markup
@@ -19,7 +20,7 @@ from ...symbolic import Equation, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ..model import equation_note
 from ..printable import printable
-from .mathml import mathml_name, to_mathml
+from .mathml import mathml_name, mathml_rate, to_mathml
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,17 +97,19 @@ def _equations(model: Model) -> Iterator[EquationGroup]:
         "Main definitions": [(name, model.definitions[name]) for name in main],
         "Other definitions": [item for item in model.definitions.items() if item[0] not in main],
     }
-    rate = "<mfrac><mrow><mi>d</mi>{}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
-    state = "<msup>{}<mo>+</mo></msup>" if model.is_discrete else rate
+    state = partial(mathml_rate, is_discrete=model.is_discrete)
     for title, entries in groups.items():
-        side = {"Dynamics": state, "Algebraic equations": "<mn>0</mn>"}.get(title, "{}")
-        rows = [_row(side, name, equation) for name, equation in entries[:_MOST_EQUATIONS]]
+        side = state if title == "Dynamics" else mathml_name
+        rows = [
+            _row("<mn>0</mn>" if title == "Algebraic equations" else side(name), equation)
+            for name, equation in entries[:_MOST_EQUATIONS]
+        ]
         if rows:
             yield EquationGroup(title, rows, len(entries), title != "Other definitions")
 
 
-def _row(side: str, name: str, equation: Equation) -> tuple[Markup, str]:
-    formula = f"{side.format(mathml_name(name))}<mo>=</mo>{to_mathml(equation.node)}"
+def _row(side: str, equation: Equation) -> tuple[Markup, str]:
+    formula = f"{side}<mo>=</mo>{to_mathml(equation.node)}"
     return Markup(formula), equation_note(equation)
 
 

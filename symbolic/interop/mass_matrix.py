@@ -36,7 +36,9 @@ def _is_kinematic(model: Model, mass: Node, forcing: Node) -> bool:
 
 
 def _with_rates(model: Model, states: Sequence[str], rates: dict[int, Node]) -> Model:
-    solved = {x: replace(model.dynamics[x], node=rates[j]) for j, x in enumerate(states) if j in rates}
+    solved = {
+        x: replace(model.dynamics[x], node=rates[j]) for j, x in enumerate(states) if j in rates
+    }
     return model.replace(dynamics={**model.dynamics, **solved})
 
 

@@ -94,8 +94,9 @@ def to_sympy(subject: Reported, ideal: bool = False, *, symbols: Iterable[Any] =
     else:
         formulas = subject._formulas()
     given = {name_of(symbol): symbol for symbol in symbols if not isinstance(symbol, str)}
-    clocks = {"t": s.args[0] for s in given.values() if s.is_Function and s.args}
-    return _converted(formulas, {**formulas.model._symbols, **clocks, **given})
+    if times := [s.args[0] for s in given.values() if s.is_Function and s.args]:
+        given["t"] = times[0]
+    return _converted(formulas, {**formulas.model._symbols, **given})
 
 
 def model_formulas(model: Model) -> Formulas:
