@@ -22,6 +22,7 @@ from .data import read_csv as read_csv
 from .design import LawBuilder as LawBuilder
 from .design import adaptive_linearization as adaptive_linearization
 from .design import cascade as cascade
+from .design import computed_torque as computed_torque
 from .design import extended_kalman as extended_kalman
 from .design import feedback_linearization as feedback_linearization
 from .design import feedforward as feedforward
@@ -29,6 +30,7 @@ from .design import high_gain as high_gain
 from .design import hinf as hinf
 from .design import imc as imc
 from .design import kalman as kalman
+from .design import linearizing_feedback as linearizing_feedback
 from .design import lqr as lqr
 from .design import luenberger as luenberger
 from .design import output_feedback as output_feedback

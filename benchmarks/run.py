@@ -14,6 +14,7 @@ BENCHMARKS = [
     "compile_time",
     "growth",
     "commands",
+    "arms",
 ]
 
 if __name__ == "__main__":

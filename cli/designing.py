@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .design_options import LawOptions
 from .options import assignments, name_list
@@ -16,7 +16,27 @@ if TYPE_CHECKING:
     from ..design import Law
 
 
-def run_design(design: Callable[..., Law], shared: LawOptions, /, **own: Any) -> None:
+_MOST_LINES = 40  # of a law that is shown in full
+
+
+class Explaining(NamedTuple):
+    """Whether to print a law's derivation, and where to save it."""
+
+    shown: bool = False
+    html: Path | None = None
+    latex: Path | None = None
+
+
+_UNEXPLAINED = Explaining()
+
+
+def run_design(
+    design: Callable[..., Law],
+    shared: LawOptions,
+    explaining: Explaining = _UNEXPLAINED,
+    /,
+    **own: Any,
+) -> None:
     """Opens the plant, designs its law, saves it and prints it.
 
     `--set` changes the plant where it has the name, and else the law: a reference or a gain.
@@ -41,20 +61,43 @@ def run_design(design: Callable[..., Law], shared: LawOptions, /, **own: Any) ->
                 f"--set {name}: neither {plant.name} nor its law has that name. "
                 + suggest(name, {**plant.variables, **law.variables})
             )
-    _show_law(with_settings(law, for_law), shared.out, shared.as_json)
+    _show_law(with_settings(law, for_law), shared.out, shared.as_json, explaining)
 
 
-def _show_law(law: Law, out: Path | None, as_json: bool) -> None:
+def _show_law(law: Law, out: Path | None, as_json: bool, explaining: Explaining) -> None:
+    from ..common.files import write_text
+    from ..report.design.law_summary import law_summary
     from ..symbolic.modelfile.writer import model_document
 
     description = spelled(law.description)  # the method wrote it, not the user
-    hint = [] if out else ["", "Save the law with --out LAW.toml"]
-    answer(
-        as_json,
-        lambda: (
-            model_document(law)
-            | {"description": description, "findings": law.findings, "file": None}
-        ),
-        lambda: [law.replace(description=""), "", textwrap.fill(description, 100), *hint],
-        OutputFile("file", "the law", out, law.save),
-    )
+    explanation = law.explain() if any(explaining) else None
+    files = [OutputFile("file", "the law", out, law.save)]
+    if explanation:
+        from ..report.design.explanation import html_page, latex_page
+
+        def saved(key: str, path: Path | None, page: Callable[..., str]) -> OutputFile:
+            return OutputFile(
+                key, "the derivation", path, lambda p: write_text(p, page(explanation))
+            )
+
+        files += [
+            saved("html", explaining.html, html_page),
+            saved("latex", explaining.latex, latex_page),
+        ]
+
+    def content() -> dict[str, Any]:
+        more = {"explanation": explanation} if explanation else {}
+        found = {"description": description, "findings": law.findings, "file": None}
+        return model_document(law) | found | more
+
+    def lines() -> list[object]:
+        hint = [] if out else ["", "Save the law with --out LAW.toml"]
+        if explaining.shown:
+            return [explanation, *hint]
+        shown: object = law.replace(description="")
+        if str(shown).count("\n") >= _MOST_LINES:
+            shown = law_summary(law)
+            hint += ["", f"To see its equations: symloop show {out or 'LAW.toml'}"][not out :]
+        return [shown, "", textwrap.fill(description, 100), *hint]
+
+    answer(as_json, content, lines, *files)

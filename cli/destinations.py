@@ -12,7 +12,7 @@ from ..common.errors import InputError
 from ..common.files import check_writable
 
 # The names of the parameters by which commands write, and of those by which they read.
-DESTINATIONS = ("out", "plot", "html", "checkpoint")
+DESTINATIONS = ("out", "plot", "html", "latex", "checkpoint")
 _SOURCES = {
     "model": "the plant",
     "source": "the source",

@@ -1,6 +1,7 @@
 """The options of the design methods that invert the plant."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -38,6 +39,13 @@ FallbackOption = Annotated[
 UnstableOption = Annotated[
     bool, typer.Option("--allow-unstable", help="Accept unstable zero dynamics.")
 ]
+ExplainOption = Annotated[bool, typer.Option("--explain", help="Show how the law is derived.")]
+HtmlOption = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Save the derivation as a web page.")
+]
+LatexOption = Annotated[
+    Path | None, typer.Option(metavar="FILE.tex", help="Save the derivation as LaTeX.")
+]
 
 
 @dataclass(frozen=True)
@@ -54,12 +62,16 @@ class InversionOptions(DesignOptions):
         return super().arguments() | {
             "bandwidth": one_or_named(self.bandwidth, "--bandwidth", read_number),
             "tracking": self.tracking,
-            "references": _named_texts(self.reference, "--reference", "OUTPUT=EXPRESSION"),
+            "references": reference_paths(self.reference),
             "virtual": _named_texts(self.virtual, "--virtual", "FLOW=INPUT"),
             "inner_bandwidth": self.inner_bandwidth,
             "fallback_below": self.fallback_below,
             "allow_unstable": self.allow_unstable,
         }
+
+
+def reference_paths(items: list[str] | None) -> dict[str, str]:
+    return _named_texts(items, "--reference", "OUTPUT=EXPRESSION")
 
 
 def _named_texts(items: list[str] | None, option: str, form: str) -> dict[str, str]:

@@ -19,9 +19,12 @@ from .linear import pid_block as pid_block
 from .linear import plan_step as plan_step
 from .linear import scheduled as scheduled
 from .linear import with_manual as with_manual
+from .nonlinear import Explanation as Explanation
 from .nonlinear import adaptive_linearization as adaptive_linearization
+from .nonlinear import computed_torque as computed_torque
 from .nonlinear import feedback_linearization as feedback_linearization
 from .nonlinear import feedforward as feedforward
+from .nonlinear import linearizing_feedback as linearizing_feedback
 from .nonlinear import sliding_mode as sliding_mode
 from .nonlinear import virtual_input as virtual_input
 from .observers import extended_kalman as extended_kalman

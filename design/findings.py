@@ -10,10 +10,11 @@ from ..analysis.equilibrium.operating_point import OperatingPoint
 from ..common.arrays import Complexes
 from ..common.result import Result
 from ..numerics.spectrum import Spectrum
-from ..symbolic import Model
+from ..symbolic import InputError, Model
 
 if TYPE_CHECKING:
     from ..analysis.limits.margins import Margins
+    from .nonlinear.explanation import Explanation, Inversion
 
 # In a law's description, these words open the part that a change to the law makes untrue.
 AS_DESIGNED = "As designed,"
@@ -81,6 +82,7 @@ class Findings(Result, report="design.findings"):
     weighted_norm: float | None = None
     """A bound on the norm that an H-infinity design minimised."""
     caveats: tuple[Caveat, ...] = ()
+    _inversion: Inversion | None = None
 
     @property
     def stable(self) -> bool | None:
@@ -142,6 +144,16 @@ class Law(Model):
             _unchecked=model.replace(description=lasting_description(description)),
         )
         return law
+
+    def explain(self) -> Explanation:
+        """The derivation of a law that inverts its plant, step by step."""
+        from .nonlinear.explanation import explain
+
+        if self.findings._inversion is None:
+            raise InputError(
+                f"{self.name} does not invert its plant, so it has no derivation to show"
+            )
+        return explain(self, self.findings, self.findings._inversion)
 
     def replace(self, **changes: Any) -> Model:
         return self._unchecked.replace(**changes)

@@ -5,7 +5,8 @@ its tuning in parameters, so that it stays adjustable in generated code and in s
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TypeVar, overload
 
 from ..common.arguments import positive
@@ -83,6 +84,12 @@ class LawBuilder:
         gap = self.define(f"{name}_turns_gap", self.difference(name, reference, lagged))
         self.integrate(lagged, gap / max(time, self.sample_time or 0))
         return lagged + gap
+
+    def input(self, name: str, value: float, *, doc: str = "") -> Node:
+        """A signal from outside that is neither the plant's nor a reference."""
+        name = self._claim(name)
+        self._references[name] = Variable(value, doc=doc)
+        return ex.symbol(name)
 
     def parameter(self, name: str, value: float, *, unit: str = "", doc: str = "") -> Node:
         name = self._claim(name)
@@ -209,12 +216,19 @@ def varied(
 
 def rate_along(law: LawBuilder, node: Node, rates: Mapping[str, Node], label: str) -> Node:
     """The derivative of a node of the law so far, when its signals change at these rates."""
+    with deriving(law) as derivation:
+        return derivation.along(node, rates, label)
+
+
+@contextmanager
+def deriving(law: LawBuilder) -> Iterator[Derivation]:
+    """A derivation on the law so far, which gets the definitions that it makes."""
     derivation = Derivation(law.plant)
     derivation.formulas, derivation.taken = law._formulas(), law._taken
-    rate = derivation.along(node, rates, label)
+    yield derivation
     for name, formula in derivation.formulas.items():
-        law._definitions.setdefault(name, Equation(formula))
-    return rate
+        if name not in law._definitions:
+            law._definitions[name] = Equation(formula)
 
 
 def sampled(law: Model, sample_time: float | None) -> Model:

@@ -74,7 +74,12 @@ def latex_rate(name: str, *, is_discrete: bool) -> str:
 
 def latex_text(words: str) -> str:
     """Any text, escaped so that it stays text inside a formula."""
-    return rf"\text{{{' '.join(words.split()).translate(_ESCAPES)}}}"
+    return rf"\text{{{latex_words(words)}}}"
+
+
+def latex_words(words: str) -> str:
+    """Any text, escaped so that it stays text."""
+    return " ".join(words.split()).translate(_ESCAPES)
 
 
 def latex_number(digits: str) -> str:

@@ -18,15 +18,11 @@ def ideal_law(law: Model) -> Model:
     """
     # Where the plant has the name for itself, the law's own limit has a number, and sorts later.
     matches = filter(None, map(_LIMIT.fullmatch, sorted(law.parameters)))
-    limits = {(m[1], m[2]): ex.symbol(m[0]) for m in matches if m[1] in law.outputs}
-    lows, highs = ({x for (_, s), x in limits.items() if s == side} for side in ("min", "max"))
+    limits = {(m[1], m[2]): m[0] for m in matches if m[1] in law.outputs}
+    bounds = set(limits.values())
 
     def visit(node: Node, args: list[Node]) -> Node:
-        is_limit = (
-            (node.op == "min" and args[1] in highs)
-            or (node.op == "max" and args[1] in lows)
-            or (node.op == "clip" and args[1] in lows and args[2] in highs)
-        )
+        is_limit = node.op in ("min", "max", "clip") and bounds.intersection(ex.names_in(args[1:]))
         return args[0] if is_limit else ex.rebuild(node, args)
 
     known = {ex.symbol(name): ex.ZERO for name in law.definitions if FALLBACK_FLAG in name}

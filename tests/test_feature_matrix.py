@@ -68,6 +68,12 @@ CALLS = {
     "bifurcation": lambda m: sl.bifurcation(m, "k", 1, 1.1),
     "cascade": lambda m: sl.cascade(_beside(m, w="x - w"), bandwidth=0.2, outer="w", inner="x"),
     "compare": lambda m: sl.compare(m, {"law": LAW}, until=1),
+    "computed_torque": lambda m: sl.computed_torque(
+        m.replace(
+            states={**m.states, "w": 0}, dynamics={**m.dynamics, "x": "w", "w": m.dynamics["x"]}
+        ),
+        bandwidth=1,
+    ),
     "connect": lambda m: sl.connect(m, LAW),
     "discretize": lambda m: sl.discretize(m, 0.1),
     "envelope": lambda m: sl.envelope(

@@ -41,7 +41,13 @@ def equilibrium_formulas(point: OperatingPoint) -> Formulas:
         for x, rate in zip(model.states, model.linked_dynamics, strict=True)
     ]
     residuals += [model.linked[y] - ex.symbol(name) for y, name in targets.items()]
-    if not point.is_equilibrium or any(written_size(r) > _LONGEST_EQUATION for r in residuals):
+    residuals += model.link(invariant.node for invariant in model.invariants.values())
+    if not point.is_equilibrium or point.rates or model.algebraic:
+        raise AnalysisError(
+            "an equilibrium has formulas only if all is at rest, and the model has no algebraic "
+            "unknowns. to_sympy(model) has its equations."
+        )
+    if any(written_size(r) > _LONGEST_EQUATION for r in residuals):
         raise unsolved
     exact = ExactModel(model, vary=model.parameters, values=references)
     residuals = list(map(exact.smooth, residuals))

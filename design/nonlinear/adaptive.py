@@ -19,7 +19,11 @@ from .authority import blend
 from .inverse import Inverse
 from .projection import Bounds, read_bounds, within_ball, within_interval
 from .regressor import add_biases, extract_regressor, in_the_gain, typical_sizes, with_estimates
+from .slotine_li import SlotineLi
 from .tracking import PerOutput, Surface, define_rates, define_surface, fastest, sampled_rate, track
+from .uncertainty import require_matched
+
+Gain = float | Mapping[str, float]
 
 _GAIN_FACTOR = 5  # how far an estimate in the inputs' gain may move, if it has no bounds
 
@@ -30,7 +34,7 @@ def adaptive_linearization(
     *,
     bandwidth: PerOutput | None = None,
     unknown: Iterable[str] | None = None,
-    gain: float | Mapping[str, float] | None = None,
+    gain: Gain | None = None,
     bounds: Bounds | None = None,
     projection_tolerance: float = 0.1,
     tracking: bool = False,
@@ -46,7 +50,8 @@ def adaptive_linearization(
 ) -> Law:
     """Feedback linearization on estimates `<name>_hat` of unknown parameters or disturbances.
 
-    The unknowns must enter linearly, and no earlier than the input. With none named, the law
+    The unknowns must enter linearly, and no earlier than the input: in the rates, or else in the
+    mass matrix and the forces, which gives Slotine and Li's law. With none named, the law
     estimates a bias on each y^(r). The update, gain * Proj(regressor * s), makes a Lyapunov
     function fall, so the errors vanish; the estimates converge only under enough excitation.
     `bounds` gives a name a (low, high), or a name or tuple of names a radius; the default is its
@@ -66,6 +71,7 @@ def adaptive_linearization(
         inner_bandwidth=inner_bandwidth,
         fallback_below=fallback_below,
         allow_unstable=allow_unstable,
+        unknown=list(hats.values()),
     )
     law, names = inverse.law, list(inverse.chains.lower)
     if direct := [y for y in names if not inverse.chains.lower[y]]:
@@ -74,36 +80,83 @@ def adaptive_linearization(
             "Use feedback linearization with `integral=True`."
         )
     hats = hats or add_biases(inverse)
-    regressor = extract_regressor(inverse, hats)
+    advice = "That needs backstepping; or use feedback linearization with `integral=True`."
+    require_matched(inverse.chains, {hat: name for name, hat in hats.items()}, advice)
     paths, rates = per_name("references", references, names), define_rates(law, bandwidth, names)
     loops = {y: track(inverse, y, tracking=tracking, path=paths.get(y)) for y in names}
     surfaces = {y: define_surface(law, y, loops[y], rates[y]) for y in names}
-    wanted = {y: inverse.want(y, s.equivalent - s.rate * s.value) for y, s in surfaces.items()}
-    shortfall = inverse.apply(wanted)
-    errors = [_adaptation_error(inverse, y, surfaces[y], shortfall[y]) for y in names]
     speeds = per_name("bandwidth", bandwidth, names)
-    weights = [ex.ONE] * len(names)
-    if gain is None:
-        gain, weights = _usual_gains(inverse, regressor, [speeds[y] for y in names])
+    form, method = inverse.form, "Adaptive feedback linearization"
+    if form and form.has_in_mass(inverse.chains.model, list(hats.values())):
+        method = "Slotine and Li's adaptive control"
+        terms = SlotineLi(inverse, form, hats)
+        regressor, errors, gain = _in_the_forces(terms, surfaces, speeds, gain)
+        # Only the shortfall under limits needs the inverse of the estimated mass matrix.
+        signed = in_the_gain(inverse, hats) if inverse.can_fall_short else []
+    else:
+        regressor, errors, gain = _in_the_rates(inverse, hats, surfaces, speeds, gain)
+        signed = in_the_gain(inverse, hats)
     gains = _gain_parameters(law, gain, list(regressor))
-    errors = [weight * error for weight, error in zip(weights, errors, strict=True)]
-    applied = {u: node for u, node in inverse.achieved.items() if u not in inverse.chains.valves}
-    updates = {}
-    for name, column in regressor.items():
-        update = gains[name] * dot(ex.substitute(column, applied), errors)
-        updates[name] = law.define(f"{hats[name]}_update", update)
-    unbounded = _integrate_estimates(inverse, hats, updates, gains, bounds or {}, tolerance)
+    updates = {
+        name: law.define(f"{hats[name]}_update", gains[name] * dot(column, errors))
+        for name, column in regressor.items()
+    }
+    unbounded = _integrate_estimates(inverse, hats, signed, updates, gains, bounds or {}, tolerance)
     if not named:
         inverse.caveats.append(Caveat("assumed_bias", tuple(names)))
     if unbounded:
         inverse.caveats.append(Caveat("unbounded_estimate", tuple(unbounded)))
-    headline = f"Adaptive feedback linearization, with estimates of {listing(hats)},"
+    headline = f"{method}, with estimates of {listing(hats)},"
     return inverse.finish(headline, plant, sample_time)
+
+
+def _in_the_rates(
+    inverse: Inverse,
+    hats: Mapping[str, str],
+    surfaces: Mapping[str, Surface],
+    speeds: Mapping[str, float],
+    gain: Gain | None,
+) -> tuple[dict[str, list[Node]], list[Node], Gain]:
+    """Writes the law's outputs, and returns the regressor, the errors for it and the gain."""
+    regressor = extract_regressor(inverse, hats)
+    wanted = {y: inverse.want(y, s.equivalent - s.rate * s.value) for y, s in surfaces.items()}
+    errors = _hedged(inverse, surfaces)
+    _integrate_hedges(inverse, surfaces, errors, inverse.apply(wanted))
+    weights = [ex.ONE] * len(surfaces)
+    if gain is None:
+        gain, weights = _usual_gains(inverse, regressor, [speeds[y] for y in surfaces])
+    applied = {u: node for u, node in inverse.achieved.items() if u not in inverse.chains.valves}
+    regressor = {name: ex.substitute(column, applied) for name, column in regressor.items()}
+    return regressor, [w * e for w, e in zip(weights, errors.values(), strict=True)], gain
+
+
+def _in_the_forces(
+    terms: SlotineLi,
+    surfaces: Mapping[str, Surface],
+    speeds: Mapping[str, float],
+    gain: Gain | None,
+) -> tuple[dict[str, list[Node]], list[Node], Gain]:
+    """As `_in_the_rates`. All surfaces decay at one rate, or the sum s' M s might not fall."""
+    inverse, law = terms.inverse, terms.law
+    quickest = max(surfaces, key=speeds.__getitem__)
+    surfaces = {y: replace(s, rate=surfaces[quickest].rate) for y, s in surfaces.items()}
+    wanted = {y: inverse.want(y, s.equivalent - s.rate * s.value) for y, s in surfaces.items()}
+    errors = _hedged(inverse, surfaces)
+    named = [law.define(f"{y}_hedged", e) if e.args else e for y, e in errors.items()]
+    coriolis = terms.coriolis(named)
+    shortfall = inverse.apply(wanted, forces=terms.forces(coriolis))
+    _integrate_hedges(inverse, surfaces, errors, shortfall)
+    if inverse.can_fall_short:
+        wanted = {y: law.define(f"{y}_achieved", v - shortfall[y]) for y, v in wanted.items()}
+    regressor = terms.regressor(list(wanted.values()), coriolis)
+    gain = terms.usual_gains(speeds[quickest]) if gain is None else gain
+    return regressor, [-error for error in named], gain
 
 
 def _integrate_estimates(
     inverse: Inverse,
     hats: Mapping[str, str],
+    signed: Iterable[str],
     updates: Mapping[str, Node],
     gains: Mapping[str, Node],
     bounds: Bounds,
@@ -112,7 +165,7 @@ def _integrate_estimates(
     """Makes the estimates states under projection, and returns those that have no bounds."""
     law = inverse.law
     entries = {name: inverse.chains.model.variables[hat] for name, hat in hats.items()}
-    entries |= {name: _keeping_its_sign(entries[name]) for name in in_the_gain(inverse, hats)}
+    entries |= {name: _keeping_its_sign(entries[name]) for name in signed}
     entries, balls = read_bounds(bounds, entries)
     estimates = {
         name: law.adopt(hats[name], Variable(e.value, unit=e.unit, doc=f"estimate of {name}"))
@@ -131,15 +184,24 @@ def _integrate_estimates(
     return [name for name in hats if rates[name] is updates[name]]
 
 
-def _adaptation_error(inverse: Inverse, output: str, surface: Surface, shortfall: Node) -> Node:
-    """The surface less the part of it that limits caused, which must not be learned from."""
+def _hedged(inverse: Inverse, surfaces: Mapping[str, Surface]) -> dict[str, Node]:
+    """Each surface less the part of it that limits caused, which must not be learned from."""
     if not inverse.can_fall_short:
-        return surface.value
-    law = inverse.law
-    caused = law.state(f"{output}_hedge", doc="the part of the surface that limits caused")
-    acting, idle = -surface.rate * caused - shortfall, surface.rate * (surface.value - caused)
-    law.integrate(caused, blend(inverse.trust, acting, idle))
-    return surface.value - caused
+        return {y: surface.value for y, surface in surfaces.items()}
+    doc = "the part of the surface that limits caused"
+    return {y: s.value - inverse.law.state(f"{y}_hedge", doc=doc) for y, s in surfaces.items()}
+
+
+def _integrate_hedges(
+    inverse: Inverse,
+    surfaces: Mapping[str, Surface],
+    hedged: Mapping[str, Node],
+    shortfall: Mapping[str, Node],
+) -> None:
+    for y, surface in surfaces.items() if inverse.can_fall_short else ():
+        caused = hedged[y].args[1]
+        acting, idle = -surface.rate * caused - shortfall[y], surface.rate * hedged[y]
+        inverse.law.integrate(caused, blend(inverse.trust, acting, idle))
 
 
 def _usual_gains(
@@ -161,9 +223,7 @@ def _usual_gains(
     return {n: rounded(1 / load) for n, load in zip(regressor, loads, strict=True) if load}, weights
 
 
-def _gain_parameters(
-    law: LawBuilder, given: float | Mapping[str, float], names: list[str]
-) -> dict[str, Node]:
+def _gain_parameters(law: LawBuilder, given: Gain, names: list[str]) -> dict[str, Node]:
     values = per_name("gain", given, names)
     if missing := [name for name in names if name not in values]:
         raise InputError(f"give the adaptation gain of {listing(missing)} with `gain=`")

@@ -1,6 +1,6 @@
 """The part that all linearizing laws share: from a wanted y^(r) to the plant's inputs."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ...analysis.equilibrium.operating_point import OperatingPoint
@@ -10,9 +10,10 @@ from ...symbolic import DesignError, InputError, Model, SymloopError
 from ...symbolic.graph import expression as ex
 from ...symbolic.graph.expression import ONE, Node, dot
 from ...symbolic.graph.minors import Minors
+from ...symbolic.graph.simplification import simplify_step
 from ..checking import check_loop, findings_at, warn_unless_robust
 from ..findings import Caveat, Law
-from ..law import LawBuilder, between, sampled
+from ..law import LawBuilder, between, deriving, sampled
 from .authority import (
     HIGHEST_THRESHOLD,
     Authority,
@@ -23,12 +24,17 @@ from .authority import (
 )
 from .chains import Chains, derive_chains
 from .channels import Channel
+from .explanation import Inversion
+from .implicit_form import implicit_form
 from .points import design_points
+from .short_law import short_solution
 from .valves import InvertedValve, fallback_for
 from .zero_dynamics import advice_on_outputs, zero_dynamics
 
 # The relative error that rounding leaves in an equation solved for an input and evaluated again.
 _ROUNDING = 1e-12
+# Nodes of a law. Beyond so many, the margins of its loop cost more than all the rest of a design.
+_MOST_CHECKED = 500
 
 
 def choose_loop(plant: Model, inputs: Iterable[str] | None, outputs: Iterable[str] | None) -> Model:
@@ -68,6 +74,7 @@ class Inverse:
         inner_bandwidth: float | None,
         fallback_below: float | None,
         allow_unstable: bool,
+        unknown: Sequence[str] = (),
     ) -> None:
         if inner_bandwidth is not None:
             inner_bandwidth = positive("inner_bandwidth", inner_bandwidth)
@@ -82,6 +89,7 @@ class Inverse:
         self._zero_dynamics = zero_dynamics(self.chains, everything, allow_unstable=allow_unstable)
         self.law = law = LawBuilder(chosen, method, sample_time=plant.sample_time)
         law.include(self.chains.model)
+        self.form = implicit_form(self.chains, unknown, law)
         for name in (*chosen.states, *chosen.disturbances):
             law.signal(name)
         self._bandwidth, self._minors = bandwidth, Minors(law.define)
@@ -110,19 +118,19 @@ class Inverse:
         order = len(self.chains.lower[output])
         return self.law.define(f"{output}_d{order}_wanted" if order else f"{output}_wanted", node)
 
-    def solve(self, wanted: Mapping[str, Node], suffix: str = "demand") -> dict[str, Node]:
+    def solve(
+        self, wanted: Mapping[str, Node], suffix: str = "demand", forces: Sequence[Node] = ()
+    ) -> dict[str, Node]:
         """The inputs that give each output the wanted highest derivative, before any limit.
 
         Spare inputs share the work so as to move least from the design point, each by its range.
+        `forces` are added to the h of the implicit form.
         """
         law, chains = self.law, self.chains
         names = list(chains.model.inputs)
         right = [wanted[y] - drift for y, drift in chains.drift.items()]
         if len(names) == len(right):
-            solution = self._minors.solve(
-                self._matrix, right, lambda j, node: law.define(f"{names[j]}_{suffix}", node)
-            )
-            return dict(zip(names, solution, strict=True))
+            return dict(zip(names, self._solve_square(wanted, suffix, forces), strict=True))
         outputs, rows = list(chains.drift), list(chains.decoupling.values())
         rest = [self._channels[name].fallback for name in names]
         right = [side - dot(row, rest) for side, row in zip(right, rows, strict=True)]
@@ -136,8 +144,35 @@ class Inverse:
             for j, name in enumerate(names)
         }
 
+    def _solve_square(
+        self, wanted: Mapping[str, Node], suffix: str, forces: Sequence[Node]
+    ) -> list[Node]:
+        law, chains, form = self.law, self.chains, self.form
+        inputs = chains.model.inputs
+        names = [*(form.names if form else ()), *inputs]
+
+        def named(j: int, node: Node) -> Node:
+            is_plain = names[j] not in inputs and not node.args
+            return node if is_plain else law.define(f"{names[j]}_{suffix}", node)
+
+        if form:
+            return form.solve(self._minors, wanted, named, forces)[len(form.names) :]
+        demands, drifts = [wanted[y] for y in chains.drift], list(chains.drift.values())
+        derived = {n: f for n, f in chains.model.formulas.items() if n not in law.plant.linked}
+        if not chains.model.algebraic and (
+            short := short_solution(self._matrix, drifts, demands, derived)
+        ):
+            return [named(j, node) for j, node in enumerate(short)]
+        right = [demand - drift for demand, drift in zip(demands, drifts, strict=True)]
+        return self._minors.solve(
+            self._matrix, right, lambda j, node: named(j, simplify_step(node, node.args))
+        )
+
     def apply(
-        self, wanted: Mapping[str, Node], shape: Callable[[str, Node], Node] | None = None
+        self,
+        wanted: Mapping[str, Node],
+        shape: Callable[[str, Node], Node] | None = None,
+        forces: Sequence[Node] = (),
     ) -> dict[str, Node]:
         """Writes the law's outputs, and returns by how much each y^(r) falls short of its demand.
 
@@ -145,7 +180,7 @@ class Inverse:
         """
         law, chains = self.law, self.chains
         commands: dict[str, Node] = {}
-        demands = self.solve(wanted)
+        demands = self.solve(wanted, forces=forces)
         for name, demand in demands.items():
             low, high, fallback, achieved = self._channels[name]
             command = blend(self.trust, between(demand, low, high), fallback)
@@ -198,15 +233,22 @@ class Inverse:
         ]
         plant = plant.select(inputs=law.plant.inputs, outputs=law.plant.outputs)
         values = {n: value for n, value in self.point.values.items() if n in plant.variables}
+        built, stand_in = law.build(), None
+        is_exact = self.form and not (chains.internal_states or chains.stages or sample_time)
+        if is_exact and sum(1 for _ in ex.postorder(built.linked_outputs)) > _MOST_CHECKED:
+            unchecked = unchecked or (
+                "the error poles are those chosen, and the margins of so long a law are left to "
+                "margins(), which takes a while"
+            )
         findings = findings_at(
             replace(self.point, model=plant.with_values(values)),
             plant,
             unchecked=unchecked,
             relative_degree=degrees,
             zero_dynamics=self._zero_dynamics,
+            _inversion=Inversion(chains, self.form),
             caveats=(*(caveat for caveat in neglected if caveat.names), *self.caveats),
         )
-        built, stand_in = law.build(), None
         if self.paths:
             stand_in = sampled(
                 built.replace(definitions={**built.definitions, **self.paths}), sample_time
@@ -238,13 +280,15 @@ class Inverse:
     def _authority(self, threshold: float | None, given: Model) -> Authority:
         if threshold == 0:
             return Authority()
-        chains, size = self.chains, self._minors.determinant(self._matrix)
+        chains, form, minors = self.chains, self.form, self._minors
+        size = form.determinant(minors) if form else minors.determinant(self._matrix)
         gram = rows = list(chains.decoupling.values())
         if len(rows) < len(rows[0]):
             gram, size = [[dot(a, b) for b in rows] for a in rows], ex.sqrt(abs(size))
         point = self.point.model.values | chains.model.values
         signals = {name: given.values[name] for name in (*given.states, *given.disturbances)}
-        determinant = Minors().determinant(gram)
+        with deriving(self.law) as derivation:
+            determinant = derivation.link([size])[0] if form else Minors().determinant(gram)
         return define_authority(
             self.law,
             size,

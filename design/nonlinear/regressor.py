@@ -14,7 +14,7 @@ from ...symbolic.graph.expression import Node
 from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.names import unique_name
 from .inverse import Inverse
-from .uncertainty import acting_on, check_constants, require_matched
+from .uncertainty import acting_on, check_constants
 
 _SAMPLES = 31
 
@@ -35,9 +35,6 @@ def with_estimates(plant: Model, unknown: Sequence[str]) -> tuple[Model, dict[st
 def extract_regressor(inverse: Inverse, hats: Mapping[str, str]) -> dict[str, list[Node]]:
     """For each unknown, its factor in each output's highest derivative."""
     chains = inverse.chains
-    given = {hat: name for name, hat in hats.items()}
-    advice = "That needs backstepping; or use feedback linearization with `integral=True`."
-    require_matched(chains, given, advice)
     derivation = Derivation(chains.model)
     highest = [chains.highest(y) for y in chains.lower]
     regressor = {
@@ -49,16 +46,24 @@ def extract_regressor(inverse: Inverse, hats: Mapping[str, str]) -> dict[str, li
             **{n: f for n, f in derivation.formulas.items() if n not in chains.model.formulas},
         }
     )
-    for name, column in regressor.items():
+    require_linear(model, regressor, hats)
+    inverse.law.include(model)
+    inverse.chains = replace(chains, model=model)
+    return regressor
+
+
+def require_linear(
+    model: Model, factors: Mapping[str, Sequence[Node]], hats: Mapping[str, str]
+) -> None:
+    """Refuses an unknown whose factors depend on an unknown."""
+    given = {hat: name for name, hat in hats.items()}
+    for name, column in factors.items():
         if curved := acting_on(model, column, list(given)):
             raise DesignError(
                 f"{name} does not enter linearly: its factor depends on "
                 f"{listing(given[hat] for hat in curved)}. Rewrite the model with one parameter "
-                "for each product or ratio, like 1/mass, and name those as unknown."
+                "for each product or ratio, like mass*length^2, and name those as unknown."
             )
-    inverse.law.include(model)
-    inverse.chains = replace(chains, model=model)
-    return regressor
 
 
 def in_the_gain(inverse: Inverse, hats: Mapping[str, str]) -> list[str]:
@@ -96,4 +101,6 @@ def add_biases(inverse: Inverse) -> dict[str, str]:
         model=chains.model.replace(disturbances=disturbances),
         drift={y: drift + ex.symbol(hats[y]) for y, drift in chains.drift.items()},
     )
+    if form := inverse.form:
+        inverse.form = replace(form, rest={y: x + ex.symbol(hats[y]) for y, x in form.rest.items()})
     return {f"{y}_bias": hat for y, hat in hats.items()}

@@ -61,18 +61,13 @@ _ZERO_DYNAMICS = {
 @as_text.register
 def findings_text(findings: Findings) -> str:
     """First what stays true if the law is tuned, and then the check."""
-    sentences = [
-        _CAVEATS[caveat.kind].format(names=listing(caveat.names), value=caveat.value)
-        for caveat in findings.caveats
-    ]
+    sentences = caveat_sentences(findings)
     if findings.zero_dynamics:
-        sentences.append(_zero_dynamics(findings.zero_dynamics, findings.point.model.sample_time))
+        sentences.append(zero_dynamics_sentence(findings))
     point = findings.point
     if point.model.events:
         sentences.append(f"The design holds between the events ({listing(point.model.events, 4)}).")
-    names = dict.fromkeys([*point.model.inputs, *point.model.outputs])
-    place = listing(f"{name} = {number(point[name])}" for name in names)
-    sentences.append(f"{AS_DESIGNED} at {place} {_check(findings)}")
+    sentences.append(check_sentence(findings))
     if findings.weighted_norm is not None:
         sentences.append(
             f"The weighted norm is below {findings.weighted_norm:.4g}; at 1, every weight would "
@@ -86,9 +81,24 @@ def findings_text(findings: Findings) -> str:
     return " ".join(sentences)
 
 
-def _zero_dynamics(found: ZeroDynamics, sample_time: float | None) -> str:
-    zeros, region = roots_text(found.zeros), unstable_region(sample_time)
+def caveat_sentences(findings: Findings) -> list[str]:
+    return [
+        _CAVEATS[caveat.kind].format(names=listing(caveat.names), value=caveat.value)
+        for caveat in findings.caveats
+    ]
+
+
+def zero_dynamics_sentence(findings: Findings) -> str:
+    found = findings.zero_dynamics or ZeroDynamics("none")
+    zeros, region = roots_text(found.zeros), unstable_region(findings.point.model.sample_time)
     return _ZERO_DYNAMICS[found.stability].format(zeros=zeros, region=region)
+
+
+def check_sentence(findings: Findings) -> str:
+    point = findings.point
+    names = dict.fromkeys([*point.model.inputs, *point.model.outputs])
+    place = listing(f"{name} = {number(point[name])}" for name in names)
+    return f"{AS_DESIGNED} at {place} {_check(findings)}"
 
 
 def _check(findings: Findings) -> str:

@@ -100,6 +100,16 @@ def tidy(node: Node) -> Node:
     return factored if drops_a_name else min(factored, node, key=written_size)
 
 
+def denominator(node: Node) -> Node:
+    """That of the node in lowest terms, without a constant factor; 1 if it is too large."""
+    try:
+        ring = Ring([node])
+        _, factors = ring.factors(ring.quotient(node)[1])
+    except TooLarge:
+        return ONE
+    return reduce(mul, (factor**power for factor, power in factors), ONE)
+
+
 def vanishing_factors(node: Node) -> list[Node]:
     """The irreducible factors of the node's numerator. Raises TooLarge."""
     ring = Ring([node])

@@ -1,10 +1,14 @@
 """Ordering and linking of named formulas that refer to each other."""
 
 from collections.abc import Iterable, Mapping
+from weakref import WeakKeyDictionary
 
 from ...common.errors import ModelError, listing
 from . import expression as ex
 from .expression import Node
+
+# Each derivative asks again what the same formulas need.
+_NAMES: WeakKeyDictionary[Node, list[str]] = WeakKeyDictionary()
 
 
 class CycleError(ModelError):
@@ -32,8 +36,14 @@ def needed_by(nodes: Iterable[Node], formulas: Mapping[str, Node]) -> dict[str, 
             raise CycleError(_cycle_message(cycle), cycle)
         elif name in formulas and name not in ordered:
             path[name] = None
-            stack.append(iter(ex.names_in([formulas[name]])))
+            stack.append(iter(_names_of(formulas[name])))
     return ordered
+
+
+def _names_of(formula: Node) -> list[str]:
+    if (names := _NAMES.get(formula)) is None:
+        names = _NAMES[formula] = ex.names_in([formula])
+    return names
 
 
 def link(ordered: Mapping[str, Node], known: dict[Node, Node]) -> None:

@@ -153,6 +153,10 @@ def _is_small(nodes: list[Node]) -> bool:
         depths = (depth + (i > 0 or not is_sum) for i, (_, depth) in enumerate(inner))
         return 1 + sum(size for size, _ in inner), max(depths, default=0)
 
+    # SymPy multiplies out the cases of a Piecewise that stands in the condition of another.
+    conditions = (node for node in ex.postorder(nodes) if node.op in ex.CONDITIONS)
+    if any(node.op in ("where", "interp") for node in ex.postorder(conditions)):
+        return False
     measures = ex.fold(nodes, measure)
     return all(size <= _MOST_INLINED and depth <= _DEEPEST_INLINED for size, depth in measures)
 

@@ -180,7 +180,8 @@ def test_bad_options_are_refused(pendulum, options, words):
 def test_command_saves_a_law_and_sets_its_reference(cli, tmp_path):
     file = tmp_path / "law.toml"
     words = ["design", "fbl", "glcc_reduced", "--bandwidth", 0.1, "--out", file]
-    assert "w_LL_demand" in cli(*words).out
+    assert "writes    w_LL, w_WG" in cli(*words).out
+    assert "w_LL_demand" in cli("show", file).out
     assert cli(*words, "--set", "h_L_ref=2.2", "--json").json["file"] == str(file)
     assert evaluate(load(file)).outputs["w_LL"] == pytest.approx(9.6 - 70 * 0.1 * 0.2)
 
