@@ -18,8 +18,8 @@ from sympy.physics import mechanics as me
 
 import symloop as sl
 from symloop.codegen import generate
+from symloop.codegen.routines import build_routines
 from symloop.report.tables import table
-from symloop.symbolic.graph.traversal import postorder
 
 GRAVITY, BANDWIDTH, CALLS = 9.81, 5, 20_000
 LOOP = """
@@ -128,7 +128,7 @@ def measure(kind: str, links: int, folder: str) -> list[object]:
     law, designing = timed(sl.computed_torque, plant, bandwidth=BANDWIDTH)
     run, simulating = timed(sl.simulate, plant, controller=law, until=2, values={"q1_ref": 0.5})
     assert abs(run.final["q1"] - 0.5) < 1e-3
-    ours = sum(bool(node.args) for node in postorder(law.linked_outputs))
+    ours = build_routines(law, jacobians=False).plan.whole.operations.total()
     q, w, references = signals = np.random.default_rng(0).uniform(-1, 1, (3, links))
     torques, in_c = time_c(law, signals, folder)
     peer = time_pinocchio(kind, q, w, BANDWIDTH**2 * (references - q) - 2 * BANDWIDTH * w)

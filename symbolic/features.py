@@ -62,6 +62,7 @@ FEATURES = {
             nonlinearity normal_form observability output_feedback pairings pid plan_step
             rank_sensors relative_degree relative_gain scheduled simulate Simulator sliding_mode
             smallest_output_sets sweep to_casadi to_control trim virtual_input with_manual
+            linearizing_feedback
         """,
     ),
     "invariants": Feature(
@@ -73,7 +74,7 @@ FEATURES = {
             discretize envelope evaluate export_c export_fmu export_python extended_kalman
             feedback_linearization hinf imc kalman lie_bracket lie_derivative linearize lqr
             luenberger margins observability output_feedback pairings pid rank_sensors
-            relative_degree relative_gain simulate sliding_mode sweep trim
+            relative_degree relative_gain simulate sliding_mode sweep trim linearizing_feedback
         """,
     ),
     "period": Feature(
@@ -87,7 +88,7 @@ FEATURES = {
             high_gain hinf imc involutivity kalman lie_bracket lie_derivative linearize lqr
             luenberger margins normal_form observability output_feedback pairings pid rank_sensors
             relative_degree relative_gain simulate sliding_mode smallest_output_sets sweep trim
-            virtual_input
+            virtual_input computed_torque linearizing_feedback
         """,
     ),
     "events": Feature(

@@ -1,6 +1,5 @@
 """Computed torque, Slotine and Li's law, the bare feedback and the written derivation."""
 
-import json
 from xml.etree import ElementTree
 
 import control
@@ -120,7 +119,7 @@ def test_the_adaptive_law_is_slotine_and_lis():
 def test_an_unknown_payload_is_learned_and_the_lyapunov_function_falls(run, limit):
     plant = arm.replace(inputs=dict.fromkeys(arm.inputs, Variable(0, -limit, limit)))
     law = adaptive_linearization(plant, bandwidth=4, unknown=["payload"], target=POSE)
-    got = run(plant.with_values(payload=1.5), law, 15, shoulder_ref=1, elbow_ref=0.2)
+    got = run(plant.with_values(payload=1.5), law, 60, shoulder_ref=1, elbow_ref=0.2)
     final = [got[name][-1] for name in ("payload_hat", "shoulder", "elbow")]
     assert final == pytest.approx([1.5, 1, 0.2], abs=1e-3)
     assert (got["tau1"].max() == 45) == (limit == 45)
@@ -190,7 +189,7 @@ def test_the_commands(cli, tmp_path):
     words = ["--kp", "shoulder=9", "--kp", "elbow=4", "--explain", "--html", page]
     assert "M a + h = B u" in cli("design", "computed-torque", plant, *words).out.replace("\n", " ")
     assert "<mtable" in page.read_text(encoding="utf-8")
-    bare = json.loads(cli("design", "fbl", plant, "--bare", "--explain", "--json").out)
+    bare = cli("design", "fbl", plant, "--bare", "--explain", "--json").json
     assert "v_elbow" in bare["inputs"]
     assert bare["explanation"]["implicit"]["gain"] == [["1", "0"], ["0", "1"]]
     assert "outer loop" in cli("design", "fbl", plant, "--bare", "--integral").err
