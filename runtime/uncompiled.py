@@ -228,6 +228,10 @@ class _Run:
         ):
             raise self._stop(RunStatus.TOO_SLOW, now, self.states)
 
+    def _keep_unknowns(self) -> None:
+        for slot, source in self.system.tracked:
+            self.slots[slot] = self.shown[source]
+
     def _handle_event(self) -> None:
         events, options = self.events, self.job.options
         if self.time > 0 and self.system.latch != self.system.held:
@@ -250,6 +254,7 @@ class _Run:
         self.shown = np.concatenate(
             [self.states, self._call(self.functions.rates, time)[len(self.states) :]]
         )
+        self._keep_unknowns()
         if self.time == 0 or (not self.measuring and after >= options.measure_from):
             self.statistics, self.measuring = (
                 RunningStatistics(self.shown),
@@ -330,6 +335,7 @@ class _Run:
                 history.add(start + length * panel / panels, length / panels, piece)
         self.time, self.shown = end, values[:, -1]
         self.states = self.shown[: len(self.states)]
+        self._keep_unknowns()
         self.peak = np.maximum(self.peak, np.abs(self.states))
         job.steps[self.run] += 1
         self._check_states(values[:size], min(end, limits[1]))

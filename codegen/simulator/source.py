@@ -115,6 +115,7 @@ def _counts(system: Hybrid, equations: SystemFunctions) -> dict[str, int]:
         "clocks",
         "noises",
         "held",
+        "tracked",
         "signals",
         "slots",
     )
@@ -170,6 +171,7 @@ def _arrays(
             "Delay",
             ["{" + ", ".join(f"{field:d}" for field in d[1:]) + "}" for d in system.delays],
         ),
+        "unknowns": ("TrackedUnknown", [f"{{{z.slot}, {z.source}}}" for z in system.tracked]),
         "periods": ("Period", [f"{{{p.numerator}.0, {p.denominator}.0}}" for p in periods]),
         "noises": ("Noise", [f"{{{noise.clock}, {noise.stream}u}}" for noise in system.noises]),
     }

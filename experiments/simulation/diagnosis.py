@@ -38,6 +38,11 @@ def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
         detail = f", {huge[0]} has reached {finals[huge[0]]:.3g}" if huge else ""
         return f"the run diverges: at {when}{detail}."
     point = job.failure_point(run)
+    if lost := loop.lost_solution(point):
+        return (
+            f"the run loses its solution at {when}: {lost}, near the last one. The branch that it "
+            "followed ends there. To let the plant jump to another, give the unknown a short lag."
+        )
     states = zip(loop.system.states, job.summary[0, :, run].tolist(), strict=False)
     if divisor := loop.vanished_divisor(point | {state.value: value for state, value in states}):
         return (

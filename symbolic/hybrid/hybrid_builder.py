@@ -13,10 +13,11 @@ from ..entries import Event
 from ..graph import expression as ex
 from ..graph.definitions import CycleError, link, needed_by
 from ..graph.expression import ZERO, Node
+from ..graph.implicit import tracked
 from ..loop.algebraic_loops import solve_algebraic_loops
 from .resets import Resets, lower_events
 from .schedule import linear_switches
-from .system import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots
+from .system import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots, TrackedUnknown
 
 
 @dataclass
@@ -34,6 +35,8 @@ class HybridBuilder:
         self.formulas: dict[str, Node] = {}
         self.held: dict[Node, _Held] = {}
         self.events: dict[str, Event] = {}
+        self.unknowns: list[str] = []
+        """The algebraic unknowns of continuous parts, each of which keeps to its branch."""
         self._rates: dict[Node, Node] = {}
         self._bounds: list[tuple[float, float]] = []
         self._initial: dict[Node, Node] = {}
@@ -113,12 +116,17 @@ class HybridBuilder:
         errors: Sequence[Node],
     ) -> tuple[Hybrid, list[int]]:
         """The system, and the place among its states and signals of each of the nodes given."""
+        previous = self._track_unknowns()
         held = dict(sorted(self.held.items(), key=lambda item: not item[1].must_be_finite))
         states, sources = tuple(self._rates), self.link(source for _, source, _ in self._delays)
         finite, others, errors = self.link(finite), self.link(others), self.link(errors)
+        unknowns = self.link(previous.values())
         finite_count = len(dict.fromkeys([*states, *finite])) - len(states)
         place = {
-            node: i for i, node in enumerate(dict.fromkeys([*states, *finite, *others, *sources]))
+            node: i
+            for i, node in enumerate(
+                dict.fromkeys([*states, *finite, *others, *sources, *unknowns])
+            )
         }
         signals = (*list(place)[len(states) :], *errors)
         rates, fixed = tuple(self.link(self._rates.values())), set(settings)
@@ -167,7 +175,27 @@ class HybridBuilder:
             range(len(place), system.width)
         )
         parameters = tuple(name for name in used if name in fixed)
-        return dataclasses.replace(system, start=start, parameters=parameters), places
+        slot_of = {slot: index for index, slot in enumerate(system.slots)}
+        pairs = zip(previous, unknowns, strict=True)
+        kept = tuple(TrackedUnknown(slot_of[slot], place[node]) for slot, node in pairs)
+        return dataclasses.replace(system, start=start, parameters=parameters, tracked=kept), places
+
+    def _track_unknowns(self) -> dict[Node, Node]:
+        """Has each solved from its last value. Returns the unknown that each new slot keeps."""
+        self.link(map(ex.symbol, self.unknowns))  # a loop through them changes their blocks
+        blocks: dict[object, list[str]] = {}
+        for name in self.unknowns:
+            node = self.formulas[name]
+            if node.op == "implicit" and not node.value[0].is_linear:
+                blocks.setdefault((node.value[0], node.args), []).append(name)
+        previous: dict[Node, Node] = {}
+        for names in blocks.values():
+            by_index = dict(sorted((self.formulas[name].value[1], name) for name in names))
+            slots = {self.hold(f"{n}:previous", ex.NAN): ex.symbol(n) for n in by_index.values()}
+            self.formulas |= {name: tracked(self.formulas[name], list(slots)) for name in names}
+            previous |= slots
+            self._links = {}
+        return previous
 
     def _resets(self, rates: Sequence[Node]) -> Resets:
         if not self.events:

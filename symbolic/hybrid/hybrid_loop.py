@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from ...common.errors import InputError, listing, located
 from ..angles import period_of, short_way
-from ..evaluation import explain_non_finite, float_values
+from ..evaluation import explain_non_finite, float_values, unsolved
 from ..graph import expression as ex
 from ..graph.expression import Node
 from ..loop.algebraic_loops import is_ambiguous
@@ -192,6 +192,18 @@ class HybridLoop:
         if ex.NAN in ex.postorder(self.system.rates):  # as the solution of such a loop may be
             return "the determinant of an algebraic loop, which has no unique solution at zero,"
         return "a divisor"
+
+    def lost_solution(self, values: Mapping[str, float]) -> str | None:
+        """Names the equations whose solution, as the run has followed it, ends at this point."""
+        known: dict[Node, float] = {}
+        values = {**self.settings.values, **values}
+        for part in (self.wiring.plant, *self.wiring.laws):
+            for name in () if part.model.is_discrete else part.model.algebraic:
+                (node,) = self._joined.builder.link([part.symbol(name)])
+                *args, value = float_values([*node.args, node], values, known)
+                if node.op == "implicit" and math.isnan(value) and all(map(math.isfinite, args)):
+                    return f"in {part.label}, {unsolved(part.model, name)}"
+        return None
 
     def explain(self, values: Mapping[str, float]) -> str:
         """What is not finite at this point, given by the symbols of the system."""

@@ -177,6 +177,8 @@ def _add_formulas(builder: HybridBuilder, wiring: Wiring, part: Part) -> dict[st
         builder.events[label] = Event(when & is_on, dict(zip(states, values, strict=True)))
     for name, node in zip(model.formulas, nodes, strict=False):
         builder.define(part.prefix + name, node)
+    if not model.is_discrete:  # a sampled part solves from its guess, as its exported code does
+        builder.unknowns += [part.prefix + name for name in model.algebraic]
     return dict(zip(model.states, nodes[len(model.formulas) :], strict=True))
 
 

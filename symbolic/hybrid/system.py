@@ -55,6 +55,13 @@ class Noise(NamedTuple):
     stream: int
 
 
+class TrackedUnknown(NamedTuple):
+    """After each step, a held value takes that of an algebraic unknown, to solve the next from."""
+
+    slot: int  # its place among the slots
+    source: int  # the unknown's place among the states and signals
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hybrid:
     """All nodes are in terms of time, `parameters`, `states` and `slots`. It holds no values, so
@@ -68,6 +75,7 @@ class Hybrid:
     clocks: tuple[Clock, ...] = ()
     noises: tuple[Noise, ...] = ()
     held: tuple[Node, ...] = ()
+    tracked: tuple[TrackedUnknown, ...] = ()
 
     start: tuple[Node, ...]  # at time zero: the states, each a parameter, then the slots
     rates: tuple[Node, ...]

@@ -51,12 +51,27 @@ def test_a_loop_through_an_unknown_is_solved_with_it():
 def test_a_run_stops_where_its_solution_ends():
     model = Model(
         parameters={"speed": 1},
-        states={"x": 1},
+        states={"x": 2},
         algebraic={"z": 1},
-        equations={"square": "z^2 - x"},
+        equations={"square": "z^2 + 1 - x"},
         dynamics={"x": "-speed"},
     )
     with pytest.raises(SimulationError, match=r"t = 1\b.*\[equations\] square .* for z"):
         sl.simulate(model, until=2)
-    swept = sl.sweep(model, until=2, vary={"speed": [0.18, 1, 0.32]})
-    assert swept.final["z"] == pytest.approx([0.8, math.nan, 0.6], nan_ok=True)
+
+
+def test_a_run_keeps_to_its_branch_and_does_not_jump_at_a_fold():
+    # From the guess, Newton's method finds the upper branch well before the lower one ends.
+    model = Model(
+        parameters={"speed": 1},
+        states={"x": -6},
+        algebraic={"z": 2},
+        equations={"cubic": "z^3 - 3*z - x"},
+        dynamics={"x": "speed"},
+    )
+    assert sl.evaluate(model.with_values(x=0)).algebraic["z"] == pytest.approx(math.sqrt(3))
+    assert sl.simulate(model, until=6).final["z"] == pytest.approx(-math.sqrt(3))
+    with pytest.raises(SimulationError, match=r"loses its solution at t = 8\b.*cubic"):
+        sl.simulate(model, until=20)
+    swept = sl.sweep(model, until=6, vary={"speed": [1, 2, 2 / 3]})
+    assert swept.final["z"] == pytest.approx([-math.sqrt(3), math.nan, -2], nan_ok=True)
