@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from ..common.errors import InputError
 from .options import (
     InputsOption,
     JsonOption,
@@ -90,8 +91,6 @@ def named_numbers(**options: list[str] | None) -> dict[str, Any]:
 
 def number_pair(text: str | None, option: str) -> Any:
     """The numbers in LOW:HIGH, or None for an option that was not given. A comma serves too."""
-    from ..symbolic import InputError
-
     numbers = None if text is None else tuple(read_numbers(text.replace(":", ","), option))
     if numbers is not None and len(numbers) != 2:
         raise InputError(f"{option} takes LOW:HIGH, not '{text}'")
@@ -105,8 +104,6 @@ def read_numbers(text: str, place: str) -> list[float]:
 
 def read_poles(text: str, place: str) -> list[complex]:
     """The poles in `-1,-2+3i,-2-3i`."""
-    from ..symbolic import InputError
-
     try:
         return [complex(part.replace(" ", "").replace("i", "j")) for part in text.split(",")]
     except ValueError:

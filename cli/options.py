@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..common.errors import InputError, ModelError, located
+
 if TYPE_CHECKING:
     from ..symbolic import Model
 
@@ -75,8 +77,6 @@ def assignments(items: list[str] | None, option: str = "--set") -> dict[str, Any
 
 
 def split_assignment(item: str, option: str, form: str = "NAME=VALUE") -> tuple[str, str]:
-    from ..symbolic import InputError
-
     name, _, value = (part.strip() for part in item.partition("="))
     if not (name and value):
         raise InputError(f"{option} takes {form}, not '{item}'")
@@ -85,7 +85,6 @@ def split_assignment(item: str, option: str, form: str = "NAME=VALUE") -> tuple[
 
 def read_number(text: str, place: str) -> float:
     """A finite number, or arithmetic such as `pi/4`."""
-    from ..symbolic import InputError, ModelError
     from ..symbolic.modelfile.reader import constant_value
 
     try:
@@ -95,7 +94,6 @@ def read_number(text: str, place: str) -> float:
 
 
 def _read_value(text: str, place: str) -> Any:
-    from ..common.errors import InputError, located
     from ..symbolic.modelfile.reader import constant_array
 
     if not text.startswith("["):
@@ -110,8 +108,6 @@ def _read_value(text: str, place: str) -> Any:
 
 def read_range(item: str, option: str, form: str = "NAME=FROM:TO") -> tuple[str, list[float]]:
     """The name and the numbers of an option such as NAME=FROM:TO or NAME=FROM:TO:COUNT."""
-    from ..symbolic import InputError
-
     name, text = split_assignment(item, option, form)
     if text.count(":") != form.count(":"):
         raise InputError(f"{option} takes {form}, not '{item}'")
@@ -122,7 +118,6 @@ def discretized(
     model: Model, sample_time: float | None, method: str, prewarp: float | None
 ) -> Model:
     """The model as --sample-time, --discretization and --prewarp ask for it."""
-    from ..symbolic import InputError
     from ..symbolic.discretize import discretize
 
     if sample_time is not None:

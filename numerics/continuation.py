@@ -28,6 +28,7 @@ _CORNER_PROBES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)  # from just past the shortest s
 CORNER_STEP = 1e-6  # the first step after a corner, and the distance at which a bound is reached
 _STEEP_PROBES = (1e-7, 1e-5)  # over these a square root grows tenfold, and a jump not at all
 _UPRIGHT = 1e-5  # a parameter that moves less over five steps has stopped
+_UNRESOLVED = 0.01  # a slope that changes by this share within the tolerance has no two digits
 NEGLIGIBLE_SHARE = 1e-3  # of a tangent or a range: an unknown with less counts as not moving
 
 
@@ -116,7 +117,8 @@ class Continuation:
         nudged = np.append(point.z[:-1], point.z[-1] + TOLERANCE * point.scale[-1])
         here, there = (self.equations(z)[1][:, :-1] * point.scale[:-1] for z in (point.z, nudged))
         slopes = np.abs(here).max(axis=1)
-        return bool(((np.abs(there - here).max(axis=1) > 0.01 * slopes) & (slopes > 0)).any())
+        changes = np.abs(there - here).max(axis=1)
+        return bool(((changes > _UNRESOLVED * slopes) & (slopes > 0)).any())
 
     def _start_again(
         self, here: CurvePoint, point: CurvePoint, start: CurvePoint

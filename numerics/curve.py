@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, or_one
 from .newton import TOLERANCE
 
-CurveEquations = Callable[
-    [Array], tuple[Array, Array]
-]  # z -> F and dF/dz, with NaN outside the domain
+# From z to F and dF/dz, with NaN outside the domain.
+CurveEquations = Callable[[Array], tuple[Array, Array]]
 
+_STALLED = 0.7  # of the last step: near the curve, Newton's steps shrink much faster
 _STALLED_TOLERANCE = 1000 * TOLERANCE  # where rounding in the residual stops the steps shrinking
 _LEAST_SCALE = 1e-3  # of an unknown: a finer scale would ask for digits that it does not have
 
@@ -36,8 +36,7 @@ class CurvePoint:
 def bordered(jacobian: Array, scale: Array, normal: Array) -> tuple[Array, Array]:
     """The square matrix [dF/dz; normal] in scaled unknowns with rows of size 1, and those sizes."""
     matrix = np.vstack([jacobian * scale, normal])
-    sizes = np.abs(matrix).max(axis=1)
-    sizes[sizes == 0] = 1.0
+    sizes = or_one(np.abs(matrix).max(axis=1))
     return matrix / sizes[:, None], sizes
 
 
@@ -62,7 +61,7 @@ def correct(
         except np.linalg.LinAlgError:
             return None
         size = float(np.abs(step * scale / np.maximum(scale, _LEAST_SCALE * np.abs(z))).max())
-        stalled = size > 0.7 * previous
+        stalled = size > _STALLED * previous
         if size < TOLERANCE or (stalled and size < _STALLED_TOLERANCE):
             tangent = tangent / np.linalg.norm(tangent) * scale
             return CurvePoint(

@@ -6,7 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.arrays import or_one
 from .state_space import Matrix, StateSpace
+
+_FAST_ENOUGH = 0.99  # of the rate: a pole right on the line would make the Gramian singular
 
 
 def riccati(system: StateSpace, Q: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
@@ -47,14 +50,15 @@ def mirroring_gain(system: StateSpace, rate: float, input_units: Matrix | None =
     radius = np.exp(-rate * (step or 0.0))
 
     def is_slow(real: float, imaginary: float) -> bool:
-        return bool(np.hypot(real, imaginary) > radius**0.99 if step else real > -0.99 * rate)
+        if step:
+            return bool(np.hypot(real, imaginary) > radius**_FAST_ENOUGH)
+        return real > -_FAST_ENOUGH * rate
 
     _, vectors, count = schur(part.A.T, sort=is_slow) if part.order else (None, part.A, 0)
     if count == 0:
         return np.zeros_like(system.B.T)
     slow = part.projected(vectors[:, :count])
-    lengths = np.linalg.norm(even.B, axis=0) if input_units is None else 1 / input_units
-    lengths[lengths == 0] = 1.0
+    lengths = or_one(np.linalg.norm(even.B, axis=0) if input_units is None else 1 / input_units)
     B = slow.B / lengths
     if step is None:
         gramian = solve_continuous_lyapunov(slow.A + rate * np.eye(count), B @ B.T)

@@ -14,6 +14,8 @@ _ACCEPTED_STEP = 1e-6  # a stalled iteration that got this near is still worth a
 _CONSISTENT = 1e-8  # what the linear model may leave of an equation that depends on the others
 _SHORTEST_STEP = 1e-7  # damping further than this makes no progress
 _LINEAR_CONTRACTION = 1e-6  # a step beyond the trust radius is taken only if it all but solves
+_REACH_SLACK = 1e-3  # so that a step which was cut to the trust radius is not rounded beyond it
+_SHORT_OF_BOUND = 0.01  # the share of the way to a bound that a step leaves
 _CLEARLY_REGULAR = 0.01 / RANK_TOLERANCE  # an inverse with smaller entries needs no rank test
 
 
@@ -40,7 +42,7 @@ class Equations:
         """Take a step, stopping short of a bound: models are often singular right on it."""
         moved = point + step
         inside = np.clip(moved, self.lower, self.upper)
-        return np.where(moved == inside, moved, inside + 0.01 * (point - inside))
+        return np.where(moved == inside, moved, inside + _SHORT_OF_BOUND * (point - inside))
 
 
 def least_change_inverse(jacobian: Array, scale: Array) -> Array:
@@ -95,14 +97,14 @@ def newton(
             if (found := equations.finite(trial)) is None:
                 continue
             contraction = np.linalg.norm(inverse @ found[0] / scale) / size
-            too_far = fraction * abs(step / scale).max() > 1.001 * reach
+            too_far = fraction * abs(step / scale).max() > (1 + _REACH_SLACK) * reach
             if contraction <= (_LINEAR_CONTRACTION if too_far else 1 - fraction / 4):
                 reach = max(1.0, 3 * fraction * abs(step / scale).max())
                 point, values = trial, found
                 break
         else:
             break
-    # A row without any slope is left for the proof to judge, if its residual could be rounding.
+    # A row without any slope is left for the proof to decide, if its residual could be rounding.
     slope = abs(jacobian) @ scale
     consistent = abs(residual + jacobian @ step) <= np.where(
         slope > 0, _CONSISTENT * slope, SAME_VALUE

@@ -20,8 +20,8 @@ def roots(polynomial: Polynomial, *, discrete: bool) -> list[tuple[complex, int]
     while max(rest) > 0:
         derivative = {power - 1: power * value for power, value in rest.items() if power}
         rest, simple = _split(rest, derivative)
-        symmetric, lopsided = _split(simple, _mirrored(simple, discrete))
-        found += [(complex(root), _side(root, discrete)) for root in _solve(lopsided)]
+        symmetric, asymmetric = _split(simple, _mirrored(simple, discrete))
+        found += [(complex(root), _side(root, discrete)) for root in _solve(asymmetric)]
         found += _symmetric_roots(symmetric, discrete)
     return found
 

@@ -62,6 +62,12 @@ class StateSpace:
         C = above[1:] - above[0] * below[1:]
         return cls(A, np.eye(order, 1), C[None, :], above[None, :1]).balanced()
 
+    @classmethod
+    def from_matrix(cls, matrix: Matrix, order: int, sample_time: float | None) -> StateSpace:
+        """From the system matrix [A B; C D]."""
+        (A, B), (C, D) = (np.hsplit(rows, [order]) for rows in np.vsplit(matrix, [order]))
+        return cls(A, B, C, D, sample_time)
+
     def with_source(self, source: SystemSource | None) -> StateSpace:
         """The same system, which knows where to get its matrices to more digits."""
         system = replace(self)
@@ -115,7 +121,14 @@ class StateSpace:
 
     def state_units(self) -> Matrix:
         """Powers of two that even out the rows and columns of [A B; C 0]."""
-        return state_scales(self.A, self.B, self.C)
+        bordered = np.pad(np.abs(self.A, dtype=float), (0, 1))
+        np.fill_diagonal(bordered, 0)
+        bordered[:-1, -1] = np.hypot.reduce(self.B, axis=1, initial=0)
+        bordered[-1, :-1] = np.hypot.reduce(self.C, axis=0, initial=0)
+        # SciPy casts large scales to integers that it never uses.
+        with np.errstate(invalid="ignore"):
+            _, (scales, _) = matrix_balance(bordered, permute=False, separate=True)
+        return np.asarray(scales[:-1] / scales[-1])
 
     def balanced(self) -> StateSpace:
         return self.in_state_units(self.state_units())
@@ -140,8 +153,7 @@ class StateSpace:
         if (order := len(reduced.dynamics)) == self.order:
             return system
         matrix = to_floats([*reduced.dynamics, *reduced.outputs], order + inputs)
-        (A, B), (C, D) = (np.hsplit(rows, [order]) for rows in np.vsplit(matrix, [order]))
-        return StateSpace(A, B, C, D, self.sample_time).balanced()
+        return StateSpace.from_matrix(matrix, order, self.sample_time).balanced()
 
     def evaluate(self, points: ArrayLike) -> Complexes:
         """C (pI - A)^-1 B + D at each p, which is s or z; infinite right on a pole."""
@@ -185,7 +197,7 @@ class StateSpace:
         units, (size, inputs) = self.state_units(), self.B.shape
         even = self.in_state_units(units)
         rates = np.pad(np.hstack([even.A, even.B]), ((0, inputs), (0, 0))) * time
-        # Scaling and squaring multiplies rounding by the norm, which drowns the slow modes.
+        # Scaling and squaring multiplies rounding by the norm, which then exceeds the slow modes.
         if self._source and EPSILON * abs(even.A * time).sum(axis=0).max(initial=0) > _FLOW_ERROR:
             flow = with_enough_precision(lambda: precise_flow(as_written(even._rows), inputs, time))
         else:
@@ -294,15 +306,3 @@ def s_plane(roots: ArrayLike, sample_time: float | None) -> Complexes:
     if sample_time is None:
         return values
     return np.asarray(np.log(np.where(np.abs(values) < EPSILON, EPSILON, values)) / sample_time)
-
-
-def state_scales(a: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
-    """Powers of two that even out the rows and columns of [A B; C 0]."""
-    bordered = np.pad(np.abs(np.asarray(a, dtype=float)), (0, 1))
-    np.fill_diagonal(bordered, 0)
-    bordered[:-1, -1] = np.hypot.reduce(b, axis=1, initial=0)
-    bordered[-1, :-1] = np.hypot.reduce(c, axis=0, initial=0)
-    # SciPy casts large scales to integers that it never uses.
-    with np.errstate(invalid="ignore"):
-        _, (scales, _) = matrix_balance(bordered, permute=False, separate=True)
-    return np.asarray(scales[:-1] / scales[-1])

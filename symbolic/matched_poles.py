@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 
-from ..common.arrays import Array, Complexes
+from ..common.arrays import Array, Complexes, or_one
 from ..common.errors import InputError, listing
 from .entries import Equation
 from .evaluation import float_values
@@ -17,6 +17,7 @@ from .model import Model
 from .names import unique_name
 
 _MISFIT = 1e-8  # of the realised response, relatively: more means that sampling has hidden a mode
+_INTEGRATOR = 1e-7  # radians a sample: above what rounding leaves of a double pole at zero
 _SATURATED = 700.0  # exp overflows beyond it
 
 
@@ -88,7 +89,7 @@ def _column(A: Array, b: Array, C: Array, transition: Array, step: float) -> Arr
         return np.zeros(size + 1)
     # Off the unit circle and at every scale of frequency, so that each mode shows somewhere.
     speeds = np.abs(np.linalg.eigvals(A)) * step
-    angles = np.geomspace(min([0.1, *speeds[speeds > 1e-7]]) / 3, 3, 4 * size + 4)
+    angles = np.geomspace(min([0.1, *speeds[speeds > _INTEGRATOR]]) / 3, 3, 4 * size + 4)
     z = np.exp(angles * (0.1 + 1j))
     wanted = (
         float(above.leading_coefficient()) * _factors(above, z, step) / _factors(below, z, step)
@@ -97,8 +98,7 @@ def _column(A: Array, b: Array, C: Array, transition: Array, step: float) -> Arr
     seen = np.linalg.solve(pencils, C[None, :, None])[..., 0]
     basis = np.column_stack([seen, np.full(len(z), float(bool(b[size])))]) / wanted[:, None]
     stacked = np.vstack([basis.real, basis.imag])
-    lengths = np.linalg.norm(stacked, axis=0)
-    lengths[lengths == 0] = 1
+    lengths = or_one(np.linalg.norm(stacked, axis=0))
     column = np.linalg.lstsq(stacked / lengths, np.repeat([1.0, 0.0], len(z)))[0] / lengths
     if not abs(basis @ column - 1).max() < _MISFIT:
         raise InputError(

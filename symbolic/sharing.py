@@ -27,14 +27,14 @@ def compacted(model: Model, longest: int = MAX_PRINTED_SIZE) -> Model:
     return name_repeats(model) if is_blown_up(equation_nodes(model), longest) else model
 
 
-def name_repeats(model: Model, *, prefix: str = "term") -> Model:
+def name_repeats(model: Model) -> Model:
     """The same model, with `term1`, `term2` and so on defined so that its text stays short."""
     sections = {section: dict(getattr(model, section)) for section in EQUATION_SECTIONS}
     roots = equation_nodes(model)
     uses = Counter(roots)
     uses.update(arg for node in ex.postorder(roots) for arg in node.args)
     given = {equation.node: name for name, equation in reversed(sections["definitions"].items())}
-    fresh = (name for number in count(1) if (name := f"{prefix}{number}") not in model.linked)
+    fresh = (name for number in count(1) if (name := f"term{number}") not in model.linked)
     conditions = {event.when for event in model.events.values()}
     parts: dict[str, Node] = {}
 

@@ -51,5 +51,5 @@ def _may_convert(model: Model, units: set[str]) -> bool:
         abs(number) == factor or abs(abs(number) * factor - 1) < _TYPED_RECIPROCAL
         for number in numbers
         for factor in factors
-        if abs(number) < 1e12
+        if abs(number) <= max(factors)  # an exact constant may be too large for a float
     )

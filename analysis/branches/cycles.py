@@ -29,6 +29,10 @@ _APPROACH_TOLERANCE = 1e-7  # the way to the cycle need not be accurate
 _NUDGE = 1e-4  # for differences of orbits; also how near two points of one orbit must be
 _RESOLUTION = _TOLERANCE / _NUDGE  # the error of those differences
 _LEAST_SWING = 1e-3  # of the largest, so that a state which hardly moves cannot dictate the steps
+_COLLAPSED = 0.02  # an orbit as small as this is the equilibrium, which Newton's method also finds
+_NEARLY_LINEAR = 0.02  # the relative error of the linear model's rate along the mode
+_GROWING = 1.02  # a swing that grows more over a quarter of a run is still far from the cycle
+_NEUTRAL = 1 + 10 * _NUDGE  # a multiplier of 1, with the error of one-sided differences
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,7 +115,7 @@ class CycleFinder:
         for amplitude in 2.0 ** np.arange(-30, 10):
             step = amplitude * mode.real
             rate = share @ self._dynamics(np.append(self._centre + step, self._values))
-            if not abs(rate / (pole * (share @ step)) - 1) < 0.02:
+            if not abs(rate / (pole * (share @ step)) - 1) < _NEARLY_LINEAR:
                 break
         swing = np.where(np.abs(mode) > typical / RUNAWAY, amplitude * np.abs(mode), typical)
         self._set_swing(swing)
@@ -140,7 +144,7 @@ class CycleFinder:
                 if cycle := self._close(recurrence[0], period):
                     return cycle
             earlier, later = (np.ptp(part, axis=0).max() for part in np.array_split(path, 4)[2:])
-            duration = max(duration * (later > 1.02 * earlier), _PERIODS_A_ROUND * period)
+            duration = max(duration * (later > _GROWING * earlier), _PERIODS_A_ROUND * period)
         return None
 
     def _close(self, start: Array, period: float) -> LimitCycle | None:
@@ -168,12 +172,12 @@ class CycleFinder:
             start, period = start + step[:-1], period * (1 + step[-1])
             if np.abs(step).max() < _NUDGE / 10 and np.abs(start - end).max() < _NUDGE:
                 others = np.delete(multipliers, np.abs(multipliers - 1).argmin())
-                return self._measure(start, period) if np.abs(others).max() < 1.001 else None
+                return self._measure(start, period) if np.abs(others).max() < _NEUTRAL else None
         return None
 
     def _measure(self, start: Array, period: float) -> LimitCycle | None:
         path, outputs = self._integrate(start, period, _GRID)
-        if np.ptp(path, axis=0).max() < 0.02:  # Newton's method has found the equilibrium
+        if np.ptp(path, axis=0).max() < _COLLAPSED:
             return None
         for turns in (2, 3):
             if np.abs(path[_SAMPLES // turns] - start).max() < _NUDGE:

@@ -157,7 +157,7 @@ class EquilibriumCurve:
         return np.clip(expected, floor * sizes, NEGLIGIBLE_SHARE * sizes)
 
     def _left_null_space(self, jacobian: Array, sizes: Array) -> Array:
-        """Rows w with w @ jacobian = 0, judged after rows and columns are brought to size 1."""
+        """Rows w with w @ jacobian = 0, found after rows and columns are brought to size 1."""
         matrix, rows = bordered(jacobian, sizes, np.zeros_like(sizes))
         columns = np.abs(matrix).max(axis=0)
         left, values, _ = np.linalg.svd(

@@ -7,6 +7,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...numerics.newton import Equations, least_change_inverse, newton
 
+_NEARER = 0.99  # of the distance from the guess: a smaller gain is not worth another proof
 _FURTHEST = 1e3  # times the size of a state: no total is worth going further for
 
 
@@ -16,7 +17,7 @@ def nearer(
     """A likely equilibrium nearer to the guess, if the search has drifted along the family."""
     found, solved = newton(equations, np.where(moving, guess, solution))
     before, after = (np.linalg.norm((x - guess) / equations.typical) for x in (solution, found))
-    if solved and after < 0.99 * before:
+    if solved and after < _NEARER * before:
         yield found
 
 

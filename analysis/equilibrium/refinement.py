@@ -31,6 +31,7 @@ _FAR = 1e4  # times a state's typical size: beyond it, rounding no longer excuse
 WIDE_REACH = 1e3  # a relative step that allows for a start which says nothing of the size
 PROBE = 1e-4  # a relative move that stays in the regime and on the same family of equilibria
 _FAST = 1e-4  # each of Newton's steps is below this share of the last, but at a multiple root
+_STALLED = 0.95  # a root of multiplicity m shrinks steps by 1 - 1/m, so this allows for twenty
 # Arguments at which a function is about 170 bits from its limit.
 _FLAT_BEYOND = {"tanh": 60, "erf": 11, "exp": 120, "expm1": 120, "cosh": 120, "sinh": 120}
 
@@ -181,7 +182,7 @@ def _converge(
         if is_slow and previous and _FAST * previous < size < arb(2) ** (-bits // 2):
             return 100 * size
         is_slow = previous is not None and bool(size > _FAST * previous)
-        stalls += previous is not None and bool(size > 0.95 * previous)
+        stalls += previous is not None and bool(size > _STALLED * previous)
         if stalls > 3:
             return None
         previous = size

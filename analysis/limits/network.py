@@ -210,10 +210,8 @@ def _with_delays_outside(plant: Block) -> tuple[Block, list[float]]:
     ins, outs = ins + new_ins, outs + new_outs
     left = np.vstack([rows[:size], *(row for row, _, _ in outs)])
     right = np.vstack([columns[:size], *(column for column, _, _ in ins)])
-    (A, B), (C, D) = (
-        np.hsplit(part, [size]) for part in np.vsplit(left @ matrix @ right.T, [size])
-    )
-    block = Block(StateSpace(A, B, C, D), [(n, d) for _, n, d in ins], [n for _, n, _ in outs])
+    moved = StateSpace.from_matrix(left @ matrix @ right.T, size, None)
+    block = Block(moved, [(n, d) for _, n, d in ins], [n for _, n, _ in outs])
     return block, [time for _, _, time in outs]
 
 

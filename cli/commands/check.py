@@ -2,6 +2,7 @@
 
 import typer
 
+from ...common.errors import ModelError
 from ..options import InputsOption, JsonOption, ModelArgument, SetOption, open_model
 from ..output import show
 
@@ -16,7 +17,6 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Check units, unused names and states that no input reaches. Errors exit 2."""
         from ...analysis.checks import check
-        from ...symbolic import ModelError
 
         report = check(open_model(model, settings, inputs))
         show(report, as_json)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...common.errors import InputError
 from ..design_options import BandwidthOption, number_pair
 from ..loop_options import Csv, csv_settings
 from ..options import (
@@ -61,7 +62,6 @@ def register(app: typer.Typer) -> None:
         from ...data.sources import WORKBOOKS
         from ...design.linear import plan_step
         from ...experiments.step_test import run_step_test
-        from ...symbolic import InputError
 
         if Path(source).suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
             if gain is None or bandwidth or step or until or target or settings:
@@ -95,7 +95,6 @@ def _from_record(
 ) -> Identification:
     from ...data.csv_reader import read_csv
     from ...design.linear import identify
-    from ...symbolic import InputError
     from ...symbolic.names import reference_name, to_name
 
     output = names["output"]

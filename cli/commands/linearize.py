@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...common.errors import InputError
 from ..model_options import ModelOptions
 from ..options import (
     FreeOption,
@@ -49,7 +50,6 @@ def register(app: typer.Typer) -> None:
         """Exact Jacobians, poles, zeros and hidden modes at an equilibrium."""
         from ...analysis.linear.linearization import linearize
         from ...analysis.linear.symbolic_jacobians import symbolic_jacobians
-        from ...symbolic import InputError
 
         plant = given.open()
         changes_time = (sample_time, discretization, prewarp) != (None, "auto", None)

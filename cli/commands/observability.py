@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...common.errors import InputError
 from ..model_options import ModelOptions
 from ..options import (
     name_list,
@@ -36,7 +37,6 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Say which states and unknown parameters the outputs determine."""
         from ...analysis.structure import observability, smallest_output_sets
-        from ...symbolic import InputError
 
         if smallest and at_point:
             raise InputError("--smallest compares generic ranks: leave out --at-point")

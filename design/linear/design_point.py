@@ -16,6 +16,7 @@ from ...analysis.linear.linearization import (
     without_running,
 )
 from ...common.arguments import positive
+from ...common.arrays import or_one
 from ...common.errors import listing, warn
 from ...common.formatting import number, roots_text
 from ...numerics.state_space import Matrix, StateSpace
@@ -244,10 +245,6 @@ def even_scales(gains: Matrix) -> tuple[Matrix, Matrix]:
     """Row and column units that give each row of gains length one, and the columns equal weight."""
     rows: Matrix = np.ones(len(gains))
     for _ in range(_SCALING_SWEEPS):
-        columns = 1 / _or_one(np.linalg.norm(gains / rows[:, None], axis=0))
-        rows = _or_one(np.linalg.norm(gains * columns, axis=1))
+        columns = 1 / or_one(np.linalg.norm(gains / rows[:, None], axis=0))
+        rows = or_one(np.linalg.norm(gains * columns, axis=1))
     return rows, columns
-
-
-def _or_one(lengths: Matrix) -> Matrix:
-    return np.where(lengths > 0, lengths, 1.0)

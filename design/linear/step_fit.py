@@ -9,12 +9,12 @@ import numpy as np
 from ...numerics.state_space import Matrix
 
 _MOST_POINTS_IN_SEARCH = 400
+_SPLIT = 1e-6  # a double root is moved apart by this share, which spares a separate formula
 
 
 def step_basis(time: Matrix, d1: float, d0: float) -> Matrix:
     """The step responses of s / (s² + d1 s + d0) and of 1 / (s² + d1 s + d0), as columns."""
-    # A double root is moved apart by a hair, which spares a separate formula.
-    spread = np.sqrt(complex(d1**2 / 4 - d0)) or 1e-6 * d1
+    spread = np.sqrt(complex(d1**2 / 4 - d0)) or _SPLIT * d1
     fast, slow = np.exp((-d1 / 2 - spread) * time), np.exp((-d1 / 2 + spread) * time)
     impulse = ((slow - fast) / (2 * spread)).real
     return np.column_stack([impulse, (1 - (slow + fast).real / 2 - d1 / 2 * impulse) / d0])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arguments import positive
+from ...common.arrays import or_one
 from ...common.errors import listing
 from ...numerics.state_space import Matrix
 from ...numerics.tolerances import RANK_TOLERANCE, SAME_VALUE
@@ -35,8 +36,7 @@ def weight_matrix(
             f"{option} must be a finite number, diagonal or square matrix over {listing(names)}, "
             "or a mapping from those names"
         )
-    sizes = np.sqrt(np.abs(np.diag(matrix)))
-    sizes[sizes == 0] = 1.0
+    sizes = or_one(np.sqrt(np.abs(np.diag(matrix))))
     even = matrix / np.outer(sizes, sizes)
     floor = RANK_TOLERANCE if definite else -SAME_VALUE
     if not np.allclose(even, even.T, atol=SAME_VALUE) or np.any(np.linalg.eigvalsh(even) < floor):

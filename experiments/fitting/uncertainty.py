@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, special
 
-from ...common.arrays import Array
+from ...common.arrays import Array, or_one
 from ...common.errors import SimulationError
 from .autocorrelation import correlation_length
 from .descent import NO_EFFECT, Point, descend
@@ -34,8 +34,7 @@ class Uncertainty:
         self._point, problem = point, point.shooting.problem
         series = list(_series(point))
         upper = np.linalg.qr(np.vstack([np.linalg.qr(j, mode="r") for j, _ in series]), mode="r")
-        lengths = np.linalg.norm(upper, axis=0)
-        lengths[lengths == 0] = 1.0
+        lengths = or_one(np.linalg.norm(upper, axis=0))
         _, singular, directions = np.linalg.svd(upper / lengths)
         rank = int(np.sum(singular > NO_EFFECT))
         self.undetermined: NDArray[np.bool_] = np.linalg.norm(directions[rank:], axis=0) > _TIED

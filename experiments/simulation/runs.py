@@ -21,6 +21,7 @@ _POINTS = 2001
 _MOST_SAMPLES_SHOWN = 100_000
 _MOST_RECORDED = 2**29  # numbers, which is 4 GiB
 _MOST_TICKS = 1e9
+_SAME_END = 1e-12  # of until: what rounding adds to a time that was summed from thousands of steps
 
 
 def checked_times(times: int | ArrayLike | None, loop: HybridLoop) -> Array:
@@ -28,7 +29,7 @@ def checked_times(times: int | ArrayLike | None, loop: HybridLoop) -> Array:
     until, period = loop.options.until, loop.plant.sample_time
     if times is None and period is not None:
         stride = period * math.ceil(until / period / _MOST_SAMPLES_SHOWN)
-        samples = stride * np.arange(math.ceil(until / stride * (1 - 1e-12)))
+        samples = stride * np.arange(math.ceil(until / stride * (1 - _SAME_END)))
         return np.append(samples, until)
     if times is None or isinstance(times, numbers.Integral):
         count = _POINTS if times is None else int(times)
@@ -43,7 +44,7 @@ def checked_times(times: int | ArrayLike | None, loop: HybridLoop) -> Array:
         moments.ndim == 1
         and len(moments)
         and moments[0] >= 0
-        and moments[-1] <= until * (1 + 1e-12)
+        and moments[-1] <= until * (1 + _SAME_END)
     )
     if not (in_range and (moments[1:] >= moments[:-1]).all()):
         raise InputError(f"times must be a count, or ascending times from 0 to until, {until:g}")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ...analysis.branches.branch import Bifurcation, Branch
 
 _MARKERS = {"hopf": "o", "fold": "s", "branch_point": "D", "kink": "^", "flip": "v"}
+_LEAST_GAIN_SHOWN = 1e-9  # of the largest: a gain that passes zero must not stretch the axis
 
 
 def diagram(branch: Branch, signals: Sequence[str]) -> Figure:
@@ -123,7 +124,7 @@ def _draw_linear(roots: Axes, gains: Axes, branch: Branch) -> None:
     gains.plot(branch.values, sizes, label=channels if len(channels) > 1 else channels[0])
     if (sizes > 0).any():
         gains.set_yscale("log")
-        gains.set_ylim(bottom=max(np.nanmin(sizes), 1e-9 * np.nanmax(sizes)) / 2)
+        gains.set_ylim(bottom=max(np.nanmin(sizes), _LEAST_GAIN_SHOWN * np.nanmax(sizes)) / 2)
     gains.set_ylabel("|gain|")
     for panel in (roots, gains):
         panel.legend(fontsize="small")

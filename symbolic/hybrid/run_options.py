@@ -11,6 +11,8 @@ from ..entries import Equation, Expression
 from ..loop.elements import check_choice, checked_number
 
 METHODS = ("auto", "rosenbrock", "explicit", "cvodes")
+_TIGHTEST = 1e-14  # below it, an estimate of a step's error is rounding
+_LOOSEST = 0.1  # above it, no digit of the result is right
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +31,8 @@ class RunOptions:
         checked_number("until", self.until, 0, open=True)
         if checked_number("measure_from", self.measure_from, 0) >= self.until:
             raise InputError(f"measure_from must come before until, {self.until:g}")
-        if checked_number("tolerance", self.tolerance, 1e-14) > 0.1:
-            raise InputError(f"tolerance must be at most 0.1, not {self.tolerance:g}")
+        if checked_number("tolerance", self.tolerance, _TIGHTEST) > _LOOSEST:
+            raise InputError(f"tolerance must be at most {_LOOSEST}, not {self.tolerance:g}")
         if self.max_step is not None:
             checked_number("max_step", self.max_step, 0, open=True)
         if isinstance(self.absolute_tolerance, Mapping):
