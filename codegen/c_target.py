@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..symbolic import Model
-from .blocks import c_solvers
+from .algebraic_blocks import c_solvers
 from .escaping import note
 from .identifiers import Scope
 from .listing import Field, Line, Listing, renaming
@@ -17,7 +17,7 @@ from .routines import Entry, Routines, build_routines, event_functions
 from .selftest import selftest_cases
 from .stamp import seal, stamp
 from .step_holds import C_LOGIC, step_holds
-from .target import Generated, Options
+from .target_interface import Generated, Options
 from .templating import render
 
 _ARGUMENTS = ("k", "p", "t", "x", "u", "d", "y", "dx", "nonzeros")

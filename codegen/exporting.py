@@ -17,7 +17,7 @@ from .c_target import generate_c
 from .fmu import generate_fmu, is_our_fmu
 from .python_target import generate_python
 from .stamp import is_sealed
-from .target import Generated, Options
+from .target_interface import Generated, Options
 
 
 class Target(NamedTuple):

@@ -12,7 +12,8 @@ from ..symbolic.graph import expression as ex
 from ..symbolic.graph.expression import Node
 from ..symbolic.graph.functions import FUNCTIONS
 from ..symbolic.graph.implicit import EquationBlock
-from .blocks import blocks_in, c_solvers
+from .algebraic_blocks import blocks_in, c_solvers
+from .kernel_polynomials import polynomials
 from .lowering import definition_labels, lower
 from .passes.divider import relieve_divider
 from .passes.splitting import in_stages
@@ -20,7 +21,6 @@ from .plan import optimise
 from .printers.base import Printer
 from .printers.c import KernelPrinter, LanePrinter
 from .program import Instruction, Program
-from .series import polynomials
 from .statements import lay_out
 from .templating import render
 

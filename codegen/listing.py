@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..symbolic.graph.expression import COMPARISONS, CONDITIONS
 from ..symbolic.graph.implicit import EquationBlock
 from ..symbolic.graph.text import brief
-from .blocks import blocks_in
+from .algebraic_blocks import blocks_in
 from .escaping import note
 from .identifiers import Scope, suggest_name
 from .printers.base import Printer

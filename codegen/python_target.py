@@ -5,7 +5,7 @@ from types import ModuleType
 
 from ..symbolic import Equation, ExportError, Model, Variable
 from ..symbolic.graph.functions import FUNCTIONS
-from .blocks import block_operations, blocks_in, python_solvers
+from .algebraic_blocks import block_operations, blocks_in, python_solvers
 from .escaping import note
 from .identifiers import Scope
 from .lifetimes import last_reads, recycle
@@ -15,7 +15,7 @@ from .reserved import PYTHON_FILES, PYTHON_WORDS
 from .routines import Routines, build_routines, event_functions
 from .stamp import seal, stamp
 from .step_holds import PYTHON_LOGIC, step_holds
-from .target import Generated, Options
+from .target_interface import Generated, Options
 from .templating import render
 
 _MATH = sorted({"pow", *(name for name, function in FUNCTIONS.items() if not function.python)})

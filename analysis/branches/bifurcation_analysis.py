@@ -19,7 +19,7 @@ from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from .branch import Bifurcation, Branch
 from .equilibria import EquilibriumCurve
-from .events import BranchEvent, BranchSample, EventDetector
+from .special_points import BranchEvent, BranchSample, EventDetector
 
 
 @checks_features

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError, InputError, ModelError, listing, suggest
-from ...numerics.dead_time import PADE_ORDER, critical_frequency
+from ...numerics.pade import PADE_ORDER, critical_frequency
 from ...numerics.spectrum import Spectrum
 from ...numerics.tolerances import SAME_VALUE
 from ...symbolic.dead_time import CutModel, DeadTime, cut_delays

@@ -12,7 +12,7 @@ from scipy.linalg import schur
 
 from ...common.arrays import Array, Complexes
 from ...common.errors import AnalysisError
-from ...numerics.dead_time import PADE_ORDER, pade_sections, require_few_states
+from ...numerics.pade import PADE_ORDER, pade_sections, require_few_states
 from ...numerics.state_space import StateSpace, side_by_side
 from ...numerics.tolerances import SAME_VALUE
 

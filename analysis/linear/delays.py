@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...common.arrays import Complexes
-from ...numerics.dead_time import PADE_ORDER, critical_frequency, pade_sections
+from ...numerics.pade import PADE_ORDER, critical_frequency, pade_sections
 from ...numerics.precise import as_written, to_floats, with_enough_precision
 from ...numerics.state_space import StateSpace
 from ...symbolic.dead_time import DeadTime, cut_delays

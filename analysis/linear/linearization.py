@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, Complexes
 from ...common.progress import progress
 from ...common.result import Result
-from ...numerics.dead_time import PADE_ORDER
 from ...numerics.doubt import Doubt
+from ...numerics.pade import PADE_ORDER
 from ...numerics.precise import Decision, as_written, decide, to_floats, with_enough_precision
 from ...numerics.reduction import SystemMatrix, without_integrator, zero_dynamics
 from ...numerics.spectrum import Spectrum, eigenvalues, with_doubt

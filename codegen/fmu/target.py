@@ -13,7 +13,7 @@ from ..compiler import LIBRARY_SUFFIX, compilers
 from ..identifiers import Scope
 from ..routines import build_routines
 from ..stamp import seal
-from ..target import Generated, Options
+from ..target_interface import Generated, Options
 from ..templating import render
 from .archive import zipped
 from .integrator import integrator_sources

@@ -1,7 +1,7 @@
 """Keep a vector processor's multipliers busy where its one divider would hold everything up."""
 
 from ..program import LIBRARY_CALLS, Program, ProgramBuilder, rewrite
-from .rounding import rounding_sensitive
+from .rounding_sensitivity import rounding_sensitive
 
 # Cycles between operations on eight lanes, roughly, on AMD's Zen 4. Intel's divider is slower.
 _DIVIDER_CYCLES = {"div": 9, "sqrt": 17}

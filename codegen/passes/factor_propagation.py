@@ -10,7 +10,7 @@ from typing import Any
 
 from ..program import LEAVES, Program, ProgramBuilder, rewrite
 from .factors import group_factors
-from .rounding import rounding_sensitive
+from .rounding_sensitivity import rounding_sensitive
 
 SEARCH_BUDGET = 40_000  # instructions, over all trials
 _FREE = LEAVES | {"unless_positive"}

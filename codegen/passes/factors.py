@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...common.formatting import rounded
 from ..program import Label, Program, ProgramBuilder, rewrite
-from .rounding import rounding_sensitive
+from .rounding_sensitivity import rounding_sensitive
 
 _ARITHMETIC: dict[str, Callable[..., float]] = {
     "neg": operator.neg,

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ..program import Program, ProgramBuilder, rewrite
-from .rounding import rounding_sensitive
+from .rounding_sensitivity import rounding_sensitive
 
 WORTH_SHARING = 3
 
