@@ -29,7 +29,7 @@ import unicodedata
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -46,7 +46,7 @@ CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 def _method(op: str, *, reflected: bool = False) -> Callable[[Node, Operand], Node]:
     def method(self: Node, other: Operand) -> Node:
-        if not isinstance(other, Node | numbers.Real):
+        if not isinstance(other, (Node, numbers.Real)):
             return NotImplemented
         return apply(op, other, self) if reflected else apply(op, self, other)
 
@@ -100,13 +100,15 @@ _interning = threading.RLock()
 
 
 def _node(op: str, *args: Node, value: object = None) -> Node:
-    key = (op, args, value)
+    # A fraction takes far longer to hash than its two integers.
+    key = (op, args, value.as_integer_ratio() if type(value) is Fraction else value)
     with _interning:
         node = _interned.get(key)
         if node is None:
             node = _interned[key] = Node()
-            for field, content in zip(("op", "args", "value"), key, strict=True):
-                object.__setattr__(node, field, content)
+            object.__setattr__(node, "op", op)
+            object.__setattr__(node, "args", args)
+            object.__setattr__(node, "value", value)
     return node
 
 
@@ -117,13 +119,18 @@ def _restore(rows: list[tuple[str, list[int], object]]) -> Node:
     return nodes[-1]
 
 
+_parsed_fraction = lru_cache(maxsize=4096)(Fraction)
+
+
 def exact(number: float | Fraction) -> Fraction:
     """The fraction that a number's shortest decimal form denotes, so that 0.1 is one tenth."""
+    if type(number) is Fraction and type(number.numerator) is type(number.denominator) is int:
+        return number
     if isinstance(number, numbers.Rational):
         return Fraction(int(number.numerator), int(number.denominator))
     if not math.isfinite(number):
         raise ModelError(f"{number} is not a finite number")
-    return Fraction(repr(float(number)))
+    return _parsed_fraction(repr(float(number)))
 
 
 _LARGEST = int(sys.float_info.max)
@@ -171,7 +178,7 @@ def _foldable(a: Node, b: Node) -> bool:
 
 
 def is_negative(a: Node) -> bool:
-    return a.op == "neg" or (a.op == "const" and a.value < 0)
+    return a.op == "neg" or (a.op == "const" and a.value.numerator < 0)
 
 
 def _negate(a: Node) -> Node:

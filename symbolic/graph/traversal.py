@@ -18,15 +18,18 @@ def postorder(roots: Iterable[Node], skip: Container[Node] = ()) -> Iterator[Nod
     """Every node below the roots once, arguments first, without entering those in `skip`."""
     seen: set[Node] = set()
     for root in roots:
-        stack = [(root, False)]
-        while stack:
-            node, entered = stack.pop()
-            if entered:
-                yield node
+        # A None in `waiting` marks where the arguments of the last entered node end.
+        waiting: list[Node | None] = [root]
+        entered: list[Node] = []
+        while waiting:
+            node = waiting.pop()
+            if node is None:
+                yield entered.pop()
             elif node not in seen and node not in skip:
                 seen.add(node)
-                stack.append((node, True))
-                stack.extend((arg, False) for arg in reversed(node.args))
+                entered.append(node)
+                waiting.append(None)
+                waiting += node.args[::-1]
 
 
 def fold(
@@ -40,8 +43,9 @@ def fold(
     """
     roots = list(roots)
     results = {} if results is None else results
+    result_of = results.__getitem__
     for node in postorder(roots, skip=results):
-        results[node] = visit(node, [results[arg] for arg in node.args])
+        results[node] = visit(node, [*map(result_of, node.args)])
     return [results[root] for root in roots]
 
 

@@ -8,7 +8,7 @@ it gets a harmless argument and raises a flag, which becomes NaN only if that br
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import casadi
@@ -30,9 +30,13 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "mod": lambda a, b: (
         casadi.fmod(a, b) + casadi.if_else(casadi.fmod(a, b) * casadi.sign(b) < 0, b, 0)
     ),
-    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "pow", "neg", *ex.COMPARISONS)},
+    **{op: getattr(operator, op) for op in ("pow", "neg", *ex.COMPARISONS)},
+    # The operators take five times as long, since they try every type of matrix in turn.
+    **{
+        op: partial(casadi.SX.binary, getattr(casadi, f"OP_{op.upper()}"))
+        for op in ("add", "sub", "mul", "div")
+    },
     **{op: getattr(casadi, f"logic_{op}") for op in ("and", "or", "not")},
-    "div": operator.truediv,
     "where": casadi.if_else,
 }
 
