@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -10,6 +11,15 @@ from symloop.studies import plant
 from symloop.symbolic import load
 
 MODELS = Path(__file__).parent / "models"
+
+
+def pytest_configure():
+    """As the command does: imports and expression graphs make objects that all last."""
+    gc.set_threshold(50_000, 20, 20)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
