@@ -7,7 +7,7 @@ import io
 import pkgutil
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Annotated
 
@@ -19,9 +19,16 @@ from .destinations import CheckedCommand
 from .output import tell
 
 
-def build_app() -> typer.Typer:
-    app = _group(commands, "Compile control engineering from equations to code.")
-    design = _group(methods, "Derive a controller or an observer, and save it as a model file.")
+def build_app(words: Sequence[str] = ()) -> typer.Typer:
+    """With every command, or for a quicker start with only the one that the words begin with."""
+    own, designs = _modules(commands), _modules(methods)
+    match words:
+        case [name, *_] if name in own:
+            own, designs = {name: own[name]}, {}
+        case ["design", name, *_] if name in designs:
+            own, designs = {}, {name: designs[name]}
+    app = _group(own, "Compile control engineering from equations to code.")
+    design = _group(designs, "Derive a controller or an observer, and save it as a model file.")
     app.add_typer(design, name="design")
 
     @app.callback()
@@ -42,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
-            build_app()(args=arguments, prog_name="symloop")
+            build_app(sys.argv[1:] if arguments is None else arguments)(
+                args=arguments, prog_name="symloop"
+            )
         except SymloopError as error:
             tell(f"error: {error}")
             sys.exit(2)
@@ -55,7 +64,13 @@ def script() -> None:
     main()
 
 
-def _group(package: ModuleType, summary: str) -> typer.Typer:
+def _modules(package: ModuleType) -> dict[str, str]:
+    """The module of each command, which has the command's name."""
+    names = (module.name for module in pkgutil.iter_modules(package.__path__))
+    return {name.replace("_", "-"): f"{package.__name__}.{name}" for name in names}
+
+
+def _group(modules: Mapping[str, str], summary: str) -> typer.Typer:
     app = typer.Typer(
         help=summary,
         no_args_is_help=True,
@@ -64,8 +79,8 @@ def _group(package: ModuleType, summary: str) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for module in pkgutil.iter_modules(package.__path__):
-        importlib.import_module(f"{package.__name__}.{module.name}").register(app)
+    for module in modules.values():
+        importlib.import_module(module).register(app)
     for command in app.registered_commands:
         command.cls = CheckedCommand
     return app

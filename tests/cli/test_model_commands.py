@@ -3,6 +3,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
+
+from symloop.cli.main import build_app
 
 MODELS = Path(__file__).parents[1] / "models"
 SCRIPT = """
@@ -72,3 +75,11 @@ def test_help_imports_no_heavy_library():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "sympy", "casadi", "scipy", "matplotlib", "control", "flint"}
+
+
+@pytest.mark.parametrize(("words", "other"), [("trim", "sweep"), ("design high-gain", "lqr")])
+def test_a_command_is_built_without_the_others(words, other):
+    group = typer.main.get_command(build_app(words.split()))
+    names = {*group.commands, *group.commands["design"].commands}
+    assert words.split()[-1] in names
+    assert other not in names
