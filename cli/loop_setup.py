@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import warnings
 from collections.abc import Sequence
 from itertools import permutations
 from pathlib import Path
@@ -11,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import listing, located, suggest
+from ..common.errors import listing, located, suggest, warn
 from ..common.signals import Dropout, Pulse, Ramp, Recording, Signal, Slug, Square, Step
 from ..experiments.recordings import read_signals
 from ..experiments.sweeps.samples import Normal, Uniform, check_size
-from ..symbolic import InputError, Model, SymloopWarning
+from ..symbolic import InputError, Model
 from ..symbolic.graph.expression import names_in
 from ..symbolic.graph.parser import parse
 from ..symbolic.loop.connections import delays_by_name
@@ -150,11 +149,9 @@ def _warn_of_unread_estimates(plant: Model, laws: Sequence[Model]) -> None:
     for observer, law in permutations(laws, 2):
         unmeasured = plant.states.keys() & law.inputs.keys() - observer.inputs.keys()
         if names := sorted(name for name in unmeasured if f"{name}_hat" in observer.outputs):
-            warnings.warn(
+            warn(
                 f"{law.name} reads the true {listing(names)}, not the estimates of "
-                f"{observer.name}. To join them, design the observer with --controller LAW.",
-                SymloopWarning,
-                stacklevel=2,
+                f"{observer.name}. To join them, design the observer with --controller LAW."
             )
 
 
@@ -211,7 +208,7 @@ def _check_span(path: Path, signals: Sequence[Recording], until: float) -> None:
     if len(times) > 1 and (times[0] >= until > 0 or times[-1] <= 0):
         raise InputError(f"{span}, outside the run from 0 to {until:g}. Make its time start at 0.")
     if times[0] > 0 or times[-1] < until:
-        warnings.warn(f"{span}; outside that, its nearest row holds.", SymloopWarning, stacklevel=2)
+        warn(f"{span}; outside that, its nearest row holds.")
 
 
 def _read_signal(text: str) -> Signal | str:
