@@ -7,7 +7,6 @@ import typer
 
 from ...common.errors import InputError
 from ..loop_options import Csv, Repeated, csv_settings, option
-from ..model_source import find_model
 from ..options import JsonOption, ModelArgument, PlotOption, SetOption, assignments, name_list
 from ..output import OutputFile, show
 from ..record_options import MapOption, column_map
@@ -74,6 +73,7 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Fit a model's constants to records of the plant."""
         from ...experiments import fit
+        from ..model_source import find_model
 
         result = fit(
             find_model(model),
