@@ -32,7 +32,7 @@ def ball_values(
 
     def visit(node: Node, args: list[arb]) -> arb:
         if node.op == "const":
-            return ball(node.value, widen=widen)
+            return ball(node.value, widen=True) if widen else ball_value(node, args)
         if node.op == "symbol":
             return arb(0) if node is ex.TIME else values[node.value]
         value = ball_value(node, args)

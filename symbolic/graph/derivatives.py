@@ -52,6 +52,10 @@ def chain_rule(node: Node, rates: Sequence[Node], value: Node | None = None) -> 
     match op:
         case "add" | "sub" | "neg":
             return ex.apply(op, *rates)
+        case "mul" if rates[0] is ZERO:  # the usual case, in a third of the operations
+            return args[0] * rates[1]
+        case "mul" if rates[1] is ZERO:
+            return rates[0] * args[1]
         case "mul":
             return rates[0] * args[1] + args[0] * rates[1]
         case "div":
