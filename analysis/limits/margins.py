@@ -13,9 +13,11 @@ from ...common.errors import InputError
 from ...common.result import Result
 from ...numerics.spectrum import Spectrum
 from ...symbolic.features import checks_features
+from ...symbolic.graph import expression as ex
 from ...symbolic.loop.elements import Actuator, Laws
 from ...symbolic.loop.loop import Loop, as_loop, loop_arguments
 from ...symbolic.model import Model
+from ...symbolic.names import unique_name
 from ..equilibrium.operating_point import OperatingPoint
 from .crossovers import LoopMargins
 from .linear_loop import linearize_loop
@@ -126,7 +128,7 @@ def margins(
     is_unstable = len(linear.spectrum.on_side(1)) > 0
     return Margins(
         loop=loop,
-        point=linear.point,
+        point=_with_lagged(linear.point, lag) if lag else linear.point,
         sample_time=linear.sample_time,
         spectrum=linear.spectrum,
         loops={} if is_unstable else {name: linear.margins(name) for name in cuts},
@@ -146,3 +148,10 @@ def _with_lags(options: Mapping[str, Any], lags: Mapping[str, float]) -> dict[st
         time = positive(f"the lag of {name}", lag, or_zero=True)
         actuators[name] = dataclasses.replace(actuator, lag=time)
     return actuators
+
+
+def _with_lagged(point: OperatingPoint, lags: Mapping[str, float]) -> OperatingPoint:
+    """The point, at which what leaves each lag also goes by the name `<input>_lagged`."""
+    model = point.model
+    lagged = {unique_name(f"{name}_lagged", model.linked): ex.symbol(name) for name in lags}
+    return dataclasses.replace(point, model=model.replace(outputs={**model.outputs, **lagged}))

@@ -137,6 +137,7 @@ def test_a_lag_and_a_named_delay_as_the_simulator_takes_them(cli, tmp_path):
     result = margins(plant, [law], lag={"u": 0.5}, delay={"u": 0.1})
     _, phase, _, crossover = control.margin(control.tf(2, [0.5, 1, 0]))
     assert result.phase_margin == pytest.approx(phase - math.degrees(0.1 * crossover))
+    assert result.to_dict()["point"]["u_lagged"] == result.point["u"]
     plant.save(plant_file := tmp_path / "plant.toml")
     law.save(law_file := tmp_path / "law.toml")
     loop = ["margins", str(plant_file), "--controller", str(law_file), "--json"]
