@@ -105,6 +105,7 @@ _OTHERS = """
     (b) | bit | k M G
     (B) | byte | k M G
     bps | bit / second | k M G
+    (Bd) | baud
     rad rads | radian | (n) u m (k) (M)
     deg ° degs | degree | (m)
     rev revs (r) revolution revolutions cycle cycles | turn
@@ -114,7 +115,7 @@ _OTHERS = """
     sr | steradian
     Hz | hertz | (u) (m) k M G (T)
     (cps) | count / second
-    m | meter | (f) (p) n u m c d (h) k (M)
+    m | meter | (f) (p) n u m c d (da) (h) k (M)
     micron microns | micrometer
     Å | angstrom
     in inches | inch
@@ -125,6 +126,7 @@ _OTHERS = """
     (nmi) | nautical_mile
     (AU) | 1
     (au) | astronomical_unit
+    (ly) | light_year
     ha | hectare
     L ltr | liter | (f) (p) (n) u m c d h k (M) (G)
     l | liter | (n) u m c d h k (M)
@@ -175,7 +177,7 @@ _OTHERS = """
     stph | short_ton / hour
     stpd | short_ton / day
     oz | ounce
-    Da amu | dalton | k
+    Da amu (u) | dalton | k
     mol | mole | (f) p n u m (c) k (M)
     kgmol | kilomole
     lbmol | 453.59237 * mole
@@ -232,6 +234,7 @@ _OTHERS = """
     Wb | weber | (n) u m (M)
     (T) | tesla | n u m
     gauss | 1e-4 * tesla
+    Oe | 79.57747154594767 * ampere / meter
     cd | candela
     lm | lumen
     lx | lux | k
