@@ -68,58 +68,62 @@ def define_authority(
     *,
     must_act_at: Mapping[str, float] | None = None,
     by_size_alone: bool = False,
+    floor: str | None = None,
 ) -> Authority:
     """Adds the test for a singularity. With a threshold of 0, only an exact one counts.
 
     `point` is the design point. The threshold is lowered if the values `must_act_at` are regular
-    and yet fall short of it. `by_size_alone` spares the determinant's derivative.
+    and yet fall short of it. `by_size_alone` spares the determinant's derivative. With
+    `floor`, the threshold is a parameter of that name, in the determinant's own units.
     """
     if not signals_in(law, determinant):
         return Authority()
     gain = law.define("gain_determinant", determinant)
-    if not threshold:
-        return Authority(1 - _define_flag(law, abs(gain) > 0))
-    share, authority = _define_measure(law, gain, point, by_size_alone)
+    at_design = law.value(gain, {"t": 0.0, **point})
+    nominal = law.parameter("nominal_gain", at_design, doc="the inputs' gain at the design point")
+    if threshold:
+        nominals = {
+            name: law.parameter(f"{name}_nominal", law.value(ex.symbol(name), {"t": 0.0, **point}))
+            for name in signals_in(law, gain)
+        }
+        (present,) = varied(law, [gain], nominals, "nominal")
+        nominal = nominal * (present / at_design)  # so it follows the law's other parameters
+    doc = "of the gain at the design point"
+    share = authority = law.define("gain_share", abs(gain / nominal), doc=doc)
+    if threshold and not by_size_alone:
+        authority = _define_with_distance(law, gain, share, nominals)
     there = law.value(authority, must_act_at) if must_act_at else 1.0
     if _ROUNDING < there < 2 * threshold:
         threshold = rounded(there / 10, 1)
-    lowest = law.parameter("fallback_below", threshold, doc="of the authority; 0 turns it off")
-    active = _define_flag(law, authority >= (1 + _RAMP) * lowest)
+    if floor:
+        least = law.parameter(floor, threshold * abs(at_design), doc="0 turns the fallback off")
+        lowest = least / abs(at_design)
+    else:
+        lowest = law.parameter("fallback_below", threshold, doc="of the authority; 0 turns it off")
+    doc = "1 while a singularity keeps the law from acting fully"
+    active = law.define(FALLBACK_FLAG, ex.where(authority > (1 + _RAMP) * lowest, 0, 1), doc=doc)
     ramp = ex.where(authority > lowest, (authority / lowest - 1) / _RAMP, 0)
     doc = "1 where the law acts, 0 where it falls back"
     trust = law.define("trust", ex.where(active > 0, ramp, 1), doc=doc)
     return Authority(trust, ex.maximum(share * lowest, 1))
 
 
-def _define_measure(
-    law: LawBuilder, gain: Node, point: Mapping[str, float], by_size_alone: bool
-) -> tuple[Node, Node]:
-    """The gain as a share of the design point's, and the authority. Neither has a unit.
+def _define_with_distance(
+    law: LawBuilder, gain: Node, share: Node, nominals: Mapping[str, Node]
+) -> Node:
+    """The authority: the larger of the gain's share and the distance to its zero.
 
     A small gain alone is no singularity: that of an arm falls a thousandfold as it stretches out.
     So the authority is small only if a zero is near too. On the line from the design point through
     the present one, Newton's method puts that zero gain / slope of the way further on.
     """
-    nominals = {
-        name: law.parameter(f"{name}_nominal", law.value(ex.symbol(name), {"t": 0.0, **point}))
-        for name in signals_in(law, gain)
-    }
-    (nominal,) = varied(law, [gain], nominals, "nominal")
-    share = law.define("gain_share", abs(gain / nominal), doc="of the gain at the design point")
-    if by_size_alone:
-        return share, share
     moves = {name: ex.symbol(name) - value for name, value in nominals.items()}
     slope = rate_along(law, gain, moves, "slope")
     # At most a half, so that the two measures never tie at the design point.
     distance = ex.where(abs(gain) > 0, 0.5 / ex.sqrt(1 + (slope / gain) ** 2), 0)
     distance = law.define("zero_distance", distance, doc="as a share of the way come")
     doc = "1 at the design point, 0 at a singularity"
-    return share, law.define("authority", ex.maximum(share, distance), doc=doc)
-
-
-def _define_flag(law: LawBuilder, is_regular: Node) -> Node:
-    doc = "1 while a singularity keeps the law from acting fully"
-    return law.define(FALLBACK_FLAG, ex.where(is_regular, 0, 1), doc=doc)
+    return law.define("authority", ex.maximum(share, distance), doc=doc)
 
 
 def blend(trust: Node, value: Node, fallback: Node) -> Node:

@@ -116,7 +116,9 @@ def _from_map(problem: ObserverProblem, bandwidth: float) -> tuple[Model, Model]
     minors = Minors(law.define)
     threshold = _FALLBACK_BELOW * may_vanish(at_point, Minors().determinant(jacobian))
     # The fallback still observes, and a further derivative of the map would triple the code.
-    trust, _ = define_authority(law, minors.determinant(named), {}, threshold, by_size_alone=True)
+    trust, _ = define_authority(
+        law, minors.determinant(named), {}, threshold, by_size_alone=True, floor="least_determinant"
+    )
     solved = minors.solve(named, pushes, lambda _, node: node)
     fallback = product(law, "L", gain, copy.states, residuals)
     law.note(f"High-gain observer on the map ({listing(labels)}).")

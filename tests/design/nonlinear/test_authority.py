@@ -90,3 +90,19 @@ def test_the_fallback_can_be_turned_off(first_order):
 def test_a_high_gain_observer_keeps_its_map_where_that_is_only_small():
     plant = Model(states={"a": 0, "b": 0}, dynamics={"a": "b", "b": "-a"}, outputs={"y": "exp(a)"})
     assert not falls_back(high_gain(plant, bandwidth=10), a_hat=-5)
+
+
+@pytest.mark.parametrize("gain", ["exp(-x)", "sqrt(max(2 - x, 0))"])
+def test_the_threshold_and_the_nominal_gain_are_adjustable(first_order, gain):
+    law = feedback_linearization(first_order(f"{gain}*u"), bandwidth=1)
+    nominal = law.values["nominal_gain"]
+    assert nominal == pytest.approx(np.exp(-1) if "exp" in gain else 1)
+    assert not falls_back(law, fallback_below=0.7)
+    assert falls_back(law, fallback_below=0.7, nominal_gain=2 * nominal)
+
+
+def test_a_high_gain_observer_gives_way_below_its_least_determinant():
+    plant = Model(states={"a": 2, "b": 0}, dynamics={"a": "b", "b": "2 - a"}, outputs={"y": "a^2"})
+    law = high_gain(plant, bandwidth=10)  # the determinant is 4 a^2
+    assert law.values["least_determinant"] == pytest.approx(0.16)
+    assert [falls_back(law, a_hat=1, least_determinant=d) for d in (3, 5)] == [0, 1]
