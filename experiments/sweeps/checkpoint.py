@@ -28,6 +28,8 @@ from .samples import Plan
 
 _SHORT_SECONDS = 2.0  # A sweep that is over sooner is not worth saving unasked.
 _MOST_ABANDONED = 4
+# Raised whenever the integrator's answers change within a version. A chunk without it is of 1.
+_INTEGRATOR_REVISION = 2
 
 
 class Checkpoint:
@@ -47,15 +49,27 @@ class Checkpoint:
         self._unsaved: list[Chunk] = []
 
     def saved(self) -> Iterator[Chunk]:
-        """The chunks of earlier attempts. A damaged one is passed over, and so made again."""
+        """The chunks of earlier attempts. A damaged one is passed over, and so made again.
+
+        Those of another integrator count only in a folder of the user's, and with a warning.
+        """
+        outdated = 0
         for path in sorted(self._folder.glob("[0-9]*.npz")):
             try:
                 with open(path, "rb") as file, np.load(file) as content:
                     reasons = dict(json.loads(content["reasons"].tobytes()))
                     chunk = Chunk(int(content["start"]), content["numbers"], reasons)
+                    is_current = content.get("revision") == _INTEGRATOR_REVISION
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 continue
-            yield chunk
+            if is_current or not self._is_temporary:
+                outdated += 0 if is_current else chunk.size
+                yield chunk
+        if outdated:
+            warn(
+                f"{outdated} runs are taken as they were saved by an earlier integrator, which "
+                f"could step over narrow pulses and poles. Delete {self._folder} to run them again."
+            )
 
     def save(self, chunk: Chunk) -> None:
         if self._save_from == math.inf:  # writing has failed
@@ -86,7 +100,13 @@ class Checkpoint:
     def _write(self, chunk: Chunk) -> None:
         reasons = np.frombuffer(json.dumps(list(chunk.reasons.items())).encode(), dtype=np.uint8)
         with replacing(self._folder / f"{chunk.start}-{chunk.size}.npz") as scratch:
-            np.savez(scratch, start=chunk.start, numbers=chunk.numbers, reasons=reasons)
+            np.savez(
+                scratch,
+                start=chunk.start,
+                numbers=chunk.numbers,
+                reasons=reasons,
+                revision=_INTEGRATOR_REVISION,
+            )
 
 
 def _digest(content: object) -> str:

@@ -10,7 +10,7 @@ from symloop.experiments import Simulator
 from symloop.experiments.sweeps import checkpoint
 from symloop.experiments.sweeps.samples import Normal, Uniform
 from symloop.experiments.sweeps.sweep import sweep
-from symloop.symbolic import InputError
+from symloop.symbolic import InputError, SymloopWarning
 
 
 def test_a_grid_over_a_parameter_an_input_and_a_state():
@@ -101,6 +101,18 @@ def test_an_interrupted_sweep_resumes_and_no_other_does(tmp_path, monkeypatch, i
     assert sweep(BLOW_UP, until=2, **options).resumed == (0 if in_cache else 300)
     assert sweep(BLOW_UP, until=3, **options).resumed == 0
     assert sweep(BLOW_UP.with_values(x=2), until=2, **options).resumed == 0
+
+
+def test_runs_of_an_earlier_integrator_are_not_resumed_in_silence(tmp_path):
+    options = {"until": 1, "vary": {"tau": [1, 2, 3]}, "checkpoint": tmp_path}
+    sweep(LAG, **options)
+    (chunk,) = tmp_path.glob("*/*.npz")
+    with np.load(chunk) as content:
+        released = {key: content[key] for key in ("start", "numbers", "reasons")}
+    np.savez(chunk, **released)
+    with pytest.warns(SymloopWarning, match="3 runs .* earlier integrator") as caught:
+        assert sweep(LAG, **options).resumed == 3
+    assert caught[0].filename == __file__
 
 
 def test_another_process_resumes_and_repeats_a_damaged_chunk(tmp_path, cli):
