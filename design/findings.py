@@ -156,10 +156,13 @@ class Law(Model):
         return explain(self, self.findings, self.findings._inversion)
 
     def replace(self, **changes: Any) -> Model:
-        return self._unchecked.replace(**changes)
+        return self._unless_changed(self._unchecked.replace(**changes))
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Model:
-        return self._unchecked.with_values(values, **named) if values or named else self
+        return self._unless_changed(self._unchecked.with_values(values, **named))
+
+    def _unless_changed(self, model: Model) -> Model:
+        return self if model == self._unchecked else model
 
     def __copy__(self) -> Law:
         return self
