@@ -37,7 +37,8 @@ def findings_at(point: OperatingPoint, given: Model, **found: Any) -> Findings:
         n: value for n, value in values.items() if not math.isclose(value, point[n], rel_tol=_FAR)
     }
     if point.rates:
-        found["caveats"] = (*found.get("caveats", ()), Caveat("steady_motion", tuple(point.rates)))
+        running = Caveat("steady_motion", tuple(point.rates))
+        found["caveats"] = tuple(dict.fromkeys([*found.get("caveats", ()), running]))
     return Findings(point, far, **found)
 
 

@@ -75,6 +75,7 @@ FEATURES = {
             feedback_linearization hinf imc kalman lie_bracket lie_derivative linearize lqr
             luenberger margins observability output_feedback pairings pid rank_sensors
             relative_degree relative_gain simulate sliding_mode sweep trim linearizing_feedback
+            to_casadi to_control
         """,
     ),
     "period": Feature(
@@ -89,6 +90,7 @@ FEATURES = {
             luenberger margins normal_form observability output_feedback pairings pid rank_sensors
             relative_degree relative_gain simulate sliding_mode smallest_output_sets sweep trim
             virtual_input computed_torque linearizing_feedback
+            to_casadi to_control
         """,
     ),
     "events": Feature(

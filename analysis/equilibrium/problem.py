@@ -114,7 +114,7 @@ class TrimProblem:
         unknown, values = set(self.unknowns), self.model.values
         nodes = ex.substitute(self.residuals, {n: x for n, x in values.items() if n not in unknown})
         while not any(node.op == "const" and node.value for node in nodes):
-            solved = {}
+            solved: dict[str, Node] = {}
             for node, row in zip(nodes, gradients(nodes, unknown), strict=True):
                 for name, slope in row.items() if len(row) == 1 else ():
                     value = -ex.substitute([node], {name: 0})[0] / slope
