@@ -106,7 +106,7 @@ class CStruct:
     name: str
     members: tuple[StructMember, ...]
 
-    @property
+    @functools.cached_property
     def pointers(self) -> list[str]:
         return [member.name for member in self.members if member.type.endswith("*")]
 
@@ -158,7 +158,7 @@ JOB = _struct(
     ("double *", "failure", "[run][t | x | z]"),
     ("double *", "end_time"),
     ("double *", "chatter_time"),
-    ("double *", "lowest", "[run][state], from time zero on, if any state has a min or max"),
+    ("double *", "lowest", "[run][state]; where needed, of the times that the summary leaves out"),
     ("double *", "highest"),
     ("double *", "regrowth_time", "[run][state]"),
     ("double *", "event_log", "[occurrence][time | event | kind], of a single run"),

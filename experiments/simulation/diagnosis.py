@@ -24,6 +24,9 @@ from ...symbolic.hybrid.hybrid_loop import HybridLoop
 from .event_log import event_failure
 
 _RANGE_MARGIN = 10  # times the allowed error: less far beyond a limit is the integrator's doing
+_UP_TO_MAX = Statistic.MAX + 1
+
+_Doubt = tuple[NDArray[np.bool_], Callable[[int], str]]  # the runs concerned, and the words for one
 
 
 def failure_reason(loop: HybridLoop, job: Job, run: int) -> str:
@@ -120,13 +123,10 @@ def hold_warnings(held: Mapping[str, int]) -> Iterator[str]:
 
 def solver_warnings(loop: HybridLoop, job: Job) -> Iterator[str]:
     """For each doubt about the finished runs of a job, one sentence on the first that has it."""
-    for concerned, words in _doubts(loop, job):
-        runs = np.flatnonzero(
-            concerned & ((job.status == RunStatus.FINISHED) | (len(concerned) == 1))
-        )
-        if len(runs) and len(job.times):
+    for concerned, words in (*_doubts(loop, job), *_ranges_left(loop, job)):
+        if len(job.times):
             yield words(0)
-        elif len(runs):
+        elif len(runs := np.flatnonzero(concerned & (job.status == RunStatus.FINISHED))):
             named = {key: n for n, keys in reversed(loop.settings.keys.items()) for key in keys}
             names = [named[loop.system.parameters[index]] for index in job.varied_index]
             pairs = zip(names, job.varied_values[:, runs[0]].tolist(), strict=True)
@@ -135,36 +135,34 @@ def solver_warnings(loop: HybridLoop, job: Job) -> Iterator[str]:
             yield f"{share}{example and f', as with {example}'}, {words(int(runs[0]))}"
 
 
-def _doubts(loop: HybridLoop, job: Job) -> Iterator[tuple[NDArray[np.bool_], Callable[[int], str]]]:
-    """The runs that each concerns, and its words for one of them."""
-    yield np.isfinite(job.chatter_time), partial(_chatter, job)
-    yield np.isfinite(job.unchecked_time), partial(_unchecked, job)
-    for name, place in loop.state_places.items() if np.isfinite(job.regrowth_time).any() else ():
-        times = job.regrowth_time[:, place]
-        yield np.isfinite(times), partial(_regrowth, name, times)
-    for name, place, (least, most) in _limited_states(loop):
-        lowest, highest = _extremes(job, place)
-        allowed = job.options.tolerance * np.maximum(abs(lowest), abs(highest))
+def _doubts(loop: HybridLoop, job: Job) -> Iterator[_Doubt]:
+    for times, words in ((job.chatter_time, _chatter), (job.unchecked_time, _unchecked)):
+        if times.min() < math.inf:
+            yield times < math.inf, partial(words, job)
+    if job.regrowth_time.min(initial=math.inf) < math.inf:
+        for name, place in loop.state_places.items():
+            if (times := job.regrowth_time[:, place]).min() < math.inf:
+                yield times < math.inf, partial(_regrowth, name, times)
+
+
+def _ranges_left(loop: HybridLoop, job: Job) -> Iterator[_Doubt]:
+    """The summary's extremes are the more exact, but may start late or be absent."""
+    size, figures = len(job.system.states), job.summary[:_UP_TO_MAX]
+    lowest, highest = np.fmin.reduce(figures), np.fmax.reduce(figures)
+    np.fmin(lowest[:size], job.lowest.T, out=lowest[:size])
+    np.fmax(highest[:size], job.highest.T, out=highest[:size])
+    lows, highs = np.fmin.reduce(lowest, axis=1).tolist(), np.fmax.reduce(highest, axis=1).tolist()
+    for name, (least, most) in loop.state_ranges.items():
+        place = loop.places[name]
+        if least <= lows[place] and highs[place] <= most:
+            continue
+        low, high = lowest[place], highest[place]
+        allowed = job.options.tolerance * np.maximum(abs(low), abs(high))
         margin = _RANGE_MARGIN * (allowed + job.absolute_tolerances[place : place + 1].sum())
-        yield lowest < least - margin, partial(_beyond, f"{name} falls", lowest, "min", least)
-        yield highest > most + margin, partial(_beyond, f"{name} rises", highest, "max", most)
-
-
-def _limited_states(loop: HybridLoop) -> Iterator[tuple[str, int, tuple[float, float]]]:
-    """The continuous states and those of a discrete plant, where they have a min or max."""
-    limits = {name: loop.system.bounds[place] for name, place in loop.state_places.items()}
-    limits |= {name: (state.min, state.max) for name, state in loop.plant.states.items()}
-    for name, ends in limits.items():
-        if ends != (-math.inf, math.inf):
-            yield name, loop.places[name], ends
-
-
-def _extremes(job: Job, place: int) -> tuple[Array, Array]:
-    """Of a state in each run. The summary is the more exact, but may start late or be absent."""
-    known = [*job.summary[: Statistic.MAX + 1, place]]
-    if place < len(job.system.states):
-        known += [job.lowest[:, place], job.highest[:, place]]
-    return np.fmin.reduce(known), np.fmax.reduce(known)
+        if (is_below := low < least - margin).any():
+            yield is_below, partial(_beyond, f"{name} falls", low, "min", least)
+        if (is_above := high > most + margin).any():
+            yield is_above, partial(_beyond, f"{name} rises", high, "max", most)
 
 
 def _chatter(job: Job, run: int) -> str:

@@ -51,7 +51,7 @@ class Guard(NamedTuple):
 
 
 class Guards:
-    """A system's guards in `listed`: its jumps, those of the rates, and those of signals alone."""
+    """A system's guards in `listed`: those of the rates by kind, then those of signals alone."""
 
     def __init__(self, system: Hybrid) -> None:
         self._system, self._scheduled = system, set(system.switches)
@@ -80,9 +80,13 @@ class Guards:
             if (corner := self._conditions.pop(Guard(GuardKind.CORNER, jump), None)) is not None:
                 guard = Guard(GuardKind.JUMP, jump)
                 self._conditions[guard] = _shared(self._conditions[guard], corner)
-        self.listed = sorted(
-            self._conditions, key=lambda g: (g.kind is not GuardKind.JUMP, g not in of_rates)
-        )
+        for guard in [g for g in self._conditions if g.kind is GuardKind.SMOOTH]:
+            pole = guard._replace(kind=GuardKind.POLE)
+            if pole in of_rates:
+                self._conditions[pole] = _shared(
+                    self._conditions[pole], self._conditions.pop(guard)
+                )
+        self.listed = sorted(self._conditions, key=lambda g: (g not in of_rates, g.kind))
         self.of_rates = [guard for guard in self.listed if guard in of_rates]
 
     def values(self) -> list[Node]:
@@ -173,6 +177,8 @@ class Guards:
             yield Guard(GuardKind.SMOOTH, ex.interp(x, knots, range(len(knots))), width=1.0)
             pairs = [pairs[0], pairs[-1]]
         for left, right in pairs:
+            if _is_limited_at(left, right) and node.op in ("min", "max", "abs", "clip"):
+                continue
             surface, orientation = self._surface(left, right)
             if node.op in (*_ORDERINGS, "sign"):
                 self._jumps_at[node] = surface, orientation
@@ -212,6 +218,13 @@ def _conditions_for_use(
 
 def _shared(known: tuple[Node, ...] | None, new: tuple[Node, ...]) -> tuple[Node, ...]:
     return new if known is None else tuple(condition for condition in known if condition in new)
+
+
+def _is_limited_at(left: Node, right: Node) -> bool:
+    """Whether the difference is one such as max(p, q) - q, which a corner of its own makes zero."""
+    if right is ZERO and left.op == "sub":
+        left, right = left.args
+    return left.op in ("min", "max") and right in left.args
 
 
 def _zigzag(stair: Node) -> Node:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -87,6 +88,12 @@ class HybridLoop:
         for name, place in self.places.items():
             names.setdefault(place, name)
         return {name: place for place, name in names.items() if place < size}
+
+    @functools.cached_property
+    def state_ranges(self) -> dict[str, tuple[float, float]]:
+        """The min and max of the continuous states, and of those of a discrete plant."""
+        ranges = {name: self.system.bounds[place] for name, place in self.state_places.items()}
+        return ranges | {name: (state.min, state.max) for name, state in self.plant.states.items()}
 
     def _record(self, name: str, node: Node, unit: str, *, may_be_missing: bool = False) -> None:
         name = unique_name(name, self._nodes) if name in self._nodes else name

@@ -46,7 +46,7 @@ static sl_real bound_error(Solver *s) {
 /* The lanes in which the step has crossed a corner or a free jump. */
 static sl_mask crosses_corner(const Solver *s) {
     sl_mask crosses = NO_LANE;
-    for (int j = 0; j < s->system->rate_guards; ++j) {
+    for (int j = 0; j < s->first_pole; ++j) {
         const sl_real a = s->out[s->first_guard + j], b = s->out_new[s->first_guard + j];
         if (s->system->guard[j].is_corner) crosses |= (a < 0.0) ^ (b < 0.0);
         if (j < s->system->jumps) crosses |= (s->mode[j] == 0.0) & (a * b <= 0.0) & (a != b);
@@ -238,7 +238,7 @@ static void commit_step(Solver *s, sl_mask lanes) {
     }
     lanes &= s->active;
     follow_decay(s, lanes, s->x_new);
-    const sl_mask on_pole = s->has_divisors ? rests_on_pole(s, lanes) : NO_LANE;
+    const sl_mask on_pole = s->first_pole < s->end_of_poles ? rests_on_pole(s, lanes) : NO_LANE;
     EACH_LANE_IN(lanes) {
         Lane *own = &s->lanes[lane];
         ++own->steps;

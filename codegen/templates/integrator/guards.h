@@ -24,12 +24,20 @@ typedef struct {
 
 /* Puts a state's range on a part of the step into s->box. A quartic lies within the hull of its Bernstein coefficients. */
 static inline void bound_state(Solver *s, int i, double from, double to) {
-    const sl_real start = sl_splat(from), end = sl_splat(to);
-    const double quarter = 0.25 * (to - from);
-    const sl_real first = state_at(s, i, start), last = state_at(s, i, end);
-    const sl_real second = first + quarter * slope_at(s, i, start), fourth = last - quarter * slope_at(s, i, end);
-    const sl_real middle = state_at(s, i, 0.5 * (start + end));
-    const sl_real third = middle + ((middle - first) + (middle - last) + 4.0 * ((middle - second) + (middle - fourth))) * (1.0 / 6);
+    const sl_real *d = s->dense + 3 * i;
+    sl_real first = s->x[i], last = s->x_new[i], second, third, fourth;
+    if (to - from == 1.0) {
+        second = first + 0.25 * (last - first + d[0]);
+        third = 0.5 * (first + last) + (2.0 * d[0] + d[1]) * (1.0 / 6);
+        fourth = last - 0.25 * (last - first - d[0] - d[1] - d[2]);
+    } else {
+        const sl_real start = sl_splat(from), end = sl_splat(to), middle = state_at(s, i, 0.5 * (start + end));
+        first = state_at(s, i, start);
+        last = state_at(s, i, end);
+        second = first + 0.25 * (to - from) * slope_at(s, i, start);
+        fourth = last - 0.25 * (to - from) * slope_at(s, i, end);
+        third = middle + ((middle - first) + (middle - last) + 4.0 * ((middle - second) + (middle - fourth))) * (1.0 / 6);
+    }
     s->box[i] = greater(lesser(lesser(lesser(first, last), lesser(second, fourth)), third), s->lower[i]);
     s->box[s->n + i] = lesser(greater(greater(greater(first, last), greater(second, fourth)), third), s->upper[i]);
 }
@@ -67,12 +75,24 @@ static inline sl_real crossing_level(const Solver *s, int jump) {
     return lesser(s->mode[jump] * s->out[s->first_guard + jump], sl_splat(0.0));
 }
 
+/* A quick test that most guards pass. With its margin, a guard stays within three times `spread` of its middle. */
+static inline sl_mask is_well_in_range(const Solver *s, const Panel *panel, int j) {
+    const Guard *guard = &s->system->guard[j];
+    const int place = s->first_guard + j;
+    const sl_real m = panel->at[1][place];
+    sl_real spread = sl_abs(panel->at[0][place] - m) + sl_abs(panel->at[2][place] - m);
+    if (guard->bounds >= 0) spread += s->ranges[2 * guard->bounds + 1] - s->ranges[2 * guard->bounds];
+    const sl_real distance = (guard->kind == JUMP ? s->mode[j] * m : sl_abs(m)) - 3.0 * spread;
+    return guard->kind >= POLE ? 6.0 * spread < guard->width + guard->share * distance : distance > 0.0;
+}
+
 /* Looks at the guards from `first` to before `end`, once they are bounded. With `noise`, it passes over those that
  * change by no more than that. */
 static inline Verdict examine(const Solver *s, const Panel *panel, int first, int end, const sl_real *noise) {
     const sl_real zero = sl_splat(0.0);
     Verdict verdict = {NO_LANE, NO_LANE, zero};
     for (int j = first; j < end; ++j) {
+        if (sl_all(is_well_in_range(s, panel, j))) continue;
         const Guard *guard = &s->system->guard[j];
         const sl_real a = panel->at[0][s->first_guard + j], m = panel->at[1][s->first_guard + j];
         const sl_real b = panel->at[2][s->first_guard + j], change = sl_abs(b - a), bend = sl_abs(m - 0.5 * a - 0.5 * b);

@@ -46,9 +46,9 @@ static int is_pole(Solver *s, int lane, int guard, double g, sl_real t, const sl
 /* Whether the solution meets a pole on a panel that needs no halving. */
 static int crosses_pole(Solver *s, int lane, const Panel *panel) {
     const sl_real end = sl_splat(panel->to);
-    for (int j = s->system->jumps; j < s->system->rate_guards; ++j) {
+    for (int j = s->first_pole; j < s->end_of_poles; ++j) {
         const double a = AT(panel->at[0][s->first_guard + j]), b = AT(panel->at[2][s->first_guard + j]);
-        if (s->system->guard[j].kind != POLE || !(a * b <= 0.0 || fabs(b) <= AT(s->noise[j]))) continue;
+        if (!(a * b <= 0.0 || fabs(b) <= AT(s->noise[j]))) continue;
         for (int i = 0; i < s->n; ++i) s->centre[i] = state_at(s, i, end);
         if (is_pole(s, lane, j, b, s->t + end * s->h, s->centre)) return 1;
     }
@@ -74,8 +74,7 @@ static sl_mask rests_on_pole(Solver *s, sl_mask lanes) {
     sl_mask due = NO_LANE;
     EACH_LANE_IN(lanes) if (s->lanes[lane].steps % NOISE_REVIEW == 0) AT(due) = ON;
     if (sl_any(due)) measure_noise(s, due, s->t, s->x, s->out);
-    for (int j = s->system->jumps; j < s->system->rate_guards; ++j) {
-        if (s->system->guard[j].kind != POLE) continue;
+    for (int j = s->first_pole; j < s->end_of_poles; ++j) {
         const sl_real g = s->out[s->first_guard + j];
         const sl_mask is_small = lanes & (sl_abs(g) < FEW_DIGITS * s->noise[j]);
         if (sl_any(is_small)) EACH_LANE_IN(is_small) if (feels_divisor(s, lane, j)) AT(found) = ON;

@@ -42,7 +42,8 @@ typedef struct {
     const System *system;
     Settings settings;
     Equations *rates, *jacobian; /* the system's own, or its idle ones */
-    int n, first_guard, rate_count, jacobian_count, normal_count, implicit, bounded, has_divisors;
+    int n, first_guard, rate_count, jacobian_count, normal_count, implicit, bounded;
+    int first_pole, end_of_poles; /* among the guards of the rates, which are sorted by kind */
     Lane lanes[SL_LANES];
 
     sl_mask active;    /* lanes that carry a run */

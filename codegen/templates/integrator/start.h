@@ -23,7 +23,10 @@ static void *set_up_solver(Solver *s, const System *system) {
     s->rate_count = s->first_guard + system->guards;
     s->jacobian_count = s->rate_count + s->n + system->pattern.row_start[s->n];
     s->normal_count = system->jumps + system->normal.row_start[system->jumps];
-    for (int j = 0; j < system->rate_guards; ++j) s->has_divisors |= system->guard[j].kind == POLE;
+    for (int j = 0; j < system->rate_guards; ++j) {
+        s->first_pole += system->guard[j].kind < POLE;
+        s->end_of_poles += system->guard[j].kind <= POLE;
+    }
     const size_t n = s->n, jumps = system->jumps, outputs = s->jacobian_count, normals = s->normal_count;
     const size_t sliding = jumps < MOST_SLIDING ? jumps : MOST_SLIDING;
     const Allotment parts[] = {

@@ -19,7 +19,8 @@ static void *set_up_monitor(Simulation *sim) {
     const double finest = 1e-4, coarsest = 0.03, bend_at_tolerance_one = 30.0; /* Simpson's error goes as the bend squared */
     sim->width = s->n + system->signals;
     sim->resolution = smaller(larger(bend_at_tolerance_one * sqrt(s->settings.tolerance), finest), coarsest);
-    for (int i = 0; i < s->n; ++i) sim->has_limits |= isfinite(system->minimum[i]) || isfinite(system->maximum[i]);
+    for (int i = 0; i < s->n; ++i) sim->follows_ranges |= isfinite(system->minimum[i]) || isfinite(system->maximum[i]);
+    sim->follows_ranges &= !sim->job->statistics || sim->job->measure_from > 0.0; /* else the statistics have them */
     sl_real *statistics = NULL;
     const Allotment parts[] = {
         {&sim->points, POINTS * s->rate_count}, {&sim->early, system->delays}, {&sim->late, system->delays},
@@ -34,7 +35,8 @@ static void gather(Simulation *sim, const sl_real *x, const sl_real *out, sl_rea
     Solver *s = &sim->solver;
     x = within_bounds(s, x);
     for (int i = 0; i < s->n; ++i) values[i] = x[i];
-    for (int i = s->n; i < s->rate_count; ++i) values[i] = out[i];
+    const int needs_guards = s->system->guards > s->system->rate_guards || sl_any(s->scanned);
+    for (int i = s->n, end = needs_guards ? s->rate_count : sim->width; i < end; ++i) values[i] = out[i];
 }
 
 static void point_inside_step(Simulation *sim, sl_real q, sl_real *values) {

@@ -24,12 +24,12 @@ typedef struct {
     Job *job;
     Run runs[SL_LANES];
     int width; /* states and signals together */
-    int queue_empty, has_limits;
+    int queue_empty, follows_ranges;
     sl_mask repeated, fine; /* lanes whose run is to begin again; those that have lower floors */
     double resolution;
     sl_real panels; /* of the present step */
     sl_real *points, *early, *late;
-    sl_real *lowest, *highest; /* of each state over the whole run, if any has a min or max */
+    sl_real *lowest, *highest; /* of each state over the whole run */
     Statistics *statistics;
     int64_t *cursors;
     History *histories;
