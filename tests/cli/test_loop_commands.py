@@ -27,6 +27,7 @@ def run(cli, tmp_path, monkeypatch):
     [
         ("", 1 - np.exp(-1)),
         ("--method cvodes --tolerance 1e-10", 1 - np.exp(-1)),
+        ("--max-step 0.1 --absolute-tolerance 1e-12", 1 - np.exp(-1)),
         ("--controller law.toml --set y_ref=3 --set K=0.5", 3 * (1 - np.exp(-1))),
         ("--controller law.toml --set tau=1", 1 - np.exp(-4)),
         ("--controller law.toml --set controller.tau=1", 1 - np.exp(-1)),

@@ -166,6 +166,25 @@ def test_names_text_and_units_survive(pulsed):
     assert (units["degC"].K, units["degC"].offset) == (1, 273.15)
 
 
+def test_co_simulation_sticks_sees_a_crank_and_stops_at_a_pole(tmp_path):
+    rates = {
+        "x": "v",
+        "v": "-x - 0.5*sign(v)",
+        "angle": "2*pi",
+        "volume": "max(sin(angle) - 0.8, 0)",
+        "y": "1e-9/(t - 105)",
+    }
+    model = Model(states=dict.fromkeys(rates, 0) | {"x": 3.3, "y": 1}, dynamics=rates)
+    with running(built(model, tmp_path)) as driver:
+        for start in range(0, 100, 10):
+            driver.fmu.doStep(start, 10)
+        volume = 100 * (0.6 - 0.8 * math.acos(0.8)) / math.pi
+        expected = {"x": -0.3, "v": 0, "volume": volume}
+        assert driver.get(*expected) == pytest.approx(expected, rel=1e-5, abs=0)
+        with pytest.raises(FMICallException):
+            driver.fmu.doStep(100, 10)
+
+
 def test_one_long_step_misses_no_pulse(pulsed):
     with running(pulsed, int=0.5) as driver:
         driver.fmu.doStep(0, 10)

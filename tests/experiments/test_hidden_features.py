@@ -149,3 +149,16 @@ def test_a_guard_that_is_only_rounding_does_not_slow_the_run():
 def test_a_longer_run_begins_with_the_same_steps():
     short, long = (simulate(PERIODIC, until=until, times=[0.3, 0.7]) for until in (1, 7))
     assert all((short[name] == long[name]).all() for name in PERIODIC.states)
+
+
+@pytest.mark.parametrize(
+    ("rate", "until", "area"),
+    [
+        ("exp(1000*(cos(2*pi*(t - 50)/100) - 1))", 1000, 1000 * i0e(1000)),
+        ("10/(1 + exp(-200*(t - 613))) - 10/(1 + exp(-200*(t - 613.1)))", 1000, 1),
+        ("1/(1 + (t - 5030)^8)", 5500, math.pi / 4 / math.sin(math.pi / 8)),
+    ],
+)
+def test_a_single_run_keeps_the_area_of_smooth_pulses_in_time(rate, until, area):
+    run = simulate(Model(states={"x": 1}, dynamics={"x": rate}), until=until)
+    assert run.final["x"] - 1 == pytest.approx(area, rel=1e-6)

@@ -1,3 +1,4 @@
+import errno
 import importlib.util
 import math
 import os
@@ -85,6 +86,21 @@ def test_a_folder_that_others_can_write_to_is_not_used(folder):
     with pytest.warns(SymloopWarning, match="others can write"):
         assert load(11) == 11
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("stage", ["sources", "compiler"])
+def test_a_full_disk_is_named_and_not_taken_for_a_missing_compiler(stage, folder, monkeypatch):
+    full = os.strerror(errno.ENOSPC)
+
+    def write_text(*_, **__):
+        raise OSError(errno.ENOSPC, full)
+
+    if stage == "sources":
+        monkeypatch.setattr(compiler.Path, "write_text", write_text)
+    else:
+        monkeypatch.setattr(compiler, "_run", lambda *_: f"ld: final link failed: {full}")
+    with pytest.raises(SimulationError, match=f"temporary folder takes no more files .{full}"):
+        load(1)
 
 
 def test_a_compile_error_is_reported(folder):
