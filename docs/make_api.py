@@ -7,7 +7,9 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-PACKAGES = ["symbolic", "analysis", "design", "codegen", "runtime", "studies"]
+import symloop
+
+PACKAGES = [name for name in symloop.__all__ if inspect.ismodule(getattr(symloop, name))]
 # Every result has these, and the page says so once.
 SHARED = {"to_dict", "to_latex"}
 INTRODUCTION = """\
@@ -16,16 +18,25 @@ INTRODUCTION = """\
 Made from the docstrings by `make generated`. What is listed here is public and keeps working;
 other modules are the compiler's own. Every result has `str()`, which says what it means,
 `to_dict()`, which is what `--json` prints, and `to_latex()` where a formula says it better.
+
+`import symloop as sl` reaches the everyday names, such as `sl.Model`, `sl.pid` and `sl.simulate`,
+and the packages below. The names of `symloop.experiments` and `symloop.data` that were released in
+`symloop.runtime` can still be imported from there.
 """
 
 
 def reference() -> str:
     blocks = [INTRODUCTION.strip()]
+    described = set()
     for package in PACKAGES:
         module = importlib.import_module(f"symloop.{package}")
         blocks += [f"## symloop.{package}", _summary(module)]
         for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
-            blocks += _described(name, getattr(module, name))
+            thing = getattr(module, name)
+            home = inspect.getmodule(thing).__name__.split(".")[1]  # type: ignore[union-attr]
+            if name not in described and (home == package or home not in PACKAGES):
+                described.add(name)
+                blocks += _described(name, thing)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
