@@ -27,6 +27,8 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 MAX_BYTES = 500_000_000
 _MOST_CELLS = 20_000_000  # a sheet is held as a full rectangle, however few cells are filled
 _CELL_ADDRESS = re.compile(rb"""\br=["']([A-Z]{1,7})(\d{1,10})["']""")
+_ELEMENT = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s/>])([^<>]*)>")
+_REPEATS = re.compile(rb"""-repeated=["'](\d{1,12})""")
 
 
 class CsvText(NamedTuple):
@@ -157,6 +159,8 @@ def _check_size(path: str) -> None:
             sheets = [name for name in archive.namelist() if "worksheets/" in name]
             if size <= MAX_BYTES:
                 cells = max((_rectangle(archive.read(name)) for name in sheets), default=0)
+            if size <= MAX_BYTES and "content.xml" in archive.namelist():
+                cells = _open_document_rectangle(archive.read("content.xml"))
     if size > MAX_BYTES or cells > _MOST_CELLS:
         extent = f"{cells:,} cells" if cells else f"{size:,} bytes"
         raise InputError(
@@ -173,3 +177,21 @@ def _rectangle(sheet: bytes) -> int:
         rows = max(rows, int(found[2]))
     last = max(letters, key=lambda column: (len(column), column))
     return rows * sum((letter - ord("@")) * 26**place for place, letter in enumerate(last[::-1]))
+
+
+def _open_document_rectangle(content: bytes) -> int:
+    """The same for the largest sheet of an .ods file, in which rows and cells may be repeated."""
+    row = column = width = most = 0
+    for element in _ELEMENT.finditer(content):
+        kind, attributes = element.groups()
+        count = int(found[1]) if (found := _REPEATS.search(attributes)) else 1
+        if kind == b"table":
+            row = width = 0
+        elif kind == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"value" in attributes:
+                width = max(width, column)
+                most = max(most, row * width)
+    return most

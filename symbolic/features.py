@@ -99,7 +99,7 @@ FEATURES = {
         "To study the motion between events, leave them out with `replace()`.",
         methods=f"""
             evaluate check trim linearize control_limits relative_gain pairings margins analyze
-            Loop connect simulate Simulator compare sweep envelope
+            Loop connect simulate Simulator compare sweep envelope fit
             discretize export_c export_python export_fmu
             pid imc hinf cascade lqr feedback_linearization sliding_mode {_BETWEEN_EVENTS}
         """,

@@ -11,12 +11,14 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError, listing, suggest
 from ...symbolic.angles import period_of
+from ...symbolic.dead_time import delay_lengths
+from ...symbolic.graph import expression as ex
 from ...symbolic.loop.elements import checked_number
 from ...symbolic.loop.loop import Loop
 from ..recordings import Record
 from .predictor import Predictor
 from .steady_start import SteadyStart
-from .unknowns import SearchScale, Unknown, constant, initial_state
+from .unknowns import SearchScale, Unknown, constant, dead_time, initial_state
 
 _INTEGRATION_ERROR = 10.0  # in tolerances: what a run may be off by, and so the least noise
 
@@ -53,7 +55,7 @@ class FitProblem:
 
         states = {name: self.plant.values[name] for name in variables if name in self.plant.states}
         self.constants = [
-            constant(name, variable, self.plant.variables[variable], self._size(name))
+            self._constant(name, variable)
             for name, variable in variables.items()
             if name not in states
         ]
@@ -127,11 +129,13 @@ class FitProblem:
         ]
         self.coordinates = SearchScale(self.unknowns)
 
-    def _size(self, name: str) -> float | None:
-        signal, _, kind = name.rpartition(".")
-        if signal and kind == "delay":
-            return float(sum(r.end - r.start for r in self.records) / self.counts.max())
-        return float(self.spread[self.outputs.index(signal)]) if signal in self.outputs else None
+    def _constant(self, name: str, variable: str) -> Unknown:
+        entry, signal = self.plant.variables[variable], name.removesuffix(".offset")
+        if ex.symbol(variable) in delay_lengths(self.plant):
+            span = sum(record.end - record.start for record in self.records)
+            return dead_time(name, variable, entry, span / float(self.counts.max()))
+        size = float(self.spread[self.outputs.index(signal)]) if signal in self.outputs else None
+        return constant(name, variable, entry, size)
 
     def _check_data(self) -> None:
         sources = listing(record.source for record in self.records)

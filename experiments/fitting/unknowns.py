@@ -21,6 +21,7 @@ from ...symbolic.time_unit import time_unit
 # Shares of a guess, below which its scale turns from logarithmic to linear. So a positive constant
 # can reach its bound at zero, and one without a bound can change its sign.
 _KNEE_IF_POSITIVE, _KNEE = 1e-4, 0.05
+_SHORTEST_DELAY = 0.01  # of the time between measurements; the integrator cannot take a zero
 
 
 class Unknown(NamedTuple):
@@ -60,6 +61,13 @@ def constant(name: str, variable: str, entry: Variable, size: float | None = Non
     """`size` is what counts as a large change of a constant whose guess is zero."""
     share = _KNEE_IF_POSITIVE if entry.min >= 0 or entry.max <= 0 else _KNEE
     return Unknown(name, variable, entry, share * abs(entry.value) or size or reach(entry))
+
+
+def dead_time(name: str, variable: str, entry: Variable, step: float) -> Unknown:
+    """`step` is the time between measurements. A guess of none becomes one such step."""
+    least = max(entry.min, min(_SHORTEST_DELAY * step, entry.max / 2))
+    guess = entry.value if entry.value >= least else min(max(step, least), entry.max)
+    return Unknown(name, variable, dataclasses.replace(entry, value=guess, min=least), step)
 
 
 def initial_state(name: str, entry: Variable, record: int) -> Unknown:

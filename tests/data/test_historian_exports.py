@@ -200,6 +200,31 @@ def test_a_workbook_and_its_sheets(tmp_path):
         sl.read_csv(path, sheet="second")
 
 
+def test_an_open_document_and_its_repeated_cells(tmp_path):
+    def document(repeats):
+        text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+        number = '<table:table-cell office:value-type="float" office:value="{}" {}/>'
+        wide = f'table:number-columns-repeated="{repeats}"'
+        blank = '<table:table-cell table:number-columns-repeated="1024"/>'
+        rows = [
+            (1, text.format("time") + text.format("p")),
+            (1, number.format(0, "") + number.format(1.5, "")),
+            (repeats, number.format(60, "") + number.format(3, wide)),
+            (10**6, blank),
+        ]
+        row = '<table:table-row table:number-rows-repeated="{}">{}</table:table-row>'
+        table = f'<table:table table:name="a">{"".join(row.format(*r) for r in rows)}</table:table>'
+        with zipfile.ZipFile(path := tmp_path / "log.ods", "w") as book:
+            book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+            book.writestr("content.xml", f"<office:spreadsheet>{table}</office:spreadsheet>")
+        return path
+
+    assert sl.read_csv(document(1))["p"].tolist() == [1.5, 3]
+    with pytest.raises(InputError, match="81,027,002 cells"):
+        sl.read_csv(document(9000))
+
+
 def test_a_damaged_or_huge_workbook_is_refused(tmp_path):
     path = workbook(tmp_path / "log.xlsx", first=CELLS | {"XFD1048576": 1})
     with pytest.raises(InputError, match="17,179,869,184 cells"):

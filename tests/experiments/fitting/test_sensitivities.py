@@ -8,6 +8,7 @@ from symloop.experiments.fitting.descent import Point
 from symloop.experiments.fitting.problem import FitProblem
 from symloop.experiments.fitting.shooting import Shooting
 from symloop.experiments.fitting.unknowns import with_instruments
+from symloop.symbolic import Event
 
 TIME = np.linspace(0, 4, 30) + np.append(0, np.full(29, 0.0123))
 
@@ -112,5 +113,25 @@ def test_through_an_algebraic_unknown():
         equations={"balance": "k*z^3 - x"},
         dynamics={"x": "-k*z^3"},
         outputs={"y": "z"},
+    )
+    check(model, solution)
+
+
+def test_across_the_bounces_of_a_ball():
+    def solution(t, *, g=9.8, e=0.8, h=5.0):
+        landing = np.sqrt(2 * h / g)
+        y, speed = h - g * t**2 / 2, g * landing
+        for _ in range(3):
+            speed *= e
+            y = np.where(t > landing, (speed - g * (t - landing) / 2) * (t - landing), y)
+            landing += 2 * speed / g
+        return y
+
+    model = sl.Model(
+        parameters={"g": 9.8, "e": 0.8},
+        states={"h": 5, "v": 0},
+        dynamics={"h": "v", "v": "-g"},
+        outputs={"y": "h"},
+        events={"bounce": Event("h < 0 and v < 0", {"v": "-e*v"})},
     )
     check(model, solution)
