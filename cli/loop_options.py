@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ..common.errors import InputError
+from ..common.errors import InputError, suggest
 from .options import ModelArgument, OutputsOption, read_number, split_assignment
 from .record_options import MapOption
+from .spelling import CSV_SETTINGS
 
 Repeated = list[str] | None
 
@@ -124,6 +125,8 @@ def csv_settings(items: Repeated) -> dict[str, Any]:
     """The settings of `read_csv` in repeated --csv options."""
     settings: dict[str, Any] = {}
     for key, value in (split_assignment(item, "--csv", "KEY=VALUE") for item in items or []):
+        if key.replace("-", "_") not in CSV_SETTINGS:
+            raise InputError(f"Unknown CSV setting '{key}'. {suggest(key, sorted(CSV_SETTINGS))}")
         if key != "units":
             settings[key.replace("-", "_")] = value
             continue

@@ -351,7 +351,7 @@ class CsvFile:
             beside = (place.column + 1, place.column + 2)
             units = [self._read[at] for at in beside if at in self._labels][:1]
         unit = (
-            self._units[name] if name in self._units else column.unit or unit_in_rows(units, name)
+            self._units[name] if name in self._units else unit_in_rows(units, name) or column.unit
         )
         return replace(column, unit=unit)
 

@@ -59,7 +59,7 @@ def read_timestamps(column: Column, dates: str | None) -> tuple[Array, list[floa
     if not readable.size:
         return days + seconds, []
     first = readable[0]
-    if len(named := {zones[index] for index in readable}) > 1 and named <= _ZONE_HOURS.keys():
+    if np.ptp([_ZONE_HOURS.get(zone, np.nan) for zone in {zones[at] for at in readable}]) == 1:
         seconds = seconds - 3600 * np.array([_ZONE_HOURS.get(zone, 0) for zone in zones])
         zones = ("UTC",) * len(zones)
     for index in readable:

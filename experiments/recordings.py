@@ -122,6 +122,13 @@ def read_record(
     signals = _signals(file, plant, series, matches, entries, hold)
     inputs = {name: signal for name, signal in signals.items() if name not in measurable}
     measured = {name: signal for name, signal in signals.items() if name in measurable}
+    for name, signal in inputs.items():
+        entry, low, high = entries[name], signal.values.min(), signal.values.max()
+        if isinstance(entry, Variable) and not entry.min <= low <= high <= entry.max:
+            warn(
+                f"{file.label}: {name} runs from {low:g} to {high:g}, beyond its min and max, "
+                f"{entry.min:g} and {entry.max:g}. Check its unit."
+            )
     start, end = _span(file, inputs, measured, window)
     dropped = {name: dict(series[match.column].dropped) for name, match in matches.items()}
     for name, signal in list(measured.items()):

@@ -120,7 +120,7 @@ def test_a_doubt_names_the_row_and_the_setting_that_settles_it(
         ("time,u\n0,1_000\n", "not a number"),
         ("time (furlong),u\n0,1\n", "furlong"),
         ("time,u\n13/01/2024,1\n01/14/2024,2\n", "order of the other rows"),
-        ("time,u\n2024-01-01 10:00 CET,1\n2024-04-01 10:00 CEST,2\n", "row 3.*time zone"),
+        ("time,u\n2024-01-01 10:00 CET,1\n2024-04-01 10:00 CST,2\n", "row 3.*time zone"),
     ],
 )
 def test_refusals(read, content, words):

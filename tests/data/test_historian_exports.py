@@ -113,6 +113,11 @@ def test_a_stated_unit_and_a_window_of_timestamps(saved):
         sl.read_record(path, TANK, columns=names, window=("noon", None))
 
 
+def test_an_input_beyond_its_range_is_taken_for_a_wrong_unit():
+    with pytest.warns(SymloopWarning, match="u runs from 20 to 30, beyond"):
+        sl.read_record({"time": [0, 1], "u": [20, 30], "p": [1, 2]}, TANK)
+
+
 def test_a_tag_keeps_to_one_unit(saved):
     path = saved("Tag,Timestamp,Value,Unit,Quality", *LOG, "PT1.PV,2026-03-10 22:04:00,3,psi,Good")
     with pytest.raises(InputError, match=r"row 9.*'psi' is not the 'bara'"):
@@ -129,11 +134,11 @@ def test_a_tag_keeps_to_one_unit(saved):
 )
 def test_each_tag_passes_the_repeated_hour_in_its_own_order(saved, zones, settings):
     stamps = [f"2024-10-27 0{hour}:30:00{zone}" for hour, zone in zip("1223", zones, strict=True)]
-    rows = [f"{tag},{stamp},{n}" for tag in "up" for n, stamp in enumerate(stamps)]
+    rows = [f"{tag},{stamp},{n}" for tag in "dp" for n, stamp in enumerate(stamps)]
     record = sl.read_record(saved("tag,time,value", *rows), TANK, **settings)
     assert (
         knots(record.measured["p"])
-        == knots(record.inputs["u"])
+        == knots(record.inputs["d"])
         == ([0, 3600, 7200, 10800], [0, 1, 2, 3])
     )
 
