@@ -17,6 +17,7 @@ from ..graph.implicit import tracked
 from ..loop.algebraic_loops import solve_algebraic_loops
 from .resets import Resets, lower_events
 from .schedule import linear_switches
+from .signs import with_signs
 from .system import Clock, ClockSlots, Delay, DelaySlots, Hybrid, Noise, TableSlots, TrackedUnknown
 
 
@@ -119,7 +120,7 @@ class HybridBuilder:
         previous = self._track_unknowns()
         held = dict(sorted(self.held.items(), key=lambda item: not item[1].must_be_finite))
         states, sources = tuple(self._rates), self.link(source for _, source, _ in self._delays)
-        finite, others, errors = self.link(finite), self.link(others), self.link(errors)
+        finite, others, errors = (with_signs(self.link(each)) for each in (finite, others, errors))
         unknowns = self.link(previous.values())
         finite_count = len(dict.fromkeys([*states, *finite])) - len(states)
         place = {
@@ -129,7 +130,7 @@ class HybridBuilder:
             )
         }
         signals = (*list(place)[len(states) :], *errors)
-        rates, fixed = tuple(self.link(self._rates.values())), set(settings)
+        rates, fixed = tuple(with_signs(self.link(self._rates.values()))), set(settings)
         resets = self._resets(rates)
         rates = tuple(map(operator.add, rates, resets.forces)) if self.events else rates
         steady = {

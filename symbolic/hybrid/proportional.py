@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.expression import ZERO, Node
 from ..graph.functions import FUNCTIONS
@@ -28,10 +29,18 @@ def proportional_states(system: Hybrid) -> list[bool]:
             return _lowest([powers for term, powers in terms if term is not ZERO])
         if op in FUNCTIONS and len(args) == 1 and (degree := FUNCTIONS[op].degree):
             return _scaled(args[0], Fraction(degree))
+        if op in FUNCTIONS and len(args) == 1 and args[0] and _starts_linearly(op):
+            return {state: power for state, power in args[0].items() if power > 0}
         return {}
 
     powers = ex.fold(system.rates, visit)
     return [own.get(state, 0) >= 1 for state, own in zip(system.states, powers, strict=True)]
+
+
+def _starts_linearly(op: str) -> bool:
+    """Whether the function goes as its argument does near zero, like sin or tanh."""
+    function = FUNCTIONS[op]
+    return not function.piece and float_values([function(ZERO)], {}) == [0.0]
 
 
 def _scaled(powers: _Powers, factor: Fraction) -> _Powers:

@@ -32,6 +32,12 @@ def test_a_stuck_block_stays_stuck(method, until):
     assert final["v"] == 0
 
 
+@pytest.mark.parametrize("friction", ["mu*v/abs(v)", "mu*abs(v)/v", "2*v*mu/(2*sqrt(v^2))"])
+def test_a_sign_may_be_written_as_a_quotient(friction):
+    final = simulate(BLOCKS.replace(outputs={"friction": friction}), until=20).final
+    assert [final["x"], final["friction"]] == pytest.approx([-0.3, 0.3], abs=1e-7)
+
+
 @COMPILED
 def test_random_independent_contacts_stick_where_theory_says(method):
     random = np.random.default_rng(3)
