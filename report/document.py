@@ -17,7 +17,7 @@ from .printable import printable
 from .tables import latex_matrix, table
 
 _WIDTH = 100  # characters
-_LINE = 45  # the symbols and operations that fill a typeset line
+_LINE = 28  # the symbols and operations that fill a typeset line
 
 
 class Side(NamedTuple):

@@ -13,7 +13,10 @@ _GREEK = re.compile(
     "chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
 )
 MOST_DOTS = 2
-_RATE = re.compile(r"(.+)_(d+)ot|(.+_(?:ref|path|error))_d([1-9])")
+_RATE = re.compile(
+    r"(.+)_(?:(d+)ot|(?:(?<=_ref_)|(?<=_path_)|(?<=_error_)|(?=d._wanted))d([1-9]))"
+    r"(_demand|_wanted)?"
+)
 _SIGNS = {
     "or": r" \lor ",
     "and": r" \land ",
@@ -49,7 +52,7 @@ def name_parts(name: str) -> NameParts:
     """Only the spellings of a rate that nobody gives a parameter get dots: `k_d1` keeps its own."""
     dots = 0
     if rate := _RATE.fullmatch(name):
-        name, dots = rate[1] or rate[3], len(rate[2]) if rate[2] else int(rate[4])
+        name, dots = rate[1] + (rate[4] or ""), len(rate[2]) if rate[2] else int(rate[3])
     head, *subscripts = name.split("_")
     if not all([head, *subscripts]):
         return NameParts(name, [], dots)

@@ -14,6 +14,7 @@ from ...common.result import Result
 from ...symbolic import Model, SymloopError
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.minors import Minors
+from ...symbolic.graph.simplification import has_nested_fraction
 from ...symbolic.ideal_law import ideal_law
 from ...symbolic.names import FALLBACK_FLAG
 from .chains import Chains
@@ -91,9 +92,14 @@ def explain(law: Model, findings: Findings, inversion: Inversion) -> Explanation
     chains, form = inversion
     model = chains.model
     derivation = derivation_with(model, form.definitions if form else {})
-    lower = {y: [readable(derivation, x) for x in nodes] for y, nodes in chains.lower.items()}
-    drift = {} if form else {y: readable(derivation, x) for y, x in chains.drift.items()}
-    rows = {y: [readable(derivation, x) for x in chains.decoupling[y]] for y in drift}
+
+    def plainest(node: Node) -> Node:
+        written_out = readable(derivation, node)
+        return node if has_nested_fraction(written_out) else written_out
+
+    lower = {y: [plainest(x) for x in nodes] for y, nodes in chains.lower.items()}
+    drift = {} if form else {y: plainest(x) for y, x in chains.drift.items()}
+    rows = {y: [plainest(x) for x in chains.decoupling[y]] for y in drift}
     singular, minors = None, Minors()
     if form or len(model.inputs) <= MOST_ROWS:
         measure = form.determinant(minors) if form else minors.rank_measure(list(rows.values()))

@@ -139,7 +139,7 @@ def _derive(chains: Chains, derivation: Derivation) -> ImplicitForm | None:
     unforced = {x: at_zero(rate) for x, rate in rates.items()} | {"t": ONE}
     rest = {y: derivation.along(top, unforced, "rest") for y, top in tops.items()}
     bias = [
-        _bias(derivation, model, at_zero(balances[a].forcing), f"h_{i}" if kept[1:] else "h")
+        _bias(derivation, at_zero(balances[a].forcing), f"h_{i}" if kept[1:] else "h")
         for i, a in enumerate(kept, 1)
     ]
     states = [balances[a].state for a in kept]
@@ -207,8 +207,8 @@ def _coupled_to(first: list[str], mass: Mapping[str, Mapping[str, Node]]) -> lis
     return [a for a in mass if a in found]
 
 
-def _bias(derivation: Derivation, model: Model, forcing: Node, name: str) -> Node:
-    if forcing.op == "symbol" and forcing.value not in model.linked and forcing is not ex.TIME:
+def _bias(derivation: Derivation, forcing: Node, name: str) -> Node:
+    if forcing.op == "symbol" and forcing.value in derivation.formulas:
         forcing = derivation.formulas[forcing.value]
     bias = negated(forcing)
     return derivation.define(name, bias) if bias.args else bias

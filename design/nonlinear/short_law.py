@@ -8,7 +8,7 @@ from ...symbolic.graph.definitions import link, needed_by
 from ...symbolic.graph.derivatives import jacobian
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.minors import Matrix, Minors
-from ...symbolic.graph.simplification import simplify_step, terms_of
+from ...symbolic.graph.simplification import has_nested_fraction, simplify_step, terms_of
 from ...symbolic.graph.traversal import written_size
 
 # In symbols and operations: what is worth trying, and what reads better than named derivatives.
@@ -19,22 +19,37 @@ _MOST_INPUTS = 3
 def short_solution(
     matrix: Matrix, drifts: Sequence[Node], wanted: Sequence[Node], derived: Mapping[str, Node]
 ) -> list[Node] | None:
-    """The u with `matrix u + drifts = wanted`, without the `derived` definitions, if short."""
-    roots = [*drifts, *(entry for row in matrix for entry in row)]
+    """The u with `matrix u + drifts = wanted`, if it can be written shortly.
+
+    It has none of the `derived` definitions, or if that is too long, only those in the drifts.
+    """
     if len(matrix) > _MOST_INPUTS:
         return None
     known: dict[Node, Node] = {}
-    link(needed_by(roots, derived), known)
-    if sum(map(written_size, ex.fold(roots, ex.rebuild, known))) > _LONGEST_TRIED:
-        return None
+    link(needed_by([*drifts, *(entry for row in matrix for entry in row)], derived), known)
+    rows = [ex.fold(row, ex.rebuild, known) for row in matrix]
     demands = {f"{i}'": node for i, node in enumerate(wanted)}  # no name of a model has a prime
-    right = [ex.symbol(v) - known[drift] for v, drift in zip(demands, drifts, strict=True)]
-    rows = [[known[entry] for entry in row] for row in matrix]
-    solution = ex.fold(Minors().solve(rows, right, lambda _, node: node), simplify_step)
-    shortest = [min(*_collected(u, list(demands)), u, key=written_size) for u in solution]
-    if max(map(written_size, shortest)) > _LONGEST_SHOWN:
+    if found := _solution(rows, ex.fold(drifts, ex.rebuild, known), list(demands)):
+        return ex.substitute(found, demands)
+    differences = {
+        v: node - drift for (v, node), drift in zip(demands.items(), drifts, strict=True)
+    }
+    found = _solution(rows, [ex.ZERO] * len(rows), list(demands))
+    return found and ex.substitute(found, differences)
+
+
+def _solution(matrix: Matrix, drifts: Sequence[Node], names: list[str]) -> list[Node] | None:
+    if sum(map(written_size, [*drifts, *(x for row in matrix for x in row)])) > _LONGEST_TRIED:
         return None
-    return ex.substitute(shortest, demands)
+    right = [ex.symbol(v) - drift for v, drift in zip(names, drifts, strict=True)]
+    shortest = []
+    for u in ex.fold(Minors().solve(matrix, right, lambda _, node: node), simplify_step):
+        forms = (form for form in (*_collected(u, names), u) if not has_nested_fraction(form))
+        best = min(forms, key=written_size, default=None)
+        if best is None or written_size(best) > _LONGEST_SHOWN:
+            return None
+        shortest.append(best)
+    return shortest
 
 
 def _collected(node: Node, names: list[str]) -> list[Node]:

@@ -80,15 +80,15 @@ class _Appendix:
 
     def plant(self) -> Blocks:
         plant, form = self.found.plant, self.form
-        yield f"{plant.name} has the states {_all(plant.states)}. It takes {_all(plant.inputs)}."
+        yield f"Its states are {_all(plant.states)}, and it is driven by {_all(plant.inputs)}."
         explicit = {x: e.node for x, e in plant.dynamics.items() if not (form and x in form.states)}
         yield from (Identity(Side(x, 1, bool(self._step)), rate) for x, rate in explicit.items())
         nodes = list(explicit.values())
         if form:
             unknowns = (f"{x}'" if x else n for x, n in zip(form.states, form.names, strict=True))
             yield (
-                f"With a = ({', '.join(unknowns)}) and u = ({', '.join(self.found.inputs)}), "
-                "it obeys M a + h = B u:"
+                f"It obeys M a + h = B u, where the vector a holds {_all(unknowns)}, and the "
+                f"vector u holds {_all(self.found.inputs)}:"
             )
             matrices = {"M": form.mass, "h": [[entry] for entry in form.bias], "B": form.gain}
             yield from (Identity(Side(name), rows) for name, rows in matrices.items())

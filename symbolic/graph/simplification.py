@@ -23,6 +23,15 @@ def simplify_step(node: Node, args: Sequence[Node]) -> Node:
     return node
 
 
+def has_nested_fraction(node: Node) -> bool:
+    def depth(part: Node, inner: list[int]) -> int:
+        """A fraction in the argument of a function or in a power is read on its own."""
+        is_arithmetic = part.op in ("add", "sub", "mul", "div", "neg")
+        return max(inner) + (part.op == "div") if is_arithmetic else 0
+
+    return ex.fold([node], depth)[0] > 1
+
+
 def negated(node: Node) -> Node:
     """Minus a sum, term by term, with a positive term first if there is one."""
     terms = [-term for term in terms_of(node)]

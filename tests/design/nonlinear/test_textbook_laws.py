@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 from sympy import Matrix, cos, exp, sin
 
+import symloop
 from symloop.design import feedback_linearization, linearizing_feedback
 from symloop.symbolic import Variable, from_sympy, from_toml, to_sympy
 
@@ -179,3 +180,8 @@ def test_only_the_ideal_law_lacks_its_limits_and_fallback_also_when_loaded():
         values[symbol] = formula.subs(values)
     assert float(whole.outputs["u"].subs(values)) == 2
     assert_same_formulas([ideal.outputs["u"]], PLANTS["sine of a state"][3])
+
+
+def test_a_long_law_keeps_its_drift_by_name_and_has_no_double_inverse():
+    law = linearizing_feedback(symloop.plant("flexible_joint"))
+    assert str(law.formulas["tau_demand"]).count("/") == 1
