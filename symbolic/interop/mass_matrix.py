@@ -12,16 +12,24 @@ from ..model import Model
 from ..sharing import name_repeats
 
 
-def with_mass_matrix(model: Model, rows: Sequence[Sequence[Node]], states: Sequence[str]) -> Model:
+def with_mass_matrix(
+    model: Model,
+    rows: Sequence[Sequence[Node]],
+    states: Sequence[str],
+    *,
+    keep_diagonal: bool = False,
+) -> Model:
     """The model in which these states have the rates that solve the augmented matrix.
 
     Columns beyond the states are multipliers. Rows such as q' = w are left out of the matrix, so
-    that `M_1_1` is the first entry of the mass matrix proper. A diagonal matrix is divided by.
+    that `M_1_1` is the first entry of the mass matrix proper. A diagonal matrix is divided by,
+    unless it varies with the states and `keep_diagonal` is set.
     """
     filled = [[j for j, entry in enumerate(row[:-1]) if entry is not ex.ZERO] for row in rows]
     everything = [j for columns in filled for j in columns]
     alone = {i: c[0] for i, c in enumerate(filled) if len(c) == 1 and everything.count(c[0]) == 1}
-    if len(alone) < len(rows):
+    used = ex.names_in(model.link(rows[i][j] for i, j in alone.items()))
+    if len(alone) < len(rows) or (keep_diagonal and model.states.keys() & used):
         alone = {i: j for i, j in alone.items() if _is_kinematic(model, rows[i][j], rows[i][-1])}
     rates = {j: rows[i][-1] / rows[i][j] for i, j in alone.items()}
     if columns := [j for j in range(len(rows)) if j not in rates]:

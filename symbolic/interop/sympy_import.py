@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import reduce
 from itertools import islice
@@ -93,14 +93,33 @@ def node_from_sympy(expression: Any, owners: dict[str, Any] | None = None) -> No
         raise ModelError("the expression is nested too deeply: name its parts") from None
 
 
+def shared_nodes(expressions: Sequence[Any], owners: dict[str, Any]) -> list[Node]:
+    """The graphs of expressions that have much in common, as a mass matrix and its forcing do.
+
+    The graph shares only what is equal as a whole. SymPy's `cse` also finds the parts of sums and
+    products that recur.
+    """
+    whole, importer = sympy.Tuple(*expressions), _Importer(owners)
+    # It would name the arguments of these too, and they would lose their meaning.
+    kept = whole.atoms(AppliedUndef, sympy.Derivative, sympy.Indexed, *_COMPLEX_PARTS)
+    stand_ins = {term: sympy.Dummy() for term in sympy.ordered(kept)}
+    names = sympy.numbered_symbols(cls=sympy.Dummy)
+    parts, reduced = sympy.cse(list(whole.xreplace(stand_ins)), names)
+    importer.named = {symbol: term for term, symbol in stand_ins.items()} | dict(parts)
+    for symbol, _ in parts:  # in order, which keeps the recursion shallow
+        importer.convert(symbol)
+    return list(map(importer.convert, reduced))
+
+
 class _Importer:
     def __init__(self, owners: dict[str, Any]) -> None:
         self.done: dict[sympy.Basic, Node] = {}
+        self.named: dict[sympy.Basic, sympy.Basic] = {}
         self.owners = owners
 
     def convert(self, term: Any) -> Node:
         if term not in self.done:
-            self.done[term] = self.translate(term)
+            self.done[term] = self.translate(self.named.get(term, term))
         return self.done[term]
 
     def translate(self, term: Any) -> Node:

@@ -89,7 +89,7 @@ def from_sympy(
 
 def with_sympy_mass_matrix(model: Model, mass_matrix: Any, forcing: Sequence[Any]) -> Model:
     """The model whose rates solve these equations, which are in the symbols that it came from."""
-    from .sympy_import import node_from_sympy
+    from .sympy_import import shared_nodes
 
     size, symbols = len(forcing), dict(model._symbols)
     shape = getattr(mass_matrix, "shape", None) or flattened(mass_matrix, ModelError)[0]
@@ -101,15 +101,14 @@ def with_sympy_mass_matrix(model: Model, mass_matrix: Any, forcing: Sequence[Any
         )
     with located("the mass matrix or its forcing"):
         entries = [*_listed(mass_matrix), *forcing]
-        nodes = [
-            ex.as_number(node_from_sympy(e, symbols)) if hasattr(e, "free_symbols") else as_node(e)
-            for e in entries
-        ]
+        in_sympy = [e for e in entries if hasattr(e, "free_symbols")]
+        shared = dict(zip(in_sympy, shared_nodes(in_sympy, symbols), strict=True))
+        nodes = [as_node(shared.get(entry, entry)) for entry in entries]
     for node in dict.fromkeys(nodes):
         check_known("the mass matrix or its forcing", node, model.linked)
     rows = [[*nodes[i * size : (i + 1) * size], nodes[size * size + i]] for i in range(size)]
     blank = model.replace(dynamics=dict.fromkeys(model.states, 0))._with_symbols(symbols)
-    return with_mass_matrix(blank, rows, list(model.states))
+    return with_mass_matrix(blank, rows, list(model.states), keep_diagonal=True)
 
 
 def _with_values(section: str, quantities: Quantities) -> dict[Any, Any]:

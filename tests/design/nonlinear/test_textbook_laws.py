@@ -185,3 +185,11 @@ def test_only_the_ideal_law_lacks_its_limits_and_fallback_also_when_loaded():
 def test_a_long_law_keeps_its_drift_by_name_and_has_no_double_inverse():
     law = linearizing_feedback(symloop.plant("flexible_joint"))
     assert str(law.formulas["tau_demand"]).count("/") == 1
+
+
+def test_a_diagonal_mass_matrix_is_not_inverted_either():
+    mass, bias = sp.diag(J + m * x2**2, m), Matrix([2 * m * x2 * x3 * x4, -m * x2 * x3**2])
+    forcing = [x3, x4, u1 - bias[0], u2 - bias[1]]
+    polar = plant_of("two-link arm", mass_matrix=sp.diag(1, 1, mass), dynamics=forcing)
+    outputs = to_sympy(linearizing_feedback(polar)).outputs
+    assert_same_formulas([outputs["u1"], outputs["u2"]], mass * Matrix([v1, v2]) + bias)
