@@ -19,6 +19,7 @@ from .templating import render
 
 # CONVERGED and NOISE of the solver, for floats of seven digits.
 _SINGLE_TOLERANCES = (4e-6, 2e-4)
+_LARGEST_SINGLE = 3e38  # a larger literal would overflow a float, which compilers warn of
 
 
 class Solver(NamedTuple):
@@ -94,7 +95,7 @@ class _BlockPrinter(CPrinter):
         return "block_" * (op in HELPERS or op == "square") + super().function(op)
 
     def bound(self, value: float) -> str:
-        if abs(value) < (3e38 if self.suffix else math.inf):
+        if abs(value) < (_LARGEST_SINGLE if self.suffix else math.inf):
             return self.number(value)
         return "-" * (value < 0) + f"({self.real})INFINITY"
 

@@ -15,14 +15,13 @@ import os
 import shutil
 import stat
 import tempfile
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import platformdirs
 
 from ..codegen.compiler import LIBRARY_SUFFIX, Compiler, NoRoomError, compilers, processor
-from ..common.errors import SimulationError, SymloopWarning
+from ..common.errors import SimulationError, warn
 
 SIZE_LIMIT = 256 * 2**20
 
@@ -47,11 +46,9 @@ def say_no_compiler() -> None:
         if chosen
         else "no C compiler was found"
     )
-    warnings.warn(
+    warn(
         f"{cause}, so models run more slowly, without compiled code. "
-        "Install gcc or clang, or run 'pip install ziglang'.",
-        SymloopWarning,
-        stacklevel=2,
+        "Install gcc or clang, or run 'pip install ziglang'."
     )
 
 
@@ -83,11 +80,9 @@ def _is_private(folder: Path) -> bool:
 
 @functools.cache
 def _temporary_folder(unusable: Path) -> Path:
-    warnings.warn(
+    warn(
         f"the cache {unusable} cannot be written, or others can write to it, so compiled "
-        "models are not kept. Set SYMLOOP_CACHE to a folder of your own.",
-        SymloopWarning,
-        stacklevel=2,
+        "models are not kept. Set SYMLOOP_CACHE to a folder of your own."
     )
     folder = tempfile.mkdtemp(prefix="symloop-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

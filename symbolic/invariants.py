@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, or_one
 from ..common.errors import ModelError
 from ..common.formatting import number
 from .dead_time import cut_delays
@@ -129,8 +129,7 @@ def projected(
             return None
         residuals, slopes = found[: len(nodes)], found[len(nodes) :].reshape(len(nodes), -1)
         is_close = (abs(residuals) <= _LEAK * abs(slopes) @ np.maximum(size, abs(x))).all()
-        lengths = np.linalg.norm(slopes, axis=1)
-        lengths[lengths == 0] = 1
+        lengths = or_one(np.linalg.norm(slopes, axis=1))
         x = x - np.linalg.lstsq(slopes / lengths[:, None], residuals / lengths, rcond=_LEAK)[0]
         point.update(zip(states, x.tolist(), strict=True))
         if is_close:  # the step just taken has squared the error

@@ -120,6 +120,6 @@ class UnitCheck:
     def _report(self, inference: Inference, section: str, name: str) -> None:
         for text in dict.fromkeys(inference.conflicts):
             self.findings.append(Finding("error", "units", section, name, text))
-        for text in inference.excused[:1]:
+        for text in inference.fitted_conflicts[:1]:
             message = f"{text}; right only if a number in it carries a unit"
             self.findings.append(Finding("note", "units", section, name, message))

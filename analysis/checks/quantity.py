@@ -41,7 +41,7 @@ class Inference:
     known: dict[str, Quantity]
     constants: dict[str, float]
     conflicts: list[str] = field(default_factory=list)
-    excused: list[str] = field(default_factory=list)
+    fitted_conflicts: list[str] = field(default_factory=list)
 
     def of(self, node: Node) -> Quantity:
         return ex.fold([node], self._visit)[0]
@@ -54,7 +54,7 @@ class Inference:
         text = problem.replace("<1>", _shown(first.unit)).replace("<2>", _shown(second.unit))
         fitted = first.fitted or second.fitted
         if ratio.dimension.powers:
-            (self.excused if fitted else self.conflicts).append(text)
+            (self.fitted_conflicts if fitted else self.conflicts).append(text)
             return False
         if {first.datum, second.datum} == {"gauge", "absolute"}:
             self.conflicts.append(f"{text}, which differ by the atmosphere's pressure")

@@ -16,7 +16,7 @@ from operator import mul
 import numpy as np
 from flint import acb
 
-from ...common.arrays import Array
+from ...common.arrays import Array, or_one
 from ...common.formatting import rounded
 from ...numerics.precise import (
     Row,
@@ -151,7 +151,7 @@ class _Search:
         loose = loose[: len(states)]
         if known:
             normals = normals * sizes[: len(states)]
-            normals /= _or_one(np.abs(normals).max(axis=1))[:, None]
+            normals /= or_one(np.abs(normals).max(axis=1))[:, None]
             loose = loose - normals.T @ np.linalg.lstsq(normals.T, loose)[0]
         seeds = np.abs(loose).max(axis=1, initial=0) > _CLEARLY_REGULAR
         names = {x for x, is_seed in zip(states, seeds, strict=True) if is_seed and partners[x]}
@@ -222,8 +222,8 @@ def immovable(slopes: Array) -> tuple[Array, Array]:
     This only spares the exact search where it would find nothing.
     """
     rows = np.nan_to_num(slopes)
-    rows /= _or_one(np.abs(rows).max(axis=0, initial=0))
-    sizes = _or_one(np.abs(rows).max(axis=1, initial=0))
+    rows /= or_one(np.abs(rows).max(axis=0, initial=0))
+    sizes = or_one(np.abs(rows).max(axis=1, initial=0))
     rows /= sizes[:, None]
     rank = np.count_nonzero(np.linalg.svd(rows, compute_uv=False) > _CLEARLY_REGULAR)
     return np.linalg.svd(rows)[0][:, rank:] if rank < len(rows) else rows[:, :0], sizes
@@ -254,7 +254,3 @@ def _product(names: Monomial) -> Node:
     if len(names) == 2 and names[0] == names[1]:
         return ex.symbol(names[0]) ** 2
     return reduce(mul, map(ex.symbol, names))
-
-
-def _or_one(sizes: np.ndarray) -> np.ndarray:
-    return np.where(sizes > 0, sizes, 1.0)

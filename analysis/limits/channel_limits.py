@@ -73,7 +73,7 @@ def blocks_constants(linear: Linearization) -> bool:
 
 
 def as_linear(plant: Model | Linearization) -> Linearization:
-    """The plant at its equilibrium, if it has channels to judge."""
+    """The plant at its equilibrium, if it has an input and an output."""
     linear = plant if isinstance(plant, Linearization) else linearize(plant)
     if not (linear.inputs and linear.outputs):
         raise InputError(

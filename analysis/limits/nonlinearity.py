@@ -34,7 +34,7 @@ _LEAST_MOVE = 1e-6  # of a state's value: what scales one that the linear loop d
 _NO_MOVE = 1e-12  # of the largest move; a state that moves less has no scale of its own
 # A loop has not settled if its output moves so many times as much as the linear loop's in the last
 # quarter of the run, and by this share of the whole response besides.
-_RESTLESS_FACTOR, _RESTLESS_SHARE = 3, 0.1
+_UNSETTLED_FACTOR, _UNSETTLED_SHARE = 3, 0.1
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,7 @@ def nonlinearity(
     model, options = loop_arguments(subject, options)
     if controllers or options.get("controller"):
         if bandwidth is not None:
-            message = "`bandwidth=` has no effect, since a controller is given."
-            warn(message)
+            warn("`bandwidth=` has no effect, since a controller is given.")
         loops = dict.fromkeys(sizes, as_loop(subject, *controllers, **options))
     else:
         values = options.pop("values", {})
@@ -126,7 +125,7 @@ def _measure(loop: Loop, output: str, size: float, until: float | None) -> StepN
     for step in (size, -size):
         expected = step * predicted[:, :, 0]
         actual = _respond(linear, step, times, expected)
-        if actual is None or _is_restless(actual, expected, watched.index(output)):
+        if actual is None or _is_unsettled(actual, expected, watched.index(output)):
             results.append(None)
             continue
         moved, missed = (
@@ -195,8 +194,8 @@ def _iterate(model: Model, values: Mapping[str, float], stride: int, count: int)
     return np.asarray(read.map(count)(path).full().T)
 
 
-def _is_restless(actual: Array, expected: Array, column: int) -> bool:
+def _is_unsettled(actual: Array, expected: Array, column: int) -> bool:
     """Whether the output still moves in the last quarter of the run, when it should not."""
     late, allowed = (np.ptp(run[3 * len(run) // 4 :, column]) for run in (actual, expected))
     response = abs(expected[:, column]).max()
-    return bool(late > _RESTLESS_FACTOR * allowed + _RESTLESS_SHARE * response)
+    return bool(late > _UNSETTLED_FACTOR * allowed + _UNSETTLED_SHARE * response)

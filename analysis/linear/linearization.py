@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, Complexes
+from ...common.errors import warn
 from ...common.progress import progress
 from ...common.result import Result
 from ...numerics.doubt import Doubt
@@ -23,7 +23,7 @@ from ...numerics.reduction import SystemMatrix, without_integrator, zero_dynamic
 from ...numerics.spectrum import Spectrum, eigenvalues, with_doubt
 from ...numerics.state_space import StateSpace
 from ...numerics.tolerances import FLOAT_DIGITS
-from ...symbolic import AnalysisError, InputError, Model, SymloopWarning, evaluate
+from ...symbolic import AnalysisError, InputError, Model, evaluate
 from ...symbolic.features import checks_features
 from ...symbolic.fixed_states import with_states_held
 from ...symbolic.graph import expression as ex
@@ -335,11 +335,9 @@ class Linearization(Result, report="analysis.linearization"):
         """With every delay approximated, for the forms that cannot hold one."""
         if self._delays is None:
             return self
-        warnings.warn(
+        warn(
             f"this form cannot hold the dead time of {self.model.name}, so it has Padé "
-            f"approximants of order {PADE_ORDER} in its place. `response()` is exact.",
-            SymloopWarning,
-            stacklevel=3,
+            f"approximants of order {PADE_ORDER} in its place. `response()` is exact."
         )
         jacobian = LinearDelays(self.point, PADE_ORDER).jacobian()
         return Linearization(replace(self.point, model=jacobian.model), jacobian)

@@ -157,8 +157,8 @@ class DesignPoint:
     def holds_references(self, *, allow_drift: bool) -> bool:
         """Whether the inputs can keep the outputs at any nearby values: no zero at the origin."""
         zeros = sum(map(self._at_origin, self.linear.marginal_zeros))
-        excused = self._hidden_integrators() if allow_drift else 0
-        return self.linear.normal_rank == len(self.outputs) and zeros <= excused
+        allowed = self._hidden_integrators() if allow_drift else 0
+        return self.linear.normal_rank == len(self.outputs) and zeros <= allowed
 
     def require_integral_action(self) -> None:
         if not self.holds_references(allow_drift=True):

@@ -10,7 +10,7 @@ from os import PathLike
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, or_one
 from ...common.errors import InputError
 from ...common.files import read_text, write_text
 from ...common.result import jsonable
@@ -26,7 +26,7 @@ def joint_distribution(
 ) -> dict[str, Fitted]:
     """By the model's names. Unknowns that the data do not part vary only as far as they see."""
     deviations = np.sqrt(np.diag(covariance))
-    scale = np.where(deviations > 0, deviations, 1.0)
+    scale = or_one(deviations)
     variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
     loadings = scale[:, None] * directions * np.sqrt(np.maximum(variances, 0.0))
     return {

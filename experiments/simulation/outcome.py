@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...codegen.simulator.interface import RunStatus, Statistic
 from ...common.arrays import Array
-from ...common.errors import SymloopWarning
+from ...common.errors import warn
 from ...common.vector_names import read_by_name
 from ...runtime.job import Indices, Job
 from ...symbolic.hybrid.hybrid_loop import HybridLoop
@@ -73,7 +72,7 @@ def enter_runs(batch: Batch, runs: Indices, loop: HybridLoop, job: Job) -> None:
     """Puts a job's results in the places `runs` of a batch."""
     batch.end_time[runs] = job.end_time
     for note in solver_warnings(loop, job):
-        warnings.warn(note, SymloopWarning, stacklevel=3)
+        warn(note)
     for failed in np.flatnonzero(job.status):
         refuse_run(batch, runs[failed], failure_reason(loop, job, int(failed)))
         job.summary[..., failed] = np.nan

@@ -6,7 +6,6 @@ import dataclasses
 import functools
 import numbers
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...codegen.kernels import native_lanes
-from ...common.errors import InputError, SymloopError, SymloopWarning
+from ...common.errors import InputError, SymloopError, warn
 from ...common.vector_names import ByName, spread
 from ...runtime.cache import say_no_compiler
 from ...runtime.driver import load_driver
@@ -243,7 +242,7 @@ def execute(job: Job, lanes: int, threads: int) -> str:
 
 def _warned(trajectory: Trajectory) -> Trajectory:
     for note in trajectory.warnings:
-        warnings.warn(note, SymloopWarning, stacklevel=3)
+        warn(note)
     return trajectory
 
 

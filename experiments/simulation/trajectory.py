@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from ...common.arrays import Array
-from ...common.errors import InputError, SimulationError, SymloopWarning, suggest
+from ...common.errors import InputError, SimulationError, suggest, warn
 from ...common.result import Result
 from ...common.vector_names import find_array, read_by_name, spread_names
 from ...data.csv_writer import data_frame, write_csv
@@ -104,7 +103,7 @@ class Trajectory(Result, report="experiments.trajectory"):
         """
         metrics = measure(self, self._prehistory, start=start, band=band)
         for message in metrics.warnings.values():
-            warnings.warn(message, SymloopWarning, stacklevel=2)
+            warn(message)
         return metrics
 
     def to_csv(self, path: str | PathLike[str]) -> None:
