@@ -23,7 +23,7 @@ from ...numerics.reduction import SystemMatrix
 from ...numerics.tolerances import FLOAT_ERROR, RUNAWAY
 from ...symbolic.graph.expression import Node, names_in
 from .ball_evaluation import ball, ball_values
-from .problem import TrimProblem
+from .trim_problem import TrimProblem
 
 Balls = dict[str, arb]
 

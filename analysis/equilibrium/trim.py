@@ -22,10 +22,10 @@ from .conservation import at_their_levels, conserved
 from .denominators import guesses_across_singularities
 from .families import keeping_totals, nearer
 from .operating_point import OperatingPoint
-from .problem import TrimProblem
 from .refinement import PROBE, WIDE_REACH, family, is_at_infinity, refine, rests_on_rounding
 from .steady_motion import may_run, running_rates
 from .trim_errors import not_found, outside_bounds
+from .trim_problem import TrimProblem
 
 _EFFORT = 12_000  # evaluations of the model and its Jacobian
 

@@ -10,7 +10,7 @@ from ...common.formatting import number
 from ...numerics.tolerances import SAME_VALUE, TINY
 from ...symbolic.evaluation import explain_non_finite, float_values
 from ...symbolic.graph import expression as ex
-from .problem import TrimProblem
+from .trim_problem import TrimProblem
 
 _EFFORT = 600
 

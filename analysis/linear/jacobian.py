@@ -25,8 +25,8 @@ from ...symbolic.invariants import linked_invariants
 from ..equilibrium.ball_evaluation import BallJacobian, ball
 from ..equilibrium.conservation import constraints_at, immovable
 from ..equilibrium.operating_point import OperatingPoint
-from ..equilibrium.problem import TrimProblem
 from ..equilibrium.refinement import Balls, refine
+from ..equilibrium.trim_problem import TrimProblem
 
 
 class PreciseJacobian:

@@ -31,7 +31,7 @@ from ...symbolic.interop.sympy_export import Formulas
 from ..equilibrium.operating_point import OperatingPoint
 from ..equilibrium.steady_motion import may_run, running_rates
 from ..equilibrium.trim import trim as find_equilibrium
-from . import conversion, gain
+from . import gain, other_forms
 from .delays import LinearDelays
 from .jacobian import PreciseJacobian
 from .kinks import kinks
@@ -292,7 +292,7 @@ class Linearization(Result, report="analysis.linearization"):
     def to_model(self) -> Model:
         """The linear model as a `Model` in the plant's own names and values, not in deviations."""
         if self._delays is None:
-            return conversion.to_model(self)
+            return other_forms.to_model(self)
         cut = self._delays.cut
         opened = linearized_at(replace(self.point, model=cut.model)).to_model()
         delayed = {d.name: ex.apply("delay", ex.symbol(d.source), d.time) for d in cut.delays}
@@ -306,15 +306,15 @@ class Linearization(Result, report="analysis.linearization"):
         B, D = np.hstack([self.B, self.Bd]), np.hstack([self.D, self.Dd])
         system = StateSpace(self.A, B, self.C, D, self.sample_time)
         source = self._jacobian.source(signals, self.outputs)
-        return conversion.realized(self, system.with_source(source).minimal())
+        return other_forms.realized(self, system.with_source(source).minimal())
 
     def to_control(self) -> control.StateSpace:
         """python-control's `StateSpace` from the inputs to the outputs, with their names."""
-        return conversion.to_state_space(self._without_delay())
+        return other_forms.to_state_space(self._without_delay())
 
     def save_mat(self, path: str | PathLike[str]) -> None:
         """Writes the matrices, names and operating point for MATLAB and Octave."""
-        conversion.save_mat(self._without_delay(), path)
+        other_forms.save_mat(self._without_delay(), path)
 
     def plot(self, kind: str | None = None) -> Figure:
         """A plot of the `poles` and zeros, the `bode` diagram or the `step` response; or of all."""

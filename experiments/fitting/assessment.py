@@ -15,13 +15,13 @@ from ...common.errors import listing
 from ...common.progress import progress
 from ...symbolic.model import Model
 from ...symbolic.sections import VARIABLE_SECTIONS
+from .confidence import Uncertainty
 from .descent import Point
 from .fit_result import Fit
 from .identifiability import Ties
 from .joint_distribution import joint_distribution
 from .prediction import Prediction, predictions_at
 from .search import Search
-from .uncertainty import Uncertainty
 
 _POOR = 1.0  # an interval's half width in coordinates: a factor of e, or the size of the guess
 _WORTH_SAYING = 1.2  # a widening of the errors

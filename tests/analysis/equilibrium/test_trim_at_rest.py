@@ -1,7 +1,7 @@
 import pytest
 
 from symloop.analysis import trim
-from symloop.analysis.equilibrium.search import TrimSearch
+from symloop.analysis.equilibrium.trim_search import TrimSearch
 from symloop.symbolic import Model
 
 

@@ -24,8 +24,8 @@ from ...symbolic.interop.numeric import NumericFunction
 from ...symbolic.invariants import declaring, linked_invariants, require_kept, stabilized
 from .ball_evaluation import BallJacobian, ball, ball_values
 from .rounding import has_rounded_data, relative_error
-from .search import TrimSearch
 from .steady_motion import changes
+from .trim_search import TrimSearch
 
 
 class TrimProblem:
