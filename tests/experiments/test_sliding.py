@@ -93,3 +93,28 @@ def test_ever_faster_switching_is_crossed_with_a_warning():
     with pytest.warns(SymloopWarning, match="chatters"):
         run = simulate(model, until=5)
     assert run.final == pytest.approx({"x": 0, "v": 0}, abs=1e-4)
+
+
+def test_random_coupled_contacts_agree_with_a_run_in_tiny_steps():
+    # Both contacts stick and slip in turn, beside a quantiser, a clip and a stiff lag.
+    model = Model(
+        parameters={"a": 0.5, "b": 0.3, "c": 0.2, "w": 1, "lag": 1},
+        states={"x": 1, "v": 0, "y": 0, "u": 0, "z": 0},
+        dynamics={
+            "x": "v",
+            "v": "sin(w*t) - x - a*sign(v) - b*sign(v - u) - z/10",
+            "y": "u",
+            "u": "b*sign(v - u) - clip(y, -c, c) - where(abs(y) > 2*c, 0.3*u, 0)",
+            "z": "lag*(floor(3*x)/3 + max(0, 1 - 400*(x - y)^2) - z)",
+        },
+    )
+    random = np.random.default_rng(5)
+    ranges = {"a": (0.05, 1), "b": (0.05, 0.6), "c": (0.05, 0.5), "w": (0.3, 2), "x": (-2, 2)}
+    values = {name: random.uniform(*ends, 32) for name, ends in ranges.items()}
+    values["lag"] = 10 ** random.uniform(0, 4, 32)
+    found, reference = (
+        Simulator(model, until=15, **options).batch(values, statistics=False).final
+        for options in ({}, {"max_step": 2e-3, "tolerance": 1e-10})
+    )
+    for name in model.states:
+        assert found[name] == pytest.approx(reference[name], abs=1e-5), name

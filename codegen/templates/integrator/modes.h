@@ -18,11 +18,6 @@ static void set_mode(Solver *s, int lane, int jump, double mode, int slides) {
     AT(s->slides) = s->lanes[lane].sliding ? ON : 0;
 }
 
-/* The error that the tolerance allows in a guard, from its noise. */
-static double allowed_error(const Solver *s, int lane, int jump) {
-    return AT(s->noise[jump]) * larger(s->settings.tolerance / NUDGE, 1 / ROOT_PRECISION) / NOISE_MARGIN;
-}
-
 static void free_jumps(Solver *s, int lane) {
     for (int j = 0; j < s->system->jumps; ++j) set_mode(s, lane, j, 0.0, 0);
 }

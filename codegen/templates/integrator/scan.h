@@ -18,6 +18,20 @@ static sl_real defect_error(Solver *s, double q, const sl_real *out) {
     return sl_select(sl_finite(error), error, sl_splat(0.0)); /* 0/0 at a single point does no harm */
 }
 
+/* The error that the tolerance allows in a guard, from its noise. */
+static double allowed_error(const Solver *s, int lane, int jump) {
+    return AT(s->noise[jump]) * larger(s->settings.tolerance / NUDGE, 1 / ROOT_PRECISION) / NOISE_MARGIN;
+}
+
+/* Whether a jump's guard has passed zero by the time that it has the value g. One that leaves its switch at a tangent,
+ * as when sliding ends, may first dip the wrong way by the error of the dense output. */
+static int is_crossed(const Solver *s, int lane, int jump, double g) {
+    const sl_real level = crossing_level(s, jump);
+    const double side = AT(s->mode[jump]), start = side * AT(s->out[s->first_guard + jump]);
+    const int is_leaving = s->system->guard[jump].feeds_back && AT(s->sliding[jump]) == 0.0 && start <= AT(s->noise[jump]);
+    return side * g < AT(level) - AT(s->noise[jump]) && !(is_leaving && side * g > -allowed_error(s, lane, jump));
+}
+
 /* The fraction of the step at which a jump is crossed, by the Illinois method. */
 static double locate_crossing(Solver *s, int lane, int jump, const Panel *panel) {
     const int place = s->first_guard + jump;
@@ -52,8 +66,7 @@ static void finish_panel(Solver *s, int lane, const Panel *panel) {
     const sl_real *const *at = panel->at;
     double end = panel->to;
     for (int j = 0; j < s->system->jumps; ++j) {
-        const sl_real beyond = crossing_level(s, j) - s->mode[j] * at[2][s->first_guard + j];
-        if (!(AT(beyond) > AT(s->noise[j]))) continue;
+        if (!is_crossed(s, lane, j, AT(at[2][s->first_guard + j]))) continue;
         const double crossing = locate_crossing(s, lane, j, panel);
         if (crossing > end) continue;
         end = crossing;
