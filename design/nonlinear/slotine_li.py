@@ -155,8 +155,8 @@ def _driven_by_output(inverse: Inverse, form: ImplicitForm, hats: Mapping[str, s
     is_full = len(rows) == len(form.mass) and all(form.states)
     if not (are_joints and is_full and set(form.rest.values()) == {ZERO}):
         raise DesignError(
-            f"{listing(hats)} does not enter linearly in the rates, since the inputs are divided by "
-            "an inertia that is unknown. Name 1/inertia as the unknown; or if each joint has an "
+            f"{listing(hats)} does not enter linearly in the rates, since the inputs are divided "
+            "by an inertia that is unknown. Name 1/inertia as the unknown; or if each joint has an "
             "input, choose the joints' coordinates as the `outputs=`."
         )
     return [row.index(ONE) for row in rows]

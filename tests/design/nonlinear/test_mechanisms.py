@@ -99,10 +99,8 @@ def test_a_bare_feedback_with_an_integrator_needs_a_bandwidth():
 def test_the_adaptive_law_is_slotine_and_lis():
     law = adaptive_linearization(arm, bandwidth=3, unknown=["payload"], gain=2, target=POSE)
     form = to_sympy(law)
-    q1, q2, w1, w2, m1, g, m, rate, gain, *goal = map(
-        form.symbols.get,
-        "q1 q2 w1 w2 m1 g payload_hat bandwidth payload_gain shoulder_ref elbow_ref".split(),
-    )
+    names = "q1 q2 w1 w2 m1 g payload_hat bandwidth payload_gain shoulder_ref elbow_ref"
+    q1, q2, w1, w2, m1, g, m, rate, gain, *goal = map(form.symbols.get, names.split())
     coupling = m * (1 + sp.cos(q2))
     mass = sp.Matrix([[m1 + 2 * coupling, coupling], [coupling, m]])
     coriolis = m * sp.sin(q2) * sp.Matrix([[-w2, -w1 - w2], [w1, 0]])
