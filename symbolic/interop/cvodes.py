@@ -104,5 +104,6 @@ class Cvodes:
             steps = {"number_of_finite_elements": fixed_steps}
             return casadi.integrator("fixed", "rk", self._problem, 0.0, grid, steps)
         options = {"reltol": tolerance, "abstol": tolerance, "max_num_steps": most_steps}
-        options["max_step_size"] = longest
+        # The default, QR, squares the Jacobian's entries, which underflow in the tail of a pulse.
+        options |= {"max_step_size": longest, "linear_solver": "csparse"}
         return casadi.integrator("adaptive", "cvodes", self._problem, 0.0, grid, options | _QUIET)

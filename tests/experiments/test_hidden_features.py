@@ -162,3 +162,9 @@ def test_a_longer_run_begins_with_the_same_steps():
 def test_a_single_run_keeps_the_area_of_smooth_pulses_in_time(rate, until, area):
     run = simulate(Model(states={"x": 1}, dynamics={"x": rate}), until=until)
     assert run.final["x"] - 1 == pytest.approx(area, rel=1e-6)
+
+
+def test_cvodes_crosses_a_tail_whose_slope_underflows():
+    window = "erf(1e3*(x - 50)) - erf(1e3*(x - 50.01))"
+    model = Model(states={"x": 0, "y": 0}, dynamics={"x": "1", "y": window})
+    assert simulate(model, until=100, method="cvodes").final["y"] == pytest.approx(0.02)
