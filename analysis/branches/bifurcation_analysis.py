@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from ...symbolic.graph import expression as ex
 from .branch import Bifurcation, Branch
 from .equilibria import EquilibriumCurve
 from .special_points import BranchEvent, BranchSample, EventDetector
+
+if TYPE_CHECKING:
+    from ..linear.linearization import Linearization
 
 
 @checks_features
@@ -51,9 +55,18 @@ def bifurcation(
         points = joined(backward, forward)
         _check_extent(curve, [point.z[-1] for point in points], forward)
         samples, events = detector.scan(points)
+        middle = points[len(points) // 2].z
+        if not curve.pinned and _are_merely_slow(curve, middle, detector.always_marginal):
+            detector = EventDetector(
+                curve,
+                lambda point: _linearized(curve, point.z).poles,
+                discrete=model.is_discrete,
+                is_precise=True,
+            )
+            samples, events = detector.scan(points)
 
     found = [_describe(curve, event) for event in events]
-    marginal, middle = max(curve.pinned, detector.always_marginal), points[len(points) // 2].z
+    marginal = max(curve.pinned, detector.always_marginal)
     doubts = _check_marginal(curve, middle, marginal) if marginal else ()
     return Branch(
         model=model,
@@ -130,14 +143,26 @@ def place(names: Sequence[str], z: np.ndarray) -> str:
     return f"{pairs[-1]} ({listing(pairs[:-1], most=6)})"
 
 
-def _check_marginal(curve: EquilibriumCurve, z: np.ndarray, marginal: int) -> tuple[Doubt, ...]:
-    """Refuses a branch on which doubles see marginal poles that `linearize` finds to be slow."""
+def _linearized(curve: EquilibriumCurve, z: np.ndarray) -> Linearization:
     from ..linear.linearization import linearize
 
     values = np.clip(z, *curve.limits).tolist()
     at_point = curve.model.with_values(dict(zip(curve.names, values, strict=True)))
-    linear = linearize(at_point.select(inputs=[], outputs=[]), trim=False)
-    if len(linear.marginal_poles) < marginal and not linear.spectrum.doubt:
+    return linearize(at_point.select(inputs=[], outputs=[]), trim=False)
+
+
+def _are_merely_slow(curve: EquilibriumCurve, z: np.ndarray, marginal: int) -> bool:
+    """Whether `linearize` finds fewer marginal poles than doubles do."""
+    if not marginal:
+        return False
+    linear = _linearized(curve, z)
+    return len(linear.marginal_poles) < marginal and not linear.spectrum.doubt
+
+
+def _check_marginal(curve: EquilibriumCurve, z: np.ndarray, marginal: int) -> tuple[Doubt, ...]:
+    """Refuses a branch that was followed as if a slow pole were a conserved quantity."""
+    linear = _linearized(curve, z)
+    if _are_merely_slow(curve, z, marginal):
         raise AnalysisError(
             f"{curve.model.name} has a pole that is not marginal, but too near it for the branch "
             f"to be followed in doubles, as at {place(curve.names, z)}. Linearize at single "

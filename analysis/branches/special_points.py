@@ -56,10 +56,12 @@ class EventDetector:
         poles_at: Callable[[CurvePoint], Complexes],
         *,
         discrete: bool,
+        is_precise: bool = False,
     ) -> None:
         self.equations = equations
         self.poles_at = poles_at
         self.discrete = discrete
+        self.rounding = 0.0 if is_precise else _ROUNDING
         self.always_marginal = 0
 
     def scan(self, points: list[CurvePoint]) -> tuple[list[BranchSample], list[BranchEvent]]:
@@ -91,7 +93,7 @@ class EventDetector:
     def _sample(self, point: CurvePoint) -> BranchSample:
         poles = self.poles_at(point)
         growth = np.abs(poles) - 1 if self.discrete else poles.real
-        significant = np.abs(growth) > _ROUNDING * np.abs(poles).max()
+        significant = np.abs(growth) > self.rounding * np.abs(poles).max()
         return BranchSample(point, poles, growth, growth * significant)
 
     def _watched(self, sample: BranchSample) -> NDArray[np.intp]:

@@ -137,12 +137,14 @@ def _rows(branch: Branch) -> list[int]:
 def _branch_table(branch: Branch) -> str:
     kinds = {point.index: point.kind.replace("_", " ") for point in branch.special_points}
     signals = {name: branch[name] for name in main_signals(branch)}
+    sizes = np.abs(branch.poles).max(axis=1)
+    has_marginal = bool(branch.always_marginal or branch.conserved)
     rows = [
         [
             branch.values[index],
             kinds.get(index, "stable" if branch.stable[index] else "unstable"),
             *(values[index] for values in signals.values()),
-            _rounded(branch.poles[index][0], np.abs(branch.poles[index]).max()),
+            _rounded(branch.poles[index][0], sizes[index] * (has_marginal or index in kinds)),
         ]
         for index in _rows(branch)
     ]

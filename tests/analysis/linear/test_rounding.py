@@ -11,7 +11,7 @@ import sympy
 
 from symloop.analysis import bifurcation, linearize, margins, observability, trim
 from symloop.common.result import jsonable
-from symloop.symbolic import AnalysisError, InputError, Model, SymloopWarning, from_control
+from symloop.symbolic import InputError, Model, SymloopWarning, from_control
 
 pytestmark = pytest.mark.filterwarnings("error::symloop.symbolic.SymloopWarning")
 
@@ -165,8 +165,10 @@ def test_exact_numbers_raise_no_doubt():
 
 
 def test_a_branch_does_not_call_a_slow_pole_marginal():
-    with pytest.raises(AnalysisError, match="not marginal"):
-        bifurcation(slow_pole(1e6 / 3), "u", 0, 1)
+    branch = bifurcation(slow_pole(1e6 / 3), "u", 0, 1)
+    assert not branch.stable.any()
+    assert branch.poles[:, 0] == pytest.approx(5e-8, rel=1e-6)
+    assert "5e-08" in str(branch)
 
 
 def test_a_response_that_is_too_costly_to_redo_warns():
