@@ -11,6 +11,7 @@ from typing import TypeVar, overload
 
 from ..common.arguments import positive
 from ..common.errors import suggest
+from ..common.vector_names import spread
 from ..symbolic import Equation, InputError, Model, Variable
 from ..symbolic.angles import period_of, short_way
 from ..symbolic.derivation import Derivation
@@ -268,6 +269,7 @@ def per_name(option: str, given: T | Mapping[str, T] | None, names: Iterable[str
         return {}
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, given)
+    given = spread(given, names)
     for name in given:
         if name not in names:
             raise InputError(f"{option} does not apply to '{name}'. {suggest(name, names)}")

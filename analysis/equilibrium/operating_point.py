@@ -6,7 +6,7 @@ from typing import Any
 
 from ...common.errors import suggest
 from ...common.result import Result
-from ...common.vector_names import gather
+from ...common.vector_names import ByName, gather
 from ...symbolic import InputError, Model, evaluate
 from ...symbolic.evaluation import Evaluation
 from ...symbolic.interop.sympy_export import Formulas
@@ -36,29 +36,29 @@ class OperatingPoint(Result, report="analysis.operating_point"):
 
     @property
     def states(self) -> dict[str, float]:
-        return {name: variable.value for name, variable in self.model.states.items()}
+        return ByName((name, variable.value) for name, variable in self.model.states.items())
 
     @property
     def algebraic(self) -> dict[str, float]:
-        return dict(self._evaluation.algebraic) if self.model.algebraic else {}
+        return ByName(self._evaluation.algebraic) if self.model.algebraic else {}
 
     @property
     def inputs(self) -> dict[str, float]:
-        return {name: variable.value for name, variable in self.model.inputs.items()}
+        return ByName((name, variable.value) for name, variable in self.model.inputs.items())
 
     @property
     def disturbances(self) -> dict[str, float]:
-        return {name: variable.value for name, variable in self.model.disturbances.items()}
+        return ByName((name, variable.value) for name, variable in self.model.disturbances.items())
 
     @property
     def outputs(self) -> dict[str, float]:
-        return dict(self._evaluation.outputs)
+        return ByName(self._evaluation.outputs)
 
     @property
     def values(self) -> dict[str, float]:
         """The states, inputs and disturbances, and any parameter that was freed."""
         freed = {name: self.model.variables[name].value for name in self.freed}
-        return self.states | self.inputs | self.disturbances | freed
+        return ByName(self.states | self.inputs | self.disturbances | freed)
 
     def __getitem__(self, name: str) -> Any:
         known = self._evaluation.definitions | self.algebraic | self.outputs | self.model.values

@@ -11,6 +11,7 @@ import numpy as np
 from ...common.arguments import distinct_names
 from ...common.arrays import Array
 from ...common.errors import InputError, suggest
+from ...common.vector_names import spread_names
 from ...symbolic.names import reference_name
 from .samples import Plan
 
@@ -93,6 +94,7 @@ def choose_keys(
 ) -> list[Key]:
     """The final value of each recorded signal, and each further statistic that applies to it."""
     names = distinct_names(simulator.names if record is None else record)
+    names = distinct_names(spread_names(names, simulator.names))
     statistics = distinct_names(statistics)
     for kind, asked, known in [
         ("signal", names, simulator.names),

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Mapping, Sized
+from collections import Counter
+from collections.abc import Container, Mapping, Sized
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ...common.vector_names import find_array, spread, spread_names
 
 MAX_RUNS = 10_000_000
 
@@ -80,12 +83,31 @@ class Plan:
 
     Every grid point gets the same draws, so that differences between points are not chance. Each
     name has its own random stream, which neither other names nor the number of draws alter.
+
+    An array of `known` scalars has one axis of the grid, with a row for each point. From a
+    distribution, each of its entries is drawn on its own.
     """
 
-    def __init__(self, vary: Mapping[str, Variation], draws: int | None, seed: int) -> None:
-        random = {name: how for name, how in vary.items() if isinstance(how, Distribution)}
-        self.names = tuple(vary)
-        self.grid = {name: axis(name, how) for name, how in vary.items() if name not in random}
+    def __init__(
+        self,
+        vary: Mapping[str, Variation],
+        draws: int | None,
+        seed: int,
+        known: Container[str] = (),
+    ) -> None:
+        self.names = tuple(spread_names(vary, known))
+        if twice := [name for name, count in Counter(self.names).items() if count > 1]:
+            raise InputError(f"`vary=` names {twice[0]} twice.")
+        random: dict[str, Distribution] = {}
+        self.grid: dict[str | tuple[str, ...], Array] = {}
+        for name, how in vary.items():
+            entries = spread_names([name], known)
+            if isinstance(how, Distribution):
+                random |= dict.fromkeys(entries, how)
+            elif find_array(name, known):
+                self.grid[tuple(entries)] = _array_axis(name, how, known)
+            else:
+                self.grid[entries[0]] = axis(name, how)
         if random and draws is None:
             raise InputError(f"Say how many values of {', '.join(random)} to draw, with `draws=`.")
         if not vary and draws is None:
@@ -106,8 +128,11 @@ class Plan:
     def values(self, start: int, stop: int) -> dict[str, Array]:
         """Each varied name's value in these runs."""
         *points, draw = np.unravel_index(np.arange(start, stop), self.shape)
-        values = {name: self.grid[name][at] for name, at in zip(self.grid, points, strict=True)}
-        values |= {name: drawn[draw] for name, drawn in self.drawn.items()}
+        values = {name: drawn[draw] for name, drawn in self.drawn.items()}
+        for (key, grid), at in zip(self.grid.items(), points, strict=True):
+            values.update(
+                [(key, grid[at])] if isinstance(key, str) else zip(key, grid[at].T, strict=True)
+            )
         return {name: values[name] for name in self.names}
 
     def seeds(self, start: int, stop: int) -> NDArray[np.int64] | None:
@@ -127,6 +152,13 @@ def axis(name: str, values: object) -> Array:
             f"The values of {name} must be a list of finite numbers, such as np.linspace(0, 1, 11)."
         )
     return array
+
+
+def _array_axis(name: str, values: Any, known: Container[str]) -> Array:
+    """A row of entries for each item, which is a whole array or one number for all of it."""
+    items = values if isinstance(values, list | tuple | range) or np.ndim(values) else ()
+    rows = [list(spread({name: item}, known).values()) for item in items]
+    return axis(name, [entry for row in rows for entry in row]).reshape(len(rows), -1)
 
 
 def check_size(runs: int) -> int:

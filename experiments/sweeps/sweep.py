@@ -11,7 +11,8 @@ from ...common.arguments import require_mapping
 from ...common.progress import progress
 from ...symbolic import Model
 from ...symbolic.features import checks_features
-from ...symbolic.loop.loop import Loop, loop_arguments
+from ...symbolic.loop.elements import as_controllers
+from ...symbolic.loop.loop import Loop, loop_arguments, scalar_names
 from ..simulation.simulator import RUN_OPTIONS
 from .checkpoint import Checkpoint
 from .record import SweepRecord, choose_keys
@@ -48,8 +49,11 @@ def sweep(
     if isinstance(plant, Loop):
         plant, options = loop_arguments(plant, options | {"seed": seed}, RUN_OPTIONS)
         seed = options.pop("seed")
+    else:
+        loop_arguments(plant, options, RUN_OPTIONS)  # refuses what is no plant, or no option
     seed = 0 if seed is None else seed
-    plan = Plan(vary, draws, seed)
+    controllers = as_controllers(options.get("controller"))
+    plan = Plan(vary, draws, seed, scalar_names(plant, controllers))
     first = {name: float(values[0]) for name, values in plan.values(0, 1).items()}
     simulator = varied_loop(plant, first, until=until, seed=seed, **options)
     kept = SweepRecord(plan, choose_keys(simulator, statistics, record))

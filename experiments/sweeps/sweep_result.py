@@ -53,7 +53,7 @@ class Sweep(Result, report="experiments.sweep"):
     time_unit: str
 
     def __post_init__(self) -> None:
-        read_by_name(self, STATISTICS)
+        read_by_name(self, ["values", *STATISTICS])
 
     @classmethod
     def from_record(cls, record: SweepRecord, simulator: Simulator, *, resumed: int) -> Sweep:

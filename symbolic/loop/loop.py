@@ -128,12 +128,7 @@ class Loop(Result, report="loop"):
         """An option with each vector's entries in its place."""
         if all(name in self.plant.linked for name in given):
             return dict(given)
-        known = {*self.plant.linked, *map(reference_name, self.plant.linked), *self.parameters}
-        for law in (controller.law for controller in self.controllers):
-            known.update(
-                p + name for p in ("", "controller.", f"{law.name}.") for name in law.linked
-            )
-        return spread(given, known)
+        return spread(given, {*scalar_names(self.plant, self.controllers), *self.parameters})
 
     @cached_property
     def _wiring(self) -> Wiring:
@@ -159,6 +154,14 @@ def as_loop(plant: Model | Loop, /, *laws: Laws, **options: Any) -> Loop:
         return plant
     model, given = loop_arguments(plant, options)
     return Loop(model, **given)
+
+
+def scalar_names(plant: Model, controllers: Sequence[Controller]) -> set[str]:
+    """Every way to name a quantity of these models, or its reference."""
+    known = {*plant.linked, *map(reference_name, plant.linked)}
+    for law in (controller.law for controller in controllers):
+        known.update(p + name for p in ("", "controller.", f"{law.name}.") for name in law.linked)
+    return known
 
 
 def loop_arguments(
