@@ -10,11 +10,14 @@ from typing import Any
 from ..common.formatting import number
 from ..common.result import as_latex, as_text
 from ..symbolic.entries import Equation, Event, Variable
+from ..symbolic.graph.parser import tokens
 from ..symbolic.model import Model
 from ..symbolic.sections import EQUATION_SECTIONS, VARIABLE_SECTIONS
 from ..symbolic.vectors.gathering import gathered
+from ..symbolic.vectors.subscripts import split_key
 from .latex import latex_name, latex_rate, to_latex
 from .tables import table
+from .vector_latex import array_latex
 
 _UNSET = (None, math.inf, -math.inf)
 _SIDES = {"equations": "{}: 0", "invariants": "{}: 0"}
@@ -43,20 +46,39 @@ def model_text(model: Model) -> str:
     return "\n\n".join(blocks)
 
 
-def _latex_sides(model: Model, section: str) -> list[tuple[str, str]]:
-    """The left and right side of each equation in a section."""
-
-    def side(name: str) -> str:
-        if section == "dynamics":
-            return latex_rate(name, is_discrete=model.is_discrete)
-        return "0" if section in _SIDES else latex_name(name)
-
-    return [(side(name), to_latex(e.node)) for name, e in getattr(model, section).items()]
+def _latex_sides(model: Model, section: str, key: str, entry: Any) -> tuple[str, str]:
+    """The left and right side of an equation, or of a line with vectors."""
+    name, subscripts = split_key(key)
+    is_rate, shape = section == "dynamics", model._notation.shapes.get(name)
+    left = latex_rate(name, is_discrete=model.is_discrete) if is_rate else latex_name(name)
+    if isinstance(entry, Equation):
+        return "0" if section in _SIDES else left, to_latex(entry.node)
+    right = array_latex(entry["expr"], model._notation.shapes)
+    indices, letters = [], iter("ij")
+    has_index = not {"i", "j"}.isdisjoint(text for _, text in tokens(str(entry["expr"])))
+    for part in subscripts.ranges(name, None if section in _SIDES else shape) if subscripts else ():
+        if not isinstance(subscripts[len(indices)], slice):
+            indices.append(str(part.start))
+        elif has_index:
+            indices.append(next(letters))
+            right += rf", \quad {part.start} \le {indices[-1]} < {part.stop}"
+        else:
+            indices.append(f"{part.start}{{:}}{part.stop}")
+    if indices:
+        left = f"{{{left}}}_{{{','.join(indices)}}}"
+    elif shape:
+        left = rf"\boldsymbol{{{left}}}"
+    return "0" if section in _SIDES else left, right
 
 
 @as_latex.register
 def model_latex(model: Model) -> str:
-    pairs = [pair for section in EQUATION_SECTIONS for pair in _latex_sides(model, section)]
+    sections = gathered(model)
+    pairs = [
+        _latex_sides(model, section, key, entry)
+        for section in EQUATION_SECTIONS
+        for key, entry in sections[section].items()
+    ]
     pairs += [
         (
             latex_rate(state, is_discrete=True),

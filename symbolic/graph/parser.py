@@ -71,6 +71,11 @@ def parse_array(text: str, algebra: ArrayAlgebra, indices: Mapping[str, int]) ->
     return _Parser(text.translate(_PASTED), algebra, indices).whole()
 
 
+def tokens(text: str) -> list[tuple[str, str]]:
+    """The kind and the text of each number, name and operator."""
+    return [(m.lastgroup or "", m[0]) for m in _TOKEN.finditer(text.translate(_PASTED))]
+
+
 class _Parser:
     def __init__(self, text: str, algebra: ArrayAlgebra, indices: Mapping[str, int]) -> None:
         self.text, self.algebra, self.indices = text, algebra, indices

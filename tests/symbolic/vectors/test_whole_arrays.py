@@ -142,3 +142,39 @@ def test_a_target_may_be_a_vector(case):
 def test_the_column_has_skogestads_purities(case):
     point = sl.trim(case("column"))
     assert [point["bottom"], point["top"]] == pytest.approx([0.01, 0.99], abs=1e-5)
+
+
+def test_a_sweep_varies_whole_arrays():
+    decay = sl.Model(
+        "decay", parameters={"k": [1, 1]}, states={"x": [1, 1]}, dynamics={"x": "-k*x"}
+    )
+    vary = {"k": [[1, 2], [3, 4], 5], "x[1]": [1, 2]}
+    result = sl.sweep(decay, until=1, vary=vary, record=["x"])
+    assert result.shape == (3, 2)
+    assert result.values["k"][::2].tolist() == [[1, 2], [3, 4], [5, 5]]
+    assert result.final["x"][3] == pytest.approx(np.exp([-3, -4]) * [1, 2], 1e-5)
+    drawn = sl.sweep(decay, until=1, vary={"k": sl.Uniform(1, 2)}, draws=3).values["k"]
+    assert len(np.unique(drawn)) == 6
+    for wrong, reason in [
+        ({"k": [[1, 2, 3]]}, "a vector of 2"),
+        ({"k": []}, "a list of finite numbers"),
+        ({"k": 1}, "a list of finite numbers"),
+        ({"k": [1], "k[0]": [1]}, "k_0 twice"),
+    ]:
+        with pytest.raises(InputError, match=reason):
+            sl.sweep(decay, until=1, vary=wrong)
+
+
+def test_latex_has_a_row_for_each_line():
+    model = sl.Model(
+        "chain",
+        states={"x": {"value": 1, "size": 40}},
+        dynamics={"x[0]": "-x[0]^2/2", "x[1:40]": "x[i - 1] - x[i]"},
+        outputs={"y": "[[1, 2], [3, 4]] @ x[0:2] / [1, norm(x)]"},
+    )
+    assert model._repr_latex_().splitlines()[1:-1] == [
+        r"{\dot{x}}_{0} &= - \frac{{{x}_{0}}^{2}}{2} \\",
+        r"{\dot{x}}_{i} &= {x}_{i - 1} - {x}_{i}, \quad 1 \le i < 40 \\",
+        r"\boldsymbol{y} &= \begin{bmatrix}1 & 2 \\ 3 & 4\end{bmatrix}\,{x}_{0{:}2} / "
+        r"\begin{bmatrix}1 \\ \operatorname{norm}\left(\boldsymbol{x}\right)\end{bmatrix}",
+    ]
