@@ -79,6 +79,29 @@ def constraints_at(model: Model) -> dict[str, Node]:
     return linked_invariants(model) | at_their_levels(geometric, model.values)
 
 
+def collapsed(model: Model, rest: Values) -> list[Conserved]:
+    """The lengths that are conserved, yet zero at this equilibrium and not at the model's values.
+
+    Only those count whose turning other states or signals drive, as a quaternion's. An oscillator
+    with a frequency of its own does rest at the origin.
+    """
+    search = _Search(model, {**model.values, **rest})
+    signals = [*model.states, *model.inputs, *model.disturbances]
+    zero = {x for x in model.states if not search.rest[x]}
+    if not any(model.states[x].value for x in zero):
+        return []
+    names = [x for x, others in search.partners().items() if x in zero and others & zero]
+
+    def is_driven(length: Conserved) -> bool:
+        own = {x for x, _ in length.weights}
+        return bool(set(signals).intersection(ex.names_in(search.dynamics[x] for x in own)) - own)
+
+    with suppress(FloatingPointError):  # the model has no slope there
+        squares = search.null_space([(x, x) for x in names], signals) if names else []
+        return [c for c in squares if c.is_geometric and c.level(model.values) and is_driven(c)]
+    return []
+
+
 def conserved(
     model: Model,
     rest: Values,
@@ -129,6 +152,11 @@ class _Search:
         (slopes,) = gradients([node], self.dynamics)
         return ex.total(slope * self.dynamics[name] for name, slope in slopes.items())
 
+    def partners(self) -> dict[str, set[str]]:
+        """For each state, those that act on it and that it acts on."""
+        uses = {x: set(ex.names_in([node])) - {x} for x, node in self.dynamics.items()}
+        return {x: {y for y in used if x in uses.get(y, ())} for x, used in uses.items()}
+
     def coupled(
         self, signals: Sequence[str], known: Sequence[Node], tied: Sequence[Node] = ()
     ) -> list[str]:
@@ -138,8 +166,7 @@ class _Search:
         The terms of a product's rate cancel only among states that act on each other.
         """
         states = list(self.dynamics)
-        uses = {x: set(ex.names_in([node])) - {x} for x, node in self.dynamics.items()}
-        partners = {x: {y for y in uses[x] if x in uses.get(y, ())} for x in states}
+        partners = self.partners()
         if not any(partners.values()):
             return []
         jacobian = BallJacobian([*(self.rate(ex.symbol(x)) for x in states), *known], signals)

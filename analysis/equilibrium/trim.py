@@ -18,7 +18,7 @@ from ...symbolic import AnalysisError, Model, evaluate
 from ...symbolic.dead_time import without_delays
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
-from .conservation import at_their_levels, conserved
+from .conservation import at_their_levels, collapsed, conserved
 from .denominators import guesses_across_singularities
 from .families import keeping_totals, nearer
 from .operating_point import OperatingPoint
@@ -79,6 +79,9 @@ def equilibrium(model: Model, *, target: Mapping[str, float] | None = None) -> O
 def _trimmed(problem: TrimProblem) -> OperatingPoint:
     with np.errstate(all="ignore"), progress("Trimming"):
         solution, moving = _solve(problem)
+        if lengths := collapsed(problem.model, solution):
+            problem = problem.replace(invariants=at_their_levels(lengths, problem.model.values))
+            solution, moving = _solve(problem)
         if problem.running:
             problem, (solution, moving) = _fewest_running(problem, solution, moving)
         if moving:

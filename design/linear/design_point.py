@@ -23,7 +23,7 @@ from ...numerics.state_space import Matrix, StateSpace
 from ...symbolic import AnalysisError, DesignError, InputError, Model
 from ...symbolic.dead_time import without_delays
 from ...symbolic.graph import expression as ex
-from ...symbolic.invariants import declaring, linked_invariants
+from ...symbolic.invariants import declaring, leak, linked_invariants
 from ..checking import check_loop, findings_at
 from ..findings import Caveat, CaveatKind, Law
 from ..law import LawBuilder, value_of
@@ -84,12 +84,15 @@ class DesignPoint:
         return value_of(self.plant, ex.symbol(name))
 
     def keeping_totals(self) -> DesignPoint:
-        """The point with the totals that no signal can change as invariants of its plant."""
+        """The point with the totals that no signal or event can change as invariants."""
         if self.linear.stabilizable or "delay" in self.plant.features:
             return self
         plant = self.plant
         totals = [c for c in conserved(plant, plant.values) if len(c.weights) > 1]
-        nodes = linked_invariants(plant) | at_their_levels(totals, plant.values)
+        nodes = linked_invariants(plant)
+        for label, total in at_their_levels(totals, plant.values).items():
+            if not (plant.events and leak(declaring(plant, [*nodes.values(), total]))):
+                nodes[label] = total
         point = replace(self.linear.point, model=declaring(plant, nodes.values()))
         return replace(self, linear=linearized_at(point))
 

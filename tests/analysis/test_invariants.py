@@ -188,3 +188,37 @@ def test_estimates_of_a_quaternion_converge_under_feedback():
     final = sl.simulate(hover, controller=law, values=values, until=40).final
     found = [final[name] for name in ("z", "a", "a_hat")]
     np.testing.assert_allclose(found, [-1, 0.96, 0.96], rtol=1e-4)
+
+
+def test_a_spinning_guess_does_not_shrink_a_quaternion_to_zero():
+    body = Model(
+        "body",
+        parameters={"J": [[2, 0.1, 0], [0.1, 3, 0.2], [0, 0.2, 4]]},
+        states={"q": [0.8, 0.6, 0, 0], "w": [0.1, 0, 0]},
+        inputs={"torque": [0, 0, 0]},
+        dynamics={
+            "q[0]": "-dot(q[1:4], w)/2",
+            "q[1:4]": "(q[0]*w + cross(q[1:4], w))/2",
+            "w": "solve(J, torque - cross(w, J @ w))",
+        },
+        outputs={"e": "q[1:4]"},
+    )
+    point = sl.trim(body, target={"e": 0})
+    assert point.states["q"] == pytest.approx([1, 0, 0, 0])
+    assert point.states["w"] == pytest.approx([0, 0, 0])
+    by_array = sl.lqr(body, Q={"e": 1, "w": [1, 2, 3]}, R={"torque": 1}, target={"e": 0})
+    by_entry = sl.lqr(body, Q=[0, 1, 1, 1, 1, 2, 3], R=1, target={"e": 0})
+    assert by_array.values == pytest.approx(by_entry.values)
+
+
+def test_a_total_that_an_event_changes_is_no_invariant():
+    tanks = Model(
+        "tanks",
+        states={"a": 1, "b": 1},
+        inputs={"flow": 0},
+        dynamics={"a": "flow", "b": "-flow"},
+        outputs={"level": "a"},
+        events={"dump": sl.Event("b > 3", {"b": "0"})},
+    )
+    with pytest.raises(sl.symbolic.DesignError, match="not stabilisable"):
+        sl.lqr(tanks, bandwidth=1)
