@@ -1,5 +1,6 @@
 """Eigenvalues of a ball matrix, each with a stability verdict that rounding cannot flip."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 import numpy as np
 from flint import acb_mat
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import eig, matrix_balance
+from scipy.linalg import eig, matrix_balance, solve_continuous_lyapunov, solve_discrete_lyapunov
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -108,13 +109,16 @@ def matrix_zeros(
 
 
 def _block_roots(block: list[Row], discrete: bool) -> tuple[list[tuple[complex, int]], bool]:
-    values, errors = _float_eigenvalues(block)
+    matrix, error = _in_floats(block)
+    values, errors = _float_eigenvalues(matrix, error)
     distances = abs(values) - 1 if discrete else values.real
     origin = int(discrete)
     is_decided = bool((abs(distances) > _SAFETY * errors).all())
     is_accurate = is_decided and (errors <= _WANTED_ACCURACY * abs(values - origin)).all()
     if not is_accurate and len(block) <= _LARGEST_EXACT_BLOCK:
         return roots(_characteristic_polynomial(block), discrete=discrete), True
+    if not is_decided and _has_inertia_proof(matrix, _SAFETY * error, discrete):
+        return list(zip(values, np.sign(distances), strict=True)), True
     may_integrate = (abs(values - origin) <= _SAFETY * errors).any()
     if may_integrate and (rest := without_integrator(block, origin)):
         others = eigenvalues(rest, discrete=discrete)
@@ -137,21 +141,48 @@ def _irreducible_blocks(matrix: Square) -> Iterator[list[Row]]:
         yield [{local[j]: entry for j, entry in matrix[i].items() if j in local} for i in local]
 
 
-def _float_eigenvalues(block: list[Row]) -> tuple[Complexes, Array]:
-    """LAPACK's eigenvalues, and a first-order bound on the error of each."""
+def _in_floats(block: list[Row]) -> tuple[Array, float]:
+    """The block balanced, and the norm of its error after LAPACK's rounding."""
     size = len(block)
     entries, moved = to_floats(block, size), np.zeros((size, size))
     if not np.isfinite(entries).all():
-        return np.zeros(size, dtype=complex), np.full(size, np.inf)
+        return np.zeros((size, size)), np.inf
     for i, row in enumerate(block):
         for j, entry in row.items():
             moved[i, j] = float(uncertainty(entry))
     with np.errstate(all="ignore"):
         balanced, (scales, _) = matrix_balance(entries, permute=False, separate=True)
-        values, left, right = eig(balanced, left=True)
         error = _LAPACK_ERROR * np.linalg.norm(balanced, 1)
-        error += np.linalg.norm(moved * scales / scales[:, None], 1)
+        return balanced, float(error + np.linalg.norm(moved * scales / scales[:, None], 1))
+
+
+def _float_eigenvalues(matrix: Array, error: float) -> tuple[Complexes, Array]:
+    """LAPACK's eigenvalues, and a first-order bound on the error of each."""
+    with np.errstate(all="ignore"):
+        values, left, right = eig(matrix, left=True)
         return values, error / abs(np.sum(left.conj() * right, axis=0))
+
+
+def _has_inertia_proof(matrix: Array, error: float, discrete: bool) -> bool:
+    """Whether no change of this norm can move an eigenvalue onto the stability boundary.
+
+    None is on it while a quadratic form falls along every motion (Lyapunov's inertia theorem).
+    Unlike a first-order bound, this holds for repeated eigenvalues too, as of a delay line.
+    """
+    identity = np.eye(len(matrix))
+    with warnings.catch_warnings(action="ignore"):  # a poor solution fails the test below
+        try:
+            if discrete:
+                form = solve_discrete_lyapunov(matrix.T, identity)
+                rate = matrix.T @ form @ matrix - form
+                error *= 2 * np.linalg.norm(matrix, 2) + error
+            else:
+                form = solve_continuous_lyapunov(matrix.T, -identity)
+                rate = matrix.T @ form + form @ matrix
+                error *= 2
+            return bool(np.linalg.norm(rate + identity) + error * np.linalg.norm(form) < 1)
+        except ValueError:  # singular, or not finite
+            return False
 
 
 def _characteristic_polynomial(block: list[Row]) -> Row:

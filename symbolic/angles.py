@@ -14,15 +14,15 @@ Difference = TypeVar("Difference", Node, Array, float)
 
 
 def period_of(model: Model, name: str) -> float | None:
-    """The period given to a state or output. An `atan2`, or a copy of an angle, has its own."""
+    """The period given to a state or output. An `atan2`, or an angle's copy, has its own."""
     for entries in (model.outputs, model.definitions, model.states):
         if name in entries and entries[name].period:
             return entries[name].period
     formula = model.formulas.get(name)
     if formula is None:
         return None
-    if formula.op == "neg":
-        (formula,) = formula.args
+    while formula.op in ("neg", "delay"):
+        formula = formula.args[0]
     if formula.op == "symbol":
         return period_of(model, formula.value)
     return math.tau if formula.op == "atan2" else None

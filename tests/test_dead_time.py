@@ -207,3 +207,36 @@ def test_a_buffer_of_a_smooth_signal_is_of_second_order():
         return run.final["x"] + 1 / 6
 
     assert error(0.1) / error(0.05) == pytest.approx(4, rel=0.05)
+
+
+def test_the_repeated_poles_of_a_long_smith_predictor_leave_no_doubt():
+    law = sl.Model(
+        "smith",
+        states={"m": 0},
+        inputs={"y": 0, "y_ref": 0},
+        dynamics={"m": "u - m"},
+        outputs={"u": "4*(y_ref - y - m + delay(m, 2))"},
+    )
+    found = sl.margins(plant("delay(u, 2) - x"), law, sample_time=0.05)
+    assert found.stable
+    assert not any("within their error" in note for note in found.notes)
+
+
+def test_the_response_on_an_invariant_has_the_exact_delay():
+    turning = sl.Model(
+        "turning",
+        states={"a": 0.8, "b": 0.6, "w": 0},
+        inputs={"u": 0.6},
+        dynamics={"a": "-w*b", "b": "w*a", "w": "delay(u, 0.2) - w - b"},
+        outputs={"y": "b"},
+    )
+    expected = 0.8 * np.exp(-0.2j) / (-1 + 1j + 0.8)
+    assert sl.linearize(turning).response([1.0]).item() == pytest.approx(expected)
+
+
+def test_a_delayed_angle_is_an_angle():
+    rotor = plant("u", "delay(x, 0.1)").replace(states={"x": {"value": 0, "period": 360}})
+    law = sl.pid(rotor, bandwidth=0.5)
+    assert sl.simulate(rotor, controller=law, values={"y_ref": 350}, until=80).final["x"] == (
+        pytest.approx(-10, abs=1e-3)
+    )

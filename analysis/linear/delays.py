@@ -96,8 +96,9 @@ class LinearDelays:
         """From the inputs and then the delayed signals, to the outputs and then their sources."""
         model = self.cut.model
         inputs = [*model.inputs, *(delay.name for delay in self.cut.delays)]
-        source = PreciseJacobian(replace(self.point, model=model)).source(inputs, [*model.outputs])
-        rows, size = with_enough_precision(lambda: as_written(source)), len(model.states)
+        jacobian = PreciseJacobian(replace(self.point, model=model))
+        source = jacobian.source(inputs, [*model.outputs])
+        rows, size = with_enough_precision(lambda: as_written(source)), len(jacobian.states)
         matrix = to_floats([*rows.dynamics, *rows.outputs], size + len(inputs))
         (A, B), (C, D) = (np.hsplit(part, [size]) for part in np.vsplit(matrix, [size]))
         return StateSpace(A, B, C, D).with_source(source).balanced()
