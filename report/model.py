@@ -54,7 +54,8 @@ def _latex_sides(model: Model, section: str, key: str, entry: Any) -> tuple[str,
     if isinstance(entry, Equation):
         return "0" if section in _SIDES else left, to_latex(entry.node)
     right = array_latex(entry["expr"], model._notation.shapes)
-    indices, letters = [], iter("ij")
+    indices: list[str] = []
+    letters = iter("ij")
     has_index = not {"i", "j"}.isdisjoint(text for _, text in tokens(str(entry["expr"])))
     for part in subscripts.ranges(name, None if section in _SIDES else shape) if subscripts else ():
         if not isinstance(subscripts[len(indices)], slice):
