@@ -5,11 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...common.errors import ModelError
+from ..derivation import Derivation
 from ..evaluation import float_values
 from ..graph import expression as ex
 from ..graph.expression import Node
+from ..limits import MAX_COUPLED
 from ..model import Model
 from ..sharing import name_repeats
+
+_SINGULAR = "the mass matrix is singular at the given values"
+_LEAST_PIVOT = 1e-8  # of its column's largest entry; a smaller one would cost half the digits
 
 
 def with_mass_matrix(
@@ -34,7 +39,8 @@ def with_mass_matrix(
     rates = {j: rows[i][-1] / rows[i][j] for i, j in alone.items()}
     if columns := [j for j in range(len(rows)) if j not in rates]:
         coupled = [[row[j] for j in (*columns, -1)] for i, row in enumerate(rows) if i not in alone]
-        model, solution = _with_solve(_with_rates(model, states, rates), coupled)
+        solver = _with_solve if len(coupled) <= MAX_COUPLED else _with_elimination
+        model, solution = solver(_with_rates(model, states, rates), coupled)
         rates = dict(zip(columns, solution, strict=True))
     return _with_rates(model, states, rates)
 
@@ -64,7 +70,7 @@ def _with_solve(model: Model, rows: list[list[Node]]) -> tuple[Model, list[Node]
     right = ", ".join(written(f"{forcing}_{i}", row[-1]) for i, row in enumerate(rows, 1))
     entries = {name: node for node, name in names.items()}
     model = name_repeats(model.replace(definitions={**model.definitions, **entries}))
-    singular = ModelError("the mass matrix is singular at the given values")
+    singular = ModelError(_SINGULAR)
     try:
         line = f"solve([{matrix}], [{right}])"
         model = model.replace(definitions={**model.definitions, rates: line})
@@ -76,6 +82,38 @@ def _with_solve(model: Model, rows: list[list[Node]]) -> tuple[Model, list[Node]
     if all(finite[len(rows) :]) and not all(finite):
         raise singular
     return model, solution
+
+
+def _with_elimination(model: Model, rows: list[list[Node]]) -> tuple[Model, list[Node]]:
+    """Gaussian elimination, for more unknowns than `solve` takes. The matrix is not kept.
+
+    The diagonal of a positive definite matrix is a safe pivot everywhere. Any other pivot, as a
+    constraint needs, is chosen at the model's values.
+    """
+    derivation, size = Derivation(model), len(rows)
+
+    def named(wanted: str, formula: Node) -> Node:
+        return derivation.define(wanted, formula) if formula.args else formula
+
+    for k in range(size):
+        column = derivation.link(row[k] for row in rows[k:])
+        pivots = [abs(value) for value in float_values(column, model.values)]
+        if not max(pivots) > 0:
+            raise ModelError(_SINGULAR)
+        if pivots[0] < _LEAST_PIVOT * max(pivots):
+            best = k + pivots.index(max(pivots))
+            rows[k], rows[best] = rows[best], rows[k]
+        for i in range(k + 1, size):
+            factor = named(f"factor_{i + 1}_{k + 1}", rows[i][k] / rows[k][k])
+            for j in range(k + 1, size + 1):
+                if (reduced := rows[i][j] - factor * rows[k][j]) is not rows[i][j]:
+                    rows[i][j] = named(f"reduced{k + 1}_{i + 1}_{j + 1}", reduced)
+    solution = [ex.ZERO] * size
+    for k in reversed(range(size)):
+        known = ex.dot(rows[k][k + 1 : size], solution[k + 1 :])
+        solution[k] = named(f"rates_{k}", (rows[k][-1] - known) / rows[k][k])
+    added = {name: node for name, node in derivation.formulas.items() if name not in model.linked}
+    return model.replace(definitions={**model.definitions, **added}), solution
 
 
 def _free_stem(model: Model, stem: str) -> str:

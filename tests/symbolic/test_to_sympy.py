@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pytest
 import sympy as sp
 from sympy.physics import mechanics as me
@@ -206,3 +207,18 @@ def test_lagranges_equations_come_back_in_the_users_functions():
     method.form_lagranges_equations()
     model = sl.from_mechanics(method, parameters={m: 1, k: 2}, inputs=[tau])
     assert is_zero(to_sympy(model).dynamics["q_dot"] - (tau - k * sp.sin(q)) / m)
+
+
+def test_a_mass_matrix_beyond_the_limit_of_solve_is_eliminated():
+    size = 35
+    mass = (
+        4 * np.eye(size, dtype=int) + np.eye(size, k=1, dtype=int) + np.eye(size, k=-1, dtype=int)
+    )
+    xs, start = sp.symbols(f"x:{size}"), np.linspace(1, 2, size)
+    model = from_sympy(
+        states=dict(zip(xs, start, strict=True)),
+        dynamics=[-x for x in xs],
+        mass_matrix=sp.Matrix(mass) + sp.diag(*xs),
+    )
+    rates = list(sl.evaluate(model).dynamics.values())
+    assert rates == pytest.approx(np.linalg.solve(mass + np.diag(start), -start), rel=1e-12)
