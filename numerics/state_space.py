@@ -31,6 +31,7 @@ _RESPONSE_ACCURACY = 1e-9  # relative; a response whose error bound is wider is 
 _FLOW_ERROR = 100 * FLOAT_ERROR  # likewise for a matrix exponential
 _BATCH_ENTRIES = 1 << 20  # of the matrices that are solved at once, which bounds the memory
 _MOST_OPERATIONS = 30**3  # of an elimination in balls; it takes about 50 ms, at each point
+_SIX_DECADES = np.geomspace(1.01e-3, 1e3, 240)
 _OFF_AXIS = 1e-6  # a relative shift that keeps a probe off an undamped pole or zero
 
 
@@ -78,7 +79,7 @@ class StateSpace:
     def order(self) -> int:
         return len(self.A)
 
-    @property
+    @cached_property
     def poles(self) -> Complexes:
         """The poles in the s-plane, also for a discrete system."""
         return s_plane(
@@ -175,7 +176,7 @@ class StateSpace:
     def frequencies(self, around: float) -> Matrix:
         """A grid for finding peaks: six decades, and each resonance."""
         resonances = np.abs(self.poles.imag) * (1 + _OFF_AXIS / 10)
-        return np.union1d(around * np.geomspace(1.01e-3, 1e3, 240), resonances[resonances > 0])
+        return np.union1d(around * _SIX_DECADES, resonances[resonances > 0])
 
     def sensitivity(self, controller: StateSpace) -> StateSpace:
         """From the reference r to the error e = r - y, in the loop u = controller(e)."""

@@ -15,7 +15,7 @@ _MOST_REFINEMENTS = 14
 _LONGEST_CHORD = 0.3  # of the distance to 0 or -1, so that no turn about either is missed
 _NEGLIGIBLE_GAIN = 1e-3  # a curve this near to 0 gives no margin that matters, however it winds
 _LEVEL = 1e-4  # a relative change this small counts as none, at an end of the curve or off the axis
-_BISECTIONS = 32  # a crossing to ten digits
+_BISECTIONS = 16  # and then a secant, which squares the error: a crossing to ten digits
 _ZOOMS, _ZOOM_POINTS = 4, 17  # a peak's frequency to a 4000th of a step, and so its height to 1e-7
 _LARGEST_MARGIN = 1e9  # a gain margin this far from 1 is rounding at a pole or zero on the axis
 
@@ -90,14 +90,16 @@ def _crossings(
     gain: LoopGain, frequencies: Array, values: np.ndarray, measure: Callable[[np.ndarray], Array]
 ) -> Array:
     """The frequencies at which a measure of the curve changes sign, all bisected at once."""
-    is_above = measure(values) > 0
-    places = np.flatnonzero(is_above[:-1] != is_above[1:])
-    low, high = frequencies[places], frequencies[places + 1]
+    points = np.array([frequencies, measure(values)])
+    places = np.flatnonzero(np.diff(points[1] > 0))
+    low, high = points[:, places], points[:, places + 1]
     for _ in range(_BISECTIONS if len(places) else 0):
-        middle = (low + high) / 2
-        is_before = (measure(gain(middle)) > 0) == is_above[places]
+        halfway = (low[0] + high[0]) / 2
+        middle = np.array([halfway, measure(gain(halfway))])
+        is_before = (middle[1] > 0) == (low[1] > 0)
         low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-    return (low + high) / 2
+    share = np.nan_to_num(low[1] / (low[1] - high[1]), nan=0.5)
+    return np.asarray(low[0] + share * (high[0] - low[0]))
 
 
 def _peak(
