@@ -103,7 +103,8 @@ class Cvodes:
         if fixed_steps:
             steps = {"number_of_finite_elements": fixed_steps}
             return casadi.integrator("fixed", "rk", self._problem, 0.0, grid, steps)
-        options = {"reltol": tolerance, "abstol": tolerance, "max_num_steps": most_steps}
+        options: dict[str, object] = {"reltol": tolerance, "abstol": tolerance}
+        options |= {"max_num_steps": most_steps, "max_step_size": longest}
         # The default, QR, squares the Jacobian's entries, which underflow in the tail of a pulse.
-        options |= {"max_step_size": longest, "linear_solver": "csparse"}
+        options["linear_solver"] = "csparse"
         return casadi.integrator("adaptive", "cvodes", self._problem, 0.0, grid, options | _QUIET)
