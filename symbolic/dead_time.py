@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..common.errors import InputError
+from .angles import period_of, short_way
 from .entries import Equation, Variable
 from .evaluation import float_values
 from .graph import expression as ex
@@ -94,6 +95,10 @@ class CutModel:
             following |= zip(names, past, strict=False)
             newer = ex.constant(round(count - age, 9))
             values[delay.name] = (1 - newer) * past[count] + newer * past[count - 1]
+            period = period_of(self.model, delay.source)
+            if period and self.model.linked[delay.source].args:  # unlike a state, it may wrap
+                change = short_way(past[count - 1] - past[count], period)
+                values[delay.name] = past[count] + newer * change
         parameters = dict(sampled.parameters)
         setting = ex.names_in(delay.length for delay in self.delays)
         fixed = {name: parameters.pop(name) for name in setting if name in parameters}
@@ -157,6 +162,17 @@ def without_delays(model: Model) -> Model:
 
 def undelayed(nodes: Iterable[Node]) -> list[Node]:
     return ex.fold(nodes, lambda n, args: args[0] if n.op == "delay" else ex.rebuild(n, args))
+
+
+def mixes_ages(node: Node, names: Container[str]) -> bool:
+    """Whether it reads some of these quantities with one delay, and some with another or none."""
+
+    def ages(node: Node, args: list[set[Node]]) -> set[Node]:
+        if node.op == "delay":
+            return {age + node.args[1] for age in args[0]}
+        return {ex.ZERO} if node.op == "symbol" and node.value in names else set().union(*args)
+
+    return len(ex.fold([node], ages)[0]) > 1
 
 
 def delay_lengths(model: Model) -> list[Node]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -74,7 +75,9 @@ def discretize(
             f"{model.name} is discrete already, with sample time {model.sample_time:g}"
         )
     if "delay" in model.features:
-        cut = cut_delays(model)
+        # A shift register no longer shows that an output is a copy of an angle.
+        outputs = {n: replace(e, period=period_of(model, n)) for n, e in model.outputs.items()}
+        cut = cut_delays(model.replace(outputs=outputs))
         return cut.with_buffers(discretize(cut.model, sample_time, method, prewarp=prewarp))
     if model.events:
         if method == "matched":

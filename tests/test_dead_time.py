@@ -240,3 +240,23 @@ def test_a_delayed_angle_is_an_angle():
     assert sl.simulate(rotor, controller=law, values={"y_ref": 350}, until=80).final["x"] == (
         pytest.approx(-10, abs=1e-3)
     )
+
+
+def test_a_sampled_delay_interpolates_an_angle_across_its_cut():
+    heading = sl.Model("heading", outputs={"y": "delay(atan2(sin(t), cos(t)), 0.25)"})
+    sampled = sl.discretize(heading, 0.1)
+    run = sl.simulate(sampled, until=4)
+    late = run.time > 0.5
+    assert np.cos(run["y"] - run.time + 0.25)[late] == pytest.approx(1, abs=0.01)
+    assert sampled.outputs["y"].period == math.tau
+
+
+def test_a_running_state_does_not_cancel_against_its_past():
+    car = sl.Model(
+        "car",
+        states={"s": 0, "v": 2},
+        dynamics={"s": "v", "v": "2 - v"},
+        outputs={"y": "s - delay(s, 0.5)"},
+    )
+    with pytest.raises(AnalysisError, match="'y' compares a running state with its past"):
+        sl.trim(car)

@@ -15,7 +15,7 @@ from ...numerics.newton import TOLERANCE, newton
 from ...numerics.precise import with_enough_precision
 from ...numerics.tolerances import FLOAT_ERROR, SAME_VALUE
 from ...symbolic import AnalysisError, Model, evaluate
-from ...symbolic.dead_time import without_delays
+from ...symbolic.dead_time import mixes_ages, without_delays
 from ...symbolic.features import checks_features
 from ...symbolic.graph import expression as ex
 from .conservation import at_their_levels, collapsed, conserved
@@ -51,6 +51,13 @@ def trim(
         if not point.rates.keys().isdisjoint(ex.names_in(model.linked_dynamics)):
             # A state that runs differs from its past, so x - delay(x, T) does not cancel.
             point = _trimmed(TrimProblem(without_delays(model), target, free))
+        for name, node in zip(model.outputs, model.linked_outputs, strict=True):
+            if mixes_ages(node, point.rates):
+                raise AnalysisError(
+                    f"{model.name} is in steady motion, and its output '{name}' compares a running "
+                    "state with its past, which trim cannot do. Write a lag in place of that "
+                    "delay, or leave the output out."
+                )
         return replace(point, model=model.with_values(point.model.values))
     problem = TrimProblem(model, target, free)
     if not (running := may_run(model, problem.targets)):
