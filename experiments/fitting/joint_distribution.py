@@ -30,8 +30,8 @@ def joint_distribution(
     variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
     loadings = scale[:, None] * directions * np.sqrt(np.maximum(variances, 0.0))
     return {
-        unknown.variable: Fitted(value, tuple(row), *interval, unknown.entry.min, unknown.entry.max)
-        for unknown, value, row, interval in zip(
+        unknown.variable: Fitted(value, tuple(row), low, high, unknown.entry.min, unknown.entry.max)
+        for unknown, value, row, (low, high) in zip(
             unknowns, values.tolist(), loadings.tolist(), intervals.tolist(), strict=True
         )
         if not unknown.record
