@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 from ...common.errors import ModelError
 from ...symbolic.graph import expression as ex
+from ...symbolic.graph.derivatives import chain_rule
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.text import brief
 
 ORDERINGS = ("lt", "le", "gt", "ge")
 LAYER_SHARE = 1e-6  # of the compared values: a layer's width, and so the error that it causes
+_ROOT_SHARE = 1e-4  # of a width, since the layer of a root causes an error of its square root
 _STAIRS = ("floor", "ceil", "round", "mod")
 
 
@@ -69,6 +71,17 @@ class BoundaryLayers:
             return ex.rebuild(node, args)
 
         return ex.fold(nodes, visit)
+
+    def chain_rule(self, node: Node, rates: list[Node]) -> Node:
+        """The usual rule, but a root has a layer too, in which its slope stays finite.
+
+        A run could otherwise not pass the moment at which a tank runs dry or a flow reverses.
+        """
+        if node.op in ("sqrt", "pow") and rates[0] is not ex.ZERO:
+            base, power = node.args if node.op == "pow" else (*node.args, ex.ONE / 2)
+            if power.op == "const" and 0 < power.value < 1:
+                return power * node / (base + _ROOT_SHARE * self.width(base, ex.ZERO)) * rates[0]
+        return chain_rule(node, rates)
 
     def _comparison(self, op: str, left: Node, right: Node) -> _Blend:
         """The layer lies to one side, so that equal values compare as they did."""

@@ -14,7 +14,6 @@ from typing import Any
 from ...common.errors import ModelError
 from ...symbolic.entries import Event, Variable
 from ...symbolic.graph import expression as ex
-from ...symbolic.graph.derivatives import chain_rule
 from ...symbolic.graph.expression import ONE, TIME, ZERO, Node
 from ...symbolic.model import Model
 from .boundary_layers import ORDERINGS, BoundaryLayers
@@ -60,9 +59,9 @@ class Sensitivities:
 
         signals = [*model.inputs, *model.disturbances]
         slopes = {name: ex.symbol(self.slope(name)) for name in signals}
-        in_time = _derivative(dynamics | slopes | {"t": ONE})
+        in_time = _derivative(dynamics | slopes | {"t": ONE}, layers)
         tangents = [
-            _derivative({name: ex.symbol(self.tangent(name, k)) for name in moving}, in_time)
+            _derivative({n: ex.symbol(self.tangent(n, k)) for n in moving}, layers, in_time)
             for k in self._directions
         ]
         events = {
@@ -148,13 +147,15 @@ def _comparisons(condition: Node) -> list[tuple[Node, ...]]:
     return [condition.args] if condition.op in ORDERINGS else []
 
 
-def _derivative(rates: Mapping[str, Node], in_time: Derivative | None = None) -> Derivative:
+def _derivative(
+    rates: Mapping[str, Node], layers: BoundaryLayers, in_time: Derivative | None = None
+) -> Derivative:
     """The derivative along given rates. Without `in_time`, it is itself the one in time."""
     known = {ex.symbol(name): rate for name, rate in rates.items()}
 
     def visit(node: Node, inner: list[Node]) -> Node:
         if node.op != "delay":
-            return chain_rule(node, inner)
+            return layers.chain_rule(node, inner)
         length = node.args[1]
         earlier = ZERO if inner[0] is ZERO else ex.apply("delay", inner[0], length)
         if in_time is None:  # before time zero a delayed signal stands still

@@ -135,3 +135,17 @@ def test_across_the_bounces_of_a_ball():
         events={"bounce": Event("h < 0 and v < 0", {"v": "-e*v"})},
     )
     check(model, solution)
+
+
+@pytest.mark.parametrize("root", ["sqrt(max(h, 0))", "max(h, 0)^0.5"])
+def test_past_the_moment_at_which_a_tank_runs_dry(root):
+    def solution(t, *, c=1.5, h=4.0):
+        return np.maximum(np.sqrt(h) - c * t / 2, 0) ** 2
+
+    model = sl.Model(
+        parameters={"c": 1.5},
+        states={"h": 4},
+        dynamics={"h": f"-c*{root}"},
+        outputs={"y": "h"},
+    )
+    check(model, solution)
