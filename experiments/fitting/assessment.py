@@ -25,6 +25,9 @@ from .search import Search
 
 _POOR = 1.0  # an interval's half width in coordinates: a factor of e, or the size of the guess
 _WORTH_SAYING = 1.2  # a widening of the errors
+_SPARSE = 5  # measurements to each value of an input, above which it may be logged on change
+_FINE = 1e-3  # of a signal's spread: a limit of resolution that is too small to be worth a word
+_WORSE = 1.1  # times a signal's spread: an error that is clearly larger
 _FITTED = "fitted to "
 
 
@@ -42,6 +45,8 @@ def assess(
     z = point.x[: len(names)]
     numerical = {name for name, lost in zip(names, uncertainty.undetermined, strict=True) if lost}
     tied = tuple(group for group in ties.groups if ties.certain or numerical.issuperset(group))
+    if ties.in_one_branch:  # an unknown without effect here may well act in another branch
+        tied = tuple(group for group in tied if len(group) > 1)
     lost = np.array([name in numerical or any(name in g for g in tied) for name in names])
     deviations = np.where(lost, np.nan, np.sqrt(np.diag(uncertainty.covariance)))
     converged = point.has_converged and not search.interrupted
@@ -54,6 +59,8 @@ def assess(
     at_bound = point.at_bound[: len(names)] & ~lost
     is_wide = ends[1] - ends[0] > 2 * _POOR
     values, slopes = coordinates.values(z), coordinates.slopes(z)
+    least, most = coordinates.within_bounds(np.outer([-np.inf, np.inf], np.ones(len(z))))
+    values = np.where(at_bound, np.where(values - least < most - values, least, most), values)
     errors, intervals = deviations * slopes, coordinates.values(ends)
     if not profiled:  # over so wide a range the logarithm is no better a scale than any other
         plain = values + np.outer([-1, 1], uncertainty.quantile * errors)
@@ -158,9 +165,11 @@ def _caveats(fit: Fit, point: Point, uncertainty: Uncertainty, ties: Ties) -> It
         )
     if (most := np.nanmax([1.0, *fit.widening.values()])) > _WORTH_SAYING:
         yield (
-            f"The residuals are correlated in time, so the errors are widened, up to {most:.2g} "
-            "times. If the model's form is wrong, they are still too narrow."
+            "The residuals are correlated, in time or between measurements, so the errors are "
+            f"widened, up to {most:.2g} times. If the model's form is wrong, they are still too "
+            "narrow."
         )
+    yield from _poor_agreement(fit, point)
     if uncertainty.excess > 1:
         yield (
             f"The residuals are {math.sqrt(uncertainty.excess):.2g} times the given noise, and "
@@ -177,3 +186,35 @@ def _caveats(fit: Fit, point: Point, uncertainty: Uncertainty, ties: Ties) -> It
     for each in fit.validated:
         if each.failure:
             yield f"The fitted model fails on {each.record.source}: {each.failure}"
+
+
+def _poor_agreement(fit: Fit, point: Point) -> Iterator[str]:
+    """What the sizes of the errors say against the model, the inputs or the tolerance."""
+    problem = point.shooting.problem
+    is_settled = point.is_exact or point.is_white
+    spread = dict(zip(problem.outputs, problem.spread, strict=True))
+    if not is_settled and (poor := [n for n, rms in fit.rms.items() if rms > spread[n] * _WORSE]):
+        yield f"The model follows {listing(poor)} less well than a constant would."
+    if poor := [
+        n
+        for n, rms in fit.validation_rms.items()
+        if rms > _WORSE * max(spread[n], fit.rms.get(n, math.inf))
+    ]:
+        yield f"The validation fails: the error in {listing(poor)} exceeds the spread of the data."
+    sparse = {
+        name: None
+        for record in problem.records
+        for name, signal in record.inputs.items()
+        if not signal.hold and 1 < len(signal.times) < problem.counts.max() / _SPARSE
+    }
+    if sparse and not is_settled:
+        yield (
+            f"The few values of {listing(sparse)} are joined by lines. If they were logged only "
+            "on change, give `hold=True`."
+        )
+    is_coarse = (point.noise <= problem.least_noise) & (point.noise > _FINE * problem.spread)
+    if coarse := [n for n, c in zip(problem.outputs, is_coarse, strict=True) if c and n in fit.rms]:
+        yield (
+            f"The integrator does not resolve the noise of {listing(coarse)} beside its size, so "
+            "the errors are too wide and the search may end early. Give a smaller `tolerance=`."
+        )

@@ -35,3 +35,13 @@ def correlation_length(errors: Array, among: int = 1) -> float:
         return 1.0
     correlations = np.append(autocorrelation(errors), -1.0)
     return float(2 * correlations[: np.argmax(correlations <= 0)].sum() - 1)
+
+
+def cross_correlation(a: Array, b: Array, among: int = 1) -> float:
+    """That of two series at the same times, or zero if chance explains it in one `among` so many."""
+    if not (scale := np.sqrt((a @ a) * (b @ b))):
+        return 0.0
+    correlation = float(a @ b / scale)
+    independent = len(a) / min(correlation_length(a), correlation_length(b))
+    is_chance = special.chdtrc(1, independent * correlation**2) > _FALSE_ALARMS / among
+    return 0.0 if is_chance else correlation

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from scipy import linalg, special
 
 from ...common.arrays import Array, or_one
 from ...common.errors import SimulationError
-from .autocorrelation import correlation_length
+from .autocorrelation import correlation_length, cross_correlation
 from .descent import NO_EFFECT, Point, descend
 from .loss import robust_influence
 
@@ -44,17 +45,19 @@ class Uncertainty:
         self.freedom = int(problem.counts.sum()) - rank
         self.excess = 1.0
         self._variance = self._residual_variance(np.concatenate([r for _, r in series]))
-        plain, wide = inverse, inverse
+        plain = wide = joint = inverse
         if not point.is_exact:
             extra = sum(
                 _correlated_part(j, correlation_length(self._influence(r), len(series)))
                 for j, r in series
             )
             wide = inverse + inverse @ (extra * np.ones_like(inverse)) @ inverse
-        ratios = np.divide(
-            np.diag(wide), np.diag(plain), np.ones(len(plain)), where=np.diag(plain) > 0
+            joint = inverse + inverse @ self._shared_part(series) @ inverse
+        ratios, shared = (
+            np.divide(np.diag(x), np.diag(plain), np.ones(len(plain)), where=np.diag(plain) > 0)
+            for x in (wide, joint)
         )
-        self.widening: Array = np.sqrt(np.maximum(ratios, 1.0))
+        self.widening: Array = np.sqrt(np.maximum(ratios, 1.0) * np.maximum(shared, 1.0))
         lift = self.widening / np.sqrt(ratios)  # no interval gets narrower than for white noise
         self.covariance: Array = self._variance * wide * np.outer(lift, lift)
         self.quantile = float(special.stdtrit(self.freedom, (1 + CONFIDENCE) / 2))
@@ -66,6 +69,20 @@ class Uncertainty:
 
     def _influence(self, residuals: Array) -> Array:
         return robust_influence(residuals)[0] if self._point.shooting.problem.robust else residuals
+
+    def _shared_part(self, series: list[tuple[Array, Array]]) -> Array:
+        """J'(C - I)J, where C correlates the measurements that a record has at the same times."""
+        problem, own = self._point.shooting.problem, iter(series)
+        part = np.zeros((len(problem.unknowns),) * 2)
+        for record in problem.records:
+            signals = [(signal.times, *next(own)) for signal in record.measured.values()]
+            pairs = list(combinations(signals, 2))
+            for (times_a, slopes_a, a), (times_b, slopes_b, b) in pairs:
+                _, i, j = np.intersect1d(times_a, times_b, return_indices=True)
+                errors = self._influence(a[i]), self._influence(b[j])
+                if correlation := cross_correlation(*errors, len(pairs)):
+                    part += correlation * slopes_a[i].T @ slopes_b[j]
+        return part + part.T
 
     def _residual_variance(self, residuals: Array) -> float:
         problem = self._point.shooting.problem

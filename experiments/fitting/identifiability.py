@@ -17,11 +17,13 @@ class Ties(NamedTuple):
     """Groups of unknowns that can change together unseen.
 
     They are not `certain` if other branches of the model, further records or a steady start may
-    part them. `skipped` says why the test was not made.
+    part them. `in_one_branch` says that the model has branches, of which the test saw only that
+    at the model's values. `skipped` says why the test was not made.
     """
 
     groups: tuple[tuple[str, ...], ...] = ()
     certain: bool = False
+    in_one_branch: bool = False
     skipped: str = ""
 
 
@@ -44,7 +46,8 @@ def exact_ties(problem: FitProblem) -> Ties:
         return Ties(skipped=str(error))
     groups = (tuple(labels[flows[0].columns[at]] for at in group) for group in tied_groups(ties))
     is_smooth = not any(flow.exact.regime.conditions for flow in flows)
-    return Ties(tuple(groups), is_smooth and len(problem.records) == 1 and not problem.steady)
+    certain = is_smooth and len(problem.records) == 1 and not problem.steady
+    return Ties(tuple(groups), certain, not is_smooth)
 
 
 def _ties(flow: Flow, unknown: dict[str, str]) -> dict[int, tuple[int, ...]]:

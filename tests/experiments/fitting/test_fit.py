@@ -94,6 +94,27 @@ def test_what_only_these_data_leave_open_is_told_from_what_no_data_could_fix():
     assert (found.unidentifiable, found.tied) == (("gain",), ())
 
 
+def test_a_constant_of_a_branch_that_the_record_never_takes_is_left_to_other_data():
+    model = LAG.replace(dynamics={"x": "(gain*u - x - b*max(x - 50, 0))/tau"})
+    found = sl.fit(model, record(), ["gain", "tau", "b"])
+    assert (found.unidentifiable, found.tied) == (("b",), ())
+
+
+def test_the_same_noise_in_two_measurements_counts_once():
+    data = record()
+    once, twice = (sl.fit(LAG, d, list(TRUTH)) for d in (data, data | {"x": data["y"]}))
+    assert twice.standard_errors == pytest.approx(once.standard_errors, rel=0.01)
+
+
+def test_what_speaks_against_a_fit_is_said():
+    steps = record() | {"u": sl.Recording([0, 10], [1, -3])}
+    assert "`hold=True`" in str(sl.fit(LAG, steps, list(TRUTH), starts=1))
+    assert "validation fails" in str(sl.fit(LAG, record(), list(TRUTH), validate=record(gain=-9)))
+    assert "than a constant" in str(sl.fit(LAG, record(), ["tau"], starts=1))
+    raised = LAG.replace(outputs={"y": "x + 1e6"})
+    assert "`tolerance=`" in str(sl.fit(raised, record(gain=1e6 + 3, x=1e6), list(TRUTH)))
+
+
 def test_an_estimate_on_its_bound_is_named():
     model = LAG.replace(parameters={**LAG.parameters, "gain": Variable(1, max=2.5)})
     found = sl.fit(model, record(), list(TRUTH), starts=1)
