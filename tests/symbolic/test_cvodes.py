@@ -20,3 +20,9 @@ def test_a_small_ripple_on_a_large_value_keeps_its_digits():
 def test_a_failure_gives_none_and_prints_nothing(capfd):
     assert Cvodes({"x": X**2}).solve(np.ones(1), 2, tolerance=1e-8, scale=np.ones(1)) is None
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_slope_whose_square_underflows_does_no_harm():
+    tail = Cvodes({"x": ex.ONE, "y": ex.exp(-(X**2))})
+    solution = tail.solve(np.array([19.0, 0.0]), 1, tolerance=1e-8, scale=np.ones(2))
+    assert solution.states[-1] == pytest.approx([20, 0])

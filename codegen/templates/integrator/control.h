@@ -12,9 +12,11 @@
 #define DRIVEN 0.3           /* of the allowed error: less than where step control would settle */
 #define TINY_STEP 1e-9       /* of the time: too short to move a slow state by one bit */
 #define HEALTHY_STEP 1e-7    /* of the time: the run is no longer stuck */
+#define FAR_SHORTER 30.0     /* an explicit step so much shorter than the last implicit one is no gain */
 #define SPEEDING_UP 0.5      /* of the time, gained within the last budget */
 enum { MOST_TINY_STEPS = 500, MOST_TINY_REJECTIONS = 50 };
 enum { STIFF_VOTES = 16, PATIENCE = 100 }; /* evidence for the implicit method; its steps before the other is tried */
+enum { DEFECT_VOTES = 4 };                 /* more than the steps between two such refusals take back */
 enum { CALM_STEPS = 16 };                  /* so many without a crossing end the chattering */
 enum { BUDGET = 1 << 20, MOST_BUDGETS = 1000 };
 
@@ -68,6 +70,7 @@ static void use_method(Solver *s, int lane, int implicit) {
         return;
     }
     if (implicit) own->patience = own->steps - own->method_since > PATIENCE ? PATIENCE : 2 * own->patience;
+    else own->implicit_step = AT(s->h);
     own->method_since = own->steps;
     own->stiff_votes = 0;
     s->implicit = implicit;
@@ -83,7 +86,8 @@ static void review_method(Solver *s, int lane) {
     }
     const double worthwhile = 2.5; /* an implicit step costs about so many explicit ones */
     const int unhindered = AT(s->t) < AT(s->stop) && worthwhile * AT(s->h) < AT(s->longest) && !own->chattering;
-    if (unhindered && AT(s->stiffness) > 1.0) own->stiff_votes += 2;
+    const int is_worse = FAR_SHORTER * AT(s->h) < own->implicit_step;
+    if (unhindered && (AT(s->stiffness) > 1.0 || is_worse)) own->stiff_votes += 2;
     else if (own->stiff_votes) --own->stiff_votes;
     if (own->stiff_votes >= STIFF_VOTES) use_method(s, lane, 1);
 }
@@ -157,6 +161,8 @@ static int accepts(Solver *s, int lane, double error, double growth) {
     if (h <= STRETCH * shortest) give_up(s, lane, undefined ? UNDEFINED : STALLED);
     const double shrinkage = hides_error ? smaller(AT(s->reach), SAFETY * SAFETY) : larger(SAFETY * SAFETY * growth, MOST_SHRINKAGE);
     AT(s->proposal) = larger(h * shrinkage, error < INFINITY ? least : shortest);
+    /* Stages that swing across a stiff corner can cancel, which hides the stiffness but leaves a defect all along. */
+    if (hides_error && AT(s->reach) >= 0.5 && !s->implicit) own->stiff_votes += DEFECT_VOTES;
     own->rejected = 1;
     own->crossed = -1;
     return 0;

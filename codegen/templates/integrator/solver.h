@@ -20,7 +20,7 @@ enum { ORDER = 5, STAGES = 8 }; /* of both methods; the most that either keeps *
 typedef struct {
     int64_t steps, implicit_steps, patience, method_since;
     int64_t work, budget_work; /* attempts and panels; so many when the budget was last reviewed */
-    double budget_time, usual_floor;
+    double budget_time, usual_floor, implicit_step;
     int rejected, forced, stiff_votes, tiny_steps, tiny_rejections;
     int after_event;         /* no step has been accepted since the last event */
     double step_after_event; /* the size that suited then */
