@@ -62,7 +62,7 @@ class Program:
         """For each instruction, whether it depends on no variable."""
         fixed: list[bool] = []
         for op, args, _ in self.instructions:
-            fixed.append(op != "variable" and all(fixed[arg] for arg in args))
+            fixed.append(op != "variable" and all(map(fixed.__getitem__, args)))
         return fixed
 
     @cached_property
@@ -90,18 +90,17 @@ class Program:
         """The program for just these results, with each value computed when first needed."""
         moved: dict[int, int] = {}
         instructions: list[Instruction] = []
-        pending = list(reversed(list(results.values())))
+        position = moved.__getitem__
+        pending = list(results.values())[::-1]
         while pending:
             index = pending.pop()
-            if index in moved:
-                continue
-            op, args, value = self.instructions[index]
-            missing = [arg for arg in args if arg not in moved]
-            if missing:
-                pending += [index, *reversed(missing)]
-            else:
-                moved[index] = len(instructions)
-                instructions.append(Instruction(op, tuple(moved[arg] for arg in args), value))
+            if index < 0:  # the complement of a position whose arguments have all been placed
+                op, args, value = self.instructions[~index]
+                moved[~index] = len(instructions)
+                instructions.append(Instruction(op, tuple(map(position, args)), value))
+            elif index not in moved:
+                pending.append(~index)
+                pending += self.instructions[index].args[::-1]
         labels = {new: self.labels[old] for old, new in moved.items() if old in self.labels}
         return Program(
             tuple(instructions), {key: moved[index] for key, index in results.items()}, labels
@@ -151,11 +150,9 @@ def rewrite(program: Program, rule: Rule, labels: Iterable[tuple[int, Label]] = 
     moved: list[int] = []
     for index, (op, args, value) in enumerate(program.instructions):
         position = rule(builder, index, moved)
-        moved.append(
-            builder.emit(op, *(moved[arg] for arg in args), value=value)
-            if position is None
-            else position
-        )
+        if position is None:
+            position = builder.emit(op, *map(moved.__getitem__, args), value=value)
+        moved.append(position)
     results = {key: moved[index] for key, index in program.results.items()}
     kept = [(moved[index], label) for index, label in program.labels.items()]
     return builder.finish(results, [*kept, *labels])

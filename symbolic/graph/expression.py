@@ -144,6 +144,7 @@ def constant(number: float | Fraction) -> Node:
     return _node("const", value=value)
 
 
+@lru_cache(maxsize=4096)
 def symbol(name: str) -> Node:
     return _node("symbol", value=unicodedata.normalize("NFC", name))
 

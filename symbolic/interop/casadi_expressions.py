@@ -30,13 +30,13 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "mod": lambda a, b: (
         casadi.fmod(a, b) + casadi.if_else(casadi.fmod(a, b) * casadi.sign(b) < 0, b, 0)
     ),
-    **{op: getattr(operator, op) for op in ("pow", "neg", *ex.COMPARISONS)},
+    **{op: getattr(operator, op) for op in ("pow", "neg", "gt", "ge")},
     # The operators take five times as long, since they try every type of matrix in turn.
     **{
         op: partial(casadi.SX.binary, getattr(casadi, f"OP_{op.upper()}"))
-        for op in ("add", "sub", "mul", "div")
+        for op in ("add", "sub", "mul", "div", "lt", "le", "eq", "ne", "and", "or")
     },
-    **{op: getattr(casadi, f"logic_{op}") for op in ("and", "or", "not")},
+    "not": casadi.logic_not,
     "where": casadi.if_else,
 }
 
