@@ -1,8 +1,10 @@
-"""A law as the textbook has it: without the limits of its outputs and its fallback."""
+"""A law as the textbook has it: without its limits, its fallback and the guards of its roots."""
 
 import re
 
+from .exact.rational import tidy
 from .graph import expression as ex
+from .graph.branches import without_root_guards
 from .graph.expression import Node
 from .model import Model
 from .names import FALLBACK_FLAG
@@ -12,7 +14,7 @@ _LIMIT = re.compile(r"(.+)_(min|max)(_\d+)?")
 
 
 def ideal_law(law: Model) -> Model:
-    """Both are known by their names, `<output>_min`, `<output>_max` and the fallback's flag.
+    """Limits go by their names, `<output>_min` and `<output>_max`, and the fallback by its flag.
 
     So a law that was saved or retuned has the same ideal form.
     """
@@ -31,11 +33,14 @@ def ideal_law(law: Model) -> Model:
             (changed,) = ex.fold([formula], visit, known)
             if changed is not formula and changed.op == "const":
                 known[ex.symbol(name)] = changed
+
+    def ideal(node: Node) -> Node:
+        (unlimited,) = ex.fold([node], visit, known)
+        (plain,) = without_root_guards([unlimited], law.formulas)
+        return plain if plain is unlimited else tidy(plain)
+
     sections = {
-        section: {
-            name: equation.mapped(lambda node: ex.fold([node], visit, known)[0])
-            for name, equation in getattr(law, section).items()
-        }
+        section: {name: equation.mapped(ideal) for name, equation in getattr(law, section).items()}
         for section in EQUATION_SECTIONS
     }
     return law.replace(**sections).pruned()

@@ -6,7 +6,7 @@ from typing import Any
 from ...symbolic import Model
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.minors import Minors
-from .formulas import derivation_with, is_printable, new_definitions, readable, texts_of
+from .formulas import is_printable, new_definitions, textbook_derivation, textbook_form, texts_of
 from .output_derivatives import OutputDerivatives
 from .singularity import MOST_ROWS, zero_conditions
 
@@ -36,9 +36,9 @@ def closed_forms(
     model: Model, derived: OutputDerivatives, *, decouplable: bool
 ) -> ClosedForms | None:
     """None if they are too long to print."""
-    derivation = derivation_with(model, derived.definitions)
-    drift = {name: readable(derivation, node) for name, node in derived.drift.items()}
-    matrix = [[readable(derivation, entry) for entry in row] for row in derived.decoupling]
+    derivation = textbook_derivation(model, derived.definitions)
+    drift = {name: textbook_form(derivation, node) for name, node in derived.drift.items()}
+    matrix = [[textbook_form(derivation, entry) for entry in row] for row in derived.decoupling]
     singular = None
     if decouplable and len(model.inputs) <= MOST_ROWS:
         moving = [*model.states, *model.inputs, *model.disturbances, "t"]

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from ...symbolic import Model
 from ...symbolic.derivation import Derivation
 from ...symbolic.exact.rational import tidy
+from ...symbolic.graph.branches import without_root_guards
 from ...symbolic.graph.expression import Node
 from ...symbolic.graph.traversal import written_size
 
@@ -20,6 +21,18 @@ def derivation_with(model: Model, definitions: Mapping[str, Node]) -> Derivation
     derivation.formulas |= definitions
     derivation.taken |= set(definitions)
     return derivation
+
+
+def textbook_derivation(model: Model, definitions: Mapping[str, Node]) -> Derivation:
+    """As `derivation_with`, for formulas that are only read: roots have their plain slopes."""
+    derivation = derivation_with(model, definitions)
+    plain = without_root_guards(derivation.formulas.values(), derivation.formulas)
+    derivation.formulas = dict(zip(derivation.formulas, plain, strict=True))
+    return derivation
+
+
+def textbook_form(derivation: Derivation, node: Node) -> Node:
+    return readable(derivation, *without_root_guards([node], derivation.formulas))
 
 
 def readable(derivation: Derivation, node: Node) -> Node:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ...analysis.structure.formulas import derivation_with, readable, texts_of
+from ...analysis.structure.formulas import textbook_derivation, textbook_form, texts_of
 from ...analysis.structure.normal_form import NormalForm, normal_form
 from ...analysis.structure.singularity import MOST_ROWS, zero_conditions
 from ...common.result import Result
@@ -91,10 +91,10 @@ class Explanation(Result, report="design.explanation"):
 def explain(law: Model, findings: Findings, inversion: Inversion) -> Explanation:
     chains, form = inversion
     model = chains.model
-    derivation = derivation_with(model, form.definitions if form else {})
+    derivation = textbook_derivation(model, form.definitions if form else {})
 
     def plainest(node: Node) -> Node:
-        written_out = readable(derivation, node)
+        written_out = textbook_form(derivation, node)
         return node if has_nested_fraction(written_out) else written_out
 
     lower = {y: [plainest(x) for x in nodes] for y, nodes in chains.lower.items()}

@@ -143,9 +143,13 @@ def _derive(chains: Chains, derivation: Derivation) -> ImplicitForm | None:
         for i, a in enumerate(kept, 1)
     ]
     states = [balances[a].state for a in kept]
-    names = [f"{x}_dot" if x else f"multiplier_{i}" for i, x in enumerate(states, 1)]
+    names = [_rate_name(x) if x else f"multiplier_{i}" for i, x in enumerate(states, 1)]
     definitions = new_definitions(derivation, model, [*coefficients, *bias, *rest.values()])
     return ImplicitForm(names, states, rows, bias, gain, output_rows, rest, definitions)
+
+
+def _rate_name(state: str) -> str:
+    return f"{state.removesuffix('_dot')}_ddot" if state.endswith("_dot") else f"{state}_dot"
 
 
 def _has_curved_gain(chains: Chains, unknown: Sequence[str]) -> bool:

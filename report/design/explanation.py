@@ -94,6 +94,10 @@ class _Appendix:
             yield from (Identity(Side(name), rows) for name, rows in matrices.items())
             nodes += [entry for rows in matrices.values() for row in rows for entry in row]
         yield from self._where(nodes, {**plant.formulas, **self.found.definitions})
+        used = ex.names_in([*nodes, *needed_by(nodes, self.found.definitions).values()])
+        for name, state in self.found.law.states.items():
+            if state.doc and name in used and name not in plant.linked:
+                yield f"These equations are written with {name}, the law's {state.doc}."
         yield from self.found.stages
 
     def derivatives(self) -> Blocks:

@@ -1,11 +1,12 @@
 """Where equations pass from one branch to another."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 
 from . import expression as ex
+from .definitions import needed_by
 from .expression import Node
 from .functions import FUNCTIONS
-from .primitives import table_of
+from .primitives import table_of, zero_at
 
 
 def boundaries(node: Node) -> list[tuple[Node, Node]]:
@@ -20,6 +21,24 @@ def boundaries(node: Node) -> list[tuple[Node, Node]]:
     if op == "interp":
         return [(args[0], knot) for knot in table_of(node)[1]]
     return []
+
+
+def without_root_guards(nodes: Iterable[Node], formulas: Mapping[str, Node]) -> list[Node]:
+    """For reading: the slope of a root as a textbook has it, without the value 0 at a root of 0.
+
+    A guard stays if its root can be zero over a whole branch, as that of `max(x, 0)` is.
+    """
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op == "where" and node.args[0].op == "eq":
+            root = node.args[0].args[0]
+            if node is zero_at(root, node.args[2]):
+                inner = ex.postorder([root, *needed_by([root], formulas).values()])
+                if not any(map(boundaries, inner)):
+                    return args[2]
+        return ex.rebuild(node, args)
+
+    return ex.fold(nodes, visit)
 
 
 def switching_functions(nodes: Iterable[Node], fixed: Container[str]) -> tuple[Node, ...]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ...common.errors import InputError, suggest
 from ...common.result import Reported, Result
 from ..graph import expression as ex
+from ..graph.branches import without_root_guards
 from ..graph.definitions import needed_by
 from ..graph.expression import Node
 from ..ideal_law import ideal_law
@@ -92,7 +93,7 @@ def to_sympy(subject: Reported, ideal: bool = False, *, symbols: Iterable[Any] =
     elif ideal:
         raise InputError("only a law has limits and a fallback to leave out")
     else:
-        formulas = subject._formulas()
+        formulas = _unguarded(subject._formulas())
     given = {name_of(symbol): symbol for symbol in symbols if not isinstance(symbol, str)}
     if times := [s.args[0] for s in given.values() if s.is_Function and s.args]:
         given["t"] = times[0]
@@ -104,6 +105,16 @@ def model_formulas(model: Model) -> Formulas:
     parts: dict[str, Any] = {s: {n: e.node for n, e in getattr(model, s).items()} for s in sections}
     parts["events"] = {n: {"when": e.when, "set": dict(e.set)} for n, e in model.events.items()}
     return Formulas(model, parts)
+
+
+def _unguarded(formulas: Formulas) -> Formulas:
+    named = {**formulas.model.formulas, **formulas.definitions}
+
+    def plain(node: Node) -> Node:
+        return without_root_guards([node], named)[0]
+
+    definitions = {name: plain(node) for name, node in formulas.definitions.items()}
+    return Formulas(formulas.model, _mapped(formulas.parts, plain, NodeMatrix), definitions)
 
 
 def _converted(formulas: Formulas, known: Mapping[str, Any]) -> SymPyForm:

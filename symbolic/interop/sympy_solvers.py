@@ -17,6 +17,7 @@ _WALL_FACTOR = 20
 _POLL = 0.05  # seconds
 # A root is the one meant if it has this many digits of a value that was found in floating point.
 _SAME_ROOT = 1e-6
+_MOST_FACTORED = 40  # operations; factoring more could use up the time
 
 
 def within(seconds: float, function: Any, *arguments: Any) -> Any:
@@ -68,7 +69,16 @@ def root_near(equations: Sequence[Any], unknowns: Sequence[Any], point: Mapping[
         equation, unknown, root = next(steps(left))
         left = [other.subs(unknown, root) for other in left if other is not equation]
         solved = {x: formula.subs(unknown, root) for x, formula in solved.items()} | {unknown: root}
-    return {x: min(f, sympy.factor_terms(f), key=sympy.count_ops) for x, f in solved.items()}
+    return {x: _shortest(formula) for x, formula in solved.items()}
+
+
+def _shortest(formula: Any) -> Any:
+    import sympy
+
+    forms = [formula, sympy.factor_terms(formula)]
+    if formula.count_ops() <= _MOST_FACTORED:
+        forms.append(sympy.factor(formula))
+    return min(forms, key=sympy.count_ops)
 
 
 def _stop_at(deadline: float) -> None:

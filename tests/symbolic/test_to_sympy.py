@@ -222,3 +222,37 @@ def test_a_mass_matrix_beyond_the_limit_of_solve_is_eliminated():
     )
     rates = list(sl.evaluate(model).dynamics.values())
     assert rates == pytest.approx(np.linalg.solve(mass + np.diag(start), -start), rel=1e-12)
+
+
+def test_the_slope_of_a_root_is_the_textbooks_unless_a_valve_can_close():
+    def tanks(head):
+        rates = [u - c * sp.sqrt(head), c * (sp.sqrt(head) - sp.sqrt(x2))]
+        return from_sympy(
+            states={x1: 1, x2: 1},
+            inputs={u: 1},
+            parameters={c: 1},
+            dynamics=rates,
+            outputs={"y": x2},
+        )
+
+    law = sl.linearizing_feedback(tanks(x1))
+    form = to_sympy(law, ideal=True)
+    by_hand = 2 * sp.sqrt(x1) * form.symbols["v_y"] / c + c * x1 / sp.sqrt(x2)
+    assert sp.expand(form.outputs["u"]) == by_hand
+    assert "== 0" not in str(law.explain())
+    assert to_sympy(sl.relative_degree(tanks(x1))).decoupling[0] == c / (2 * sp.sqrt(x1))
+    closing = to_sympy(sl.linearize(tanks(sp.Max(x1, 0)), trim=False))
+    assert closing.A.subs(closing.substitutions)[0, 0].subs(x1, -1) == 0
+
+
+def test_an_equilibrium_is_factored():
+    growth = x2 / (k + x2)
+    reactor = from_sympy(
+        states={x1: 2, x2: 1},
+        inputs={u: 0.5},
+        parameters={k: 1, c: 3},
+        dynamics=[(growth - u) * x1, u * (c - x2) - growth * x1],
+        outputs={"y": x2},
+    )
+    rest = to_sympy(sl.trim(reactor, target={"y": 1}))
+    assert rest.point["x1"] == c - rest.symbols["y_ref"]
