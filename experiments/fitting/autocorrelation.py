@@ -38,7 +38,7 @@ def correlation_length(errors: Array, among: int = 1) -> float:
 
 
 def cross_correlation(a: Array, b: Array, among: int = 1) -> float:
-    """That of two series at the same times, or zero if chance explains it in one `among` so many."""
+    """That of two series at the same times, or zero if one `among` so many has it by chance."""
     if not (scale := np.sqrt((a @ a) * (b @ b))):
         return 0.0
     correlation = float(a @ b / scale)
