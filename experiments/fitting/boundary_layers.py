@@ -18,7 +18,8 @@ from ...symbolic.graph.text import brief
 
 ORDERINGS = ("lt", "le", "gt", "ge")
 LAYER_SHARE = 1e-6  # of the compared values: a layer's width, and so the error that it causes
-_ROOT_SHARE = 1e-4  # of a width, since the layer of a root causes an error of its square root
+_ROOT_SHARE = 1e-3  # of a width, since the layer of a root causes an error of its square root
+_BOUNDLESS = 1e100  # a root's layer changes no value, and no run can pass one that is too thin
 _STAIRS = ("floor", "ceil", "round", "mod")
 
 
@@ -37,10 +38,12 @@ class BoundaryLayers:
         self._prefix = prefix
         self._widths: dict[frozenset[Node], Node] = {}
         self.sizes: dict[str, Node] = {}
+        self.first_widths: dict[str, float] = {}  # until a run has shown the sizes
 
     def width(self, left: Node, right: Node) -> Node:
         if (pair := frozenset((left, right))) not in self._widths:
             self._widths[pair] = symbol = ex.symbol(f"{self._prefix}width{len(self._widths)}")
+            self.first_widths[symbol.value] = LAYER_SHARE
             size = ex.maximum(abs(left), abs(right))
             self.sizes[symbol.value] = ex.where(ex.equal(size - 2 * size, -size), size, 0)
         return self._widths[pair]
@@ -80,7 +83,9 @@ class BoundaryLayers:
         if node.op in ("sqrt", "pow") and rates[0] is not ex.ZERO:
             base, power = node.args if node.op == "pow" else (*node.args, ex.ONE / 2)
             if power.op == "const" and 0 < power.value < 1:
-                return power * node / (base + _ROOT_SHARE * self.width(base, ex.ZERO)) * rates[0]
+                width = self.width(base, base)
+                self.first_widths[width.value] = _BOUNDLESS
+                return power * node / (base + _ROOT_SHARE * width) * rates[0]
         return chain_rule(node, rates)
 
     def _comparison(self, op: str, left: Node, right: Node) -> _Blend:

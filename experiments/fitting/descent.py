@@ -177,13 +177,12 @@ def settle(start: Point, report: Callable[[Point], None]) -> Point:
     point = start
     for _ in range(_REWEIGHTINGS):
         found = descend(point, report)
-        if found.shooting.adjust_layers(found.outcomes):
+        if has_new_layers := found.shooting.adjust_layers(found.outcomes):
             with contextlib.suppress(SimulationError):
                 found = Point.at(found.shooting, found.x, found.noise, found.stiffness)
         point = found.reweighted()
         change = np.log(point.noise / found.noise)[point.shooting.problem.counts > 0]
-        if (
-            np.abs(change).max() if point.shooting.problem.robust else np.ptp(change)
-        ) < _SAME_NOISE:
+        shift = np.abs(change).max() if point.shooting.problem.robust else np.ptp(change)
+        if shift < _SAME_NOISE and not has_new_layers:
             break
     return point

@@ -114,8 +114,8 @@ class Predictor:
         self._size_rows = [places[names.size(width)] for width in names.widths]
 
     @property
-    def layers(self) -> int:
-        return len(self._width_slots)
+    def first_widths(self) -> Array:
+        return np.array(list(self._names.widths.values()))
 
     def plan(
         self, inputs: Mapping[str, Recording], start: float, end: float, times: Array

@@ -30,7 +30,7 @@ class Sensitivities:
     def __init__(self, prefix: str, directions: int, moving: Collection[str]) -> None:
         self._prefix, self._directions, self._moving = prefix, range(directions), moving
         self.origin = f"{prefix}origin"
-        self.widths: list[str] = []
+        self.widths: dict[str, float] = {}  # of the boundary layers, for a first run
         self.sloped: list[str] = []  # the inputs whose `slope` a run must be given
 
     def tangent(self, name: str, direction: int) -> str:
@@ -83,7 +83,7 @@ class Sensitivities:
         ]
         used = set(ex.names_in(nodes))
         sloped = [name for name in signals if self.slope(name) in used]
-        self.widths += layers.sizes
+        self.widths |= layers.first_widths
         self.sloped += sloped
         sections = self._variables(model)
         sections["parameters"] |= {self.origin: 0} | dict.fromkeys(layers.sizes, 1)

@@ -59,7 +59,7 @@ class Shooting:
                 self._add_segment(index, start, end, start == times[0], end == times[-1])
         self.scale = np.ones(len(self._states))  # of the states, in the nodes and the gaps
         self.pull = 0.0  # the weight that draws each unknown to its guess
-        self.widths = np.full(problem.predictor.layers, LAYER_SHARE)
+        self.widths = problem.predictor.first_widths
 
     @property
     def bounds(self) -> tuple[Array, Array]:

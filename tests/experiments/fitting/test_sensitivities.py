@@ -149,3 +149,16 @@ def test_past_the_moment_at_which_a_tank_runs_dry(root):
         outputs={"y": "h"},
     )
     check(model, solution)
+
+
+def test_past_a_valve_that_closes_at_a_large_pressure():
+    def solution(t, *, closing=2.5):
+        return 2 / 3 * (closing**1.5 - np.maximum(closing - t, 0) ** 1.5)
+
+    model = sl.Model(
+        parameters={"closing": 2.5},
+        states={"x": 0, "p": 1e10},
+        dynamics={"x": "1e-4*sqrt(max(1e10 + 1e8*closing - p, 0))", "p": "1e8"},
+        outputs={"y": "x"},
+    )
+    check(model, solution)
