@@ -80,13 +80,18 @@ class BoundaryLayers:
 
         A run could otherwise not pass the moment at which a tank runs dry or a flow reverses.
         """
-        if node.op in ("sqrt", "pow") and rates[0] is not ex.ZERO:
-            base, power = node.args if node.op == "pow" else (*node.args, ex.ONE / 2)
-            if power.op == "const" and 0 < power.value < 1:
-                width = self.width(base, base)
-                self.first_widths[width.value] = _BOUNDLESS
-                return power * node / (base + _ROOT_SHARE * width) * rates[0]
-        return chain_rule(node, rates)
+        if node.op not in ("sqrt", "pow") or rates[0] is ex.ZERO:
+            return chain_rule(node, rates)
+        base, power = node.args if node.op == "pow" else (*node.args, ex.ONE / 2)
+        if power.op == "const" and power.value <= 0:
+            return chain_rule(node, rates)
+        slope = power * base ** (power - 1)
+        if power.op != "const" or power.value < 1:
+            width = self.width(base, base)
+            self.first_widths[width.value] = _BOUNDLESS
+            layered = power * node / (base + _ROOT_SHARE * width)
+            slope = ex.where((power > 0) & (power < 1), layered, slope)
+        return slope * rates[0] + chain_rule(node, [ex.ZERO, *rates[1:]])
 
     def _comparison(self, op: str, left: Node, right: Node) -> _Blend:
         """The layer lies to one side, so that equal values compare as they did."""

@@ -162,3 +162,16 @@ def test_past_a_valve_that_closes_at_a_large_pressure():
         outputs={"y": "x"},
     )
     check(model, solution)
+
+
+def test_past_the_crest_of_a_weir():
+    def solution(t, *, crest=1.25):
+        return np.maximum(t - crest, 0) ** 2.5 / 25
+
+    model = sl.Model(
+        parameters={"crest": 1.25},
+        states={"level": 0, "x": 0},
+        dynamics={"level": "1", "x": "max(level - crest, 0)^1.5/10"},
+        outputs={"y": "x"},
+    )
+    check(model, solution)
