@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from ...common.errors import listing, warn
 from ...common.result import Result
 from ...symbolic.model import Model
 from ..sweeps.samples import Fitted
@@ -66,6 +67,11 @@ class Fit(Result, report="experiments.fit"):
     def save_uncertainty(self, path: str | PathLike[str]) -> None:
         """Writes `uncertainty` as JSON, which `read_uncertainty` reads back."""
         write_uncertainty(path, self.uncertainty)
+        if self.unidentifiable:
+            warn(
+                f"the saved uncertainty understates that of {listing(self.unidentifiable)}: its "
+                "draws stay near one of the many solutions that fit equally well."
+            )
 
     def to_dict(self) -> dict[str, Any]:
         keys = """estimates standard_errors intervals correlations widening unidentifiable tied

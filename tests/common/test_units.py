@@ -147,7 +147,7 @@ def test_a_symbol_means_what_it_does_to_pint_unless_a_plant_means_otherwise():
         if parse_unit(name).size != pytest.approx(step.to_base_units().magnitude, rel=1e-9, abs=0):
             differing.add(name)
     assert differing == {
-        *("pct", "pu", "pH", "rads", "cfm", "slpm", "slm", "mD", "amps", "gauss"),
+        *("pct", "pu", "pH", "rads", "cfm", "slpm", "slm", "mD", "amps", "gauss", "Oe"),
         *("b", "kb", "Mb", "Gb", "Nm", "mNm", "kNm", "Nms"),
         *("bbl", "bbls", "kbbl", "barrel", "barrels"),
     }

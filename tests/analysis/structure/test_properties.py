@@ -5,6 +5,7 @@ import random
 import pytest
 
 from symloop.analysis import accessibility, involutivity, normal_form, observability
+from symloop.analysis.structure import first_integrals
 from symloop.symbolic import Model
 from symloop.symbolic.graph import expression as ex
 from symloop.symbolic.graph.derivatives import jacobian
@@ -51,7 +52,9 @@ def substituted(model, rates, old_states):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_no_change_of_coordinates_changes_a_verdict(seed):
+def test_no_change_of_coordinates_changes_a_verdict(seed, monkeypatch):
+    # No verdict may rest on SymPy's integrals, so they need not be waited for.
+    monkeypatch.setattr(first_integrals, "_SECONDS", 0.1)
     source = random.Random(seed)
     degree, seen = 1 + seed % 4, seed % 3 > 0
     zeros = sorted(source.sample([-5, -2, -0.5, 1, 4], source.randint(int(degree == 1), 2)))

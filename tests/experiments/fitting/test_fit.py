@@ -77,7 +77,7 @@ def test_a_profile_interval_ends_where_the_best_other_fit_is_just_worse():
         assert np.sqrt(10 * rise) == pytest.approx(2.228, rel=0.02)
 
 
-def test_a_product_is_named_and_given_no_numbers():
+def test_a_product_is_named_and_given_no_numbers(tmp_path):
     with pytest.warns(SymloopWarning, match="could tell apart gain, b"):
         found = sl.fit(LAG, record(), ["gain", "b", "tau"])
     assert (found.unidentifiable, found.tied) == (("gain", "b"), (("gain", "b"),))
@@ -87,6 +87,8 @@ def test_a_product_is_named_and_given_no_numbers():
     )
     assert "not identifiable" in found.model.parameters["b"].doc
     assert f"{found.estimates['b']:.3f}" not in str(found)
+    with pytest.warns(SymloopWarning, match="understates that of gain, b"):
+        found.save_uncertainty(tmp_path / "uncertainty.json")
 
 
 def test_what_only_these_data_leave_open_is_told_from_what_no_data_could_fix():
