@@ -93,7 +93,8 @@ def add_continuous_law(
         count = builder.hold(held_count(law).value, ZERO)
         builder.held[count].latch = count + (is_on & _any_held(wiring, law, holds))
     if (falls_back := _falls_back(law)) is not ZERO:
-        builder.define(in_fallback(law).value, ex.as_number(is_on & falls_back))
+        # As a branch, so that the integrator does not search for its switches before switch-on.
+        builder.define(in_fallback(law).value, ex.where(is_on, falls_back, ZERO))
 
 
 def add_sampled_law(
