@@ -88,10 +88,11 @@ _PRESSURES = """
     mmHg | millimeter_Hg
     cmHg | centimeter_Hg
     inHg | inch_Hg
-    mH2O mWC | meter_H2O | m c
-    mmWC mmWG | millimeter_H2O
-    inH2O inWC inWG | inch_H2O
-    ftHg | foot_Hg
+    mH2O mWC | 100 * centimeter_H2O
+    cmH2O cmWC | centimeter_H2O
+    mmH2O mmWC mmWG | 0.1 * centimeter_H2O
+    inH2O inWC inWG | 2.54 * centimeter_H2O
+    ftHg | 12 * inch_Hg
     ftH2O | foot_H2O
 """
 _OTHERS = """
