@@ -146,7 +146,9 @@ def test_a_symbol_means_what_it_does_to_pint_unless_a_plant_means_otherwise():
         step = registry.Quantity(1.0, name) - registry.Quantity(0.0, name)
         if parse_unit(name).size != pytest.approx(step.to_base_units().magnitude, rel=1e-9, abs=0):
             differing.add(name)
-    assert differing == {
+    # Older pints read mH2O as a thousandth of the density of water, so it is checked against g.
+    assert parse_unit("mH2O").size == pytest.approx(9806.65, rel=1e-9)
+    assert differing - {"mH2O"} == {
         *("pct", "pu", "pH", "rads", "cfm", "slpm", "slm", "mD", "amps", "gauss", "Oe"),
         *("b", "kb", "Mb", "Gb", "Nm", "mNm", "kNm", "Nms"),
         *("bbl", "bbls", "kbbl", "barrel", "barrels"),
